@@ -1,0 +1,1 @@
+"""Store files in DNA, and get them back from sequencing reads alone."""

@@ -1,0 +1,1 @@
+"""Batches of reads in, the oligos of each archive out."""

@@ -1,0 +1,1 @@
+"""What is written in DNA: container, descriptor, profiles and the oligo's layout."""

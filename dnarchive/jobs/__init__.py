@@ -1,0 +1,1 @@
+"""The public jobs, each a short recipe."""

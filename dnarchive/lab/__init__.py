@@ -1,0 +1,1 @@
+"""The world outside the code: channels, primers, constraints and vendors."""

@@ -1,0 +1,1 @@
+"""Predicts what a pool survives, and chooses its parameters."""

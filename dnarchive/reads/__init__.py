@@ -1,0 +1,1 @@
+"""Sequencing files in, batches of reads out."""

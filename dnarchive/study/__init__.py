@@ -1,0 +1,1 @@
+"""The half-marker paper's experiments, and the search for better codes."""
