@@ -1,18 +1,70 @@
-"""How kernels are compiled: cached on disk, and without the GIL so that threads share the cores."""
+"""How kernels are compiled: cached on disk, and without the GIL so that threads share the cores.
 
+Numba keeps its cache in NUMBA_CACHE_DIR, else beside the source, else in the user's cache folder.
+"""
+
+import sys
 from collections.abc import Callable
+from contextlib import suppress
+from importlib import import_module
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import caching, event
+
+from dnarchive import compiling
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Numba's dispatcher of each kernel, and whether it found a place for its cache.
+_is_cached: dict[Any, bool] = {}
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` on its first call."""
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    dispatcher: Any = numba.njit(nogil=True, error_model="numpy")(function)
+    try:
+        dispatcher._cache = _OptionalCache(function)  # as cache=True would, with a gentler class
+        _is_cached[dispatcher] = True
+    except RuntimeError:  # no folder is writable
+        _is_cached[dispatcher] = False
+    return cast(Function, dispatcher)
 
 
 def inline(function: Function) -> Function:
     """Compile a small helper that only kernels call. LLVM copies it into each caller."""
     return cast(Function, numba.njit(nogil=True, error_model="numpy", forceinline=True)(function))
+
+
+class _OptionalCache(caching.FunctionCache):
+    """A cache that a full disk cannot turn into a failure."""
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError):
+            super().save_overload(sig, data)
+
+
+class _CompileListener(event.Listener):
+    """Numba raises this event only after a miss in the cache."""
+
+    def on_start(self, event: Any) -> None:
+        if (dispatcher := event.data["dispatcher"]) in _is_cached:
+            compiling.announce(_is_cached[dispatcher])
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+def _skip_blas_probe() -> None:
+    """Numba imports all of scipy.linalg only to choose how to run np.convolve, which no kernel uses."""
+    blas = "scipy.linalg.cython_blas"
+    if blas not in sys.modules:
+        sys.modules[blas] = None  # type: ignore[assignment]  # makes the import fail at once
+        try:
+            import_module("numba.np.arraymath")
+        finally:
+            del sys.modules[blas]
+
+
+event.register("numba:compile", _CompileListener())
+_skip_blas_probe()

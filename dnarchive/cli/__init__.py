@@ -1,1 +1,62 @@
-"""The commands, one module each."""
+"""The commands, one module each. A module is imported only when its command is run."""
+
+import os
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+import click
+
+from dnarchive.cli.failures import explained, note_json_request
+
+# In the order of use. The summaries stand here so that --help imports no command.
+COMMANDS = {
+    "archive": "Turn files and folders into a pool of oligos.",
+    "simulate": "Make noisy sequencing reads of a pool.",
+    "restore": "Get the files back from sequencing reads.",
+    "roundtrip": "Archive, simulate and restore, to see what survives.",
+    "plan": "Compare oligos, reads and cost for a few settings.",
+    "inspect": "Tell what a pool or a set of reads holds.",
+    "order": "Write a vendor's upload sheet for a pool.",
+    "study": "Run experiments on half-marker codes.",
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [name for name in COMMANDS if find_spec(f"{__name__}.{name}")]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name in self.list_commands(ctx):
+            return import_module(f"{__name__}.{cmd_name}").command
+        return super().get_command(ctx, cmd_name)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, COMMANDS[name]) for name in self.list_commands(ctx)])
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        note_json_request(ctx, args)
+        with explained(ctx):
+            return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        # No hot path uses BLAS, whose idle threads would spin on every core as numpy loads.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        with explained(ctx):
+            return super().invoke(ctx)
+
+
+@click.group("dnarchive", cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="dnarchive", message="dnarchive %(version)s")
+def main() -> None:
+    """Store files in DNA, and get them back from sequencing reads alone.
+
+    \b
+    Example:
+      dnarchive archive photos/ -o pool.fasta
+      dnarchive simulate pool.fasta -o reads.fastq
+      dnarchive restore reads.fastq -o restored/
+
+    Exit status: 0 done and verified, 1 data not fully recovered, 2 bad usage or input.
+    """

@@ -1,0 +1,91 @@
+"""Progress and messages on stderr."""
+
+import sys
+from typing import TYPE_CHECKING
+
+import click
+
+from dnarchive.cli.text import format_size, harmless, printable
+from dnarchive.progress import Progress
+
+if TYPE_CHECKING:
+    import rich.progress
+
+REFRESHES_PER_SECOND = 5  # looks alive, and takes little time from the work
+
+
+class TerminalProgress(Progress):
+    """Draws the current stage as a bar if stderr is a terminal. Warnings are printed even when quiet, and kept."""
+
+    def __init__(self, quiet: bool) -> None:
+        self.warnings: list[str] = []
+        self._draws = not quiet and sys.stderr.isatty()
+        self._bar: rich.progress.Progress | None = None
+
+    def stage(self, name: str, total: float | None = None, unit: str = "") -> None:
+        self.close()
+        if self._draws:
+            self._bar = _start_bar(printable(name), total, unit)
+
+    def advance(self, amount: float) -> None:
+        if (bar := self._bar) is not None:
+            bar.advance(bar.task_ids[0], amount)
+
+    def warn(self, message: str) -> None:
+        self.warnings.append(message)
+        self.say(f"Warning: {message}")
+
+    def say(self, message: str) -> None:
+        """Print a line, above the bar if there is one."""
+        line = harmless(message, keep_newlines=True)
+        if (bar := self._bar) is not None:
+            bar.console.print(line, soft_wrap=True)
+        else:
+            click.echo(line, err=True)
+
+    def close(self) -> None:
+        """Take the bar off the screen."""
+        bar, self._bar = self._bar, None
+        if bar is not None:
+            bar.stop()
+
+
+def stderr_console() -> "rich.console.Console":
+    """A console that prints strings as they are, so that no file name is taken for markup."""
+    from rich.console import Console
+
+    # Logs and pipes have no width, and a folded name cannot be searched for.
+    width = None if sys.stderr.isatty() else 200
+    return Console(stderr=True, markup=False, emoji=False, highlight=False, width=width)
+
+
+def _start_bar(name: str, total: float | None, unit: str) -> "rich.progress.Progress":
+    from rich import progress
+    from rich.text import Text
+
+    def amount(value: float) -> str:
+        if unit in ("B", "bytes"):
+            return format_size(value)
+        return f"{value:,.{0 if value >= 10 or value == int(value) else 1}f} {unit}".rstrip()
+
+    class AmountAndRate(progress.ProgressColumn):
+        def render(self, task: progress.Task) -> Text:
+            if not unit or not task.completed:
+                return Text()
+            return Text(amount(task.completed) + (f", {amount(task.speed)}/s" if task.speed else ""))
+
+    clock = (progress.TimeRemainingColumn(compact=True), "left") if total else (progress.TimeElapsedColumn(),)
+    bar = progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(bar_width=24),
+        progress.TaskProgressColumn(),
+        AmountAndRate(),
+        *clock,
+        console=stderr_console(),
+        transient=True,
+        refresh_per_second=REFRESHES_PER_SECOND,
+        redirect_stdout=False,  # stdout may carry a pool or reads
+    )
+    bar.add_task(name, total=total or None)
+    bar.start()
+    return bar

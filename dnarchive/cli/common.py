@@ -1,0 +1,120 @@
+"""What every command shares: `--json`, `--quiet`, and a terminal to talk through.
+
+    @click.command("order")
+    @click.option("-o", "--output")
+    @with_terminal
+    def command(terminal: Terminal, output: str) -> None:
+        summary = order(output, progress=terminal.progress)
+        terminal.result(summary, facts([("Oligos", summary.oligos)]))
+
+A command raises DnarchiveError for exit status 2, and SystemExit(1) when data is not fully recovered.
+"""
+
+import dataclasses
+import enum
+import functools
+import json
+import math
+import os
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import click
+
+from dnarchive import compiling
+from dnarchive.cli.bars import TerminalProgress, stderr_console
+from dnarchive.cli.failures import JSON_OWED, WARNINGS
+from dnarchive.cli.text import facts, format_size, harmless, printable, table
+
+__all__ = ["Terminal", "facts", "format_size", "printable", "table", "with_terminal"]
+
+
+class Terminal:
+    """One command's way to its user. Only JSON goes to stdout."""
+
+    def __init__(self, as_json: bool = False, quiet: bool = False) -> None:
+        self.json = as_json
+        self.quiet = quiet
+        self.progress = TerminalProgress(quiet)
+        self._told_of_compiling = False
+
+    def say(self, message: str) -> None:
+        """A line on stderr, unless --quiet."""
+        if not self.quiet:
+            self.progress.say(message)
+
+    def result(self, data: Any, *human: Any) -> None:
+        """End with `data`, a dataclass or dict, as JSON on stdout, or else with `human` on stderr.
+
+        Each part of `human` is a rich renderable, a plain string (never markup), or a function that returns one.
+        """
+        self.progress.close()
+        if self.json:
+            fields = _jsonable(data)
+            fields["warnings"] = list(dict.fromkeys([*fields.get("warnings", ()), *self.progress.warnings]))
+            click.get_current_context().meta[JSON_OWED] = False
+            click.echo(json.dumps(fields))
+        elif not self.quiet:
+            console = stderr_console()
+            for part in human:
+                part = part() if callable(part) else part
+                if isinstance(part, str):
+                    console.print(harmless(part, keep_newlines=True), soft_wrap=True)
+                else:
+                    console.print(part)
+
+    def tell_of_compiling(self, cached: bool) -> None:
+        if not self._told_of_compiling:
+            self._told_of_compiling = True
+            self.say(
+                "Compiling for this processor. This happens once: later runs are fast."
+                if cached
+                else "Compiling for this processor. Set NUMBA_CACHE_DIR to a writable folder to make later runs fast."
+            )
+
+
+def with_terminal(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Give a command `--json` and `--quiet`, and pass it `terminal`. Put it below the command's other decorators."""
+
+    @click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object on stdout.")
+    @click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
+    @functools.wraps(function)
+    def run(*arguments: Any, as_json: bool, quiet: bool, **options: Any) -> Any:
+        context = click.get_current_context()
+        if as_json and _writes_to_stdout(context):
+            raise click.UsageError("--json and `-o -` both need standard output. Give -o a file name.")
+        terminal = Terminal(as_json, quiet)
+        context.meta[WARNINGS] = terminal.progress.warnings
+        try:
+            with compiling.listening(terminal.tell_of_compiling):
+                return function(*arguments, terminal=terminal, **options)
+        finally:
+            terminal.progress.close()
+
+    return run
+
+
+def _writes_to_stdout(context: click.Context) -> bool:
+    outputs = (option.name for option in context.command.params if {"-o", "--report"} & set(option.opts))
+    return any(str(context.params.get(name or "")) in ("-", "/dev/stdout") for name in outputs)
+
+
+def _jsonable(value: Any) -> Any:
+    """Plain JSON values: bytes become hex, and NaN and infinity, which JSON lacks, become null."""
+    if dataclasses.is_dataclass(value):
+        return {field.name: _jsonable(getattr(value, field.name)) for field in dataclasses.fields(value)}
+    if isinstance(value, enum.Enum):
+        return _jsonable(value.value)
+    if isinstance(value, Mapping):
+        return {str(_jsonable(key)): _jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | set | frozenset):
+        return [_jsonable(item) for item in value]
+    if isinstance(value, bytes):
+        return value.hex()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if hasattr(value, "tolist"):  # numpy's arrays and scalars
+        return _jsonable(value.tolist())
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value

@@ -1,0 +1,194 @@
+"""Output files that appear whole or not at all, and never replace another file unasked."""
+
+import errno
+import io
+import os
+import stat
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from dnarchive.errors import DnarchiveError
+
+STDOUT = "-"
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+def check_output(path: str | Path, force: bool = False) -> None:
+    """Refuse, before any work is done, an output that `atomic_output` would refuse."""
+    if str(path) == STDOUT or _is_stream(path):
+        return
+    if os.path.isdir(path) or str(path).endswith(os.sep):
+        raise DnarchiveError(f"{path} is a folder. Give the name of a file to write.")
+    if os.path.exists(path) and not os.path.isfile(path):
+        raise DnarchiveError(f"{path} is not an ordinary file. Choose another name.")
+    if os.path.lexists(path) and not force:
+        raise _exists_error(path)
+    folder = os.path.dirname(os.path.realpath(path))
+    if not os.path.isdir(folder):
+        raise DnarchiveError(f"Cannot write {path}: there is no folder {folder}. Create it first.")
+    if not os.access(folder, os.W_OK | os.X_OK):
+        raise DnarchiveError(f"Cannot write {path}: its folder is read-only. Choose another place.")
+
+
+@contextmanager
+def atomic_output(path: str | Path, force: bool = False) -> Iterator[BinaryIO]:
+    """A binary file that gets the name `path` only if the block ends without an exception.
+
+    `-` is standard output. It, pipes and devices such as /dev/null are written as the data comes.
+    """
+    check_output(path, force)
+    if str(path) == STDOUT:
+        yield sys.stdout.buffer
+        with _writing("standard output"):
+            sys.stdout.buffer.flush()
+    elif _is_stream(path):
+        with _writing(path):
+            descriptor = os.open(path, os.O_WRONLY | os.O_APPEND)
+        with _buffered(descriptor, path) as stream:
+            yield stream
+    else:
+        target = Path(os.path.realpath(path))
+        with _writing(path):
+            staged = StagedFile(target.parent, str(path))
+        with staged:
+            yield staged.file
+            with _writing(path):
+                with suppress(OSError):  # a private file stays private when it is replaced
+                    staged.set_mode(target.stat().st_mode & 0o777)
+                staged.publish(target, replace=force)
+
+
+def write_error(path: str | Path, error: OSError) -> DnarchiveError:
+    """A short message for a failed write."""
+    remedy = "Free some space, or write elsewhere." if error.errno in NO_ROOM else "Choose another place."
+    return DnarchiveError(f"Cannot write {path}: {error.strerror or error}. {remedy}")
+
+
+class StagedFile:
+    """A file in `folder` that has no proper name until `publish`, and vanishes if it never gets one.
+
+    On Linux it has no name at all, so that even SIGKILL leaves nothing. Elsewhere it has a hidden one.
+    `shown_as` stands for it in messages.
+    """
+
+    def __init__(self, folder: Path, shown_as: str, mode: int = 0o666) -> None:
+        self._hidden = folder / f".dnarchive-{os.urandom(8).hex()}.tmp"
+        descriptor = _open_nameless(folder, mode)
+        self._nameless = descriptor is not None
+        if descriptor is None:
+            flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
+            descriptor = os.open(self._hidden, flags, mode)
+        self._descriptor = descriptor
+        # The descriptor outlives `file`, which a wrapper such as TextIOWrapper may close.
+        self.file: BinaryIO = _buffered(descriptor, shown_as, closefd=False)
+
+    def __enter__(self) -> "StagedFile":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        try:
+            with suppress(OSError, DnarchiveError):
+                self.file.close()
+            self._release()
+        finally:
+            with suppress(OSError):
+                self._hidden.unlink()
+
+    def set_mode(self, mode: int) -> None:
+        os.chmod(self._descriptor if self._nameless else self._hidden, mode)
+
+    def publish(self, target: Path, *, replace: bool, sync: bool = True) -> None:
+        """Give the file its name in one step. Raises FileExistsError if the name is taken and not to be replaced."""
+        self.file.close()
+        if sync:
+            os.fsync(self._descriptor)
+        if self._nameless:
+            try:
+                _link_descriptor(self._descriptor, target)
+                return
+            except FileExistsError:
+                if not replace:
+                    raise
+            _link_descriptor(self._descriptor, self._hidden)
+        self._release()  # Windows does not rename an open file
+        if replace:
+            os.replace(self._hidden, target)
+        else:
+            _rename_unless_taken(self._hidden, target)
+
+    def _release(self) -> None:
+        descriptor, self._descriptor = self._descriptor, -1
+        if descriptor >= 0:
+            os.close(descriptor)
+
+
+class _ExplainedFile(io.FileIO):
+    """Names the output in write errors, which could otherwise be taken for errors of the input."""
+
+    shown_as = ""
+
+    def write(self, data: Any) -> int:
+        with _writing(self.shown_as):
+            return super().write(data)
+
+
+def _buffered(descriptor: int, shown_as: str | Path, closefd: bool = True) -> BinaryIO:
+    raw = _ExplainedFile(descriptor, "wb", closefd=closefd)
+    raw.shown_as = str(shown_as)
+    return io.BufferedWriter(raw)
+
+
+@contextmanager
+def _writing(path: str | Path) -> Iterator[None]:
+    try:
+        yield
+    except BrokenPipeError:
+        raise  # the reader has seen enough, which needs no message
+    except FileExistsError:
+        raise _exists_error(path) from None
+    except OSError as error:
+        raise write_error(path, error) from error
+
+
+def _exists_error(path: str | Path) -> DnarchiveError:
+    return DnarchiveError(f"{path} already exists. Choose another name, or use --force to overwrite it.")
+
+
+def _is_stream(path: str | Path) -> bool:
+    try:
+        mode = os.stat(path).st_mode
+    except OSError:
+        return False
+    return stat.S_ISCHR(mode) or stat.S_ISFIFO(mode) or str(path).startswith(("/dev/stdout", "/dev/fd/"))
+
+
+def _open_nameless(folder: Path, mode: int) -> int | None:
+    """A descriptor of a file without a name, or None where the system cannot make one and name it later."""
+    if not hasattr(os, "O_TMPFILE") or not os.path.isdir("/proc/self/fd"):
+        return None
+    try:
+        return os.open(folder, os.O_TMPFILE | os.O_WRONLY, mode)
+    except OSError:
+        return None
+
+
+def _link_descriptor(descriptor: int, target: Path) -> None:
+    # An absolute source ignores src_dir_fd, but passing one makes Python call linkat, which can follow the link.
+    os.link(f"/proc/self/fd/{descriptor}", target, src_dir_fd=descriptor, follow_symlinks=True)
+
+
+def _rename_unless_taken(source: Path, target: Path) -> None:
+    try:
+        os.link(source, target)
+    except FileExistsError:
+        raise
+    except OSError:  # no hard links here, as on FAT: claim the name, then fill it
+        os.close(os.open(target, os.O_WRONLY | os.O_CREAT | os.O_EXCL))
+        try:
+            os.replace(source, target)
+        except OSError:
+            target.unlink()
+            raise
