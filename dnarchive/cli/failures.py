@@ -1,5 +1,6 @@
 """How a command ends when it cannot finish: a short message, an exit status and no traceback."""
 
+import io
 import json
 import os
 import signal
@@ -42,8 +43,9 @@ def explained(context: click.Context) -> Iterator[None]:
         with _sigterm_raises():
             yield
     except click.ClickException as error:
-        error.message = harmless(error.message, keep_newlines=True)
-        error.show()
+        shown = io.StringIO()
+        error.show(shown)
+        click.echo(harmless(shown.getvalue(), keep_newlines=True), err=True, nl=False)
         _exit(context, BAD_INPUT, error.format_message())
     except DnarchiveError as error:
         _fail(context, BAD_INPUT, str(error))
