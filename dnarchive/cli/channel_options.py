@@ -1,0 +1,47 @@
+"""The options that describe a channel, shared by every command that takes one."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+import click
+
+from dnarchive.lab.channel import PRESETS, make_channel
+
+_SETTINGS = ("preset", "substitution", "insertion", "deletion", "dropout", "depth", "spread", "fixed_depth")
+_OPTIONS = (
+    click.option(
+        "--channel",
+        "preset",
+        type=click.Choice(list(PRESETS), case_sensitive=False),
+        metavar="PRESET",
+        help=f"One of {', '.join(PRESETS)}. The options below change it.",
+    ),
+    click.option("--sub", "substitution", type=float, metavar="P", help="Substitutions per base: 0.02 is 2%."),
+    click.option("--ins", "insertion", type=float, metavar="P", help="Insertions per base."),
+    click.option("--del", "deletion", type=float, metavar="P", help="Deletions per base."),
+    click.option("--dropout", type=float, metavar="P", help="Share of the oligos that are lost outright."),
+    click.option("--depth", type=float, metavar="X", help="Mean reads per oligo.  [default: 10, or the preset's]"),
+    click.option(
+        "--spread",
+        type=float,
+        metavar="CV",
+        help="How uneven the oligos' abundance is, as a coefficient of variation. 0 gives Poisson coverage.",
+    ),
+    click.option("--fixed-depth", is_flag=True, help="Exactly --depth reads of each oligo that is not lost."),
+)
+
+
+def channel_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the options, and pass `command` one argument `channel`: a `Channel`, or None if none of them was given."""
+
+    @wraps(command)
+    def with_channel(*args: Any, **options: Any) -> Any:
+        settings = {name: options.pop(name) for name in _SETTINGS}
+        settings["fixed_depth"] = settings["fixed_depth"] or None
+        given = any(value is not None for value in settings.values())
+        return command(*args, channel=make_channel(**settings) if given else None, **options)
+
+    for option in reversed(_OPTIONS):
+        with_channel = option(with_channel)  # type: ignore[assignment]
+    return with_channel

@@ -1,0 +1,70 @@
+"""A simulated sequencing run: coverage picks oligos, they become molecules, and noise turns those into reads."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from dnarchive.lab.channel import PAIRED_READ_LENGTH, Channel
+from dnarchive.lab.coverage import draw_counts, shuffled
+from dnarchive.lab.molecules import clip, make_molecules, mate_template
+from dnarchive.lab.noise import Noise
+from dnarchive.lab.pool import SAMPLE_BASES, PackedPool, has_primers
+from dnarchive.reads.batch import ReadBatch
+
+BATCH_BASES = 1 << 20  # large enough to hide Python's overhead, small enough to stay in the processor's cache
+RUN_ON = 90  # bases read past a payload with no primers: the whole adapter, and some poly-G
+
+
+class Run:
+    """Iterate once, for shuffled batches: each a tuple of one `ReadBatch`, or of the two mates'."""
+
+    def __init__(self, pool: PackedPool, channel: Channel, rng: np.random.Generator) -> None:
+        self._pool, self._channel, self._rng = pool, channel, rng
+        sample = pool.sample()
+        self._primers = has_primers(sample)
+        self._noise = Noise(channel, sample)
+        self._counts = draw_counts(pool.oligos, channel, rng)
+        self.pool_reads = int(self._counts.sum(dtype=np.int64))
+        self.foreign_reads = round(self.pool_reads * channel.foreign / (1 - channel.foreign))
+        self.unread_oligos = pool.oligos - int(np.count_nonzero(self._counts))
+
+    def __iter__(self) -> Iterator[tuple[ReadBatch, ...]]:
+        channel, rng, length = self._channel, self._rng, self._read_length()
+        batch = 1 + BATCH_BASES // max(self._pool.longest, length or 0, PAIRED_READ_LENGTH)
+        for which in shuffled(self._counts, self.foreign_reads, batch, rng):
+            molecules = make_molecules(self._pool, which, channel, self._primers, rng)
+            if length is None:
+                yield (self._noise.read(molecules, rng),)
+            elif channel.paired:
+                damaged = self._noise.damage(molecules, rng)
+                mates = (mate_template(damaged, mate, length, channel) for mate in (0, 1))
+                yield tuple(clip(self._noise.read_damaged(mate, rng), length) for mate in mates)
+            else:
+                template = mate_template(molecules, 0, 2 * length, channel)  # with bases to spare for deletions
+                yield (clip(self._noise.read(template, rng), length),)
+
+    def _read_length(self) -> int | None:
+        """None if a read is just the whole molecule."""
+        if self._channel.read_length:
+            return self._channel.read_length
+        if self._channel.paired:
+            return PAIRED_READ_LENGTH
+        return self._pool.longest + RUN_ON if self._channel.adapters == "illumina" and not self._primers else None
+
+
+def sequence(oligos: np.ndarray, channel: Channel, seed: int) -> Iterator[ReadBatch]:
+    """Unpaired, shuffled reads of the rows of `oligos`, which hold base codes."""
+    rng = np.random.default_rng(seed)
+    for (reads,) in Run(PackedPool([_as_batch(oligos)], rng), replace(channel, paired=False), rng):
+        yield reads
+
+
+def mutate(oligos: np.ndarray, which: np.ndarray, channel: Channel, seed: int) -> ReadBatch:
+    """One forward read of each row `oligos[which[i]]`, with errors and qualities and nothing else."""
+    sample = _as_batch(oligos[: 1 + SAMPLE_BASES // oligos.shape[1]])
+    return Noise(channel, sample).read(_as_batch(oligos[which]), np.random.default_rng(seed))
+
+
+def _as_batch(rows: np.ndarray) -> ReadBatch:
+    return ReadBatch(rows.astype(np.uint8).ravel(), np.arange(len(rows) + 1, dtype=np.int64) * rows.shape[1])
