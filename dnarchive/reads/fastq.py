@@ -54,7 +54,7 @@ class FastqParser:
                     start = len(text)
                 break
             except ValueError as error:
-                if handle.tell() == len(text) and not last and not RECORD.search(text, start + 1):
+                if handle.tell() == len(text) and not last and not RECORD.search(text, text.index("\n", start)):
                     break  # the next chunk may complete it
                 self.line += text.count("\n", counted, start)
                 counted = start

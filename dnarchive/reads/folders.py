@@ -23,7 +23,7 @@ class Listed:
 def list_files(paths: Sequence[str | Path], skipped: Faults) -> list[Listed]:
     seen: set[object] = set()
     files = []
-    for path in map(os.fspath, paths):
+    for path in map(str, paths):
         if path == STDIN:
             files += [] if STDIN in seen else [Listed(STDIN, None, True)]
             seen.add(STDIN)

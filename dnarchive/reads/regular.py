@@ -4,6 +4,8 @@ One kernel finds the lines and gathers the bases and the qualities into two flat
 them in a single loop, which the compiler vectorises; a loop a read would spend most of its time on remainders.
 """
 
+from typing import Any
+
 import numpy as np
 from numba import types
 
@@ -17,9 +19,9 @@ MIN_CHUNK_BYTES = 1 << 19  # Biopython parses less than this sooner than the ker
 MIN_MEAN_RECORD_BYTES = 32  # sizes the tables; a chunk of shorter records is declined
 LF, CR, AT, PLUS, GREATER = b"\n\r@+>"
 
-_memchr = types.ExternalFunction("memchr", types.uintp(types.uintp, types.intc, types.uintp))
-_memcpy = types.ExternalFunction("memcpy", types.uintp(types.uintp, types.uintp, types.uintp))
-_memcmp = types.ExternalFunction("memcmp", types.intc(types.uintp, types.uintp, types.uintp))
+_memchr: Any = types.ExternalFunction("memchr", types.uintp(types.uintp, types.intc, types.uintp))
+_memcpy: Any = types.ExternalFunction("memcpy", types.uintp(types.uintp, types.uintp, types.uintp))
+_memcmp: Any = types.ExternalFunction("memcmp", types.intc(types.uintp, types.uintp, types.uintp))
 
 
 def parse_regular(text: bytes, last: bool, scale: QualityScale | None) -> tuple[Records, int] | None:
