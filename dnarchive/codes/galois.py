@@ -1,0 +1,112 @@
+"""GF(2^16), and the additive FFT of Lin, Chung and Han over all of its 65,536 points."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from dnarchive.jit import inline, kernel
+
+POLYNOMIAL = 0x1100B  # x^16 + x^12 + x^3 + x + 1; the generator is x
+BITS = 16
+SIZE = 1 << BITS
+ORDER = SIZE - 1
+_LOG_OF_ZERO = 2 * ORDER  # points into the zeros that end `exp`, so that products need no branch
+
+
+class Field(NamedTuple):
+    log: np.ndarray  # int32 (SIZE,)
+    exp: np.ndarray  # uint16: two periods, then zeros
+    log_skew: np.ndarray  # int32 (SIZE,): the butterfly factor of the block whose upper half starts here
+    log_slope: np.ndarray  # int32 (SIZE,): scales the basis so that a derivative needs only additions
+    walsh_log: np.ndarray  # int64 (SIZE,): the Walsh transform of `log`
+
+
+@cache
+def field() -> Field:
+    log, exp = np.empty(SIZE, np.int32), np.zeros(2 * _LOG_OF_ZERO + 1, np.uint16)
+    _fill_powers(log, exp)
+    # `subspace` is the polynomial that vanishes on the points below 2^level, at every point.
+    subspace, log_derivative = np.arange(SIZE), 0
+    log_skew, log_slope = np.zeros((2, SIZE), np.int32)
+    for level in range(BITS):
+        half = 1 << level
+        log_norm = int(log[subspace[half]])
+        log_skew[half :: 2 * half] = log[exp[log[subspace[:: 2 * half]] + ORDER - log_norm]]
+        log_slope[half : 2 * half] = (log_slope[:half] + log_derivative - log_norm) % ORDER
+        log_derivative = (log_derivative + log_norm) % ORDER
+        subspace = exp[log[subspace] + log[subspace ^ subspace[half]]]
+    walsh_log = log.astype(np.int64) % ORDER
+    _walsh(walsh_log)
+    return Field(log, exp, log_skew, log_slope, walsh_log % ORDER)
+
+
+def log_locator(points: np.ndarray) -> np.ndarray:
+    """At each x, the logarithm of the product of x - e over the `points` e other than x."""
+    spectrum = np.zeros(SIZE, np.int64)
+    spectrum[points] = 1
+    _walsh(spectrum)
+    spectrum *= field().walsh_log
+    spectrum %= ORDER
+    _walsh(spectrum)
+    return spectrum % ORDER
+
+
+@kernel
+def _fill_powers(log: np.ndarray, exp: np.ndarray) -> None:
+    value = 1
+    for power in range(ORDER):
+        exp[power] = exp[power + ORDER] = value
+        log[value] = power
+        value = value << 1 ^ POLYNOMIAL * (value >> BITS - 1)
+    log[0] = _LOG_OF_ZERO
+
+
+@kernel
+def _walsh(values: np.ndarray) -> None:
+    for level in range(BITS):
+        half = 1 << level
+        for start in range(0, SIZE, 2 * half):
+            for i in range(start, start + half):
+                values[i], values[i + half] = values[i] + values[i + half], values[i] - values[i + half]
+
+
+@inline
+def times_power(gf: Field, value: int, power: int) -> int:
+    """`value` times the generator to `power`, for a power from 0 to ORDER, or the logarithm of zero."""
+    return gf.exp[np.uint32(gf.log[np.uint16(value)] + power)]
+
+
+@kernel
+def differentiate(values: np.ndarray, gf: Field) -> None:
+    """From polynomials' values at every point, shape (SIZE, columns), to their derivatives' values, in place."""
+    columns = values.shape[1]
+    flat = values.reshape(-1)
+    for level in range(BITS):
+        half = 1 << level
+        for middle in range(half, SIZE, 2 * half):
+            low, high = flat[(middle - half) * columns : middle * columns], flat[middle * columns :]
+            skew = gf.log_skew[middle]
+            for i in range(len(low)):
+                high[i] ^= low[i]
+                low[i] ^= times_power(gf, high[i], skew)
+    for term in range(SIZE):
+        for column in range(columns):
+            values[term, column] = times_power(gf, values[term, column], gf.log_slope[term])
+    for term in range(SIZE):
+        for column in range(columns):
+            values[term, column] = 0
+        for level in range(BITS):
+            if not term >> level & 1:
+                for column in range(columns):
+                    values[term, column] ^= values[term + (1 << level), column]
+        for column in range(columns):
+            values[term, column] = times_power(gf, values[term, column], ORDER - gf.log_slope[term])
+    for level in range(BITS - 1, -1, -1):
+        half = 1 << level
+        for middle in range(half, SIZE, 2 * half):
+            low, high = flat[(middle - half) * columns : middle * columns], flat[middle * columns :]
+            skew = gf.log_skew[middle]
+            for i in range(len(low)):
+                low[i] ^= times_power(gf, high[i], skew)
+                high[i] ^= low[i]

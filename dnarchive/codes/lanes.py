@@ -1,0 +1,177 @@
+"""A numba type for 16 floats in one SIMD value. LLVM maps it to whatever registers the processor has.
+
+The functions here exist only inside kernels. Arrays that they touch are C-contiguous float32.
+"""
+
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+from dnarchive.jit import inline
+
+LANES = 16
+_FLOATS = ir.VectorType(ir.FloatType(), LANES)
+_INTEGERS = ir.VectorType(ir.IntType(32), LANES)
+_ZEROS = ir.Constant(_FLOATS, None)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_lanes = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _FLOATS)
+
+
+def _shuffle(builder: Any, left: Any, right: Any, order: Sequence[int]) -> Any:
+    return builder.shuffle_vector(left, right, ir.Constant(_INTEGERS, list(order)))
+
+
+def _as_lanes(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    """A number stands for itself in every lane."""
+    if kind == _lanes:
+        return value
+    first = builder.insert_element(_ZEROS, context.cast(builder, value, kind, types.float32), ir.IntType(32)(0))
+    return _shuffle(builder, first, _ZEROS, [0] * LANES)
+
+
+def _lanewise(emit: Callable[..., Any], *kinds: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return emit(builder, *(_as_lanes(context, builder, *pair) for pair in zip(values, kinds, strict=True)))
+
+    return _lanes(*kinds), generate
+
+
+def _unary(emit: Callable[..., Any]) -> Any:
+    return intrinsic(lambda typing, a: _lanewise(emit, a))
+
+
+def _binary(emit: Callable[..., Any]) -> Any:
+    return intrinsic(lambda typing, a, b: _lanewise(emit, a, b))
+
+
+def _define_operator(symbols: Sequence[Any], instruction: str) -> None:
+    apply = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",)))
+    for symbol in symbols:
+        overload(symbol)(lambda a, b: (lambda a, b: apply(a, b)) if _lanes in (a, b) else None)
+
+
+_define_operator((operator.add, operator.iadd), "fadd")
+_define_operator((operator.sub, operator.isub), "fsub")
+_define_operator((operator.mul, operator.imul), "fmul")
+_define_operator((operator.truediv,), "fdiv")
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """An index that leaves out the last axis means a whole row of lanes; a full one, 16 floats from there on."""
+    array_type, index_type = signature.args[:2]
+    if isinstance(index_type, types.BaseTuple):
+        parts = list(zip(cgutils.unpack_tuple(builder, values[1]), index_type, strict=True))
+    else:
+        parts = [(values[1], index_type)]
+    index = [context.cast(builder, value, kind, types.intp) for value, kind in parts]
+    index += [context.get_constant(types.intp, 0)] * (array_type.ndim - len(index))
+    array = context.make_array(array_type)(context, builder, values[0])
+    return builder.bitcast(cgutils.get_item_pointer(context, builder, array_type, array, index), _FLOATS.as_pointer())
+
+
+def _holds_lanes(array: Any) -> bool:
+    return bool(array.dtype == types.float32 and array.layout == "C")
+
+
+@intrinsic
+def load(typing: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values), align=4)
+
+    return (_lanes(array, index), generate) if _holds_lanes(array) else None
+
+
+@intrinsic
+def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        lanes = _as_lanes(context, builder, values[2], value)
+        builder.store(lanes, _address(context, builder, signature, values), align=4)
+
+    return (types.void(array, index, value), generate) if _holds_lanes(array) else None
+
+
+@intrinsic
+def lane(typing: Any, value: Any, number: Any) -> Any:
+    return types.float32(_lanes, number), lambda context, builder, signature, values: builder.extract_element(*values)
+
+
+def _select(builder: Any, a: Any, b: Any, if_less: Any, otherwise: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), if_less, otherwise)
+
+
+@intrinsic
+def where_less(typing: Any, a: Any, b: Any, if_less: Any, otherwise: Any) -> Any:
+    return _lanewise(_select, a, b, if_less, otherwise)
+
+
+def _pair_sums(builder: Any, a: Any, b: Any) -> Any:
+    return builder.fadd(*(_shuffle(builder, a, b, range(first, 2 * LANES, 2)) for first in (0, 1)))
+
+
+def _masked(builder: Any, a: Any, mask: int) -> Any:
+    return builder.and_(builder.bitcast(a, _INTEGERS), ir.Constant(_INTEGERS, [mask] * LANES))
+
+
+def _flip_sign(builder: Any, a: Any, b: Any) -> Any:
+    return builder.bitcast(builder.xor(builder.bitcast(a, _INTEGERS), _masked(builder, b, -(2**31))), _FLOATS)
+
+
+splat = _unary(lambda builder, a: a)
+minimum = _binary(lambda builder, a, b: _select(builder, a, b, a, b))
+maximum = _binary(lambda builder, a, b: _select(builder, b, a, a, b))
+magnitude = _unary(lambda builder, a: builder.bitcast(_masked(builder, a, 2**31 - 1), _FLOATS))
+times_sign = _binary(_flip_sign)  # a, negated where b is negative
+shift_up = _unary(lambda builder, a: _shuffle(builder, a, _ZEROS, [LANES, *range(LANES - 1)]))
+shift_down = _unary(lambda builder, a: _shuffle(builder, a, _ZEROS, range(1, LANES + 1)))
+pair_sums = _binary(_pair_sums)  # a0 + a1, a2 + a3, ..., b0 + b1, ...
+_bits_of = _unary(lambda builder, a: builder.sitofp(builder.bitcast(a, _INTEGERS), _FLOATS))
+_from_bits = _unary(lambda builder, a: builder.bitcast(builder.fptosi(a, _INTEGERS), _FLOATS))
+
+# A float's bits, read as an integer, are a piecewise straight logarithm, good to 0.06.
+_BITS_OF_ONE = float(127 << 23)
+_BITS_PER_NAT = (1 << 23) / np.log(2.0)
+
+
+@inline
+def rough_log_ratio(a: Any, b: Any) -> Any:
+    return (_bits_of(a) - _bits_of(b)) * (1.0 / _BITS_PER_NAT)
+
+
+@inline
+def rough_exp(a: Any) -> Any:
+    """For `a` within ±80."""
+    return _from_bits(a * _BITS_PER_NAT + _BITS_OF_ONE)
+
+
+@inline
+def totals(a: Any, b: Any, c: Any, d: Any) -> Any:
+    """The sums of four values' lanes, in lanes 0 to 3."""
+    quarters = pair_sums(pair_sums(a, b), pair_sums(c, d))
+    halves = pair_sums(quarters, quarters)
+    return pair_sums(halves, halves)
+
+
+def aligned_zeros(*shape: int) -> np.ndarray:
+    """An array of shape (*shape, LANES) whose rows of lanes never straddle two cache lines."""
+    size = int(np.prod(shape)) * LANES
+    spare = np.zeros(size + LANES, np.float32)
+    skip = -spare.ctypes.data // 4 % LANES
+    return spare[skip : skip + size].reshape(*shape, LANES)

@@ -1,0 +1,107 @@
+"""What the decoders assume about the errors in a read, and the form in which they take reads."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dnarchive.bases import BASE_MASK, QUALITY_BINS, QUALITY_SHIFT, UNKNOWN, reverse_complement
+
+# How well the place of a word's first or last symbol in a read is known.
+EXACT, BOUNDED, OPEN = range(3)
+EDGE_REACH = 8
+_OPEN_SPREAD = 2.5  # standard deviation of an open edge, in bases
+_EVEN = (1.0,) * QUALITY_BINS
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Before each symbol the channel inserts random bases; then it deletes the symbol, or sends it, perhaps changed.
+
+    Weights are likelihood ratios against a read of random bases, so that a base that says nothing weighs 1.
+    """
+
+    substitution: float
+    insertion: float
+    deletion: float
+    deletion_burst: float = 0.0  # chance that a deletion goes on, if that is more than `deletion`
+    insertion_burst: float = 0.0
+    # For each quality bin, how much more common it is among right, wrong and inserted bases than among all.
+    quality_if_right: tuple[float, ...] = _EVEN
+    quality_if_wrong: tuple[float, ...] = _EVEN
+    quality_if_inserted: tuple[float, ...] = _EVEN
+
+    @property
+    def total(self) -> float:
+        return self.substitution + self.insertion + self.deletion
+
+    def read_length(self, length: int) -> float:
+        """The mean length of a read of `length` symbols."""
+        return length * (1 + self.insertion - self.deletion)
+
+    def length_spread(self, length: int) -> float:
+        """The standard deviation of that length."""
+        lost, gained = ((1 + burst) / (1 - burst) for burst in (self.deletion_burst, self.insertion_burst))
+        return float(np.sqrt(length * (self.deletion * lost + self.insertion * gained)))
+
+    @cached_property
+    def emission(self) -> np.ndarray:
+        """The weight of a read's symbol given that x was sent, shape (256, 4)."""
+        symbols = np.arange(256)
+        base, quality = symbols & BASE_MASK, symbols >> QUALITY_SHIFT
+        right = 4 * (1 - self.substitution) * np.array(self.quality_if_right)[quality]
+        wrong = 4 * self.substitution / 3 * np.array(self.quality_if_wrong)[quality]
+        weights = np.where(base[:, None] == np.arange(4), right[:, None], wrong[:, None])
+        weights[base >= UNKNOWN] = 1
+        return weights.astype(np.float32)
+
+    @cached_property
+    def inserted(self) -> np.ndarray:
+        """The weight of a read's symbol given that it was inserted, shape (256,)."""
+        symbols = np.arange(256)
+        weights = np.array(self.quality_if_inserted)[symbols >> QUALITY_SHIFT]
+        return np.where(symbols & BASE_MASK < UNKNOWN, weights, 1).astype(np.float32)
+
+    @cached_property
+    def edges(self) -> np.ndarray:
+        """The chance that an edge lies d bases from where it seems, at [kind, d + EDGE_REACH]."""
+        away = np.abs(np.arange(-EDGE_REACH, EDGE_REACH + 1))
+        bounded = np.where(away == 0, 1, min(0.3, 0.005 + self.total) * 0.25 ** (away - 1.0))
+        kinds = np.stack([away == 0, bounded, np.exp(-0.5 * (away / _OPEN_SPREAD) ** 2)])
+        return (kinds / kinds.sum(axis=1, keepdims=True)).astype(np.float32)
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Reads of words of one length, each centred in a row of symbols that is padded with UNKNOWN."""
+
+    rows: np.ndarray  # uint8 (n, width)
+    spans: np.ndarray  # int32 (n, 2): where the word seems to start and end in the row
+    edges: np.ndarray  # uint8 (n, 2): EXACT, BOUNDED or OPEN for each
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def take(self, which: np.ndarray) -> "Windows":
+        return Windows(self.rows[which], self.spans[which], self.edges[which])
+
+    def flipped(self, which: np.ndarray) -> "Windows":
+        """A copy in which the windows that the mask `which` picks show the other strand."""
+        rows, spans, edges = self.rows.copy(), self.spans.copy(), self.edges.copy()
+        rows[which] = reverse_complement(rows[which])
+        spans[which] = rows.shape[1] - spans[which, ::-1]
+        edges[which] = edges[which, ::-1]
+        return Windows(rows, spans, edges)
+
+    @staticmethod
+    def around(reads: Sequence[np.ndarray], length: int, margin: int = 16, edge: int = EXACT) -> "Windows":
+        """Windows for whole reads of words of `length` symbols. The margin grows to hold the longest."""
+        margin += max(0, max(map(len, reads), default=0) - length + 1) // 2
+        rows = np.full((len(reads), length + 2 * margin), UNKNOWN, np.uint8)
+        spans = np.empty((len(reads), 2), np.int32)
+        for row, span, read in zip(rows, spans, reads, strict=True):
+            start = (len(row) - len(read)) // 2
+            span[:] = start, start + len(read)
+            row[start : start + len(read)] = read
+        return Windows(rows, spans, np.full((len(reads), 2), edge, np.uint8))

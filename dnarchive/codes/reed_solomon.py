@@ -1,0 +1,150 @@
+"""Long Reed-Solomon blocks over GF(2^16), many columns at once.
+
+A block is an array (n, columns) of uint16 whose every column is a codeword, with the parity in the last rows.
+They are the codewords of `reedsolo.RSCodec(parity, nsize=65535, c_exp=16, prim=0x1100B)`. A row is an oligo, so it
+is lost or wrong as a whole: wrong rows are located once, in a blend of the columns, and then erased.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dnarchive.codes.galois import ORDER, SIZE, Field, differentiate, field, log_locator, times_power
+from dnarchive.codes.splitmix import mix
+from dnarchive.jit import kernel
+
+MAX_BLOCK = ORDER
+_BLENDS = 3  # a blend hides a wrong row once in 65,536; further blends find it
+_SPARE_SYNDROMES = 6  # an error locator that also fits so many more syndromes is taken as final
+
+
+@dataclass(frozen=True)
+class Repair:
+    wrong: np.ndarray  # the known rows that were changed
+    checked: bool  # whether any parity was left over to confirm the result
+
+
+def encode(block: np.ndarray, parity: int) -> None:
+    """Fill in the last `parity` rows."""
+    _fill(block, np.arange(len(block)) < len(block) - parity)
+
+
+def repair(block: np.ndarray, known: np.ndarray, parity: int, doubtful: np.ndarray | None = None) -> Repair | None:
+    """Fill in the unknown rows and correct the wrong ones, or leave the block alone and give None.
+
+    Succeeds whenever unknown + 2 × wrong ≤ parity. Past that it erases more and more of the `doubtful` rows,
+    least trusted first, since an erasure costs half of what an error does.
+    """
+    spare = parity - int(np.count_nonzero(~known))
+    if spare < 0:
+        return None
+    doubtful = np.empty(0, np.int64) if doubtful is None else doubtful
+    for erased in sorted({min(count, len(doubtful)) for count in (0, spare // 2, spare * 3 // 4, spare)}):
+        trusted = known.copy()
+        trusted[doubtful[:erased]] = False
+        if _drop_wrong_rows(block, trusted, spare - erased):
+            suspects = np.flatnonzero(known & ~trusted)
+            before = block[suspects]
+            _fill(block, trusted)
+            return Repair(suspects[(block[suspects] != before).any(axis=1)], checked=spare > erased)
+    return None
+
+
+def _points(rows: int) -> np.ndarray:
+    return field().exp[rows - 1 - np.arange(rows)].astype(np.int64)
+
+
+def _fill(block: np.ndarray, known: np.ndarray) -> None:
+    """With zeros at the unused points, a column is the values of one polynomial f of low degree. The product of f
+    and the erasure locator is known everywhere, and at an erased point its derivative is f times the locator's.
+    """
+    if known.all():
+        return
+    gf, points = field(), _points(len(block))
+    locator = log_locator(points[~known])
+    values = np.zeros((SIZE, block.shape[1]), np.uint16)
+    values[points[known]] = gf.exp[gf.log[block[known]] + locator[points[known], None]]
+    differentiate(values, gf)
+    block[~known] = gf.exp[gf.log[values[points[~known]]] + (ORDER - locator[points[~known], None])]
+
+
+def _drop_wrong_rows(block: np.ndarray, trusted: np.ndarray, spare: int) -> bool:
+    """Clear `trusted` for each wrong row. False if there are more than half of `spare`."""
+    gf, points = field(), _points(len(block))
+    for blend in range(_BLENDS):
+        if spare == 0:
+            break
+        rows = np.flatnonzero(trusted)
+        factors = np.array([mix(blend << 16 | column) % ORDER for column in range(block.shape[1])], np.int32)
+        blended = np.bitwise_xor.reduce(gf.exp[gf.log[block[rows]] + factors], axis=1)
+        weighted = gf.exp[gf.log[blended] + log_locator(points[~trusted])[points[rows]]]
+        wrong = _locate(weighted, len(block) - 1 - rows, spare)
+        if wrong is None:
+            return False
+        trusted[rows[wrong]] = False
+        spare -= len(wrong)
+        if blend and not len(wrong):
+            break
+    return True
+
+
+def _locate(values: np.ndarray, powers: np.ndarray, spare: int) -> np.ndarray | None:
+    """Which values are wrong. Takes only as many syndromes as the number of errors needs."""
+    count = _SPARE_SYNDROMES
+    while True:
+        count = min(count, spare)
+        locator = _berlekamp_massey(_power_sums(values, powers, count, field()), field())
+        errors = len(locator) - 1
+        if count == spare or 2 * errors + _SPARE_SYNDROMES <= count:
+            break
+        count *= 3
+    if 2 * errors > count:
+        return None
+    wrong = np.flatnonzero(_is_root(locator, powers, field()))
+    return wrong if len(wrong) == errors else None
+
+
+@kernel
+def _power_sums(values: np.ndarray, powers: np.ndarray, count: int, gf: Field) -> np.ndarray:
+    """The sum over i of values[i] × generator^(powers[i] × j), for j below `count`."""
+    sums = np.zeros(count, np.uint16)
+    for i in range(len(values)):
+        if values[i]:
+            power = np.int64(gf.log[values[i]])
+            for j in range(count):
+                sums[j] ^= gf.exp[power]
+                power += powers[i]
+                power -= ORDER * (power >= ORDER)
+    return sums
+
+
+@kernel
+def _berlekamp_massey(syndromes: np.ndarray, gf: Field) -> np.ndarray:
+    """The shortest recurrence that yields the syndromes, lowest coefficient first."""
+    size = len(syndromes) + 1
+    current, previous = np.zeros(size, np.uint16), np.zeros(size, np.uint16)
+    current[0] = previous[0] = 1
+    degree, previous_degree, gap, log_last = 0, 0, 1, 0
+    for n in range(len(syndromes)):
+        miss = 0
+        for i in range(degree + 1):
+            miss ^= times_power(gf, current[i], gf.log[syndromes[n - i]])
+        if miss:
+            before = current.copy()
+            factor = (gf.log[miss] + ORDER - log_last) % ORDER
+            for i in range(min(previous_degree + 1, size - gap)):
+                current[i + gap] ^= times_power(gf, previous[i], factor)
+            if 2 * degree <= n:
+                previous, previous_degree, degree, gap, log_last = before, degree, n + 1 - degree, 0, gf.log[miss]
+        gap += 1
+    return current[: degree + 1]
+
+
+@kernel
+def _is_root(locator: np.ndarray, powers: np.ndarray, gf: Field) -> np.ndarray:
+    """Whether the locator vanishes at the inverse of each generator^power."""
+    total = np.zeros(len(powers), np.uint16)
+    for coefficient in locator:
+        for i in range(len(powers)):
+            total[i] = times_power(gf, total[i], powers[i]) ^ coefficient
+    return total == 0
