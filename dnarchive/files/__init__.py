@@ -1,0 +1,1 @@
+"""Files on disk: gathering them into a container, and writing them back."""

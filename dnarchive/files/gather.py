@@ -1,0 +1,143 @@
+"""From paths to a container: list everything, check the limits, and only then read and compress."""
+
+import os
+import stat
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import IO
+
+from dnarchive.errors import DnarchiveError
+from dnarchive.files.shrink import Shrinker
+from dnarchive.format import limits
+from dnarchive.format.compression import PIECE_BYTES
+from dnarchive.format.container import Container, build_container
+from dnarchive.format.manifest import Entry, check_entries, tree_order
+from dnarchive.progress import SILENT, Progress
+
+STDIN = "-"
+STDIN_NAME = b"stdin"
+STDIN_MEMORY_BYTES = 32 << 20  # more of standard input than this waits in a temporary file
+
+
+@dataclass(frozen=True, slots=True)
+class _Input:
+    path: str
+    entry: Entry
+    state: tuple[int, ...] = ()  # of the file when it was listed
+
+
+def pack(paths: Sequence[str | Path], progress: Progress = SILENT) -> Container:
+    """Pack files and folders, each under the last part of its path. `-` is standard input."""
+    inputs = _list_inputs([os.fspath(path) for path in paths], progress)
+    check_entries([item.entry for item in inputs])
+    progress.stage("Packing files", sum(item.entry.size for item in inputs) or None, "B")
+    shrinker = Shrinker(progress.advance)
+    entries = [item.entry if item.entry.is_folder else _store(item, shrinker) for item in inputs]
+    return build_container(entries, shrinker.stored)
+
+
+def _list_inputs(paths: list[str], progress: Progress) -> list[_Input]:
+    if not paths:
+        raise DnarchiveError("There is nothing to archive. Name a file or a folder.")
+    named: dict[bytes, str] = {}
+    for path in paths:
+        name = _stored_name(path)
+        if name in named:
+            raise DnarchiveError(
+                f"{named[name]} and {path} would both be stored under the same name, {os.fsdecode(name)}. "
+                "Rename one, or archive a folder that holds both."
+            )
+        named[name] = path
+    inputs = []
+    for name, path in named.items():
+        for item in _walk(path, name, progress):
+            inputs.append(item)
+            limits.check_limit(len(inputs), limits.MAX_ENTRIES, "files and folders")
+    return sorted(inputs, key=lambda item: tree_order(item.entry.name))
+
+
+def _stored_name(path: str) -> bytes:
+    if path == STDIN:
+        return STDIN_NAME
+    name = os.path.basename(path.rstrip("/" + os.sep))
+    if name in (os.curdir, os.pardir):
+        name = os.path.basename(os.path.realpath(path))
+    if not name:
+        raise DnarchiveError(f"{path!r} has no name to be stored under. Name the files or folders to archive.")
+    return os.fsencode(name)
+
+
+def _walk(top: str, top_name: bytes, progress: Progress) -> Iterator[_Input]:
+    if top == STDIN:
+        yield _Input(top, Entry(top_name, mtime=0))
+        return
+    waiting = [(top, top_name)]
+    while waiting:
+        path, name = waiting.pop()
+        limits.check_name(name)
+        with _reading(path):
+            status = os.stat(path, follow_symlinks=path == top)
+            children = sorted(os.listdir(path), reverse=True) if stat.S_ISDIR(status.st_mode) else []
+        waiting += [(os.path.join(path, child), name + b"/" + os.fsencode(child)) for child in children]
+        mtime = status.st_mtime_ns // 10**9
+        if stat.S_ISDIR(status.st_mode):
+            yield _Input(path, Entry(name, mtime, is_folder=True))
+        elif stat.S_ISREG(status.st_mode):
+            executable = bool(status.st_mode & stat.S_IXUSR)
+            yield _Input(path, Entry(name, mtime, executable=executable, size=status.st_size), _state(status))
+        elif path == top:
+            raise DnarchiveError(f"{path} is not a file or a folder. To archive a stream, pipe it in and name `-`.")
+        else:
+            progress.warn(
+                f"Skipped {path}: it is a {'symbolic link' if stat.S_ISLNK(status.st_mode) else 'special file'}."
+            )
+
+
+def _store(item: _Input, shrinker: Shrinker) -> Entry:
+    start = len(shrinker.stored)
+    with _reading(item.path), _spooled_stdin() if item.path == STDIN else _unchanged(item) as (source, size):
+        method, sha256 = shrinker.add(source, size)
+    return replace(item.entry, method=method, size=size, stored_size=len(shrinker.stored) - start, sha256=sha256)
+
+
+@contextmanager
+def _unchanged(item: _Input) -> Iterator[tuple[IO[bytes], int]]:
+    """The open file and its size. It must be as it was listed, both before and after it is read."""
+    changed = DnarchiveError(f"{item.path} changed while it was being archived. Try again when nothing writes to it.")
+    # Without O_NONBLOCK, a pipe that has taken the file's place would hang the open.
+    with open(item.path, "rb", opener=lambda path, flags: os.open(path, flags | getattr(os, "O_NONBLOCK", 0))) as file:
+        if _state(os.fstat(file.fileno())) != item.state:
+            raise changed
+        try:
+            yield file, item.entry.size
+        except EOFError:
+            raise changed from None
+        file.seek(item.entry.size)
+        if file.read(1) or _state(os.fstat(file.fileno())) != item.state:
+            raise changed
+
+
+@contextmanager
+def _spooled_stdin() -> Iterator[tuple[IO[bytes], int]]:
+    with tempfile.SpooledTemporaryFile(STDIN_MEMORY_BYTES) as spool:
+        while piece := sys.stdin.buffer.read(PIECE_BYTES):
+            spool.write(piece)
+            limits.check_limit(spool.tell(), limits.MAX_CONTENT_BYTES, "bytes")
+        yield spool, spool.tell()
+
+
+def _state(status: os.stat_result) -> tuple[int, ...]:
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+@contextmanager
+def _reading(path: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        remedy = "Check the path." if isinstance(error, FileNotFoundError) else "Fix that, or leave it out."
+        raise DnarchiveError(f"Cannot read {path}: {error.strerror or error}. {remedy}") from error

@@ -1,0 +1,75 @@
+"""The Reed-Solomon code over the manifest: reedsolo's default GF(256) code, with as much parity as data.
+
+A codeword is a row of an array. Parity and erasures are computed for all rows at once, which reedsolo
+would take minutes to do for a large manifest. reedsolo itself corrects the rare rows that hold errors.
+"""
+
+import numpy as np
+import reedsolo
+
+POLYNOMIAL = 0x11D
+ORDER = 255  # of the field's multiplicative group, which 2 generates
+MAX_DATA_BYTES = ORDER // 2
+FEW_WORDS = 32  # for up to so many codewords, one big look-up beats a table for each position
+
+
+def _field_tables() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    powers = [1]
+    while len(powers) < ORDER:
+        powers.append(powers[-1] << 1 ^ (POLYNOMIAL if powers[-1] & 0x80 else 0))
+    power = np.array(powers, np.uint8)
+    log = np.zeros(256, np.int32)  # 0 has none, and so adds nothing to a sum of logs
+    log[power] = np.arange(ORDER)
+    product = power[(log[:, None] + log) % ORDER]
+    product[0] = product[:, 0] = 0
+    return power, log, product
+
+
+_POWER, _LOG, _PRODUCT = _field_tables()
+
+
+def encode(data: np.ndarray) -> np.ndarray:
+    """Codewords (words, 2k) of `data` (words, k): the data, then its parity."""
+    words = np.concatenate([data, np.zeros_like(data)], axis=1)
+    is_parity = np.arange(words.shape[1]) >= data.shape[1]
+    return fill_erasures(words, is_parity[None, :])
+
+
+def fill_erasures(words: np.ndarray, erased: np.ndarray) -> np.ndarray:
+    """`words` (words, 2k) with up to k erased bytes in each worked out from the others.
+
+    Position j has the locator X_j = 2^(2k-1-j). With L(x) the product of x + X_e over the erased e,
+    c_e = sum over the known j of c_j L(X_j) / (X_j + X_e), divided by L'(X_e).
+    """
+    length = words.shape[1]
+    locators = _POWER[:length][::-1]
+    log_gaps = _LOG[locators[:, None] ^ locators]
+    # The log of L(X_j) at a known position and of L'(X_j) at an erased one. Sums this small are exact in floats.
+    log_weights = (erased.astype(np.float32) @ log_gaps.astype(np.float32)).astype(np.int32) % ORDER
+    weighted = np.where(erased, np.uint8(0), _PRODUCT[words, _POWER[log_weights]])
+    sums = _times_matrix(weighted, _POWER[-log_gaps % ORDER])
+    return np.where(erased, _PRODUCT[sums, _POWER[-log_weights % ORDER]], words)
+
+
+def are_codewords(words: np.ndarray) -> np.ndarray:
+    return (encode(words[:, : words.shape[1] // 2]) == words).all(axis=1)
+
+
+def correct(word: np.ndarray, erased: np.ndarray) -> np.ndarray | None:
+    """The codeword near one word that has errors as well as erasures, or None."""
+    # A new codec each time: reedsolo keeps its field in globals, which any other codec overwrites.
+    codec = reedsolo.RSCodec(len(word) // 2, prim=POLYNOMIAL)
+    try:
+        corrected = codec.decode(bytearray(word.tobytes()), erase_pos=np.flatnonzero(erased).tolist())[1]
+    except (reedsolo.ReedSolomonError, ZeroDivisionError):
+        return None
+    return np.frombuffer(corrected, np.uint8)
+
+
+def _times_matrix(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    if len(rows) <= FEW_WORDS:
+        return np.bitwise_xor.reduce(_PRODUCT[rows[:, :, None], matrix], axis=1)
+    result = np.zeros_like(rows)
+    for position in np.flatnonzero(rows.any(axis=0)):
+        result ^= _PRODUCT.take(matrix[position], axis=1).take(rows[:, position], axis=0)
+    return result
