@@ -65,6 +65,10 @@ class Channel:
         if self.paired and self.adapters == "nanopore":
             raise DnarchiveError("Nanopore reads do not come in pairs. Leave out --paired, or choose another channel.")
 
+    def changed(self, **settings: Any) -> "Channel":
+        """A copy with each of these fields that is not None."""
+        return replace(self, **{name: value for name, value in settings.items() if value is not None})
+
     @property
     def error_rate(self) -> float:
         """Substitutions, insertions and deletions together."""
@@ -165,5 +169,4 @@ def make_channel(
         base = PRESETS[preset.strip().lower()]
     else:
         raise DnarchiveError(f"There is no channel {preset!r}. Choose from {', '.join(PRESETS)}.")
-    settings = {**rates, "dropout": dropout, "depth": depth, **others}
-    return replace(base, **{name: value for name, value in settings.items() if value is not None})
+    return base.changed(**rates, dropout=dropout, depth=depth, **others)

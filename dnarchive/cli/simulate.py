@@ -1,0 +1,71 @@
+"""The simulate command."""
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from dnarchive.cli.channel_options import channel_options
+from dnarchive.cli.common import Terminal, facts, with_terminal
+from dnarchive.lab.channel import PAIRED_READ_LENGTH, Channel, make_channel
+
+if TYPE_CHECKING:
+    from dnarchive.jobs.simulate import SimulateResult
+
+
+@click.command("simulate")
+@click.argument("pool")
+@click.option("-o", "--output", required=True, metavar="FILE", help="FASTQ to write. A name in .gz is compressed.")
+@channel_options
+@click.option("--paired", is_flag=True, help="Write pairs to FILE_R1 and FILE_R2, or interleaved with -o -.")
+@click.option(
+    "--read-length",
+    type=int,
+    metavar="NT",
+    help=f"Bases in a read.  [default: the whole oligo, or {PAIRED_READ_LENGTH} with --paired]",
+)
+@click.option("--truncation", type=float, metavar="P", help="Share of the reads that are cut short at either end.")
+@click.option("--foreign", type=float, metavar="P", help="Share of all reads that are random, on top of --depth.")
+@click.option("--seed", type=int, metavar="N", help="Repeats a run.  [default: a new one, which is reported]")
+@click.option("-f", "--force", is_flag=True, help="Overwrite the output if it exists.")
+@with_terminal
+def command(
+    terminal: Terminal,
+    pool: str,
+    output: str,
+    channel: Channel | None,
+    paired: bool,
+    seed: int | None,
+    force: bool,
+    **settings: Any,
+) -> None:
+    """Make noisy sequencing reads of POOL, a FASTA file. `-` is standard input or output.
+
+    With no channel, errors are independent: 0.53% substitutions, 0.02% insertions and 0.45% deletions.
+    Give any of the three rates, and the other two are 0.
+
+    \b
+    Examples:
+      dnarchive simulate pool.fasta -o reads.fastq.gz --channel nanopore --depth 5
+      dnarchive simulate pool.fasta -o reads.fastq --sub 0.02 --del 0.01 --seed 1
+      dnarchive simulate pool.fasta -o reads.fastq --channel illumina --paired
+    """
+    from dnarchive.jobs.simulate import simulate
+
+    channel = (channel or make_channel()).changed(paired=paired or None, **settings)
+    result = simulate(pool, output, channel, seed=seed, force=force, progress=terminal.progress)
+    terminal.result(result, lambda: facts(_summary(result)))
+
+
+def _summary(result: "SimulateResult") -> list[tuple[str, object]]:
+    channel = result.channel
+    rates = {"substitutions": channel.substitution, "insertions": channel.insertion, "deletions": channel.deletion}
+    foreign = f", {result.foreign_reads:,} of them foreign" if result.foreign_reads else ""
+    return [
+        ("Wrote", ", ".join("standard output" if path == "-" else path for path in result.outputs)),
+        ("Pairs" if channel.paired else "Reads", f"{result.reads:,}{foreign}"),
+        ("Oligos", f"{result.oligos:,}, of which {result.unread_oligos:,} have no read"),
+        ("Depth", f"{result.depth:g}"),
+        ("Channel", channel.name),
+        ("Errors", ", ".join(f"{100 * rate:.3g}% {kind}" for kind, rate in rates.items())),
+        ("Seed", str(result.seed)),
+    ]

@@ -1,0 +1,117 @@
+"""The order job: a pool is checked against a vendor's limits and written as that vendor's upload sheet."""
+
+import os
+import re
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain, dropwhile, islice
+from lzma import LZMAError
+from pathlib import Path
+
+from Bio.SeqIO.FastaIO import SimpleFastaParser
+from xopen import xopen
+
+from dnarchive.errors import DnarchiveError
+from dnarchive.lab.sheets import MAX_ROWS, agilent_sheet, idt_sheet, safe_names, twist_sheet
+from dnarchive.lab.vendors import VENDORS, Cost, Vendor, estimate_cost, find_vendor
+from dnarchive.output import STDOUT, atomic_output, check_output
+
+_NOT_A_BASE = re.compile("[^ACGT]")
+_REMEDY = "Give the FASTA file that `dnarchive archive` wrote."
+
+
+@dataclass(frozen=True)
+class OrderResult:
+    output: str
+    vendor: str
+    oligos: int
+    shortest: int  # nt, primers included
+    longest: int
+    bases: int
+    pools: int  # more than one where the vendor limits a pool's size
+    renamed: int  # oligos whose name in the sheet is not the first word of their title
+    cost: Cost | None
+    notes: tuple[str, ...]
+
+
+def order(pool: str | Path, vendor: str, output: str | Path, *, force: bool = False) -> OrderResult:
+    """Write the sheet that `vendor` takes: CSV for twist, a workbook for idt, zipped CSV for agilent."""
+    firm = find_vendor(vendor)
+    if STDOUT not in (str(pool), str(output)) and os.path.realpath(pool) == os.path.realpath(output):
+        raise DnarchiveError(f"{output} is the pool itself. Choose another name for the sheet.")
+    check_output(output, force)
+    titles, sequences = _read_pool(str(pool))
+    shortest, longest = min(map(len, sequences)), max(map(len, sequences))
+    _check_lengths(firm, shortest, longest)
+
+    pools = -(-len(sequences) // firm.pool_limit) if firm.pool_limit else 1
+    stem = "" if str(output) == STDOUT else "_".join(Path(output).stem.split())
+    renamed = 0
+    if firm is VENDORS["idt"]:
+        sheet = idt_sheet(safe_names([f"{stem}_{part + 1}" for part in range(pools)], "pool"), sequences)
+    else:
+        names = safe_names(titles, "oligo")
+        renamed = sum([name] != title.split()[:1] for name, title in zip(names, titles, strict=True))
+        twist = firm is VENDORS["twist"]
+        sheet = twist_sheet(names, sequences) if twist else agilent_sheet(names, sequences, *safe_names([stem], "pool"))
+    with atomic_output(output, force) as file:
+        file.write(sheet)
+    return OrderResult(
+        output=str(output),
+        vendor=vendor.strip().lower(),
+        oligos=len(sequences),
+        shortest=shortest,
+        longest=longest,
+        bases=sum(map(len, sequences)),
+        pools=pools,
+        renamed=renamed,
+        cost=estimate_cost(vendor, len(sequences), longest),
+        notes=tuple(_notes(firm, str(output), pools, renamed)),
+    )
+
+
+def _read_pool(path: str) -> tuple[list[str], list[str]]:
+    """Titles and sequences. Unlike reads, a pool to be ordered is refused for any fault, never mended."""
+    shown = "Standard input" if path == STDOUT else path
+    try:
+        with xopen(path, "rt", threads=0, encoding="utf-8-sig", errors="replace") as file:
+            lines = dropwhile(str.isspace, file)
+            if not (first := next(lines, "")).startswith(">"):
+                raise DnarchiveError(f"{shown} is not a FASTA file. {_REMEDY}")
+            records = list(islice(SimpleFastaParser(chain([first], lines)), MAX_ROWS + 1))
+    except (OSError, EOFError, LZMAError, zlib.error) as error:
+        raise DnarchiveError(f"Cannot read {path}: {getattr(error, 'strerror', None) or error}. {_REMEDY}") from None
+    if len(records) > MAX_ROWS:
+        raise DnarchiveError(f"A sheet holds at most {MAX_ROWS:,} oligos. Split the pool, and order each part.")
+    sequences = [bases.upper() for _, bases in records]
+    for number, sequence in enumerate(sequences, 1):
+        if wrong := _NOT_A_BASE.search(sequence):
+            raise DnarchiveError(f"Oligo {number:,} holds {wrong[0]!r}, which is not A, C, G or T. {_REMEDY}")
+        if not sequence:
+            raise DnarchiveError(f"Oligo {number:,} has no bases: the file may be cut short. {_REMEDY}")
+    return [title for title, _ in records], sequences
+
+
+def _check_lengths(firm: Vendor, shortest: int, longest: int) -> None:
+    if firm.shortest <= shortest and longest <= firm.longest:
+        return
+    found, change = (longest, "shorter") if longest > firm.longest else (shortest, "longer")
+    by = longest - firm.longest if longest > firm.longest else firm.shortest - shortest
+    others = [name for name, other in VENDORS.items() if other.shortest <= shortest and longest <= other.longest]
+    raise DnarchiveError(
+        f"{firm.title} makes oligos of {firm.shortest} to {firm.longest} nt, but this pool has some of {found:,} nt, "
+        f"primers included. Archive again with a --length {by:,} nt {change}"
+        + (f", or order from {' or '.join(others)}." if others else ".")
+    )
+
+
+def _notes(firm: Vendor, output: str, pools: int, renamed: int) -> Iterator[str]:
+    if pools > 1:
+        yield f"{firm.title} takes {firm.pool_limit:,} oligos a pool, so there are {pools}. Order and mix them all."
+    if renamed:
+        yield f"Names changed, so that each is distinct and stays text in a spreadsheet: {renamed:,}."
+    if output != STDOUT and not output.lower().endswith(firm.suffix):
+        yield f"The sheet is a {firm.suffix} file. Give it a name that ends so before you upload it."
+    if firm.second_hand:
+        yield f"What we know of the limits of {firm.title} is second-hand. Check them before you order."

@@ -1,0 +1,125 @@
+"""The simulate job: a pool becomes the FASTQ that a sequencer would deliver."""
+
+import os
+import re
+import secrets
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO, Literal
+
+import numpy as np
+from xopen import xopen
+
+from dnarchive.errors import DnarchiveError
+from dnarchive.lab.channel import Channel, make_channel
+from dnarchive.lab.fastq import to_fastq
+from dnarchive.lab.pool import PackedPool
+from dnarchive.lab.sequencer import Run
+from dnarchive.output import STDOUT, atomic_output, check_output
+from dnarchive.progress import SILENT, Progress
+from dnarchive.reads.sources import find_sources, read_batches
+
+SEED_BITS = 32  # of a seed that is drawn: short enough to type, and exact in any JSON reader
+COMPRESSION_LEVEL = 1  # higher levels save a tenth of the size and take several times as long as the simulation
+_COMPRESSED: dict[str, Literal["gz", "bz2", "xz", "zst"]] = {".gz": "gz", ".bz2": "bz2", ".xz": "xz", ".zst": "zst"}
+_EXTENSIONS = re.compile(r"(\.(fastq|fq|txt))?(\.(gz|bz2|xz|zst))?$", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class SimulateResult:
+    outputs: tuple[str, ...]  # one, or R1 and R2
+    oligos: int
+    unread_oligos: int  # lost outright, or missed by chance
+    reads: int  # a pair counts once; foreign reads count too
+    foreign_reads: int
+    bases: int
+    depth: float  # reads from the pool ÷ oligos
+    seed: int
+    channel: Channel
+
+
+def simulate(
+    pool: str | Path,
+    output: str | Path,
+    channel: Channel | None = None,
+    *,
+    seed: int | None = None,
+    force: bool = False,
+    progress: Progress = SILENT,
+) -> SimulateResult:
+    """Write noisy, shuffled reads of `pool` as FASTQ, compressed if the name of `output` says so.
+
+    `-` is standard input or output. Pairs go to NAME_R1 and NAME_R2, or interleaved to a stream.
+    """
+    channel = channel or make_channel()
+    seed = secrets.randbits(SEED_BITS) if seed is None else seed
+    if seed < 0:
+        raise DnarchiveError(f"The seed is {seed}. Give a whole number from 0 up.")
+    outputs = _mate_paths(str(output)) if channel.paired else (str(output),)
+    for path in outputs:
+        if STDOUT not in (path, str(pool)) and os.path.realpath(path) == os.path.realpath(pool):
+            raise DnarchiveError(f"{path} is the pool itself. Choose another name for the reads.")
+        check_output(path, force)
+
+    pool_rng, run_rng = np.random.default_rng(seed).spawn(2)
+    oligos = _load(pool, pool_rng, progress)
+    run = Run(oligos, channel, run_rng)
+    if not run.pool_reads:
+        raise DnarchiveError("This channel leaves no reads of so small a pool. Raise --depth, or lower --dropout.")
+    with ExitStack() as stack:
+        bases = _write(run, [stack.enter_context(_open(path, force)) for path in outputs], progress)
+    return SimulateResult(
+        outputs=outputs,
+        oligos=oligos.oligos,
+        unread_oligos=run.unread_oligos,
+        reads=run.pool_reads + run.foreign_reads,
+        foreign_reads=run.foreign_reads,
+        bases=bases,
+        depth=run.pool_reads / oligos.oligos,
+        seed=seed,
+        channel=channel,
+    )
+
+
+def _mate_paths(output: str) -> tuple[str, ...]:
+    if output == STDOUT or output.endswith(os.sep) or (os.path.exists(output) and not os.path.isfile(output)):
+        return (output,)
+    return tuple(_EXTENSIONS.sub(rf"_R{mate}\g<0>", output, count=1) for mate in (1, 2))
+
+
+def _load(pool: str | Path, rng: np.random.Generator, progress: Progress) -> PackedPool:
+    sources = find_sources([pool], progress)
+    progress.stage("Reading the pool", sum(source.size or 0 for source in sources) or None, "B")
+    oligos = PackedPool((batch for source in sources for batch in read_batches(source, progress)), rng)
+    if oligos.ambiguous:
+        progress.warn(f"Ambiguous letters in the pool, such as N: {oligos.ambiguous:,}. Each became a random base.")
+    return oligos
+
+
+@contextmanager
+def _open(path: str, force: bool) -> Iterator[BinaryIO]:
+    with atomic_output(path, force) as file:
+        if codec := _COMPRESSED.get(Path(path).suffix.lower()):
+            with xopen(file, "wb", COMPRESSION_LEVEL, threads=0, format=codec) as compressed:
+                yield compressed
+        else:
+            yield file
+
+
+def _write(run: Run, files: list[BinaryIO], progress: Progress) -> int:
+    """Returns the number of bases written."""
+    progress.stage("Sequencing", run.pool_reads + run.foreign_reads, "reads")
+    done = bases = 0
+    for batches in run:
+        mates = (1, 2) if len(batches) == 2 else (0,)
+        if len(files) == 1:
+            files[0].write(to_fastq(batches, done + 1, mates).data)
+        else:
+            for file, batch, mate in zip(files, batches, mates, strict=True):
+                file.write(to_fastq([batch], done + 1, [mate]).data)
+        done += len(batches[0])
+        bases += sum(len(batch.symbols) for batch in batches)
+        progress.advance(len(batches[0]))
+    return bases
