@@ -22,7 +22,16 @@ _is_cached: dict[Any, bool] = {}
 
 def kernel(function: Function) -> Function:
     """Compile `function` on its first call."""
-    dispatcher: Any = numba.njit(nogil=True, error_model="numpy")(function)
+    return _compile(function)
+
+
+def bare_kernel(function: Function) -> Function:
+    """A kernel that neither makes nor returns arrays. It skips reference counting, which is atomic and slow."""
+    return _compile(function, _nrt=False)
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    dispatcher: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
     try:
         dispatcher._cache = _OptionalCache(function)  # as cache=True would, with a gentler class
         _is_cached[dispatcher] = True

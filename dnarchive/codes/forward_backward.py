@@ -6,7 +6,7 @@ import numpy as np
 
 from dnarchive.codes.lanes import LANES, aligned_zeros, load, splat, store
 from dnarchive.codes.noise import EDGE_REACH, Noise, Windows
-from dnarchive.jit import kernel
+from dnarchive.jit import bare_kernel
 
 TINY = 1e-15  # keeps products of two coefficients clear of denormal numbers, which are slow
 _GUARD = 2  # zero rows around a band, so that it can slide by up to two bases a symbol
@@ -34,7 +34,7 @@ def make_trellis(length: int, width: int, band: int, read_length: float) -> Trel
     return Trellis(band_start, *(aligned_zeros(*shape) for shape in shapes))
 
 
-@kernel
+@bare_kernel
 def load_lane(
     trellis: Trellis, lane: int, row: np.ndarray, span: np.ndarray, kinds: np.ndarray, table: np.ndarray,
     edges: np.ndarray,
@@ -52,7 +52,7 @@ def load_lane(
         last[b, lane] = edges[kinds[1], after + EDGE_REACH] if abs(after) <= EDGE_REACH else 0.0
 
 
-@kernel
+@bare_kernel
 def forward_backward(trellis: Trellis, insertion: float, deletion: float) -> None:
     """Fill `trellis.extrinsic`. With zeta(i, j) = sum over x of prior(i, x) emission(j, x):
 

@@ -25,7 +25,7 @@ from dnarchive.codes.lanes import (
 from dnarchive.codes.ldpc import InnerCode
 from dnarchive.codes.markers import FREE, symbol_priors
 from dnarchive.codes.noise import EDGE_REACH, Noise, Windows
-from dnarchive.jit import inline, kernel
+from dnarchive.jit import bare_kernel, inline
 
 MAX_READS = 36  # a group's further reads are ignored: the product of more likelihoods could overflow float32
 MAX_LIST = 32  # words listed for a group; each is one more chance for a checksum to pass a wrong one
@@ -36,7 +36,12 @@ _DRIFT = 128  # the lookahead table covers reads this much longer or shorter tha
 _ODD_LENGTH = 1e-5  # floor under the lookahead, for reads that lost a long stretch
 _TINY = 1e-22
 _PAD = 2 * LANES
-_BINS, _BIN_SHIFT = 1024, 19  # the histogram that trims the beam: 16 bins for each halving of the score
+_OFF_CENTRE = np.arange(LANES, dtype=np.float32) - (LANES - 1) / 2
+_MOST_LEAN = 1.25  # a band slides when the best prefix sits further than this from its middle
+_BINS, _BIN_SHIFT = 256, 20  # the histogram that trims the beam: 8 bins for each halving of the score
+_SUBSETS = (np.arange(16)[:, None] >> np.arange(LANES) & 1).astype(np.float32)
+# A read's rows in `step`. Rows 0 to 3 weigh the band for each symbol; _STRAY weighs "this read is a stranger".
+_AHEAD, _STRAY, _SCALE, _INSERTED, _SLIDE, _SHARED = range(4, 10)
 
 
 class Beam(NamedTuple):
@@ -53,7 +58,7 @@ class Candidates(NamedTuple):
 
 
 class _Tree(NamedTuple):
-    allowed: np.ndarray  # bool (L, 4): the symbols that the markers allow
+    allowed: np.ndarray  # int64 (L,): bit x is set if the markers allow symbol x
     toggles: np.ndarray  # int64 (L, 4): the checks that each symbol flips; check c is bit c % 64
     due: np.ndarray  # int64 (L,): the checks that close at each symbol
     wanted: np.ndarray  # int64 (L,): their parities
@@ -61,14 +66,12 @@ class _Tree(NamedTuple):
 
 
 class _Space(NamedTuple):
-    bands: np.ndarray  # (2, width × reads, 2, LANES): per prefix and read, "about to send" and "just deleted"
+    bands: np.ndarray  # (2, width × reads × 2, LANES): per prefix and read, "about to send" and "just deleted"
     weights: np.ndarray  # (reads, 5, padded width): each base's weight if 0 to 3 was sent, and if it was inserted
-    step: np.ndarray  # (reads, 7, LANES): what all prefixes share at one symbol
+    step: np.ndarray  # (reads × _SHARED, LANES): what all prefixes share at one symbol
     origin: np.ndarray  # int64 (reads, 3): the band's place in the read, the word's end, and that edge's kind
-    stray: np.ndarray  # float32 (reads,): the weight of "this read is a stranger"
     prefixes: np.ndarray  # int64 (2, width, 2): open checks, and 4 × the last run's length + its base
-    scores: np.ndarray  # float32 (4 × width,)
-    children: np.ndarray  # int32 (4 × width,): 4 × parent + symbol
+    scores: np.ndarray  # float32: of each child, which is numbered 4 × parent + symbol
     paths: np.ndarray  # int32 (L, width): the children that were kept
     histogram: np.ndarray
 
@@ -86,7 +89,7 @@ def _tree(code: InnerCode) -> _Tree:
     np.bitwise_or.at(due, closes, flag)
     np.bitwise_or.at(wanted, closes, flag * code.parity)
     forced = (code.template != FREE).reshape(-1, 2).sum(axis=1) + np.bincount(closes, minlength=code.length)
-    return _Tree(symbol_priors(code.template) > 0, toggles, due, wanted, forced)
+    return _Tree((symbol_priors(code.template) > 0) @ (1 << np.arange(4)), toggles, due, wanted, forced)
 
 
 @lru_cache(maxsize=16)
@@ -121,16 +124,14 @@ def search(
     groups = len(starts) - 1
     reads = min(MAX_READS, int(np.diff(starts).max(initial=1)))
     space = _Space(
-        aligned_zeros(2, beam.width * reads, 2),
+        aligned_zeros(2, 2 * beam.width * reads),
         np.ones((reads, 5, windows.rows.shape[1] + 2 * _PAD), np.float32),
-        aligned_zeros(reads, 7),
+        aligned_zeros(_SHARED * reads),
         np.zeros((reads, 3), np.int64),
-        np.zeros(reads, np.float32),
         np.zeros((2, beam.width, 2), np.int64),
-        np.zeros(4 * beam.width, np.float32),
-        np.zeros(4 * beam.width, np.int32),
-        np.empty((code.length, beam.width), np.int32),
-        np.zeros(_BINS, np.int64),
+        np.zeros(4 * beam.width + LANES, np.float32),
+        np.empty((code.length, beam.width + 1), np.int32),
+        np.zeros((4, _BINS), np.int32),
     )
     room = groups * MAX_LIST
     listed = Candidates(np.empty((room, code.length), np.uint8), np.empty(room, np.int64), np.empty(room, np.float32))
@@ -143,7 +144,7 @@ def search(
 
 
 @inline
-def _advance(bands: np.ndarray, side: int, at: int, sent: Any, deleted: Any, inserted: Any, rates: Any) -> None:
+def _advance(bands: np.ndarray, at: int, sent: Any, deleted: Any, inserted: Any, rates: Any) -> None:
     """Store what follows from "just sent" and "just deleted": up to three insertions, or a deletion."""
     insert, insert_more, delete, delete_more = rates
     one = shift_up((sent + deleted) * inserted) * insert
@@ -151,11 +152,11 @@ def _advance(bands: np.ndarray, side: int, at: int, sent: Any, deleted: Any, ins
     three = shift_up(two * inserted) * insert_more
     ready = sent * (1.0 - insert) + (one + two + three) * (1.0 - insert_more)
     deleted = deleted * (1.0 - insert)
-    store(bands, (side, at, 0), ready * (1.0 - delete) + deleted * (1.0 - delete_more) + _TINY)
-    store(bands, (side, at, 1), shift_down(ready * delete + deleted * delete_more))
+    store(bands, at, ready * (1.0 - delete) + deleted * (1.0 - delete_more) + _TINY)
+    store(bands, at + 1, shift_down(ready * delete + deleted * delete_more))
 
 
-@kernel
+@bare_kernel
 def _start(windows: Any, first: int, reads: int, tables: Any, rates: Any, space: _Space) -> None:
     """Load a group's reads, and make the empty prefix."""
     rows, spans, kinds = windows
@@ -172,7 +173,7 @@ def _start(windows: Any, first: int, reads: int, tables: Any, rates: Any, space:
         origin[read, 1] = _PAD + spans[first + read, 1]
         origin[read, 2] = kinds[first + read, 1]
         where = load(edges, (kinds[first + read, 0], 0))
-        _advance(space.bands, 0, read, where, splat(0.0), load(weights, (read, 4, origin[read, 0])), rates)
+        _advance(space.bands[0], 2 * read, where, splat(0.0), load(weights, (read, 4, origin[read, 0])), rates)
     space.prefixes[0, 0, :] = 0
 
 
@@ -183,126 +184,151 @@ def _ahead(lookahead: np.ndarray, origin: np.ndarray, read: int, remaining: int)
     return load(lookahead, (origin[read, 2], remaining, min(max(_DRIFT + drift, 0), 2 * _DRIFT)))
 
 
-@kernel
-def _trim(space: _Space, count: int, best: float, cut: float) -> int:
-    """Keep the best children, at the front. The very best comes first."""
-    scores, children, histogram = space.scores, space.children, space.histogram
-    width = space.paths.shape[1]
-    kept = top = 0
-    for child in range(count):
-        scores[kept], children[kept] = scores[child], children[child]
-        top = kept if scores[child] == best else top
-        kept += scores[child] >= best * cut
-    scores[0], scores[top] = scores[top], scores[0]
-    children[0], children[top] = children[top], children[0]
-    if kept <= width:
-        return kept
+@bare_kernel
+def _score(
+    count: int, reads: int, bands: np.ndarray, step: np.ndarray, prefixes: np.ndarray, rule: Any, scores: np.ndarray
+) -> tuple[float, float]:
+    """Score the four children of each prefix, with 0 for those that the code forbids.
+
+    Gives the best score, and the sum that the scores would have with nothing forbidden.
+    """
+    allowed, due, need0, need1, need2, need3, longest_run = rule
+    best = everything = splat(0.0)
+    at = 0
+    for parent in range(count):
+        product = splat(1.0)
+        for shared in range(0, _SHARED * reads, _SHARED):
+            ready, gone = load(bands, at), load(bands, at + 1) * load(step, shared + _AHEAD)
+            sums = totals(
+                ready * load(step, shared) + gone, ready * load(step, shared + 1) + gone,
+                ready * load(step, shared + 2) + gone, ready * load(step, shared + 3) + gone,
+            )  # fmt: skip
+            product = maximum(product * (sums + load(step, shared + _STRAY)), 1e-30)
+            at += 2
+        checks, run = prefixes[parent, 0] & due, prefixes[parent, 1]
+        fits = (checks == need0) + 2 * (checks == need1) + 4 * (checks == need2) + 8 * (checks == need3)
+        fits &= allowed & ~((run >> 2 == longest_run) << (run & 3))
+        everything += product
+        product *= load(_SUBSETS, fits)
+        best = maximum(best, product)
+        store(scores, 4 * parent, product)
+    return (
+        max(max(lane(best, 0), lane(best, 1)), max(lane(best, 2), lane(best, 3))),
+        lane(everything, 0) + lane(everything, 1) + lane(everything, 2) + lane(everything, 3),
+    )
+
+
+@bare_kernel
+def _trim(
+    count: int, best: float, cut: float, scores: np.ndarray, histogram: np.ndarray, kept: np.ndarray
+) -> tuple[int, int, float]:
+    """List the best children in `kept`, which has one spare place. Gives their number, the very best and their sum."""
     bits = scores.view(np.int32)
-    histogram[:] = 0
-    for child in range(kept):
-        histogram[min(bits[0] - bits[child] >> _BIN_SHIFT, _BINS - 1)] += 1
-    last, room = 0, width
-    while histogram[last] <= room:
-        room -= histogram[last]
-        last += 1
-    count, kept = kept, 0
+    width, top, floor = len(kept) - 1, np.float32(best).view(np.int32), np.float32(best * cut).view(np.int32)
+    above = 0
     for child in range(count):
-        level = min(bits[0] - bits[child] >> _BIN_SHIFT, _BINS - 1)
-        scores[kept], children[kept] = scores[child], children[child]
-        tied = (level == last) & (room > 0)
-        room -= tied
-        kept += (level < last) | tied
-    return kept
+        above += bits[child] >= floor
+    if above > width:
+        for level in range(_BINS):
+            histogram[0, level] = histogram[1, level] = histogram[2, level] = histogram[3, level] = 0
+        for child in range(count):
+            histogram[child & 3, np.uint32(min(top - bits[child] >> _BIN_SHIFT, _BINS - 1))] += 1
+        room = width
+        for level in range(_BINS):
+            room -= histogram[0, level] + histogram[1, level] + histogram[2, level] + histogram[3, level]
+            if room < 0:
+                floor = max(floor, top - (max(level, 1) << _BIN_SHIFT) + 1)
+                break
+    number = 0
+    for child in range(count):
+        kept[np.uint32(min(number, width))] = child
+        number += bits[child] >= max(floor, 1)
+    number, leader, mass = min(number, width), 0, np.float32(0.0)
+    for place in range(number):
+        score = scores[np.uint32(kept[place])]
+        mass += score
+        leader = kept[place] if score == best else leader
+    return number, leader, mass
 
 
-@kernel
+@bare_kernel
+def _extend(children: np.ndarray, reads: int, old: np.ndarray, new: np.ndarray, step: np.ndarray, rates: Any) -> None:
+    """The forward coefficients of the children that were kept."""
+    for read in range(reads):
+        shared = _SHARED * read
+        scale, inserted, slide = load(step, shared + _SCALE), load(step, shared + _INSERTED), step[shared + _SLIDE, 0]
+        for place in range(len(children)):
+            at = 2 * ((children[place] >> 2) * reads + read)
+            sent, deleted = load(old, at) * load(step, shared + (children[place] & 3)), load(old, at + 1) * scale
+            if slide > 0:
+                sent, deleted = shift_down(sent), shift_down(deleted)
+            elif slide < 0:
+                sent, deleted = shift_up(sent), shift_up(deleted)
+            _advance(new, 2 * (place * reads + read), sent, deleted, inserted, rates)
+
+
+@inline
+def _follow(leader: int, reads: int, bands: np.ndarray, step: np.ndarray, weights: np.ndarray, origin: Any) -> None:
+    """Rescale each read by the best child, and slide its band to keep that child in the middle."""
+    for read in range(reads):
+        at, shared, j = 2 * ((leader >> 2) * reads + read), _SHARED * read, origin[read, 0]
+        weight = load(bands, at) * load(step, shared + (leader & 3)) + load(bands, at + 1) * load(step, shared + _AHEAD)
+        moments = totals(weight, weight * load(_OFF_CENTRE, 0), weight, weight)
+        mass, lean = lane(moments, 0), lane(moments, 1)
+        scale = 1.0 / (mass + load(step, shared + _STRAY))
+        store(step, shared + _STRAY, maximum(load(step, shared + _STRAY) * scale, _TINY))
+        slide = np.int64(lean > _MOST_LEAN * mass) - np.int64(lean < -_MOST_LEAN * mass)
+        slide = max(-j - 1, min(slide, weights.shape[2] - LANES - 1 - j))
+        for x in range(4):
+            store(step, shared + x, load(weights, (read, x, j)) * scale)
+        store(step, shared + _SCALE, scale)
+        store(step, shared + _INSERTED, load(weights, (read, 4, j + 1 + slide)))
+        store(step, shared + _SLIDE, slide)
+        origin[read, 0] = j + 1 + slide
+
+
+@bare_kernel
 def _search(
     reads: int, tree: _Tree, lookahead: np.ndarray, rates: Any, cut: float, max_run: int, space: _Space
 ) -> tuple[int, float]:
     """Gives the number of whole words left in `space`, and log2 of the odds that the reads come from this code."""
     allowed, toggles, due, wanted, forced = tree
-    bands, weights, step, origin, stray, prefixes, scores, children, paths, _ = space
+    bands, weights, step, origin, prefixes, scores, paths, histogram = space
     length = len(allowed)
-    place = np.arange(LANES).astype(np.float32) - np.float32(LANES / 2 - 0.5)
     count, evidence = 1, 0.0
     for read in range(reads):
-        ahead = _ahead(lookahead, origin, read, length - 1)
-        weight = load(bands, (0, read, 0)) * ahead
-        stray[read] = lane(totals(weight, weight, weight, weight), 0) * (STRAY_READ if reads > 1 else 0.0)
+        weight = load(bands, (0, 2 * read)) * _ahead(lookahead, origin, read, length - 1)
+        alone = lane(totals(weight, weight, weight, weight), 0)
+        store(step, _SHARED * read + _STRAY, alone * STRAY_READ * (reads > 1))
 
     for i in range(length):
         now, then = i & 1, ~i & 1
         for read in range(reads):
             ahead = _ahead(lookahead, origin, read, length - 1 - i)
             for x in range(4):
-                store(step, (read, x), load(weights, (read, x, origin[read, 0])) * ahead)
-            store(step, (read, 4), ahead)
-
-        # Score the four children of each prefix.
-        made, best, everything = 0, np.float32(0.0), 0.0
-        for parent in range(count):
-            product = splat(1.0)
-            for read in range(reads):
-                ready = load(bands, (now, parent * reads + read, 0))
-                gone = load(bands, (now, parent * reads + read, 1)) * load(step, (read, 4))
-                sums = totals(
-                    ready * load(step, (read, 0)) + gone, ready * load(step, (read, 1)) + gone,
-                    ready * load(step, (read, 2)) + gone, ready * load(step, (read, 3)) + gone,
-                )  # fmt: skip
-                product = maximum(product * (sums + stray[read]), 1e-30)
-            checks, run = prefixes[now, parent, 0], prefixes[now, parent, 1]
-            for x in range(4):
-                score = lane(product, x)
-                everything += score
-                fits = allowed[i, x] & ((checks ^ toggles[i, x]) & due[i] == wanted[i]) & (run != 4 * max_run + x)
-                scores[made], children[made] = score, 4 * parent + x
-                best = max(best, score * np.float32(fits))
-                made += fits
-        if made == 0:
-            return 0, evidence
-        count = _trim(space, made, best, cut)
-        evidence += forced[i] + np.log2(scores[:count].sum() / everything)
+                store(step, _SHARED * read + x, load(weights, (read, x, origin[read, 0])) * ahead)
+            store(step, _SHARED * read + _AHEAD, ahead)
+        closing, want = due[i], wanted[i]
+        rule = (
+            allowed[i], closing, want, want ^ toggles[i, 1] & closing, want ^ toggles[i, 2] & closing,
+            want ^ toggles[i, 3] & closing, max_run,
+        )  # fmt: skip
+        best, everything = _score(count, reads, bands[now], step, prefixes[now], rule, scores)
+        count, leader, mass = _trim(4 * count, best, cut, scores, histogram, paths[i])
+        evidence += forced[i] + np.log2(mass / everything)
         if not evidence > HOPELESS_BITS:
             return 0, evidence
-
-        # Rescale each read by the best child, and see whether its band should slide.
-        leader, symbol = children[0] >> 2, children[0] & 3
-        for read in range(reads):
-            at = leader * reads + read
-            weight = load(bands, (now, at, 0)) * load(step, (read, symbol))
-            weight += load(bands, (now, at, 1)) * load(step, (read, 4))
-            moments = totals(weight, weight * load(place, 0), weight, weight)
-            mass, lean = lane(moments, 0), lane(moments, 1)
-            scale = np.float32(1.0) / (mass + stray[read])
-            stray[read] = max(stray[read] * scale, _TINY) if reads > 1 else 0.0
-            slide = np.int64(lean > 1.25 * mass) - np.int64(lean < -1.25 * mass)
-            j = origin[read, 0]
-            slide = max(-j - 1, min(slide, weights.shape[2] - LANES - 1 - j))
-            for x in range(4):
-                store(step, (read, x), load(weights, (read, x, j)) * scale)
-            store(step, (read, 4), scale)
-            store(step, (read, 5), load(weights, (read, 4, j + 1 + slide)))
-            step[read, 6, 0] = slide
-            origin[read, 0] = j + 1 + slide
-
-        for child in range(count):
-            parent, x = children[child] >> 2, children[child] & 3
-            paths[i, child] = children[child]
+        _follow(leader, reads, bands[now], step, weights, origin)
+        _extend(paths[i, :count], reads, bands[now], bands[then], step, rates)
+        for place in range(count):
+            parent, x = np.uint32(paths[i, place] >> 2), np.uint32(paths[i, place] & 3)
             run = prefixes[now, parent, 1]
-            prefixes[then, child, 0] = (prefixes[now, parent, 0] ^ toggles[i, x]) & ~due[i]
-            prefixes[then, child, 1] = run + 4 if run & 3 == x else 4 + x
-            for read in range(reads):
-                sent = load(bands, (now, parent * reads + read, 0)) * load(step, (read, x))
-                deleted = load(bands, (now, parent * reads + read, 1)) * load(step, (read, 4))
-                if step[read, 6, 0] > 0:
-                    sent, deleted = shift_down(sent), shift_down(deleted)
-                elif step[read, 6, 0] < 0:
-                    sent, deleted = shift_up(sent), shift_up(deleted)
-                _advance(bands, then, child * reads + read, sent, deleted, load(step, (read, 5)), rates)
+            prefixes[then, place, 0] = (prefixes[now, parent, 0] ^ toggles[i, x]) & ~closing
+            prefixes[then, place, 1] = (run & -4) * (run & 3 == x) + 4 + x
     return count, evidence
 
 
-@kernel
+@bare_kernel
 def _search_groups(
     windows: Any, starts: np.ndarray, tree: _Tree, tables: Any, lookahead: np.ndarray, rates: Any, cut: float,
     least_confidence: float, max_run: int, space: _Space, listed: Candidates,
@@ -313,16 +339,21 @@ def _search_groups(
         reads = min(starts[group + 1] - starts[group], MAX_READS)
         _start(windows, starts[group], reads, tables, rates, space)
         count, evidence = _search(reads, tree, lookahead, rates, cut, max_run, space)
-        mass = scores[:count].sum()
+        mass = 0.0
+        for child in paths[-1, :count]:
+            mass += scores[child]
         for _ in range(min(count, MAX_LIST)):
-            child = np.argmax(scores[:count])
-            confidence = min(evidence, TRUSTED_BITS) + np.log2(scores[child] / mass)
+            place, best = 0, np.float32(0.0)
+            for other in range(count):
+                if scores[paths[-1, other]] > best:
+                    place, best = other, scores[paths[-1, other]]
+            confidence = min(evidence, TRUSTED_BITS) + np.log2(best / mass)
             if not confidence >= least_confidence:
                 break
-            scores[child] = 0.0
+            scores[paths[-1, place]] = 0.0
             listed.group[total], listed.confidence[total] = group, confidence
             for i in range(len(paths) - 1, -1, -1):
-                listed.words[total, i] = paths[i, child] & 3
-                child = paths[i, child] >> 2
+                listed.words[total, i] = paths[i, place] & 3
+                place = paths[i, place] >> 2
             total += 1
     return total

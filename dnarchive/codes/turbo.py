@@ -26,7 +26,7 @@ from dnarchive.codes.lanes import (
 from dnarchive.codes.ldpc import InnerCode
 from dnarchive.codes.markers import FREE
 from dnarchive.codes.noise import Noise, Windows
-from dnarchive.jit import inline, kernel
+from dnarchive.jit import bare_kernel, inline
 
 MIN_SUM_SCALE = 0.8  # min-sum overstates its messages; 1 would leave them so
 MAX_PRIOR_LLR = 12.0  # raising it lets a wrong belief lock the alignment
@@ -62,7 +62,7 @@ def turbo_decode(
         (code.template, code.check_starts, code.check_bits, code.parity),
         (noise.emission, noise.edges, float(noise.insertion), float(noise.deletion)),
         (int(schedule.rounds), int(schedule.iterations), float(schedule.give_up)),
-        trellis, make_beliefs(code), words, valid,
+        trellis, make_beliefs(code), (np.full(LANES, -1), np.zeros(LANES, np.int64), aligned_zeros()), words, valid,
     )  # fmt: skip
     return words, valid
 
@@ -74,7 +74,7 @@ def _chance_of_one(template: np.ndarray, llrs: np.ndarray, bit: int) -> Any:
     return 1.0 / (1.0 + rough_exp(0.0 - maximum(minimum(load(llrs, bit), MAX_PRIOR_LLR), -MAX_PRIOR_LLR)))
 
 
-@kernel
+@bare_kernel
 def _demodulate(trellis: Trellis, beliefs: Beliefs, template: np.ndarray, insertion: float, deletion: float) -> None:
     """From what the checks say of each bit to what the read says of it."""
     prior, extrinsic, channel, checks = trellis.prior, trellis.extrinsic, beliefs.channel, beliefs.checks
@@ -93,7 +93,7 @@ def _demodulate(trellis: Trellis, beliefs: Beliefs, template: np.ndarray, insert
         store(channel, 2 * i + 1, rough_log_ratio(x1 * (1.0 - high) + x3 * high, x0 * (1.0 - high) + x2 * high))
 
 
-@kernel
+@bare_kernel
 def min_sum(beliefs: Beliefs, starts: np.ndarray, bits: np.ndarray, parity: np.ndarray) -> None:
     """One layered iteration: each check in turn tells each of its bits what the others imply."""
     channel, checks, messages = beliefs
@@ -130,17 +130,17 @@ def _broken_checks(beliefs: Beliefs, starts: np.ndarray, bits: np.ndarray, parit
     return broken
 
 
-@kernel
+@bare_kernel
 def _turbo(
-    windows: Any, code: Any, noise: Any, schedule: Any, trellis: Trellis, beliefs: Beliefs, words: np.ndarray,
-    valid: np.ndarray,
+    windows: Any, code: Any, noise: Any, schedule: Any, trellis: Trellis, beliefs: Beliefs, slots: Any,
+    words: np.ndarray, valid: np.ndarray,
 ) -> None:  # fmt: skip
     rows, spans, kinds = windows
     template, starts, bits, parity = code
     emission, edges, insertion, deletion = noise
     rounds, iterations, give_up = schedule
     channel, checks, messages = beliefs
-    read_in, age, keep = np.full(LANES, -1), np.zeros(LANES, np.int64), np.zeros(LANES, np.float32)
+    read_in, age, keep = slots
     taken = finished = 0
     while finished < len(rows):
         for slot in range(LANES):
