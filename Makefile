@@ -1,0 +1,36 @@
+# Needs only Python 3.11+ and make. Everything is installed into .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+DNARCHIVE := $(BIN)/python -m dnarchive
+
+.PHONY: demo test bench bench-full
+
+demo: .venv/runtime.stamp
+	$(BIN)/python -c "import os, shutil; shutil.rmtree('demo', ignore_errors=True); os.mkdir('demo')"
+	$(DNARCHIVE) archive sample_data -o demo/pool.fasta
+	$(DNARCHIVE) simulate demo/pool.fasta -o demo/reads.fastq --sub 0.022 --ins 0.017 --del 0.02 --depth 10 --seed 1
+	$(DNARCHIVE) restore demo/reads.fastq -o demo/restored
+	$(BIN)/python scripts/compare_trees.py sample_data demo/restored/sample_data
+
+test: .venv/dev.stamp
+	$(BIN)/ruff check .
+	$(BIN)/mypy dnarchive
+	$(BIN)/python -m pytest
+
+bench: .venv/dev.stamp
+	$(BIN)/python -m benchmarks --quick
+
+bench-full: .venv/dev.stamp
+	$(BIN)/python -m benchmarks
+
+$(BIN)/pip:
+	@$(PYTHON) -c "import sys; sys.exit('Python 3.11 or later is needed: make PYTHON=python3.11' if sys.version_info < (3, 11) else 0)"
+	$(PYTHON) -m venv .venv
+
+.venv/runtime.stamp: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+.venv/dev.stamp: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	@touch $@ .venv/runtime.stamp
