@@ -106,6 +106,16 @@ def test_shuffled_mates_and_orphans(tmp_path, monkeypatch):
     assert lengths.count(100) > 200 and lengths.count(100) + 2 * lengths.count(151) == 398
 
 
+def test_two_streams_are_judged_as_two_files_are(tmp_path):
+    inserts, others = oligos(20), oligos(20, seed=1)
+    firsts, seconds = mate_records(inserts, 100, MARKED["slash"])
+    runs = [[record(f"read{i}", read) for i, read in enumerate(reads)] for reads in (inserts, others)]
+    for (a, b), wanted in [((seconds, firsts), inserts), (runs, inserts + others)]:
+        save(tmp_path, a=a, b=b)
+        with open(tmp_path / "a") as one, open(tmp_path / "b") as other:
+            assert load(f"/dev/fd/{one.fileno()}", f"/dev/fd/{other.fileno()}") == wanted
+
+
 def test_each_run_finds_its_own_mate_file(tmp_path):
     one, other = oligos(30), oligos(30, seed=1)
     (a, d), (b, c) = (mate_records(inserts, 100, MARKED["slash"]) for inserts in (one, other))

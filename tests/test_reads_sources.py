@@ -278,7 +278,7 @@ def test_arbitrary_bytes_are_read_or_refused(write):
     check()
 
 
-@pytest.mark.parametrize("start", [b"@r\n", b">r\n", b""])
+@pytest.mark.parametrize("start", [b"@r\n", b">r\n", b"", b">r\nACGT\n>s\n"])
 def test_an_endless_line_is_refused_early(start, pipe_in):
     member = gzip.compress(b"ACGT" * (1 << 20), 1)
     pipe_in(gzip.compress(start) + member * 250)
@@ -294,9 +294,11 @@ def test_the_limit_on_a_read_is_exact(write):
         load(write(fasta(["A" * (MAX_READ_BASES + 1)])))
 
 
-def test_a_hole_of_zeros_is_damage_and_no_long_line(write):
-    reads, warnings = load(write(fastq(READS[:30]).encode() + bytes(20 << 20) + fastq(READS[30:], name="b").encode()))
-    assert reads == READS and len(warnings) == 1
+@pytest.mark.parametrize("filling", [bytes(4), b"AC:F"])
+def test_a_long_stretch_of_junk_is_damage_and_no_long_read(filling, write):
+    data = fastq(READS[:30]).encode() + filling * (5 << 20) + fastq(READS[30:], name="b").encode()
+    reads, warnings = load(write(data))
+    assert reads == READS and "line 121" in warnings[0]
 
 
 def test_sheets_as_spreadsheets_save_them(write):
@@ -321,6 +323,8 @@ def test_sheets_as_spreadsheets_save_them(write):
 def test_a_spoilt_cell_is_reported(write):
     reads, warnings = load(write(TWIST.replace(READS[4], READS[4][:50] + "7" + READS[4][50:])))
     assert reads == READS[:4] + READS[5:] and "line 6" in warnings[0]
+    reads, warnings = load(write(TWIST.replace(READS[0], "#REF!")))
+    assert reads == READS[1:] and "line 2" in warnings[0]
 
 
 def test_a_workbook(tmp_path, pipe_in):

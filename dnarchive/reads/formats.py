@@ -17,6 +17,7 @@ from dnarchive.reads.records import Records
 from dnarchive.reads.sheets import ZIP_MAGIC, sheet_text
 
 CHUNK_BYTES = 8 << 20  # about 20,000 reads: enough to hide the cost of a call, and little memory
+BLOCK_BYTES = 1 << 20  # read at a time
 MAX_RECORD_BYTES = 2 * MAX_READ_BASES + (1 << 20)  # bases, qualities, and room for titles and line breaks
 MAX_BARREN_BYTES = 1 << 26  # so much text without a read is no hole in a file, but a bomb or something else
 
@@ -56,13 +57,13 @@ def read_records(data: Input, faults: Faults, chunk_bytes: int, known: Format | 
     elif codec:
         blocks = decompressed(data, codec, faults)
     else:
-        blocks = iter(partial(data.read, chunk_bytes), b"")
+        blocks = iter(partial(data.read, min(BLOCK_BYTES, chunk_bytes)), b"")
     head, blocks = text.look_ahead(blocks if known else text.normalised(blocks))
-    if found := known or format_of(head):
+    if head and (found := known or format_of(head)):
         yield from _parsed(found, text.chunked(blocks, chunk_bytes), faults)
     elif head.strip() or len(head) == text.HEAD_BYTES or (zipped and not faults.count):
         remedy = next((remedy for magics, remedy in _REMEDIES if head.startswith(magics)), _USUAL_REMEDY)
-        raise faults.unusable("it is not a reads file.", remedy)
+        raise faults.unusable("it holds no reads in a known format.", remedy)
     elif not faults.count:
         faults.warn("the file is empty.")
 
@@ -71,18 +72,36 @@ def _is_sequence(line: str) -> bool:
     return rows.is_mostly_bases(line) and "".join(line.split()).replace(".", "").replace("-", "").isalpha()
 
 
-def _parsed(found: Format, chunks: Iterator[tuple[bytes, bool]], faults: Faults) -> Iterator[Records]:
+def _starts_a_long_read(unparsed: bytes) -> bool:
+    return _is_sequence(unparsed[MAX_READ_BASES - text.HEAD_BYTES : MAX_READ_BASES].decode("latin-1"))
+
+
+def _keep_freed_memory() -> None:
+    """glibc keeps up to twice the largest block ever freed, if that is under 32 MB, and hands back the rest.
+
+    Freeing one such block, never touched, saves mapping each chunk's buffers anew, which is half the cost of reading.
+    """
+    np.empty(30 << 20, np.uint8)
+
+
+def _parsed(found: Format, chunks: Iterator[tuple[list[bytes], bool]], faults: Faults) -> Iterator[Records]:
+    _keep_freed_memory()
     parser = found.value(faults)
-    rest, barren = b"", 0
-    for chunk, last in chunks:
+    rest, barren, any_read = b"", 0, False
+    for blocks, last in chunks:
         place = f"line {parser.line:,} or soon after"
-        ending = b"\n" if last and not chunk.endswith(b"\n") else b""
-        records, rest = parser.parse(b"".join((rest, chunk, ending)), last)
+        ending = b"\n" if last and not blocks[-1].endswith(b"\n") else b""
+        records, rest = parser.parse(b"".join((rest, *blocks, ending)), last)
         if rest.endswith(b"\0"):  # a failed copy leaves a hole of zeros, which is no long line
             rest = rest.rstrip(b"\0") + b"\0"
+        any_read = any_read or len(records) > 0
+        if len(rest) > MAX_RECORD_BYTES and any_read and not _starts_a_long_read(rest):
+            # Corrupt gzip data can decode to such text, long before its checksum tells.
+            faults.warn(f"over {MAX_RECORD_BYTES >> 20} MB of text form no record. They are skipped.", place)
+            rest = b""
         if len(rest) > MAX_RECORD_BYTES or np.diff(records.reads.offsets).max(initial=0) > MAX_READ_BASES:
             raise faults.too_long(place)
-        barren = 0 if len(records) else barren + len(chunk)
+        barren = 0 if len(records) else barren + sum(map(len, blocks))
         if barren > MAX_BARREN_BYTES:
             faults.warn(f"no read in {MAX_BARREN_BYTES >> 20} MB of text. The rest of the file is skipped.", place)
             return

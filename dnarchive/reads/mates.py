@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from dnarchive.jit import kernel
+from dnarchive.jit import bare_kernel
 from dnarchive.reads.batch import ReadBatch
 from dnarchive.reads.faults import Faults
 from dnarchive.reads.names import SECOND, UNMARKED, NamedReads
@@ -51,7 +51,7 @@ def _singles(reads: ReadBatch, numbers: np.ndarray) -> Iterator[ReadBatch]:
         yield reads.take(numbers[start : start + SINGLES_A_BATCH])
 
 
-@kernel
+@bare_kernel
 def _match(keys: np.ndarray, marks: np.ndarray, slots: np.ndarray, behind: np.ndarray, pairs: np.ndarray) -> int:
     """An open hash table. A slot holds the oldest and the newest read of one name; `behind` links those that wait."""
     count = 0

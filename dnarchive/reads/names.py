@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dnarchive.jit import kernel
+from dnarchive.jit import bare_kernel
 from dnarchive.reads.batch import ReadBatch
 from dnarchive.reads.records import Records
 
@@ -62,7 +62,7 @@ class NameStyle:
         return NamedReads(records.reads, keys, marks)
 
 
-@kernel
+@bare_kernel
 def _hash_names(text: np.ndarray, titles: np.ndarray, suffixed: bool, keys: np.ndarray, marks: np.ndarray) -> None:
     for read in range(len(titles)):
         title = text[titles[read, 0] : titles[read, 1]]

@@ -106,6 +106,10 @@ def mate_files(heads: Sequence[Head], sample: Callable[[str], Records]) -> dict[
     return chosen
 
 
+def named_as_mates(one: str, other: str) -> bool:
+    return _named_alike(one, other) == "R"
+
+
 def _shares(head: Head, keys: np.ndarray) -> bool:
     return bool(np.isin(head.keys, keys).any())
 

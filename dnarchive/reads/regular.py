@@ -10,7 +10,7 @@ import numpy as np
 from numba import types
 
 from dnarchive.bases import QUALITY_BINS, QUALITY_SHIFT, UNKNOWN
-from dnarchive.jit import inline, kernel
+from dnarchive.jit import bare_kernel, inline
 from dnarchive.reads.batch import ReadBatch
 from dnarchive.reads.quality import HIGHEST_LETTER, LOWEST_LETTER, QualityScale
 from dnarchive.reads.records import Records
@@ -55,7 +55,7 @@ def _line(text: np.ndarray, start: int) -> tuple[int, int]:
     return (end - 1 if end > start and text[end - 1] == CR else end), end + 1
 
 
-@kernel
+@bare_kernel
 def _gather(
     text: np.ndarray,
     fastq: bool,
@@ -100,7 +100,7 @@ def _gather(
         start = following
 
 
-@kernel
+@bare_kernel
 def _convert_bases(letters: np.ndarray) -> bool:
     """Letters become codes, in place. False if one is not allowed in a sequence."""
     foreign = np.uint8(0)
@@ -115,7 +115,7 @@ def _convert_bases(letters: np.ndarray) -> bool:
     return bool(foreign == 0)
 
 
-@kernel
+@bare_kernel
 def _add_qualities(symbols: np.ndarray, phred33: np.ndarray) -> None:
     for i in range(len(symbols)):
         quality_bin = np.uint8(np.uint8(phred33[i] - (LOWEST_LETTER - 2)) >> 1)

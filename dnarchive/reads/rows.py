@@ -13,6 +13,8 @@ MAX_TITLE_ROWS = 20  # a file whose first sequence comes later is some report th
 
 _BASES = re.compile(r"[ACGTURYSWKMBDHVN.\-]++", re.IGNORECASE | re.ASCII)
 _CELL_BORDER = re.compile(r"""[,;\t|"'=]""")
+_HEADER = re.compile(r"""(^|[,;\t|"])\s*sequence\s*($|[,;\t|"])""", re.IGNORECASE)
+_SOME_BASES = re.compile("[ACGT]{20}", re.IGNORECASE)
 _FILLED = re.compile(r"""[^,;|"'\s]""")
 
 
@@ -40,8 +42,7 @@ class RowParser:
     def __init__(self, faults: Faults) -> None:
         self.line = 1  # the number of the first line not yet parsed
         self._faults = faults
-        self._titles: set[str] = set()
-        self._in_body = False
+        self._in_body = False  # past the title rows
 
     def parse(self, chunk: bytes, last: bool) -> tuple[Records, bytes]:
         """The sequences in the whole lines of `chunk`, and the rest, which the next chunk is to start with."""
@@ -53,9 +54,9 @@ class RowParser:
             if sequence := sequence_in(row):
                 sequences.append(sequence)
                 self._in_body = True
-            elif not self._in_body and len(row) < MIN_CELL_BASES * 2:
-                self._titles.add(row)
-            elif row not in self._titles and not row.startswith("#"):
+            elif _HEADER.search(row):
+                self._in_body = True
+            elif (self._in_body or _SOME_BASES.search(row)) and not row.startswith("#"):
                 self._faults.warn("this row holds no valid sequence. It is skipped.", f"line {number:,}")
         self.line += len(rows)
         return Records.of_strings(sequences), rest.encode("latin-1")

@@ -5,7 +5,7 @@ A source is what one worker reads from start to end: a file, a byte range of a f
 
 import hashlib
 import os
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from itertools import chain, pairwise
@@ -19,10 +19,10 @@ from dnarchive.reads import formats
 from dnarchive.reads.batch import ReadBatch
 from dnarchive.reads.disk import STDIN, open_input
 from dnarchive.reads.faults import Faults, UnusableFile, printable
-from dnarchive.reads.folders import Listed, list_files
+from dnarchive.reads.folders import DESCRIPTOR_PATHS, Listed, list_files
 from dnarchive.reads.mates import paired_batches
 from dnarchive.reads.names import FIRST, SECOND, NamedReads, NameStyle
-from dnarchive.reads.pairing import Head, index_files, is_interleaved, mate_files
+from dnarchive.reads.pairing import Head, index_files, is_interleaved, mate_files, named_as_mates
 from dnarchive.reads.pieces import cut_points
 from dnarchive.reads.records import Records
 
@@ -44,7 +44,7 @@ class Part:
 @dataclass(frozen=True)
 class Source:
     name: str
-    parts: tuple[Part, ...]  # one, or R1 and R2
+    parts: tuple[Part, ...]  # one, or R1 and R2, or two streams that may be
 
     @property
     def is_stream(self) -> bool:
@@ -94,6 +94,7 @@ def find_sources(
             "Give FASTQ, FASTA or BAM files, or the folder that holds them."
         )
     mates = mate_files(list(heads.values()), lambda path: _sample(parts[path], SILENT) or Records.of_strings([]))
+    mates |= _twin_streams(parts.values())
     seconds = set(mates.values())
     sources = []
     for path, part in parts.items():
@@ -111,19 +112,46 @@ def read_batches(source: Source, progress: Progress = SILENT) -> Iterator[ReadBa
     with ExitStack() as stack:
         files = [stack.enter_context(closing(_records(part, progress, formats.CHUNK_BYTES))) for part in source.parts]
         unpaired = Faults(source.name, progress)
-        batches: Iterator[ReadBatch]
-        if len(files) == 2:
-            batches = paired_batches(_in_step(_named(files[0], FIRST), _named(files[1], SECOND)), unpaired)
-        elif (first := next(files[0], None)) is None:
-            return
-        elif not source.parts[0].format and is_interleaved(first):
-            batches = paired_batches(_named(chain([first], files[0])), unpaired)
+        if len(files) == 1:
+            batches = _of_one_file(files[0], unpaired, may_pair=source.parts[0].format is None)
+        elif source.is_stream:
+            batches = _of_two_streams(dict(zip((part.path for part in source.parts), files, strict=True)), unpaired)
         else:
-            batches = (records.reads for records in chain([first], files[0]))
+            batches = _of_mate_files(files[0], files[1], unpaired)
         for batch in batches:
             if len(batch.symbols):
                 filled = np.diff(batch.offsets, prepend=-1) > 0
                 yield batch if filled.all() else ReadBatch(batch.symbols, batch.offsets[filled])
+
+
+def _of_one_file(chunks: Iterator[Records], faults: Faults, may_pair: bool = True) -> Iterator[ReadBatch]:
+    if (first := next(chunks, None)) is None:
+        return iter(())
+    if may_pair and is_interleaved(first):
+        return paired_batches(_named(chain([first], chunks)), faults)
+    return (records.reads for records in chain([first], chunks))
+
+
+def _of_mate_files(firsts: Iterator[Records], seconds: Iterator[Records], faults: Faults) -> Iterator[ReadBatch]:
+    return paired_batches(_in_step(_named(firsts, FIRST), _named(seconds, SECOND)), faults)
+
+
+def _of_two_streams(streams: dict[str, Iterator[Records]], faults: Faults) -> Iterator[ReadBatch]:
+    """Streams cannot be sampled beforehand, so their first chunks tell whether they are mates."""
+    samples = {path: records for path, chunks in streams.items() if (records := next(chunks, None))}
+    whole = {path: chain([sample], streams[path]) for path, sample in samples.items()}
+    if mates := mate_files([Head.of(path, sample) for path, sample in samples.items()], samples.__getitem__):
+        first, second = mates.popitem()
+        return _of_mate_files(whole[first], whole[second], faults)
+    return chain.from_iterable(_of_one_file(chunks, faults) for chunks in whole.values())
+
+
+def _twin_streams(parts: Iterable[Part]) -> dict[str, str]:
+    """Two streams that may be mates. Other pipes are read in turn, since one writer may fill them in turn."""
+    streams = [part.path for part in parts if part.size is None]
+    if len(streams) == 2 and (named_as_mates(*streams) or all(path.startswith(DESCRIPTOR_PATHS) for path in streams)):
+        return {streams[0]: streams[1]}
+    return {}
 
 
 def _part_of(file: Listed) -> Part:

@@ -38,17 +38,19 @@ def normalised(blocks: Iterable[bytes]) -> Iterator[bytes]:
     return blocks
 
 
-def chunked(blocks: Iterable[bytes], size: int) -> Iterator[tuple[bytes, bool]]:
-    """Chunks of at least `size` bytes and then the rest, each with whether it is the last."""
+def chunked(blocks: Iterable[bytes], size: int) -> Iterator[tuple[list[bytes], bool]]:
+    """Groups of blocks, of at least `size` bytes and then the rest, each with whether it is the last."""
     gathered: list[bytes] = []
     total = 0
     for block in blocks:
-        if total >= size and block:
-            yield b"".join(gathered), False
+        if not block:
+            continue
+        if total >= size:
+            yield gathered, False
             gathered, total = [], 0
         gathered.append(block)
         total += len(block)
-    yield b"".join(gathered), True
+    yield gathered, True
 
 
 def _encoding(head: bytes) -> str | None:
