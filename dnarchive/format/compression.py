@@ -28,7 +28,7 @@ class DamagedStream(Exception):
 def decompress(method: Method, stored: memoryview, size: int) -> Iterator[bytes | memoryview]:
     """Yield a file piece by piece, never more than `size` bytes. Raises DamagedStream after the last good piece."""
     left = size
-    for piece in _pieces(method, stored):
+    for piece in _pieces(method, stored, min(PIECE_BYTES, size + 1)):
         yield piece[:left]
         left -= len(piece)
         if left < 0:
@@ -37,16 +37,16 @@ def decompress(method: Method, stored: memoryview, size: int) -> Iterator[bytes 
         raise DamagedStream
 
 
-def _pieces(method: Method, stored: memoryview) -> Iterator[bytes | memoryview]:
+def _pieces(method: Method, stored: memoryview, piece_bytes: int) -> Iterator[bytes | memoryview]:
     if method is Method.STORED:
-        yield from (stored[start : start + PIECE_BYTES] for start in range(0, len(stored), PIECE_BYTES))
+        yield from (stored[start : start + piece_bytes] for start in range(0, len(stored), piece_bytes))
         return
     decoder = _decoder(method)
     for start in range(0, len(stored), FEED_BYTES):
         feed: bytes | memoryview = stored[start : start + FEED_BYTES]
         while True:
             try:
-                piece = decoder.decompress(feed, PIECE_BYTES)
+                piece = decoder.decompress(feed, piece_bytes)
             except (zlib.error, lzma.LZMAError, OSError) as error:
                 raise DamagedStream from error
             yield piece

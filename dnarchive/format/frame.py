@@ -19,9 +19,9 @@ FIRST_RUNG = 16  # holds a folder or an empty file with a short name
 RUNG_STEP = 16  # each rung is a sixteenth above the last, which wastes 3% on average
 
 # Codewords tested before a rung is decoded in full. They lie far apart, so that one wrong row spoils few of them.
-PROBES = 4
+PROBES = 16
 # Past so many codewords, a few wrong rows leave some probe clean, and reedsolo need not judge the rung.
-MAX_WORDS_ALL_SPOILT = 256
+MAX_WORDS_ALL_SPOILT = 160
 # reedsolo takes about 20 ms a codeword. This is enough for dozens of wrong rows, and bounds a crafted frame's cost.
 MAX_CORRECTIONS = 1000
 
@@ -91,15 +91,14 @@ def _intact_rung(received: Received, rungs: list[Rung]) -> Rung | None:
 
 
 def _likely_rungs(received: Received, rungs: list[Rung]) -> Iterator[Rung]:
-    """First the rungs on which a probe is a codeword, then the small ones on which errors may hide that."""
+    """First the rungs on which a probe is free of errors, then the small ones on which errors may hide that."""
     doubtful = []
     for rung in rungs:
         probes = np.unique(np.arange(PROBES) * rung.words // PROBES)
         words, erased = _gather(received, rung, probes)
-        spare = rung.data_bytes_per_word - erased.sum(axis=1)
-        if spare.min() < 0:
+        if erased.sum(axis=1).max() > rung.data_bytes_per_word:
             continue
-        if manifest_code.are_codewords(manifest_code.fill_erasures(words, erased)).any():
+        if manifest_code.free_of_errors(words, erased).any():
             yield rung
         elif rung.words <= MAX_WORDS_ALL_SPOILT:
             doubtful.append(rung)
@@ -120,14 +119,13 @@ def _repair(received: Received, rung: Rung) -> bytes | None:
         words, erased = _gather(received, rung, chosen)
         if erased.sum(axis=1).max() > rung.data_bytes_per_word:
             return None
-        words = manifest_code.fill_erasures(words, erased)
-        for row in np.flatnonzero(~manifest_code.are_codewords(words)):
+        for row in np.flatnonzero(~manifest_code.free_of_errors(words, erased)):
             corrections += 1
             corrected = manifest_code.correct(words[row], erased[row]) if corrections <= MAX_CORRECTIONS else None
             if corrected is None:
                 return None
             words[row] = corrected
-        data[:, chosen] = words[:, : rung.data_bytes_per_word].T
+        data[:, chosen] = manifest_code.fill_erasures(words, erased)[:, : rung.data_bytes_per_word].T
     return data.tobytes()
 
 

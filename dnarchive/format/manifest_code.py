@@ -4,12 +4,15 @@ A codeword is a row of an array. Parity and erasures are computed for all rows a
 would take minutes to do for a large manifest. reedsolo itself corrects the rare rows that hold errors.
 """
 
+from functools import lru_cache
+
 import numpy as np
 import reedsolo
 
 POLYNOMIAL = 0x11D
 ORDER = 255  # of the field's multiplicative group, which 2 generates
 MAX_DATA_BYTES = ORDER // 2
+ERROR_CHECKS = 8  # errors pass so many checks once in 2^64 times, and the frame's CRC stands behind them
 FEW_WORDS = 32  # for up to so many codewords, one big look-up beats a table for each position
 
 
@@ -41,18 +44,22 @@ def fill_erasures(words: np.ndarray, erased: np.ndarray) -> np.ndarray:
     Position j has the locator X_j = 2^(2k-1-j). With L(x) the product of x + X_e over the erased e,
     c_e = sum over the known j of c_j L(X_j) / (X_j + X_e), divided by L'(X_e).
     """
-    length = words.shape[1]
-    locators = _POWER[:length][::-1]
-    log_gaps = _LOG[locators[:, None] ^ locators]
-    # The log of L(X_j) at a known position and of L'(X_j) at an erased one. Sums this small are exact in floats.
-    log_weights = (erased.astype(np.float32) @ log_gaps.astype(np.float32)).astype(np.int32) % ORDER
-    weighted = np.where(erased, np.uint8(0), _PRODUCT[words, _POWER[log_weights]])
-    sums = _times_matrix(weighted, _POWER[-log_gaps % ORDER])
+    log_weights, weighted = _weigh(words, erased)
+    sums = _times_matrix(weighted, _POWER[-_log_gaps(words.shape[1]).astype(np.int32) % ORDER])
     return np.where(erased, _PRODUCT[sums, _POWER[-log_weights % ORDER]], words)
 
 
-def are_codewords(words: np.ndarray) -> np.ndarray:
-    return (encode(words[:, : words.shape[1] // 2]) == words).all(axis=1)
+def free_of_errors(words: np.ndarray, erased: np.ndarray) -> np.ndarray:
+    """Whether each word's known bytes fit a codeword, as far as the parity that its erasures leave can tell.
+
+    If they do, the sum over the known j of c_j L(X_j) X_j^i is 0 for each i below that spare parity.
+    """
+    length = words.shape[1]
+    checks = np.arange(ERROR_CHECKS)
+    _, weighted = _weigh(words, erased)
+    sums = _times_matrix(weighted, _POWER[np.outer(np.arange(length)[::-1], checks) % ORDER])
+    spare = length // 2 - erased.sum(axis=1, keepdims=True)
+    return ((sums == 0) | (checks >= spare)).all(axis=1)
 
 
 def correct(word: np.ndarray, erased: np.ndarray) -> np.ndarray | None:
@@ -66,10 +73,23 @@ def correct(word: np.ndarray, erased: np.ndarray) -> np.ndarray | None:
     return np.frombuffer(corrected, np.uint8)
 
 
+def _weigh(words: np.ndarray, erased: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The log of L(X_j), or of L'(X_j) where j is erased; and c_j L(X_j), which is 0 there."""
+    log_weights = (erased.astype(np.float32) @ _log_gaps(words.shape[1])).astype(np.int32) % ORDER
+    return log_weights, np.where(erased, np.uint8(0), _PRODUCT[words, _POWER[log_weights]])
+
+
+@lru_cache(maxsize=4)
+def _log_gaps(length: int) -> np.ndarray:
+    """The log of X_i + X_j, in floats: they multiply fast, and sums this small are exact in them."""
+    locators = _POWER[:length][::-1]
+    return _LOG[locators[:, None] ^ locators].astype(np.float32)
+
+
 def _times_matrix(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     if len(rows) <= FEW_WORDS:
         return np.bitwise_xor.reduce(_PRODUCT[rows[:, :, None], matrix], axis=1)
-    result = np.zeros_like(rows)
+    result = np.zeros((len(rows), matrix.shape[1]), np.uint8)
     for position in np.flatnonzero(rows.any(axis=0)):
         result ^= _PRODUCT.take(matrix[position], axis=1).take(rows[:, position], axis=0)
     return result
