@@ -41,6 +41,7 @@ class Channel:
     lost_ends: float = 0.0  # nanopore: share of reads that lack one adapter and much of the primer beside it
     concatemers: float = 0.0  # chance that a read goes on into a further oligo
     foreign: float = 0.0  # share of all reads that are not from the pool; they come on top of `depth`
+    aligned: bool = False  # the rates are as an aligner counts them, which misses an insertion beside a deletion
     name: str = "custom"
 
     def __post_init__(self) -> None:
@@ -120,6 +121,7 @@ PRESETS = {
             barcodes=0.2,
             lost_ends=0.2,
             concatemers=0.02,
+            aligned=True,
         ),
         Channel(
             name="array",
@@ -142,6 +144,7 @@ PRESETS = {
             burst=0.15,
             qualities="weak",
             truncation=0.33,
+            aligned=True,
         ),
         Channel(name="paper", substitution=0.02, deletion=0.05),
     )

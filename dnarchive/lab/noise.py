@@ -6,19 +6,26 @@ from statistics import NormalDist
 import numpy as np
 
 from dnarchive.bases import QUALITY_SHIFT
+from dnarchive.codes.splitmix import mix_word
 from dnarchive.jit import inline, kernel
-from dnarchive.lab.channel import Channel
+from dnarchive.lab.channel import MAX_ERROR_RATE, Channel
 from dnarchive.lab.qualities import AFTER_DELETION, INSERTED, STYLES, SUBSTITUTED, add_scores, score_table
 from dnarchive.reads.batch import ReadBatch
 
 GRADES = 32  # levels of error rate among reads, equally common
 WORST_READ = 0.9  # the error rate that no grade exceeds, so that its chances stay below 1
+# An aligner takes an insertion near a deletion for substitutions. Both figures are fitted at 6 and 11% errors.
+HIDING_REACH = 3.8  # bases within which that happens
+SUBSTITUTIONS_PER_HIDDEN_PAIR = 0.8
+COPY_BLOCK = 32  # bases in a vector register
 NEVER = 1e18  # a gap between errors that is longer than any batch, yet fits 64 bits
 
 # Relative chance of losing the base that makes a run 1, 2, ... long. With the other deletions of the nanopore preset,
 # runs of 1 to 6 lose a base in 1.7, 3.7, 8.5, 18, 35 and 67% of reads, as measured. The last entry is for longer runs.
 _RUN_LOSS = np.array([0, 0, 0.009, 0.038, 0.093, 0.198, 0.48, 0.1])
 _RUN_LOSS_IN_RANDOM_DNA = float(_RUN_LOSS[1:] @ (0.75 * 0.25 ** np.arange(len(_RUN_LOSS) - 1)))
+# The length of a run, by a bit for each of the last eight bases that repeats the one before it.
+_RUN_OF_REPEATS = np.array([min((bits ^ (bits + 1)).bit_length(), len(_RUN_LOSS) - 1) for bits in range(256)])
 MAX_RUN_LOSS = 0.95  # keeps the hazard finite
 
 
@@ -26,7 +33,7 @@ class Noise:
     """The errors of a channel. `sample` shows how common long runs are, so that deletions total what was asked."""
 
     def __init__(self, channel: Channel, sample: ReadBatch) -> None:
-        self._channel = channel
+        self._channel = channel = _with_hidden_errors(channel) if channel.aligned else channel
         self._grades = _grades(channel)
         self._run_loss, self._shortened = _run_loss(channel, sample)
         self._scores = score_table(channel, self._grades)
@@ -57,7 +64,8 @@ class Noise:
         if not self._shortened:
             return molecules
         symbols, offsets = np.empty_like(molecules.symbols), np.zeros_like(molecules.offsets)
-        _shorten_runs(molecules.symbols, molecules.offsets, -np.log1p(-self._run_loss), _seed(rng), symbols, offsets)
+        hazards = -np.log1p(-self._run_loss)[_RUN_OF_REPEATS]
+        _shorten_runs(molecules.symbols, molecules.offsets, hazards, _seed(rng), symbols, offsets)
         return ReadBatch(symbols[: offsets[-1]], offsets)
 
     def _edit(self, molecules: ReadBatch, rates: np.ndarray, rng: np.random.Generator) -> tuple[ReadBatch, np.ndarray]:
@@ -75,6 +83,15 @@ class Noise:
         bursts = np.array([channel.burst, channel.burst if channel.long_burst is None else channel.long_burst], float)
         _make_errors(molecules.symbols, molecules.offsets, grade, chances, bursts, _seed(rng), symbols, offsets)
         return ReadBatch(symbols[: offsets[-1]], offsets), grade
+
+
+def _with_hidden_errors(channel: Channel) -> Channel:
+    """The rates at which errors must be made for an aligner to count the channel's."""
+    insertion, deletion = channel.insertion, channel.deletion
+    pairs = HIDING_REACH * insertion * deletion / max(0.5, 1 - HIDING_REACH * (insertion + deletion))
+    pairs = min(pairs, (MAX_ERROR_RATE - channel.error_rate) / 4)
+    substitution = max(0, channel.substitution - SUBSTITUTIONS_PER_HIDDEN_PAIR * pairs)
+    return channel.changed(substitution=substitution, insertion=insertion + pairs, deletion=deletion + pairs)
 
 
 def _grades(channel: Channel) -> np.ndarray:
@@ -100,36 +117,40 @@ def _run_loss(channel: Channel, sample: ReadBatch) -> tuple[np.ndarray, float]:
     return chances * channel.deletion / max(lost, channel.deletion), min(lost, channel.deletion)
 
 
-def _seed(rng: np.random.Generator) -> np.ndarray:
-    return rng.bit_generator.random_raw(1)
+def _seed(rng: np.random.Generator) -> int:
+    return int(rng.integers(1 << 63))
 
 
 @inline
-def _uniform(state: np.ndarray) -> float:
-    """The next number of SplitMix64, scaled into (0, 1]."""
-    state[0] += np.uint64(0x9E3779B97F4A7C15)
-    bits = (state[0] ^ (state[0] >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return (int(np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(11))) + 1) * 2.0**-53
+def _uniform(state: np.uint64) -> tuple[np.uint64, float]:
+    """The generator's next state, and a number in (0, 1]."""
+    state = mix_word(state)
+    return state, (int(np.int64(state >> np.uint64(11))) + 1) * 2.0**-53
 
 
 @kernel
 def _shorten_runs(
-    source: np.ndarray, starts: np.ndarray, hazards: np.ndarray, state: np.ndarray, target: np.ndarray, ends: np.ndarray
+    source: np.ndarray, starts: np.ndarray, hazards: np.ndarray, seed: int, target: np.ndarray, ends: np.ndarray
 ) -> None:
-    """Each base spends its hazard from an exponential budget, and the one that exhausts it is lost."""
+    """Each base spends its hazard from an exponential budget, and the one that exhausts it is lost.
+
+    `hazards` is indexed as _RUN_OF_REPEATS is, which needs no branch.
+    """
     written = 0
-    budget = -math.log(_uniform(state))
+    state, draw = _uniform(np.uint64(seed))
+    budget = -math.log(draw)
     for read in range(len(starts) - 1):
-        run, last = 0, -1
-        for symbol in source[starts[read] : starts[read + 1]]:
-            run = min(run * (symbol & 3 == last) + 1, len(hazards) - 1)
-            last = symbol & 3
-            budget -= hazards[run]
+        repeats, last = 0, -1
+        for at in range(starts[read], starts[read + 1]):
+            base = source[np.uint64(at)] & 3
+            repeats = 2 * repeats + (base == last)
+            last = base
+            budget -= hazards[repeats & 0xFF]
             if budget < 0:
-                budget = -math.log(_uniform(state))
+                state, draw = _uniform(state)
+                budget = -math.log(draw)
             else:
-                target[written] = last
+                target[np.uint64(written)] = base
                 written += 1
         ends[read + 1] = written
 
@@ -141,7 +162,7 @@ def _make_errors(
     grade: np.ndarray,
     chances: np.ndarray,
     bursts: np.ndarray,
-    state: np.ndarray,
+    seed: int,
     target: np.ndarray,
     ends: np.ndarray,
 ) -> None:
@@ -150,34 +171,39 @@ def _make_errors(
     chances[grade] holds the scale of that gap, then the cumulative shares of substitutions and insertions.
     """
     written = 0
+    state = np.uint64(seed)
     for read in range(len(grade)):
         scale, substitution, insertion = chances[grade[read], 0], chances[grade[read], 1], chances[grade[read], 2]
         at, end = starts[read], starts[read + 1]
-        after_deletion = False
+        mark = 0
         while at < end:
-            gap = int(min(-math.log(_uniform(state)) * scale, float(end - at)))
-            origin, into = source[at : at + gap], target[written : written + gap]
-            for i in range(gap):
-                into[i] = origin[i] & 3
-            if after_deletion and gap:
-                into[0] |= AFTER_DELETION << QUALITY_SHIFT
+            state, draw = _uniform(state)
+            gap = int(min(-math.log(draw) * scale, float(end - at)))
+            # Whole blocks, where there is room, spare a loop whose length the processor cannot foresee.
+            copied = min((gap // COPY_BLOCK + 1) * COPY_BLOCK, len(source) - at)
+            for i in range(copied):
+                target[np.uint64(written + i)] = source[np.uint64(at + i)] & 3
+            target[written] |= mark
             at += gap
             written += gap
             if at == end:
                 break
-            kind = _uniform(state)
-            after_deletion = kind > insertion
+            state, kind = _uniform(state)
+            state, draw = _uniform(state)
+            mark = 0
             if kind <= substitution:
-                target[written] = (source[at] + math.ceil(3 * _uniform(state))) & 3 | SUBSTITUTED << QUALITY_SHIFT
+                target[written] = (source[at] + math.ceil(3 * draw)) & 3 | SUBSTITUTED << QUALITY_SHIFT
                 at += 1
                 written += 1
-            elif after_deletion:
+            elif kind > insertion:
+                mark = AFTER_DELETION << QUALITY_SHIFT
                 at += 1
                 going_on = bursts[0]
-                while _uniform(state) <= going_on:
+                while draw <= going_on:
                     at += 1
                     going_on = bursts[1]
+                    state, draw = _uniform(state)
             elif written + len(source) - at < len(target):
-                target[written] = math.ceil(4 * _uniform(state)) & 3 | INSERTED << QUALITY_SHIFT
+                target[written] = math.ceil(4 * draw) & 3 | INSERTED << QUALITY_SHIFT
                 written += 1
         ends[read + 1] = written

@@ -83,9 +83,12 @@ def _pack(codes: np.ndarray, lengths: np.ndarray, packed: np.ndarray) -> None:
 
 @kernel
 def _unpack(packed: np.ndarray, starts: np.ndarray, sizes: np.ndarray, table: np.ndarray, words: np.ndarray) -> None:
+    # Touch both ends of every oligo first, so that the waits for memory overlap.
+    for oligo in range(len(starts)):
+        words[oligo] = packed[starts[oligo]] + packed[starts[oligo] + sizes[oligo] - 1]
     done = 0
     for oligo in range(len(starts)):
-        origin, into = packed[starts[oligo] :], words[done : done + sizes[oligo]]
-        for i in range(len(into)):
-            into[i] = table[origin[i]]
-        done += sizes[oligo]
+        start, size = starts[oligo], sizes[oligo]
+        for i in range(size):
+            words[np.uint64(done + i)] = table[packed[np.uint64(start + i)]]
+        done += size
