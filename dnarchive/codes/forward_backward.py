@@ -77,7 +77,12 @@ def forward_backward(trellis: Trellis, insertion: float, deletion: float) -> Non
             a = load(edge, (i & 1, b + slide)) * scale + TINY + inserted * a
             store(alpha, (i, b), a)
             store(edge, (~i & 1, b), deleted * a + moved)
-            e0, e1, e2, e3 = load(emission, (j, 0)), load(emission, (j, 1)), load(emission, (j, 2)), load(emission, (j, 3))
+            e0, e1, e2, e3 = (
+                load(emission, (j, 0)),
+                load(emission, (j, 1)),
+                load(emission, (j, 2)),
+                load(emission, (j, 3)),
+            )
             moved = a * (p0 * e0 + p1 * e1 + p2 * e2 + p3 * e3)
             total += moved
         store(edge, (~i & 1, band), moved)
@@ -96,7 +101,12 @@ def forward_backward(trellis: Trellis, insertion: float, deletion: float) -> Non
             j = band_start[i] + b
             stay = load(edge, (~i & 1, shift + b)) * scaled_deleted
             move = load(edge, (~i & 1, shift + b + 1)) * scaled_sent
-            e0, e1, e2, e3 = load(emission, (j, 0)), load(emission, (j, 1)), load(emission, (j, 2)), load(emission, (j, 3))
+            e0, e1, e2, e3 = (
+                load(emission, (j, 0)),
+                load(emission, (j, 1)),
+                load(emission, (j, 2)),
+                load(emission, (j, 3)),
+            )
             a = load(alpha, (i, b))
             lost += a * stay
             through = a * move

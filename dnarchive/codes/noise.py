@@ -67,7 +67,7 @@ class Noise:
     def edges(self) -> np.ndarray:
         """The chance that an edge lies d bases from where it seems, at [kind, d + EDGE_REACH]."""
         away = np.abs(np.arange(-EDGE_REACH, EDGE_REACH + 1))
-        bounded = np.where(away == 0, 1, min(0.3, 0.005 + self.total) * 0.25 ** (away - 1.0))
+        bounded = np.where(away == 0, 1, min(0.1, 0.005 + self.total) * 0.25 ** (away - 1.0))
         kinds = np.stack([away == 0, bounded, np.exp(-0.5 * (away / _OPEN_SPREAD) ** 2)])
         return (kinds / kinds.sum(axis=1, keepdims=True)).astype(np.float32)
 
@@ -93,6 +93,12 @@ class Windows:
         spans[which] = rows.shape[1] - spans[which, ::-1]
         edges[which] = edges[which, ::-1]
         return Windows(rows, spans, edges)
+
+    @staticmethod
+    def joined(parts: Sequence["Windows"]) -> "Windows":
+        return Windows(
+            *(np.concatenate([getattr(part, name) for part in parts]) for name in ("rows", "spans", "edges"))
+        )
 
     @staticmethod
     def around(reads: Sequence[np.ndarray], length: int, margin: int = 16, edge: int = EXACT) -> "Windows":

@@ -1,0 +1,101 @@
+"""The fast path: recognise the reads of known oligos, and decode each of the others alone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dnarchive.bases import BASE_MASK
+from dnarchive.codes.noise import Noise, Windows
+from dnarchive.codes.turbo import Schedule, turbo_decode
+from dnarchive.decode.distance import compare_to_words
+from dnarchive.decode.found import TRUSTED, Found, Oligos
+from dnarchive.decode.locate import MARGIN, SURE_STRAND, Layout, Located
+from dnarchive.decode.tally import Tally
+from dnarchive.format.descriptor import Descriptor
+
+SCHEDULE = Schedule(rounds=4, iterations=3, give_up=0.3)  # the tree search gets what this leaves
+BITS_PER_ERROR = 7.5  # of redundancy that it takes to place and mend one error
+TURBO_REACH = 0.85  # turbo is skipped when the usual read needs more than this share of the redundancy
+
+
+@dataclass(frozen=True)
+class Target:
+    """What is known of one archive and of its run. It is all that a worker needs."""
+
+    descriptor: Descriptor
+    layouts: tuple[Layout, ...]
+    noise: Noise
+    sample: int  # reads of a batch to learn the errors from
+
+    @property
+    def turbo_pays(self) -> bool:
+        needed = self.descriptor.length * self.noise.total * BITS_PER_ERROR
+        return needed < TURBO_REACH * self.descriptor.profile.redundancy
+
+
+@dataclass(frozen=True)
+class Decoded:
+    """What came of some windows."""
+
+    settled: np.ndarray  # bool for each window: it is a read of a trusted oligo
+    oligos: Oligos
+    recognised: np.ndarray  # the index of the oligo of each read that needed no decoding
+    tally: Tally
+
+
+def decode_alone(located: Located, target: Target, found: Found | None, turbo: bool) -> Decoded:
+    windows, unsure = located.windows, located.lean < SURE_STRAND
+    index, flipped = np.full(len(windows), -1), np.zeros(len(windows), np.bool_)
+    if found is not None:
+        index, flipped = found.recognise(windows, unsure)
+    settled = index >= 0
+    known = np.flatnonzero(settled)
+    tally = Tally()
+    if found is not None and len(known):
+        some = sample_of(known, target)
+        tally = Tally.of(windows.take(some).flipped(flipped[some]), found.payloads(index[some]), len(known) / len(some))
+
+    parts = []
+    for decode in (_clean, _turbo) if turbo else (_clean,):
+        for other_strand in False, True:
+            which = np.flatnonzero(~settled & (unsure if other_strand else True))
+            if decode is _clean:
+                which = which[windows.spans[which, 1] - windows.spans[which, 0] == target.descriptor.length]
+            tried = windows.take(which)
+            tried = tried.flipped(np.ones(len(which), np.bool_)) if other_strand else tried
+            good, oligos = _accept(tried, *decode(tried, target), target)
+            settled[which[good[oligos.confidence >= TRUSTED]]] = True
+            parts.append(oligos)
+            if len(good):
+                some = sample_of(np.arange(len(good)), target)
+                tally.add(Tally.of(tried.take(good[some]), oligos.payloads[some], len(good) / len(some)))
+    return Decoded(settled, Oligos.joined(parts), index[known], tally)
+
+
+def sample_of(items: np.ndarray, target: Target) -> np.ndarray:
+    return items[:: max(1, len(items) // target.sample)]
+
+
+def _clean(windows: Windows, target: Target) -> tuple[np.ndarray, np.ndarray]:
+    """A read of the right length may be a codeword as it stands."""
+    return np.arange(len(windows)), windows.rows[:, MARGIN:-MARGIN] & BASE_MASK
+
+
+def _turbo(windows: Windows, target: Target) -> tuple[np.ndarray, np.ndarray]:
+    band = 2 * min(12, int(1.5 * target.noise.length_spread(target.descriptor.length) + 2.5)) + 1
+    words, valid = turbo_decode(windows, target.descriptor.code.inner, target.noise, SCHEDULE, band)
+    return np.flatnonzero(valid), words[valid]
+
+
+def _accept(windows: Windows, which: np.ndarray, words: np.ndarray, target: Target) -> tuple[np.ndarray, Oligos]:
+    """Keep the words that pass the checksum. Each error that was mended costs confidence."""
+    descriptor = target.descriptor
+    parsed = descriptor.code.parse(words)
+    good = np.flatnonzero(parsed.valid & (parsed.index < descriptor.oligos))
+    which, words = which[good], words[good]
+    errors, _ = compare_to_words(windows.rows[which], windows.spans[which], words)
+    checksum = descriptor.checksum_bits
+    confidence = np.clip(descriptor.profile.redundancy + checksum - BITS_PER_ERROR * errors, 2, checksum + 8)
+    return which, Oligos(
+        parsed.index[good], parsed.rows[good], words, confidence.astype(np.float32), np.ones_like(good)
+    )

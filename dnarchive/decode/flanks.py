@@ -1,0 +1,101 @@
+"""Learn a run's layouts from reads whose payload is known: those of the descriptor."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dnarchive.bases import BASE_MASK, GAP, reverse_complement, to_codes, to_letters
+from dnarchive.codes.ldpc import InnerCode
+from dnarchive.codes.markers import FREE
+from dnarchive.codes.noise import OPEN, Noise, Windows
+from dnarchive.codes.tree_search import MAX_READS, Beam, search
+from dnarchive.decode.distance import find
+from dnarchive.decode.locate import Layout, most_edits
+
+FLANK_LENGTHS = (20, 14, 10)  # tried in turn, since a short primer may have a barcode beyond it
+LONGEST_FLANK = 24  # of a known primer, only so many bases next to the payload are used
+PROBE = 40  # bases from each end of the payload that find that end in a read
+PROBE_EDITS = 12
+FLANK_SHARE = 0.3  # of the reads that go on past the payload, so many must show a flank
+MOST_LAYOUTS = 3
+FEWEST_READS = 4  # for a layout after the first
+_CONSENSUS_NOISE = Noise(0.04, 0.03, 0.04)
+
+
+class Surroundings(NamedTuple):
+    """What one read holds beyond each end of its payload, read outwards; None where it does not reach that end."""
+
+    left: np.ndarray | None  # on the other strand
+    right: np.ndarray | None
+    reverse: bool
+
+
+def surroundings(read: np.ndarray, reverse: bool, payload: np.ndarray) -> Surroundings:
+    """`read` is turned to the payload's strand; `reverse` says that it came as the other."""
+    return Surroundings(_beyond(reverse_complement(read), reverse_complement(payload)), _beyond(read, payload), reverse)
+
+
+def _beyond(read: np.ndarray, payload: np.ndarray) -> np.ndarray | None:
+    edits, end = find(payload[-PROBE:], read)
+    beyond = read[end:] & BASE_MASK
+    return beyond if edits <= PROBE_EDITS and GAP not in beyond else None
+
+
+def learn_layouts(reads: Sequence[Surroundings], primers: Sequence[str]) -> tuple[Layout, ...]:
+    """The commonest layout, then those of the reads that it leaves. `primers` are likely, as they are ordered."""
+    known = [reverse_complement(to_codes(primer))[:LONGEST_FLANK] for primer in primers]
+    known = [flank for flank in known if len(flank) >= FLANK_LENGTHS[-1]]
+    layouts: list[Layout] = []
+    while not layouts or (len(layouts) < MOST_LAYOUTS and len(reads) >= FEWEST_READS):
+        left, right = (_flank([read[side] for read in reads], known) for side in (0, 1))  # type: ignore[misc]
+        lead = _usual_length([read.right if read.reverse else read.left for read in reads])
+        trail = _usual_length([read.left if read.reverse else read.right for read in reads])
+        layouts.append(Layout(to_letters(reverse_complement(left)), to_letters(right), lead, trail))
+        reads = [read for read in reads if not _shows(read.left, left) and not _shows(read.right, right)]
+    return tuple(dict.fromkeys(layouts))
+
+
+def _usual_length(beyond: Sequence[np.ndarray | None]) -> int:
+    lengths = sorted(len(bases) for bases in beyond if bases is not None)
+    return lengths[(len(lengths) - 1) // 2] if lengths else 0
+
+
+def _shows(beyond: np.ndarray | None, flank: np.ndarray) -> bool:
+    if beyond is None or not len(flank):
+        return False
+    return find(flank, beyond[: len(flank) + 3])[0] <= most_edits(len(flank))
+
+
+def _flank(beyond: Sequence[np.ndarray | None], known: Sequence[np.ndarray]) -> np.ndarray:
+    reaching = [bases for bases in beyond if bases is not None and len(bases) >= FLANK_LENGTHS[-1]][-MAX_READS:]
+    if not reaching:
+        return np.empty(0, np.uint8)
+    consensus = _consensus(reaching)
+    typical = _usual_length(reaching)
+    learnt = [consensus[:length] for length in FLANK_LENGTHS if length <= typical + 1]
+    # A known primer is preferred only if it starts right at the payload, and fits as well as the consensus does.
+    fitting = [flank for flank in known if _misfit(flank, reaching) <= _misfit(consensus, reaching) + 1.0]
+    for flank in [*sorted(fitting, key=lambda flank: _misfit(flank, reaching)), *learnt]:
+        if np.mean([_shows(bases, flank) for bases in reaching]) >= FLANK_SHARE:
+            return flank
+    return np.empty(0, np.uint8)
+
+
+def _misfit(flank: np.ndarray, reaching: Sequence[np.ndarray]) -> float:
+    size = min(len(flank), FLANK_LENGTHS[0])
+    return float(np.mean([find(flank[:size], bases[:size])[0] for bases in reaching]))
+
+
+_UNCODED = InnerCode.over(np.full(2 * FLANK_LENGTHS[0], FREE, np.int8), [])
+
+
+def _consensus(reads: Sequence[np.ndarray]) -> np.ndarray:
+    length = _UNCODED.length
+    windows = Windows.around([np.pad(read[:length], (0, length - len(read[:length])), constant_values=4) for read in reads], length)  # fmt: skip
+    for row, read, end in zip(windows.rows, reads, windows.spans[:, 1], strict=True):
+        more = read[length : length + len(row) - end]
+        row[end : end + len(more)] = more
+    windows.edges[:, 1] = OPEN
+    words = search(windows, np.array([0, len(reads)]), _UNCODED, _CONSENSUS_NOISE, Beam(32, 12.0), -np.inf).words
+    return words[0] if len(words) else windows.rows[0, windows.spans[0, 0] : windows.spans[0, 1]] & 3

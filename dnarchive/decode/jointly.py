@@ -1,0 +1,78 @@
+"""Decode groups of reads with the tree search."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dnarchive.codes.noise import Windows
+from dnarchive.codes.tree_search import Beam, search
+from dnarchive.decode.alone import Decoded, Target, sample_of
+from dnarchive.decode.distance import compare_to_words
+from dnarchive.decode.found import TRUSTED, Oligos
+from dnarchive.decode.grouping import STRONG_LINK, Groups
+from dnarchive.decode.locate import SURE_STRAND, Located
+from dnarchive.decode.tally import Tally
+from dnarchive.format.constraints import MAX_RUN
+
+LEAST_CONFIDENCE = 3.0  # bits; a wrong oligo costs the outer code twice what a right one brings
+
+
+@dataclass(frozen=True)
+class Task:
+    """Groups whose windows all show the likelier strand."""
+
+    windows: Windows
+    starts: np.ndarray
+    unsure: np.ndarray  # for each group: the other strand is worth a try
+    target: Target
+    beam: Beam
+
+    @staticmethod
+    def of(located: Located, groups: Groups, target: Target, beam: Beam) -> "Task":
+        lean = located.lean[groups.members].astype(np.int64)
+        votes = np.add.reduceat(np.where(groups.flipped, -lean, lean), groups.starts[:-1])
+        windows = located.windows.take(groups.members).flipped(groups.flipped ^ np.repeat(votes < 0, groups.sizes))
+        return Task(windows, groups.starts, np.abs(votes) < SURE_STRAND, target, beam)
+
+
+def decode_jointly(task: Task) -> Decoded:
+    sizes = np.diff(task.starts)
+    first, done = _one_strand(task.windows, task.starts, task.target, task.beam)
+    again = task.unsure & ~done
+    if not again.any():
+        return first
+    members = np.flatnonzero(np.repeat(again, sizes))
+    windows = task.windows.take(members).flipped(np.ones(len(members), np.bool_))
+    second, _ = _one_strand(windows, np.cumsum([0, *sizes[again]]), task.target, task.beam)
+    first.settled[members] = second.settled
+    first.tally.add(second.tally)
+    return Decoded(first.settled, Oligos.joined([first.oligos, second.oligos]), first.recognised, first.tally)
+
+
+def _one_strand(windows: Windows, starts: np.ndarray, target: Target, beam: Beam) -> tuple[Decoded, np.ndarray]:
+    """Also gives the groups that yielded a trusted oligo."""
+    descriptor = target.descriptor
+    least = LEAST_CONFIDENCE - descriptor.checksum_bits
+    listed = search(windows, starts, descriptor.code.inner, target.noise, beam, least, MAX_RUN)
+    parsed = descriptor.code.parse(listed.words)
+    passed = np.flatnonzero(parsed.valid & (parsed.index < descriptor.oligos))
+    groups, firsts = np.unique(listed.group[passed], return_index=True)
+    best = passed[firsts]
+    confidence = listed.confidence[best] + np.float32(descriptor.checksum_bits)
+
+    # A group may hold strangers, or two oligos. Only the reads that resemble the result are settled.
+    word_of = np.full(len(starts) - 1, -1)
+    word_of[groups[confidence >= TRUSTED]] = np.flatnonzero(confidence >= TRUSTED)
+    word_of_window = np.repeat(word_of, np.diff(starts))
+    members = np.flatnonzero(word_of_window >= 0)
+    words = listed.words[best]
+    _, alike = compare_to_words(windows.rows[members], windows.spans[members], words[word_of_window[members]])
+    members = members[alike >= STRONG_LINK]
+    settled = np.zeros(len(windows), np.bool_)
+    settled[members] = True
+
+    reads = np.bincount(word_of_window[members], minlength=len(best))
+    some = sample_of(members, target)
+    tally = Tally.of(windows.take(some), words[word_of_window[some]], len(members) / max(len(some), 1))
+    oligos = Oligos(parsed.index[best], parsed.rows[best], words, confidence, reads)
+    return Decoded(settled, oligos, np.empty(0, np.int64), tally), word_of >= 0

@@ -1,0 +1,129 @@
+"""One archive on its way back: its oligos, what is learnt of its run, and the outer code."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dnarchive.codes import reed_solomon
+from dnarchive.decode.alone import Decoded, Target
+from dnarchive.decode.flanks import Surroundings, learn_layouts, surroundings
+from dnarchive.decode.found import TRUSTED, Found
+from dnarchive.decode.locate import Layout
+from dnarchive.decode.scout import Find
+from dnarchive.decode.tally import Tally
+from dnarchive.format.descriptor import TAG_LENGTH, Descriptor
+
+KEPT_SURROUNDINGS = 96  # the first half of them stays, and the second follows the run
+WELL_SAMPLED = 4000  # reads aligned, after which smaller samples do
+DOUBTED = 2 * TRUSTED  # the outer code may erase an oligo of less confidence
+
+# Takes the container's bytes, the size of a row and the rows that are known, and says whether the files verify.
+Verifier = Callable[[np.ndarray, int, np.ndarray], bool]
+
+
+@dataclass(frozen=True)
+class BlockUse:
+    """How one Reed-Solomon block fared. An erasure uses one parity oligo, and a wrong oligo two."""
+
+    oligos: int
+    parity: int
+    missing: int
+    wrong: int
+    repaired: bool
+
+    @property
+    def spare(self) -> int:
+        return self.parity - self.missing - 2 * self.wrong
+
+
+@dataclass(frozen=True)
+class Assembly:
+    data: np.ndarray  # uint8: the container
+    known: np.ndarray  # bool for each of its rows
+    verified: bool
+    wrong: dict[int, int]  # for each repaired block, the oligos that it corrected
+
+
+class Recovery:
+    def __init__(self, descriptor: Descriptor, primers: Sequence[str]) -> None:
+        self.descriptor = descriptor
+        self.found = Found.empty(descriptor)
+        self.tally = Tally()
+        self.reads = 0
+        self.layouts: tuple[Layout, ...] = (Layout(),)
+        self.assembly: Assembly | None = None
+        self._primers = primers
+        self._surroundings: list[Surroundings] = []
+        self._descriptor_reads = self._learnt_from = 0
+        self._assembled_from = -1.0
+
+    @property
+    def complete(self) -> bool:
+        return self.assembly is not None and self.assembly.verified
+
+    def target(self) -> Target:
+        sample = 128 if self.tally.aligned < WELL_SAMPLED else 8
+        return Target(self.descriptor, self.layouts, self.tally.noise(), sample)
+
+    def note(self, find: Find) -> None:
+        """Take in reads of the descriptor."""
+        self._descriptor_reads += len(find.sightings)
+        some = Find(find.descriptor, find.payload, find.sightings[: KEPT_SURROUNDINGS // 8])
+        if self.tally.aligned < WELL_SAMPLED:
+            self.tally.add(Tally.of(*some.bodies(), offset=TAG_LENGTH))
+        self._surroundings += [surroundings(one.read, one.reverse, find.payload) for one in some.sightings]
+        del self._surroundings[KEPT_SURROUNDINGS // 2 : -KEPT_SURROUNDINGS // 2]
+
+    def learn_layouts(self, always: bool = False) -> None:
+        """Learn them anew when the descriptor's reads have doubled."""
+        if self._descriptor_reads > self._learnt_from * (1 if always else 2):
+            self.layouts = learn_layouts(self._surroundings, self._primers)
+            self._learnt_from = self._descriptor_reads
+
+    def add(self, decoded: Decoded) -> None:
+        self.found.add(decoded.oligos)
+        self.found.count_reads(decoded.recognised)
+        self.tally.add(decoded.tally)
+
+    def blocks(self) -> tuple[BlockUse, ...]:
+        descriptor, wrong = self.descriptor, self.assembly.wrong if self.assembly else {}
+        uses = []
+        for block in range(descriptor.blocks):
+            confidence = self.found.confidence[block :: descriptor.blocks]
+            missing = len(confidence) - np.count_nonzero(confidence)
+            uses.append(BlockUse(len(confidence), descriptor.block_parity(block), int(missing), wrong.get(block, 0), block in wrong))  # fmt: skip
+        return tuple(uses)
+
+    def shortfall(self) -> int:
+        """About how many more oligos it takes until every block can be repaired; below 0, how many are spare."""
+        return max(block.missing - block.parity for block in self.blocks()) * self.descriptor.blocks
+
+    def assemble(self, verifier: Verifier) -> Assembly:
+        """Repair the blocks that can be, and verify the files. Does nothing if nothing has changed."""
+        state = float(self.found.confidence.sum(dtype=np.float64))
+        if self.assembly is not None and (self.assembly.verified or state == self._assembled_from):
+            return self.assembly
+        descriptor, blocks, self.assembly = self.descriptor, self.descriptor.blocks, None
+        data = np.zeros((descriptor.data_oligos, descriptor.columns), ">u2")
+        known = np.zeros(descriptor.data_oligos, np.bool_)
+        wrong, unchecked = {}, []
+        for block in range(blocks):
+            confidence, size = self.found.confidence[block::blocks], len(known[block::blocks])
+            rows = self.found.rows[block::blocks].copy()
+            doubtful = np.flatnonzero((confidence > 0) & (confidence < DOUBTED))
+            doubtful = doubtful[np.argsort(confidence[doubtful], kind="stable")]
+            repair = reed_solomon.repair(rows, confidence > 0, descriptor.block_parity(block), doubtful)
+            data[block::blocks], known[block::blocks] = rows[:size], True if repair else confidence[:size] >= TRUSTED
+            if repair:
+                wrong[block] = len(repair.wrong)
+                unchecked += [] if repair.checked else [block]
+        container = data.reshape(-1).view(np.uint8)
+        verified = verifier(container, descriptor.profile.row_bytes, known)
+        for block in [] if verified else unchecked:
+            # With no parity left to confirm it, the repair may have spread a wrong oligo.
+            data[block::blocks] = self.found.rows[block : descriptor.data_oligos : blocks]
+            known[block::blocks] = self.found.confidence[block : descriptor.data_oligos : blocks] >= TRUSTED
+            del wrong[block]
+        self.assembly, self._assembled_from = Assembly(container, known, verified, wrong), state
+        return self.assembly

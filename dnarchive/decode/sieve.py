@@ -1,0 +1,49 @@
+"""The stage that every read goes through. It is a function of one batch, so threads or workers can drive it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dnarchive.decode.alone import Decoded, Target, decode_alone
+from dnarchive.decode.found import Found
+from dnarchive.decode.leftovers import COUNTED, FLANKED, WAITING
+from dnarchive.decode.locate import Located, locate
+from dnarchive.decode.tags import TagHits, spot_tags
+from dnarchive.format.descriptor import Descriptor
+from dnarchive.reads.batch import ReadBatch
+
+
+@dataclass(frozen=True)
+class Sieved:
+    reads: int
+    decoded: dict[Descriptor, tuple[Decoded, int]]  # with the number of reads counted for that archive
+    left: ReadBatch
+    flags: np.ndarray  # of the reads left
+    tags: TagHits  # among them
+
+
+def sieve(batch: ReadBatch, archives: Sequence[tuple[Target, Found | None]]) -> Sieved:
+    """Take out the reads that each archive can explain alone, and look for descriptor tags in the rest."""
+    reads, flags, results = len(batch), np.full(len(batch), WAITING, np.uint8), {}
+    for target, found in archives:
+        located = locate(batch, target.layouts, target.descriptor.length, target.noise)
+        decoded = decode_alone(located, target, found, target.turbo_pays)
+        results[target.descriptor] = decoded, mark(flags, located.read, located.flanked, decoded.settled)
+        left = np.flatnonzero(flags & WAITING)
+        batch, flags = batch.take(left), flags[left]
+    return Sieved(reads, results, batch, flags, spot_tags(batch))
+
+
+def mark(flags: np.ndarray, read: np.ndarray, flanked: np.ndarray, settled: np.ndarray) -> int:
+    """Update reads' flags from what came of their windows. Gives the number of reads newly counted."""
+    before = np.count_nonzero(flags & COUNTED)
+    flags[read[flanked]] |= FLANKED
+    flags[read[settled]] = COUNTED
+    flags[read[flanked & ~settled]] |= WAITING
+    return int(np.count_nonzero(flags & COUNTED) - before)
+
+
+def unsettled(located: Located, settled: np.ndarray) -> np.ndarray:
+    """The windows still worth decoding: not the settled ones, and not the other guesses at a settled read."""
+    return np.flatnonzero(~settled & (located.flanked | ~np.isin(located.read, located.read[settled])))

@@ -1,0 +1,176 @@
+"""From an index and a row of data to a payload, and back: checksum, whitening, LDPC and half-markers.
+
+The message is seed, checksum, index and data, most significant bit first. Kernels hold it as 16-bit words, with
+the first three fields at the end of four header words.
+"""
+
+from functools import cached_property
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dnarchive.codes.ldpc import InnerCode
+from dnarchive.codes.markers import FREE
+from dnarchive.codes.splitmix import mix, mix_word, stream
+from dnarchive.format.constraints import Screen, passes
+from dnarchive.format.profile import SYMBOL_BITS, Profile, inner_code
+from dnarchive.jit import bare_kernel, inline
+
+_HEADER_WORDS = 4
+_BASES_OF_BYTE = (np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3).astype(np.uint8).view(np.uint32).ravel()
+u64 = np.uint64
+
+
+class Parsed(NamedTuple):
+    valid: np.ndarray  # bool (n,): the payload is a codeword, and its checksum holds
+    index: np.ndarray  # int64 (n,)
+    rows: np.ndarray  # uint16 (n, columns)
+
+
+class OligoCode:
+    """A profile under one key. The key picks the LDPC coset, the checksum and the whitening, so keys do not mix."""
+
+    def __init__(self, profile: Profile, key: int) -> None:
+        self.profile = profile
+        self._key = key
+        self._sizes = (u64(key), u64(profile.seed_bits), u64(profile.checksum_bits), u64(profile.index_bits))
+
+    @cached_property
+    def inner(self) -> InnerCode:
+        parity = np.array([draw & 1 for draw in islice(stream(self._key), self.profile.checks)])
+        return inner_code(self.profile.length, self.profile.period, self.profile.checks).coset(parity)
+
+    def encode(self, index: np.ndarray, rows: np.ndarray, screen: Screen) -> tuple[np.ndarray, np.ndarray]:
+        """Payloads (n, L), and for each whether some seed made it pass the screen."""
+        payloads, passed = np.empty((len(rows), self.profile.length), np.uint8), np.empty(len(rows), np.bool_)
+        zero, generator = self._generator
+        work = np.empty(_HEADER_WORDS + self.profile.columns, np.uint16), np.empty_like(zero)
+        letters = np.empty(8 * len(zero), np.uint32)
+        _encode(index.astype(np.int64), rows, self._sizes, zero, generator, screen, *work, letters, payloads, passed)
+        return payloads, passed
+
+    def encode_with_seed(self, index: int, row: np.ndarray, seed: int) -> np.ndarray:
+        message = np.empty(_HEADER_WORDS + len(row), np.uint16)
+        _whiten(index, row, u64(_checksum(index, row, self._sizes)), u64(seed), self._sizes, message)
+        bits = np.unpackbits(message.astype(">u2").view(np.uint8))[-self.profile.message_bits :]
+        return self.inner.encode(bits[None])[0]
+
+    def parse(self, payloads: np.ndarray) -> Parsed:
+        count = len(payloads)
+        parsed = Parsed(np.zeros(count, np.bool_), np.zeros(count, np.int64), np.zeros((count, self.profile.columns), np.uint16))  # fmt: skip
+        places = self.inner.message_places.astype(np.uint32)
+        _parse(np.ascontiguousarray(payloads), self._sizes, self._fingerprints, places, parsed)
+        return parsed
+
+    @cached_property
+    def _generator(self) -> tuple[np.ndarray, np.ndarray]:
+        """The word of the zero message, and what each value of each message byte adds to it; 32 bases a word."""
+        bits = self.profile.message_bits
+        words = self.inner.encode(np.eye(bits + 1, bits, -1, np.uint8)).astype(u64)
+        words = np.pad(words, ((0, 0), (0, -words.shape[1] % 32))).reshape(bits + 1, -1, 32)
+        packed = np.bitwise_or.reduce(words << np.arange(0, 64, 2, dtype=u64), axis=2)
+        unused = SYMBOL_BITS * _HEADER_WORDS - self.profile.header_bits
+        units = np.pad(packed[1:] ^ packed[0], ((unused, 0), (0, 0))).reshape(-1, 8, packed.shape[1])
+        table = np.zeros((len(units), 1, packed.shape[1]), u64)
+        for bit in range(7, -1, -1):
+            table = np.concatenate([table, table ^ units[:, bit, None]], axis=1)
+        return packed[0], table
+
+    @cached_property
+    def _fingerprints(self) -> np.ndarray:
+        """A number for each base at each place, (L, 8), whose XOR over a payload is 0 for codewords alone."""
+        code = self.inner
+        labels = np.array([mix(number) for number in range(len(code.parity) + len(code.template) + code.length)], u64)
+        of_check, of_marker, of_unknown = np.split(labels, [len(code.parity), -code.length])
+        of_bit = np.bitwise_xor.reduce(code.matrix * of_check[:, None]) ^ of_marker * (code.template != FREE)
+        high, low = of_bit[0::2], of_bit[1::2]
+        table = np.stack([0 * low, low, high, high ^ low, *[of_unknown] * 4], axis=1)
+        table[0] ^= np.bitwise_xor.reduce(np.concatenate([of_check * code.parity, of_marker * (code.template == 1)]))
+        return table
+
+
+@inline
+def _low(value: Any, bits: Any) -> Any:
+    return value & (u64(1) << bits) - u64(1)
+
+
+@bare_kernel
+def _checksum(index: int, row: np.ndarray, sizes: Any) -> Any:
+    state = mix_word(sizes[0] ^ u64(index))
+    for column in range(len(row)):
+        state = mix_word(state ^ u64(row[column]))
+    return _low(state, sizes[2])
+
+
+@bare_kernel
+def _whiten(index: int, row: np.ndarray, checksum: Any, seed: Any, sizes: Any, message: np.ndarray) -> None:
+    """Each field is masked by a hash of the key and of all the fields before it."""
+    key, _, checksum_bits, index_bits = sizes
+    mask = mix_word(key + seed)
+    header = seed << checksum_bits | _low(checksum ^ mask, checksum_bits)
+    mask = mix_word(mask + checksum)
+    header = header << index_bits | _low(u64(index) ^ mask, index_bits)
+    mask = mix_word(mask + u64(index))
+    for word in range(_HEADER_WORDS):
+        message[word] = header >> u64(48 - 16 * word)
+    for column in range(len(row)):
+        message[_HEADER_WORDS + column] = row[column] ^ mix_word(mask + u64(column))
+
+
+@bare_kernel
+def _encode(
+    index: np.ndarray, rows: np.ndarray, sizes: Any, zero: np.ndarray, generator: np.ndarray, screen: Screen,
+    message: np.ndarray, word: np.ndarray, letters: np.ndarray, payloads: np.ndarray, passed: np.ndarray,
+) -> None:  # fmt: skip
+    packed, bases = word.view(np.uint8), letters.view(np.uint8)
+    for oligo in range(len(rows)):
+        checksum, payload = _checksum(index[oligo], rows[oligo], sizes), payloads[oligo]
+        # Starting at the checksum spreads the seeds, and with them the payloads' first bases.
+        for attempt in range(1 << np.int64(sizes[1])):
+            _whiten(index[oligo], rows[oligo], checksum, _low(checksum + u64(attempt), sizes[1]), sizes, message)
+            for part in range(len(word)):
+                total = zero[part]
+                for at in range(len(message)):
+                    total ^= generator[2 * at, u64(message[at] >> 8), part]
+                    total ^= generator[2 * at + 1, u64(message[at] & 255), part]
+                word[part] = total
+            for at in range(len(packed)):
+                letters[at] = _BASES_OF_BYTE[packed[at]]
+            for i in range(len(payload)):
+                payload[i] = bases[i]
+            passed[oligo] = passes(payload, screen)
+            if passed[oligo]:
+                break
+
+
+@inline
+def _field(payload: np.ndarray, places: np.ndarray, start: Any, bits: Any) -> Any:
+    value = u64(0)
+    for at in range(start, start + bits):
+        place = u64(places[u64(at)])
+        value = value << u64(1) | u64(payload[place >> u64(1)]) >> (~place & u64(1)) & u64(1)
+    return value
+
+
+@bare_kernel
+def _parse(payloads: np.ndarray, sizes: Any, fingerprints: np.ndarray, places: np.ndarray, parsed: Parsed) -> None:
+    key, seed_bits, checksum_bits, index_bits = sizes
+    header_bits = np.int64(seed_bits + checksum_bits + index_bits)
+    for oligo in range(len(payloads)):
+        payload, row, fingerprint = payloads[oligo], parsed.rows[oligo], u64(0)
+        for i in range(len(payload)):
+            fingerprint ^= fingerprints[i, u64(payload[i] & 7)]
+        if fingerprint:
+            continue
+        header = _field(payload, places, 0, header_bits)
+        mask = mix_word(key + (header >> index_bits + checksum_bits))
+        checksum = _low(header >> index_bits ^ mask, checksum_bits)
+        mask = mix_word(mask + checksum)
+        index = _low(header ^ mask, index_bits)
+        mask = mix_word(mask + index)
+        for column in range(len(row)):
+            word = _field(payload, places, header_bits + SYMBOL_BITS * column, SYMBOL_BITS)
+            row[column] = word ^ mix_word(mask + u64(column))
+        parsed.index[oligo] = index
+        parsed.valid[oligo] = checksum == _checksum(np.int64(index), row, sizes)
