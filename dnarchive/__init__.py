@@ -1,1 +1,62 @@
-"""Store files in DNA, and get them back from sequencing reads alone."""
+"""Store files in DNA, and get them back from sequencing reads alone.
+
+The names in `__all__` are the public API, with those of `dnarchive.study`. Each is imported on first use,
+so that the command line starts without numba.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from dnarchive.errors import DnarchiveError
+    from dnarchive.jobs.archive import archive
+    from dnarchive.jobs.inspect import inspect
+    from dnarchive.jobs.order import order
+    from dnarchive.jobs.plan import plan
+    from dnarchive.jobs.restore import restore
+    from dnarchive.jobs.roundtrip import roundtrip
+    from dnarchive.jobs.settings import PoolSettings, Sweep
+    from dnarchive.jobs.simulate import simulate
+    from dnarchive.lab.channel import Channel, make_channel
+    from dnarchive.lab.primers import Primers, parse_primers
+    from dnarchive.progress import Progress
+
+__all__ = [
+    "Channel",
+    "DnarchiveError",
+    "PoolSettings",
+    "Primers",
+    "Progress",
+    "Sweep",
+    "archive",
+    "inspect",
+    "make_channel",
+    "order",
+    "parse_primers",
+    "plan",
+    "restore",
+    "roundtrip",
+    "simulate",
+]
+
+# A job's module has the job's name.
+_MODULES = {
+    "Channel": "lab.channel",
+    "DnarchiveError": "errors",
+    "PoolSettings": "jobs.settings",
+    "Primers": "lab.primers",
+    "Progress": "progress",
+    "Sweep": "jobs.settings",
+    "make_channel": "lab.channel",
+    "parse_primers": "lab.primers",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES.get(name, f'jobs.{name}')}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -10,11 +10,20 @@ from importlib import import_module
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numba import extending
 from numba.core import caching, event
 
 from dnarchive import compiling
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Casts inside kernels, and numba's decorator for inline LLVM. Their Python types say nothing of what a kernel sees.
+i64: Any = np.int64
+u32: Any = np.uint32
+u64: Any = np.uint64  # also spares an index its check for negative values
+f32: Any = np.float32
+intrinsic: Callable[[Callable[..., Any]], Any] = extending.intrinsic
 
 # Numba's dispatcher of each kernel, and whether it found a place for its cache.
 _is_cached: dict[Any, bool] = {}

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnarchive.jit import inline, kernel
+from dnarchive.jit import inline, kernel, u32
 
 POLYNOMIAL = 0x1100B  # x^16 + x^12 + x^3 + x + 1; the generator is x
 BITS = 16
@@ -74,7 +74,7 @@ def _walsh(values: np.ndarray) -> None:
 @inline
 def times_power(gf: Field, value: int, power: int) -> int:
     """`value` times the generator to `power`, for a power from 0 to ORDER, or the logarithm of zero."""
-    return gf.exp[np.uint32(gf.log[np.uint16(value)] + power)]
+    return gf.exp[u32(gf.log[np.uint16(value)] + power)]
 
 
 @kernel

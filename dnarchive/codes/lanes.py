@@ -11,9 +11,9 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
-from dnarchive.jit import inline
+from dnarchive.jit import inline, intrinsic
 
 LANES = 16
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
@@ -78,7 +78,7 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     """An index that leaves out the last axis means a whole row of lanes; a full one, 16 floats from there on."""
     array_type, index_type = signature.args[:2]
     if isinstance(index_type, types.BaseTuple):
-        parts = list(zip(cgutils.unpack_tuple(builder, values[1]), index_type, strict=True))
+        parts = list(zip(cgutils.unpack_tuple(builder, values[1]), signature.args[1], strict=True))
     else:
         parts = [(values[1], index_type)]
     index = [context.cast(builder, value, kind, types.intp) for value, kind in parts]

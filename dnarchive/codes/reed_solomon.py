@@ -11,7 +11,7 @@ import numpy as np
 
 from dnarchive.codes.galois import ORDER, SIZE, Field, differentiate, field, log_locator, times_power
 from dnarchive.codes.splitmix import mix
-from dnarchive.jit import kernel
+from dnarchive.jit import i64, kernel
 
 MAX_BLOCK = ORDER
 _BLENDS = 3  # a blend hides a wrong row once in 65,536; further blends find it
@@ -110,7 +110,7 @@ def _power_sums(values: np.ndarray, powers: np.ndarray, count: int, gf: Field) -
     sums = np.zeros(count, np.uint16)
     for i in range(len(values)):
         if values[i]:
-            power = np.int64(gf.log[values[i]])
+            power = i64(gf.log[values[i]])
             for j in range(count):
                 sums[j] ^= gf.exp[power]
                 power += powers[i]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dnarchive.jit import inline
+from dnarchive.jit import inline, u64
 
 _MASK = 2**64 - 1
 _STEP, _FIRST, _SECOND = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
@@ -21,10 +21,10 @@ def mix(value: int) -> int:
 @inline
 def mix_word(value: np.uint64) -> np.uint64:
     """`mix`, for kernels."""
-    z = value + np.uint64(_STEP)
-    z = (z ^ z >> np.uint64(30)) * np.uint64(_FIRST)
-    z = (z ^ z >> np.uint64(27)) * np.uint64(_SECOND)
-    return z ^ z >> np.uint64(31)
+    z = value + u64(_STEP)
+    z = (z ^ z >> u64(30)) * u64(_FIRST)
+    z = (z ^ z >> u64(27)) * u64(_SECOND)
+    return z ^ z >> u64(31)
 
 
 def stream(key: int) -> Iterator[int]:

@@ -25,7 +25,7 @@ from dnarchive.codes.lanes import (
 from dnarchive.codes.ldpc import InnerCode
 from dnarchive.codes.markers import FREE, symbol_priors
 from dnarchive.codes.noise import EDGE_REACH, Noise, Windows
-from dnarchive.jit import bare_kernel, inline
+from dnarchive.jit import bare_kernel, f32, i64, inline, u32
 
 MAX_READS = 36  # a group's further reads are ignored: the product of more likelihoods could overflow float32
 MAX_LIST = 32  # words listed for a group; each is one more chance for a checksum to pass a wrong one
@@ -224,7 +224,7 @@ def _trim(
 ) -> tuple[int, int, float]:
     """List the best children in `kept`, which has one spare place. Gives their number, the very best and their sum."""
     bits = scores.view(np.int32)
-    width, top, floor = len(kept) - 1, np.float32(best).view(np.int32), np.float32(best * cut).view(np.int32)
+    width, top, floor = len(kept) - 1, f32(best).view(np.int32), f32(best * cut).view(np.int32)
     above = 0
     for child in range(count):
         above += bits[child] >= floor
@@ -232,7 +232,7 @@ def _trim(
         for level in range(_BINS):
             histogram[0, level] = histogram[1, level] = histogram[2, level] = histogram[3, level] = 0
         for child in range(count):
-            histogram[child & 3, np.uint32(min(top - bits[child] >> _BIN_SHIFT, _BINS - 1))] += 1
+            histogram[child & 3, u32(min(top - bits[child] >> _BIN_SHIFT, _BINS - 1))] += 1
         room = width
         for level in range(_BINS):
             room -= histogram[0, level] + histogram[1, level] + histogram[2, level] + histogram[3, level]
@@ -241,11 +241,11 @@ def _trim(
                 break
     number = 0
     for child in range(count):
-        kept[np.uint32(min(number, width))] = child
+        kept[u32(min(number, width))] = child
         number += bits[child] >= max(floor, 1)
-    number, leader, mass = min(number, width), 0, np.float32(0.0)
+    number, leader, mass = min(number, width), 0, f32(0.0)
     for place in range(number):
-        score = scores[np.uint32(kept[place])]
+        score = scores[u32(kept[place])]
         mass += score
         leader = kept[place] if score == best else leader
     return number, leader, mass
@@ -277,7 +277,7 @@ def _follow(leader: int, reads: int, bands: np.ndarray, step: np.ndarray, weight
         mass, lean = lane(moments, 0), lane(moments, 1)
         scale = 1.0 / (mass + load(step, shared + _STRAY))
         store(step, shared + _STRAY, maximum(load(step, shared + _STRAY) * scale, _TINY))
-        slide = np.int64(lean > _MOST_LEAN * mass) - np.int64(lean < -_MOST_LEAN * mass)
+        slide = i64(lean > _MOST_LEAN * mass) - i64(lean < -_MOST_LEAN * mass)
         slide = max(-j - 1, min(slide, weights.shape[2] - LANES - 1 - j))
         for x in range(4):
             store(step, shared + x, load(weights, (read, x, j)) * scale)
@@ -321,7 +321,7 @@ def _search(
         _follow(leader, reads, bands[now], step, weights, origin)
         _extend(paths[i, :count], reads, bands[now], bands[then], step, rates)
         for place in range(count):
-            parent, x = np.uint32(paths[i, place] >> 2), np.uint32(paths[i, place] & 3)
+            parent, x = u32(paths[i, place] >> 2), u32(paths[i, place] & 3)
             run = prefixes[now, parent, 1]
             prefixes[then, place, 0] = (prefixes[now, parent, 0] ^ toggles[i, x]) & ~closing
             prefixes[then, place, 1] = (run & -4) * (run & 3 == x) + 4 + x
@@ -343,7 +343,7 @@ def _search_groups(
         for child in paths[-1, :count]:
             mass += scores[child]
         for _ in range(min(count, MAX_LIST)):
-            place, best = 0, np.float32(0.0)
+            place, best = 0, f32(0.0)
             for other in range(count):
                 if scores[paths[-1, other]] > best:
                     place, best = other, scores[paths[-1, other]]

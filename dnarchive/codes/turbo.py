@@ -26,7 +26,7 @@ from dnarchive.codes.lanes import (
 from dnarchive.codes.ldpc import InnerCode
 from dnarchive.codes.markers import FREE
 from dnarchive.codes.noise import Noise, Windows
-from dnarchive.jit import bare_kernel, inline
+from dnarchive.jit import bare_kernel, i64, inline
 
 MIN_SUM_SCALE = 0.8  # min-sum overstates its messages; 1 would leave them so
 MAX_PRIOR_LLR = 12.0  # raising it lets a wrong belief lock the alignment
@@ -168,7 +168,7 @@ def _turbo(
                     symbol = 0
                     for bit in (2 * i, 2 * i + 1):
                         decided = channel[bit, slot] + checks[bit, slot] > 0
-                        symbol = 2 * symbol + (np.int8(decided) if template[bit] == FREE else template[bit])
+                        symbol = 2 * symbol + (i64(decided) if template[bit] == FREE else i64(template[bit]))
                     words[read, i] = symbol
                 valid[read], read_in[slot] = failing == 0, -1
                 finished += 1

@@ -5,7 +5,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
+
+from dnarchive.jit import intrinsic
 
 _WORDS = ir.VectorType(ir.IntType(32), 16)
 

@@ -91,11 +91,11 @@ def _accept(windows: Windows, which: np.ndarray, words: np.ndarray, target: Targ
     """Keep the words that pass the checksum. Each error that was mended costs confidence."""
     descriptor = target.descriptor
     parsed = descriptor.code.parse(words)
-    good = np.flatnonzero(parsed.valid & (parsed.index < descriptor.oligos))
+    good = np.flatnonzero(parsed.valid & (parsed.indices < descriptor.oligos))
     which, words = which[good], words[good]
     errors, _ = compare_to_words(windows.rows[which], windows.spans[which], words)
     checksum = descriptor.checksum_bits
     confidence = np.clip(descriptor.profile.redundancy + checksum - BITS_PER_ERROR * errors, 2, checksum + 8)
     return which, Oligos(
-        parsed.index[good], parsed.rows[good], words, confidence.astype(np.float32), np.ones_like(good)
+        parsed.indices[good], parsed.rows[good], words, confidence.astype(np.float32), np.ones_like(good)
     )

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from dnarchive.bases import BASE_MASK, UNKNOWN
-from dnarchive.jit import bare_kernel, inline
+from dnarchive.jit import bare_kernel, i64, inline, u64
 
 MAX_WORDS = 6  # of 64 bases: more than the widest window
 SAME_END = 4  # partial reads whose ends lie this close cover the same stretch
-u64 = np.uint64
 
 
 def pattern_masks(pattern: np.ndarray) -> np.ndarray:
@@ -24,7 +23,7 @@ def search_step(match: Any, up: Any, down: Any, last: Any) -> tuple[Any, Any, in
     """One base of a text in which the pattern may start anywhere. Gives the change in distance too."""
     across = (((match & up) + up) ^ up) | match
     rise, fall = down | ~(across | up), up & across
-    change = np.int64(rise & last != 0) - np.int64(fall & last != 0)
+    change = i64(rise & last != 0) - i64(fall & last != 0)
     rise, fall, match = rise << u64(1), fall << u64(1), match | down
     return fall | ~(match | rise), rise & match, change
 
@@ -136,8 +135,8 @@ def _compare_rows(
     for n in range(len(a)):
         other = n if len(b) > 1 else 0
         a_span, b_span = (
-            (np.int64(a_spans[n, 0]), np.int64(a_spans[n, 1])),
-            (np.int64(b_spans[other, 0]), np.int64(b_spans[other, 1])),
+            (i64(a_spans[n, 0]), i64(a_spans[n, 1])),
+            (i64(b_spans[other, 0]), i64(b_spans[other, 1])),
         )
         distances[n], bases = compare(a[n], a_span, b[other], b_span, work)
         alike[n] = likeness(distances[n], bases)
@@ -156,4 +155,6 @@ def compare_to_words(rows: np.ndarray, spans: np.ndarray, words: np.ndarray) -> 
     """The same, against whole payloads."""
     margin = (rows.shape[1] - words.shape[1]) // 2
     padded = np.pad(words, ((0, 0), (margin, margin)), constant_values=UNKNOWN)
-    return compare_rows(rows, spans, padded, np.tile(np.int32([margin, margin + words.shape[1]]), (len(words), 1)))
+    return compare_rows(
+        rows, spans, padded, np.tile(np.array([margin, margin + words.shape[1]], np.int32), (len(words), 1))
+    )

@@ -12,6 +12,8 @@ from dnarchive.codes.noise import OPEN, Noise, Windows
 from dnarchive.codes.tree_search import MAX_READS, Beam, search
 from dnarchive.decode.distance import find
 from dnarchive.decode.locate import Layout, most_edits
+from dnarchive.format.profile import LENGTHS
+from dnarchive.reads.batch import ReadBatch
 
 FLANK_LENGTHS = (20, 14, 10)  # tried in turn, since a short primer may have a barcode beyond it
 LONGEST_FLANK = 24  # of a known primer, only so many bases next to the payload are used
@@ -92,10 +94,30 @@ _UNCODED = InnerCode.over(np.full(2 * FLANK_LENGTHS[0], FREE, np.int8), [])
 
 def _consensus(reads: Sequence[np.ndarray]) -> np.ndarray:
     length = _UNCODED.length
-    windows = Windows.around([np.pad(read[:length], (0, length - len(read[:length])), constant_values=4) for read in reads], length)  # fmt: skip
+    windows = Windows.around(
+        [np.pad(read[:length], (0, length - len(read[:length])), constant_values=4) for read in reads], length
+    )
     for row, read, end in zip(windows.rows, reads, windows.spans[:, 1], strict=True):
         more = read[length : length + len(row) - end]
         row[end : end + len(more)] = more
     windows.edges[:, 1] = OPEN
     words = search(windows, np.array([0, len(reads)]), _UNCODED, _CONSENSUS_NOISE, Beam(32, 12.0), -np.inf).words
     return words[0] if len(words) else windows.rows[0, windows.spans[0, 0] : windows.spans[0, 1]] & 3
+
+
+def shows_primers(batch: ReadBatch, primers: Sequence[str]) -> bool:
+    """Whether most of the first reads hold one of `primers`, and its partner's site a payload's length after it."""
+    probes = [to_codes(primer)[-LONGEST_FLANK:] for primer in primers if len(primer) >= FLANK_LENGTHS[-1]]
+
+    def opens_at(read: np.ndarray) -> int | None:
+        edits, end = min((find(probe, read) for probe in probes), default=(PROBE, 0))
+        return end if edits <= most_edits(FLANK_LENGTHS[0]) - 1 else None
+
+    def is_primed(read: np.ndarray) -> bool:
+        start, back = opens_at(read), opens_at(reverse_complement(read))
+        return (
+            start is not None and back is not None and LENGTHS[0] - 20 <= len(read) - back - start <= LENGTHS[-1] + 20
+        )
+
+    sample = range(min(len(batch), 40))
+    return sum(is_primed(batch[read]) for read in sample) > len(sample) / 3

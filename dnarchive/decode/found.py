@@ -6,13 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
 from dnarchive.bases import UNKNOWN
 from dnarchive.codes.noise import Windows
 from dnarchive.codes.splitmix import mix_word
 from dnarchive.format.descriptor import Descriptor
-from dnarchive.jit import bare_kernel, inline
+from dnarchive.jit import bare_kernel, i64, inline, intrinsic, u64
 
 TRUSTED = 9.0  # bits of confidence at which an oligo's reads are settled; below, a better decoding may replace it
 MOST_CONFIDENCE = 1000.0
@@ -20,15 +19,14 @@ KEY = 16  # bases in a key of the lookup table
 MOST_KEYS = 8  # for each oligo; a single one without an error recognises a read
 LARGE_POOL = 1 << 22  # from so many oligos on, half as many keys keep the table small
 _SHIFTS = (0, -1, 1, -2, 2)
-_BASES = np.uint64(0x0707070707070707)
+_BASES = u64(0x0707070707070707)
 _SPREAD = (np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3).astype(np.uint8).view(np.uint32).ravel()
-u64 = np.uint64
 
 
 class Oligos(NamedTuple):
     """Decoded oligos on their way into `Found`."""
 
-    index: np.ndarray  # int64 (n,)
+    indices: np.ndarray  # int64 (n,)
     rows: np.ndarray  # uint16 (n, columns)
     payloads: np.ndarray  # uint8 (n, L)
     confidence: np.ndarray  # float32 (n,): log2 of the odds that it is right
@@ -112,8 +110,8 @@ def _index_mask(found: Found) -> Any:
 @bare_kernel
 def _add(found: Found, oligos: Oligos) -> None:
     mask = _index_mask(found)
-    for n in range(len(oligos.index)):
-        at, new, payload = oligos.index[n], oligos.confidence[n], oligos.payloads[n]
+    for n in range(len(oligos.indices)):
+        at, new, payload = oligos.indices[n], oligos.confidence[n], oligos.payloads[n]
         old, same = found.confidence[at], found.confidence[at] > 0
         for column in range(found.rows.shape[1]):
             same &= found.rows[at, column] == oligos.rows[n, column]
@@ -155,7 +153,7 @@ def _resembles(found: Found, at: Any, row: np.ndarray, start: int, end: int, spr
     stretch = (end - start) / found.length
     blocks = matches = drift = 0
     for i in range(0, found.length - 7, 8):
-        block, aim = _eight(payload, i), start + np.int64(i * stretch)
+        block, aim = _eight(payload, i), start + i64(i * stretch)
         blocks += not row[min(aim + 4, len(row) - 1)] & UNKNOWN
         for shift in (0, -1, 1, -2, 2, -3, 3):
             place = aim + drift + shift
@@ -172,14 +170,14 @@ def _look_up(found: Found, mask: Any, row: np.ndarray, start: int, end: int, shi
     stretch = (end - start - KEY) / (found.length - KEY)
     for key in range(len(found.key_places)):
         place = found.key_places[key]
-        at = start + shift + np.int64(place * stretch + 0.5)
+        at = start + shift + i64(place * stretch + 0.5)
         if 0 <= at <= len(row) - KEY:
             slot, bits = _slot(found, row, at, key)
             entry = u64(found.table[slot])
             if entry and (entry ^ bits) & ~mask == 0:
                 index = (entry & mask) - u64(1)
                 if found.confidence[index] >= TRUSTED and _resembles(found, index, row, start, end, spread):
-                    return np.int64(index)
+                    return i64(index)
     return -1
 
 
@@ -190,7 +188,7 @@ def _recognise(
 ) -> None:  # fmt: skip
     mask, width = _index_mask(found), rows.shape[1]
     for n in range(len(rows)):
-        row, start, end = rows[n], np.int64(spans[n, 0]), np.int64(spans[n, 1])
+        row, start, end = rows[n], i64(spans[n, 0]), i64(spans[n, 1])
         if either_strand[n]:
             for j in range(width):
                 other[j] = row[u64(width - 1 - j)] ^ 3

@@ -12,7 +12,7 @@ import numpy as np
 from dnarchive.bases import UNKNOWN
 from dnarchive.codes.noise import Noise, Windows
 from dnarchive.decode.distance import compare, likeness, workspace
-from dnarchive.jit import bare_kernel, inline, kernel
+from dnarchive.jit import bare_kernel, i64, inline, kernel, u32, u64
 from dnarchive.runner import Threads
 
 ZONE = 12  # bases; a query reads two zones, so it tolerates a drift of at least half of one
@@ -22,7 +22,6 @@ SMALL_GROUP = 2  # a weak link may attach a group of this size at most
 MANY_WINDOWS = 100_000  # from here on, the quick pass keeps one k-mer in three
 _CHUNK = 16384
 _RANKS = 64  # links are sorted into so many classes of likeness
-u64 = np.uint64
 
 
 class Sensitivity(NamedTuple):
@@ -93,7 +92,7 @@ def _sketch(row: np.ndarray, sketch: Any, marks: np.ndarray) -> int:
         at, other = u64(count), backward < forward
         marks[at, 0] = ((hashed ^ hashed << u64(29)) >> u64(32)) * u64(buckets) >> u64(32)
         marks[at, 1], marks[at, 2] = len(row) - 1 - j if other else j + 1 - k, other
-        count += (run >= k) & (np.int64(hashed >> u64(48)) <= keep)
+        count += (run >= k) & (i64(hashed >> u64(48)) <= keep)
     return count
 
 
@@ -104,7 +103,7 @@ def _file(rows: np.ndarray, sketch: Any, ends: np.ndarray, entries: np.ndarray, 
     for n in range(len(rows)):
         mine = 0
         for mark in range(_sketch(rows[n], sketch, marks)):
-            bucket = marks[mark, 0] + marks[mark, 1] // np.uint32(ZONE) + 1
+            bucket = marks[mark, 0] + marks[mark, 1] // u32(ZONE) + 1
             marks[u64(mine), 0], marks[u64(mine), 2] = bucket, marks[mark, 2]
             mine += (share[0] <= bucket) & (bucket < share[1])
         if len(entries):
@@ -120,7 +119,7 @@ def _file(rows: np.ndarray, sketch: Any, ends: np.ndarray, entries: np.ndarray, 
 def _rank(alike: float, strong: bool) -> int:
     """Lower for a better link. Weak links take the upper half."""
     half = _RANKS // 2
-    return min(half - 1, max(0, np.int64(half - 6 * alike))) + (0 if strong else half)
+    return min(half - 1, max(0, i64(half - 6 * alike))) + (0 if strong else half)
 
 
 @bare_kernel
@@ -129,7 +128,7 @@ def _elect(marks: np.ndarray, index: Any, own: int, votes: np.ndarray, met: np.n
     starts, entries = index
     seen = 0
     for mark in range(len(marks)):
-        bucket = marks[mark, 0] + (marks[mark, 1] + np.uint32(ZONE // 2)) // np.uint32(ZONE)
+        bucket = marks[mark, 0] + (marks[mark, 1] + u32(ZONE // 2)) // u32(ZONE)
         marks[mark, 0], marks[mark, 1] = starts[bucket], starts[bucket + 2]
     for mark in range(len(marks)):
         for entry in range(marks[mark, 0], min(marks[mark, 1], marks[mark, 0] + len(met) - 1 - seen)):
@@ -140,7 +139,7 @@ def _elect(marks: np.ndarray, index: Any, own: int, votes: np.ndarray, met: np.n
     listed, floor = 0, 1
     for at in range(seen):
         other = met[at]
-        count, votes[other] = np.int64(votes[other]), 0
+        count, votes[other] = i64(votes[other]), 0
         if count > floor and other >> 1 != own:
             place = min(listed, len(best) - 1)
             while place and best[place - 1, 0] < count:
@@ -167,7 +166,7 @@ def _query(
     for n in range(first, last):
         if linked[n] and not thorough:
             continue
-        row, start, end = rows[n], np.int64(spans[n, 0]), np.int64(spans[n, 1])
+        row, start, end = rows[n], i64(spans[n, 0]), i64(spans[n, 1])
         for j in range(width):
             turned[j] = row[u64(width - 1 - j)] ^ 3
         misses = old_links = 0
@@ -175,7 +174,7 @@ def _query(
             other, differs = best[place, 1] >> 1, best[place, 1] & 1
             if not thorough and (misses >= 2 or (old_links >= 2 and linked[other])):
                 continue
-            other_span = np.int64(spans[other, 0]), np.int64(spans[other, 1])
+            other_span = i64(spans[other, 0]), i64(spans[other, 1])
             span = (width - end, width - start) if differs else (start, end)
             distance, bases = compare(turned if differs else row, span, rows[other], other_span, work)
             alike, usual = likeness(distance, bases), pair_rate * bases
@@ -204,8 +203,8 @@ def _join(links: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Union-find that also tracks strands. Gives each window's root, and whether their strands differ."""
     parent, size, flipped = np.arange(count), np.ones(count, np.int64), np.zeros(count, np.bool_)
     for link in range(len(links)):
-        a, a_turned = _root(parent, flipped, np.int64(links[link, 0]))
-        b, b_turned = _root(parent, flipped, np.int64(links[link, 1] >> 1))
+        a, a_turned = _root(parent, flipped, i64(links[link, 0]))
+        b, b_turned = _root(parent, flipped, i64(links[link, 1] >> 1))
         if a != b and (links[link, 2] < _RANKS // 2 or min(size[a], size[b]) <= SMALL_GROUP):
             a, b = (a, b) if size[a] >= size[b] else (b, a)
             parent[b], flipped[b] = a, a_turned ^ b_turned ^ (links[link, 1] & 1 == 1)

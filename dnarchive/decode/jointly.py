@@ -13,6 +13,7 @@ from dnarchive.decode.grouping import STRONG_LINK, Groups
 from dnarchive.decode.locate import SURE_STRAND, Located
 from dnarchive.decode.tally import Tally
 from dnarchive.format.constraints import MAX_RUN
+from dnarchive.jit import f32
 
 LEAST_CONFIDENCE = 3.0  # bits; a wrong oligo costs the outer code twice what a right one brings
 
@@ -55,10 +56,10 @@ def _one_strand(windows: Windows, starts: np.ndarray, target: Target, beam: Beam
     least = LEAST_CONFIDENCE - descriptor.checksum_bits
     listed = search(windows, starts, descriptor.code.inner, target.noise, beam, least, MAX_RUN)
     parsed = descriptor.code.parse(listed.words)
-    passed = np.flatnonzero(parsed.valid & (parsed.index < descriptor.oligos))
+    passed = np.flatnonzero(parsed.valid & (parsed.indices < descriptor.oligos))
     groups, firsts = np.unique(listed.group[passed], return_index=True)
     best = passed[firsts]
-    confidence = listed.confidence[best] + np.float32(descriptor.checksum_bits)
+    confidence = listed.confidence[best] + f32(descriptor.checksum_bits)
 
     # A group may hold strangers, or two oligos. Only the reads that resemble the result are settled.
     word_of = np.full(len(starts) - 1, -1)
@@ -74,5 +75,5 @@ def _one_strand(windows: Windows, starts: np.ndarray, target: Target, beam: Beam
     reads = np.bincount(word_of_window[members], minlength=len(best))
     some = sample_of(members, target)
     tally = Tally.of(windows.take(some), words[word_of_window[some]], len(members) / max(len(some), 1))
-    oligos = Oligos(parsed.index[best], parsed.rows[best], words, confidence, reads)
+    oligos = Oligos(parsed.indices[best], parsed.rows[best], words, confidence, reads)
     return Decoded(settled, oligos, np.empty(0, np.int64), tally), word_of >= 0

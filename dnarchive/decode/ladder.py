@@ -121,7 +121,10 @@ class Ladder:
         if cost == 2 and recovery.shortfall() > count + np.count_nonzero(self._groups.sizes == 1):
             return
         # More reads leave fewer prefixes alive, so a large group costs no more than a pair.
-        work = np.cumsum(recovery.descriptor.length * (np.minimum(groups.sizes, 2) * beam.width + 4 * np.minimum(groups.sizes, MAX_READS)))  # fmt: skip
+        work = np.cumsum(
+            recovery.descriptor.length
+            * (np.minimum(groups.sizes, 2) * beam.width + 4 * np.minimum(groups.sizes, MAX_READS))
+        )
         if cost:
             count = int(np.searchsorted(work, max(LEAST_WORK, WORK_PER_OLIGO * recovery.descriptor.oligos), "right"))
         cuts = np.unique([0, *(1 + np.flatnonzero(np.diff(work[:count] // TASK_WORK))), count])
@@ -131,7 +134,7 @@ class Ladder:
         tasks = (Task.of(self._located, part, target, beam) for part in parts)
         for tried, part, decoded in zip(cuts[1:], parts, self._crew.map_tasks(decode_jointly, tasks), strict=False):
             self._take(part.members, decoded)
-            gained += len(decoded.oligos.index)
+            gained += len(decoded.oligos.indices)
             if to_the_end:
                 continue
             if self._verifies():

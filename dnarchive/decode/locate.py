@@ -13,7 +13,7 @@ import numpy as np
 from dnarchive.bases import BASE_MASK, COMPLEMENT, GAP, UNKNOWN, reverse_complement, to_codes
 from dnarchive.codes.noise import BOUNDED, EXACT, OPEN, Noise, Windows
 from dnarchive.decode.distance import pattern_masks, search_step
-from dnarchive.jit import bare_kernel, inline
+from dnarchive.jit import bare_kernel, i64, inline, u64
 from dnarchive.reads.batch import ReadBatch
 
 MARGIN = 16  # of a window, on each side of a payload of the right length
@@ -23,7 +23,6 @@ _PARTNER_SLACK = 2  # further edits allowed to a flank that lies where the first
 _CLEAR_FLANK = 2  # a flank with this few edits counts even inside what seemed a payload
 _MOST_FLANKS = 400  # tried in one read, which bounds the time that a very long one can take
 _NONE = 99
-u64 = np.uint64
 
 
 @dataclass(frozen=True)
@@ -76,7 +75,7 @@ def locate(batch: ReadBatch, layouts: Sequence[Layout], length: int, noise: Nois
     slack = min(round(4 * noise.length_spread(length)) + 4, length + 2 * MARGIN - 4 - expected)
     sizes = np.diff(batch.offsets)
     waiting = np.flatnonzero(sizes >= MIN_BASES)
-    parts = []
+    parts: list[Located] = []
     for flanked, layout in [(True, one) for one in layouts if one.left or one.right] + [
         (False, one) for one in layouts
     ]:
@@ -136,7 +135,7 @@ def _cut(read: np.ndarray, seen: Any, span: Any, kinds: Any, reverse: bool, out:
         for j in range(len(source)):
             target[j] = source[j]
         out.spans[at, 0], out.spans[at, 1] = start + shift, end + shift
-    out.edges[at, np.int64(reverse)], out.edges[at, 1 - np.int64(reverse)] = kinds
+    out.edges[at, i64(reverse)], out.edges[at, 1 - i64(reverse)] = kinds
     return 1
 
 
@@ -246,7 +245,7 @@ def _best_flank(scores: np.ndarray, low: int, high: int, near: int, limit: int) 
         for j in range(max(low, 0), high):
             if scores[j] == least and (place < 0 or abs(j - near) < abs(place - near)):
                 place = j
-    return place, np.int64(least)
+    return place, i64(least)
 
 
 @bare_kernel

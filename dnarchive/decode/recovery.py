@@ -92,7 +92,11 @@ class Recovery:
         for block in range(descriptor.blocks):
             confidence = self.found.confidence[block :: descriptor.blocks]
             missing = len(confidence) - np.count_nonzero(confidence)
-            uses.append(BlockUse(len(confidence), descriptor.block_parity(block), int(missing), wrong.get(block, 0), block in wrong))  # fmt: skip
+            uses.append(
+                BlockUse(
+                    len(confidence), descriptor.block_parity(block), int(missing), wrong.get(block, 0), block in wrong
+                )
+            )
         return tuple(uses)
 
     def shortfall(self) -> int:

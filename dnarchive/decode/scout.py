@@ -71,7 +71,7 @@ class Scout:
         self.clear_tags += int(np.count_nonzero(edits < CLEAR_TAG))
         bar = self._waiting[-1].edits if len(self._waiting) >= MOST_WAITING else FAINT_TAG + 1
         chosen = np.flatnonzero(edits < max(bar, CLEAR_TAG + 1))
-        fresh = self._claim([_sighting(batch, hits, hit, number) for hit in chosen])
+        fresh = self._claim([_sighting(batch, hits, hit, number) for hit in chosen.tolist()])
         clear = sorted((one for one in fresh if one.edits <= CLEAR_TAG), key=lambda one: one.edits)[:MOST_ALONE]
         # The first few usually give the bodies that explain the rest.
         for start in range(0, len(clear), 200):
@@ -114,7 +114,7 @@ class Scout:
             listed = search(windows, starts, code.inner, noise, beam, LEAST_CONFIDENCE - BODY.checksum_bits)
             parsed = code.parse(listed.words)
             for word in np.flatnonzero(parsed.valid):
-                descriptor, body = Descriptor.of_body(parsed.index[word], parsed.rows[word]), listed.words[word]
+                descriptor, body = Descriptor.of_body(parsed.indices[word], parsed.rows[word]), listed.words[word]
                 if body.tobytes() not in self._bodies[tag]:
                     length = min(descriptor.length, LENGTHS[-1])
                     self._bodies[tag][body.tobytes()] = Find(descriptor, whole_payload(tag, body, length))
@@ -182,5 +182,5 @@ def _windows(sightings: list[Sighting]) -> Windows:
     for row, one in zip(rows, sightings, strict=True):
         behind = one.read[one.body_start : one.body_start + BODY.length + MARGIN]
         row[MARGIN : MARGIN + len(behind)] = behind
-    spans = np.tile(np.int32([MARGIN, MARGIN + BODY.length]), (len(rows), 1))
-    return Windows(rows, spans, np.tile(np.uint8([BOUNDED, OPEN]), (len(rows), 1)))
+    spans = np.tile(np.array([MARGIN, MARGIN + BODY.length], np.int32), (len(rows), 1))
+    return Windows(rows, spans, np.tile(np.array([BOUNDED, OPEN], np.uint8), (len(rows), 1)))

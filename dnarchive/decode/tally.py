@@ -7,7 +7,7 @@ import numpy as np
 from dnarchive.bases import BASE_MASK, QUALITY_BINS, QUALITY_SHIFT, UNKNOWN
 from dnarchive.codes.noise import EXACT, Noise, Windows
 from dnarchive.format.profile import LENGTHS
-from dnarchive.jit import kernel
+from dnarchive.jit import i64, kernel
 
 RIGHT, WRONG, INSERTED, DELETED, INSERTION_RUN, DELETION_RUN = range(6)
 LEAST_RATES = (0.002, 0.001, 0.002)  # the reads still to decode are worse than those learnt from
@@ -96,7 +96,7 @@ def _count(
             if total < least:
                 least, b = total, end
         while i > 0:
-            j, how = i + b + shift, np.int64(move[i, b])
+            j, how = i + b + shift, i64(move[i, b])
             symbol = row[j - 1] if 0 < j <= width else UNKNOWN
             if not symbol & UNKNOWN:
                 event = WRONG if how == RIGHT and symbol & BASE_MASK != payload[i - 1] else how

@@ -15,16 +15,15 @@ from dnarchive.codes.markers import FREE
 from dnarchive.codes.splitmix import mix, mix_word, stream
 from dnarchive.format.constraints import Screen, passes
 from dnarchive.format.profile import SYMBOL_BITS, Profile, inner_code
-from dnarchive.jit import bare_kernel, inline
+from dnarchive.jit import bare_kernel, i64, inline, u64
 
 _HEADER_WORDS = 4
 _BASES_OF_BYTE = (np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3).astype(np.uint8).view(np.uint32).ravel()
-u64 = np.uint64
 
 
 class Parsed(NamedTuple):
     valid: np.ndarray  # bool (n,): the payload is a codeword, and its checksum holds
-    index: np.ndarray  # int64 (n,)
+    indices: np.ndarray  # int64 (n,)
     rows: np.ndarray  # uint16 (n, columns)
 
 
@@ -58,7 +57,9 @@ class OligoCode:
 
     def parse(self, payloads: np.ndarray) -> Parsed:
         count = len(payloads)
-        parsed = Parsed(np.zeros(count, np.bool_), np.zeros(count, np.int64), np.zeros((count, self.profile.columns), np.uint16))  # fmt: skip
+        parsed = Parsed(
+            np.zeros(count, np.bool_), np.zeros(count, np.int64), np.zeros((count, self.profile.columns), np.uint16)
+        )
         places = self.inner.message_places.astype(np.uint32)
         _parse(np.ascontiguousarray(payloads), self._sizes, self._fingerprints, places, parsed)
         return parsed
@@ -127,7 +128,7 @@ def _encode(
     for oligo in range(len(rows)):
         checksum, payload = _checksum(index[oligo], rows[oligo], sizes), payloads[oligo]
         # Starting at the checksum spreads the seeds, and with them the payloads' first bases.
-        for attempt in range(1 << np.int64(sizes[1])):
+        for attempt in range(1 << i64(sizes[1])):
             _whiten(index[oligo], rows[oligo], checksum, _low(checksum + u64(attempt), sizes[1]), sizes, message)
             for part in range(len(word)):
                 total = zero[part]
@@ -156,7 +157,7 @@ def _field(payload: np.ndarray, places: np.ndarray, start: Any, bits: Any) -> An
 @bare_kernel
 def _parse(payloads: np.ndarray, sizes: Any, fingerprints: np.ndarray, places: np.ndarray, parsed: Parsed) -> None:
     key, seed_bits, checksum_bits, index_bits = sizes
-    header_bits = np.int64(seed_bits + checksum_bits + index_bits)
+    header_bits = i64(seed_bits + checksum_bits + index_bits)
     for oligo in range(len(payloads)):
         payload, row, fingerprint = payloads[oligo], parsed.rows[oligo], u64(0)
         for i in range(len(payload)):
@@ -172,5 +173,5 @@ def _parse(payloads: np.ndarray, sizes: Any, fingerprints: np.ndarray, places: n
         for column in range(len(row)):
             word = _field(payload, places, header_bits + SYMBOL_BITS * column, SYMBOL_BITS)
             row[column] = word ^ mix_word(mask + u64(column))
-        parsed.index[oligo] = index
-        parsed.valid[oligo] = checksum == _checksum(np.int64(index), row, sizes)
+        parsed.indices[oligo] = index
+        parsed.valid[oligo] = checksum == _checksum(i64(index), row, sizes)

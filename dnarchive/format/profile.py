@@ -17,6 +17,7 @@ MIN_CHECKS = 3
 COLUMN_WEIGHT = 3
 WINDOW = 16
 TAIL = 4
+MARKER_SHARE = 0.18  # of the redundancy: the tree search likes fewer markers, and the turbo decoder more
 
 
 @dataclass(frozen=True)
@@ -42,8 +43,7 @@ class Profile:
 
     @property
     def marker_bits(self) -> int:
-        first = self.period // 2
-        return len(range(first, self.length, self.period)) + len(range(first + 1, self.length, self.period))
+        return marker_bits(self.length, self.period)
 
     @property
     def redundancy(self) -> int:
@@ -64,3 +64,14 @@ def inner_code(length: int, period: int, checks: int) -> InnerCode:
     template = marker_template(HMC1, period, length, offset=period // 2)
     free = int((template < 0).sum())
     return InnerCode.over(template, banded_graph(free, checks, COLUMN_WEIGHT, WINDOW, min(TAIL, checks // 3)))
+
+
+def best_period(length: int, redundancy: int) -> int:
+    """The period whose markers come nearest to their share of the redundancy."""
+    wanted = max(2.0, MARKER_SHARE * redundancy)
+    fitting = [period for period in PERIODS if period // 2 + 1 < length]
+    return min(fitting, key=lambda period: abs(marker_bits(length, period) - wanted))
+
+
+def marker_bits(length: int, period: int) -> int:
+    return len(range(period // 2, length, period)) + len(range(period // 2 + 1, length, period))

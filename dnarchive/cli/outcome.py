@@ -1,0 +1,56 @@
+"""A restore's outcome as the terminal shows it."""
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from dnarchive.cli.text import facts, format_size, table
+
+if TYPE_CHECKING:
+    from dnarchive.jobs.outcome import ArchiveOutcome, RestoreResult
+
+LISTED_FILES = 20  # of an archive's files that went well; all the others are listed
+
+
+def exit_status(result: "RestoreResult") -> int:
+    return {"restored": 0, "too_few_reads": 1, "no_archive": 1, "unreadable": 2, "blocked": 2}[result.verdict]
+
+
+def outcome_summary(result: "RestoreResult") -> list[Any]:
+    parts: list[Any] = []
+    for archive in result.archives:
+        parts += [partial(_archive_facts, archive), *([partial(_files, archive)] if archive.files else []), ""]
+    early = " Reading stopped early." if result.stopped_early else ""
+    reads = (
+        f"Reads: {result.reads:,} seen, {result.archive_reads:,} used, {result.undecoded_reads:,} not decoded, "
+        f"{result.foreign_reads:,} foreign or unrecognised.{early}"
+    )
+    return [*parts, reads, result.message]
+
+
+def _archive_facts(archive: "ArchiveOutcome") -> Any:
+    errors = archive.errors
+    rates = (
+        f"{errors.substitution:.2%} substitutions, {errors.insertion:.2%} insertions, {errors.deletion:.2%} deletions"
+    )
+    spare = f"{archive.margin:.1%} more of the oligos could be lost" if archive.margin >= 0 else "none"
+    return facts(
+        [
+            ("Archive", archive.id),
+            ("Reads", f"{archive.reads:,} (depth {archive.depth:.1f})"),
+            ("Errors", rates),
+            ("Oligos", f"{archive.oligos_found:,} found of {archive.oligos:,}; {archive.oligos_needed:,} are needed"),
+            ("Margin", spare),
+        ]
+    )
+
+
+def _files(archive: "ArchiveOutcome") -> Any:
+    fine = [file for file in archive.files if file.status in ("restored", "verified", "present") and not file.note]
+    troubled = [file for file in archive.files if file.note or file.status in ("salvaged", "lost", "blocked")]
+    rows: list[tuple[object, ...]] = [
+        (file.name, format_size(file.size), f"{file.status}. {file.note}" if file.note else file.status)
+        for file in fine[:LISTED_FILES] + troubled
+    ]
+    if len(fine) > LISTED_FILES:
+        rows.append((f"and {len(fine) - LISTED_FILES:,} more", "", "verified"))
+    return table(("File", "Size", "Status"), rows)

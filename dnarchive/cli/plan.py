@@ -1,0 +1,105 @@
+"""The plan command."""
+
+import re
+import shlex
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import click
+from click.core import ParameterSource
+
+from dnarchive.cli.archive import reads_to_order
+from dnarchive.cli.channel_options import channel_options
+from dnarchive.cli.common import Terminal, format_size, table, with_terminal
+from dnarchive.cli.pool_options import pool_options
+from dnarchive.errors import DnarchiveError
+from dnarchive.jobs.settings import PoolSettings
+from dnarchive.lab.channel import Channel
+from dnarchive.lab.vendors import VENDORS, Cost
+
+if TYPE_CHECKING:
+    from dnarchive.jobs.plan import Choice, PlanResult
+
+# The options that are not passed on to `archive` as they were given.
+_OWN = {"paths", "size", "vendor", "price_per_base", "density", "length", "as_json", "quiet"}
+
+
+@click.command("plan")
+@click.argument("paths", nargs=-1, metavar="[PATH...]")
+@click.option("--size", metavar="BYTES", help="Plan for so much data that does not compress, such as 5MB.")
+@pool_options
+@channel_options
+@click.option("--vendor", type=click.Choice(list(VENDORS), case_sensitive=False), default="twist", show_default=True)
+@click.option("--price-per-base", type=float, metavar="PRICE", help="Your own quote, in place of the dated prices.")
+@with_terminal
+def command(
+    terminal: Terminal, paths: tuple[str, ...], size: str | None, settings: PoolSettings, channel: Channel | None,
+    **options: Any,
+) -> None:  # fmt: skip
+    """Compare oligos, reads to order and the cost of synthesis for a few settings. Writes nothing.
+
+    \b
+    Examples:
+      dnarchive plan photos/ --channel nanopore
+      dnarchive plan --size 5MB --channel illumina --vendor idt
+    """
+    from dnarchive.jobs.plan import plan
+
+    size_bytes = None if size is None else _parse_size(size)
+    result = plan(paths, settings, channel, size=size_bytes, progress=terminal.progress, **options)
+    commands = [_archive_command(paths, choice) for choice in result.choices]
+    data = asdict(result)
+    for choice, line in zip(data["choices"], commands, strict=True):
+        choice["command"] = line
+    notes = dict.fromkeys(choice.cost.note for choice in result.choices if choice.cost)
+    terminal.result(
+        data,
+        f"{format_size(result.input_bytes)}, stored in {format_size(result.stored_bytes)}.",
+        lambda: _choices(result),
+        "",
+        *(f"{number}: {line}" for number, line in enumerate(commands, 1)),
+        "",
+        "Reads count those from the pool, of the channel's quality. Order more if the run will hold others.",
+        *(f"Cost is an estimate, for synthesis alone. {note}" for note in notes),
+        *([] if notes else ["No price is known for this vendor and length. Give --price-per-base."]),
+    )
+
+
+def _parse_size(text: str) -> int:
+    if not (match := re.fullmatch(r"(\d*\.?\d+)\s*(?:([kmgt])(i)?)?b?", text.strip().lower())):
+        raise DnarchiveError(f"--size {text} is not a size. Write it as 5MB, 300kB or 1024.")
+    return round(float(match[1]) * (1024 if match[3] else 1000) ** " kmgt".index(match[2] or " "))
+
+
+def _archive_command(paths: tuple[str, ...], choice: "Choice") -> str:
+    context = click.get_current_context()
+    words = ["dnarchive", "archive", *(paths or ["FILE"]), "-o", "pool.fasta"]
+    words += [] if choice.density_option is None else ["--density", f"{choice.density_option:g}"]
+    words += [] if choice.length == PoolSettings().length else ["--length", str(choice.length)]
+    for option in context.command.params:
+        if option.name not in _OWN and context.get_parameter_source(option.name or "") == ParameterSource.COMMANDLINE:
+            given = context.params[option.name or ""]
+            for value in given if isinstance(given, tuple) else [given]:
+                words += [option.opts[-1]] if value is True else [option.opts[-1], str(value).removesuffix(".0")]
+    return shlex.join(words)
+
+
+def _choices(result: "PlanResult") -> Any:
+    headers = ["", "Oligos", "Length", "Density", "Loss survived"]
+    headers += [f"Reads to order, {forecast.channel}" for forecast in result.choices[0].forecasts]
+    rows = [
+        [
+            number, choice.oligos, f"{choice.oligo_length} nt", f"{choice.density:.2f}", f"{choice.loss_survived:.0%}",
+            *map(reads_to_order, choice.forecasts), _cost(choice.cost),
+        ]
+        for number, choice in enumerate(result.choices, 1)
+    ]  # fmt: skip
+    return table([*headers, f"Cost at {VENDORS[result.vendor].title}"], rows)
+
+
+def _cost(cost: Cost | None) -> str:
+    if cost is None:
+        return "-"
+    return (
+        f"{cost.low:,.0f}" + (f"–{cost.high:,.0f}" if round(cost.high) > round(cost.low) else "") + f" {cost.currency}"
+    )

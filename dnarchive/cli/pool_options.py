@@ -1,0 +1,59 @@
+"""The options that shape a pool, shared by archive, roundtrip and plan."""
+
+import re
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+import click
+
+from dnarchive.errors import DnarchiveError
+from dnarchive.jobs.settings import PoolSettings
+from dnarchive.lab.primers import BUILT_IN, parse_primers
+
+_DEFAULTS = PoolSettings()
+_OPTIONS = (
+    click.option(
+        "--density",
+        type=float,
+        metavar="BITS",
+        help="The least stored bits per payload base; the rest goes to protection.  "
+        "[default: 1.0, or with a channel the densest that is safe]",
+    ),
+    click.option(
+        "--length", default=_DEFAULTS.length, show_default=True, metavar="NT", help="Payload length, 80 to 300."
+    ),
+    click.option(
+        "--primers",
+        default="default",
+        metavar="FWD,REV|none",
+        help=f"As they are ordered, or a built-in pair: {', '.join(BUILT_IN)}. "
+        "The numbered pairs are checked by calculation only.",
+    ),
+    click.option("--avoid", multiple=True, metavar="MOTIF", help="Motifs or enzymes to keep out, such as EcoRI,GGNCC."),
+    click.option(
+        "--max-run", default=_DEFAULTS.max_run, show_default=True, metavar="N", help="Longest run of one base."
+    ),
+    click.option("--gc", default="40-60", show_default=True, metavar="LOW-HIGH", help="Each payload's GC, in percent."),
+)
+
+
+def pool_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the options, and pass `command` one argument `settings`."""
+
+    @wraps(command)
+    def with_settings(*args: Any, primers: str, gc: str, **options: Any) -> Any:
+        plain = {name: options.pop(name) for name in ("density", "length", "avoid", "max_run")}
+        return command(*args, settings=PoolSettings(primers=parse_primers(primers), gc=_gc(gc), **plain), **options)
+
+    for option in reversed(_OPTIONS):
+        with_settings = option(with_settings)  # type: ignore[assignment]
+    return with_settings
+
+
+def _gc(text: str) -> tuple[float, float]:
+    """Percentages or fractions."""
+    if not (match := re.fullmatch(r"(\d*\.?\d+)%?\s*[-–,:]\s*(\d*\.?\d+)%?", text.strip())):
+        raise DnarchiveError(f"--gc {text} is not a range. Write it as 45-55.")
+    low, high = float(match[1]), float(match[2])
+    return (low / 100, high / 100) if high > 1 else (low, high)

@@ -1,0 +1,42 @@
+"""The restore command."""
+
+from typing import Any
+
+import click
+
+from dnarchive.cli.common import Terminal, with_terminal
+from dnarchive.cli.outcome import exit_status, outcome_summary
+from dnarchive.lab.primers import parse_primers
+
+
+@click.command("restore")
+@click.argument("reads", nargs=-1, required=True, metavar="READS...")
+@click.option("-o", "--output", required=True, metavar="DIR", help="Folder to write the files into.")
+@click.option("--only", multiple=True, metavar="PATTERN", help="Restore only the names that match, such as '*.jpg'.")
+@click.option("--salvage", is_flag=True, help="Also write what survives of lost files, as NAME.ID.partial.")
+@click.option("--stop-early", is_flag=True, help="Stop reading once every archive seen so far verifies.")
+@click.option("--primers", metavar="FWD,REV", help="A hint. Primers are learnt from the reads anyway.")
+@click.option("-j", "--jobs", type=int, metavar="N", help="Cores to use.  [default: all]")
+@click.option("-f", "--force", is_flag=True, help="Overwrite files that exist.")
+@with_terminal
+def command(terminal: Terminal, reads: tuple[str, ...], output: str, primers: str | None, **options: Any) -> None:
+    """Get the files back from READS: files, folders, or - for standard input.
+
+    Give the reads as they come from the sequencer. Nothing else is needed.
+
+    \b
+    Examples:
+      dnarchive restore run_folder/ -o restored/
+      dnarchive restore R1.fastq.gz R2.fastq.gz -o restored/ --report report.html
+    """
+    from dnarchive.jobs.restore import restore
+
+    if output == "-":
+        raise click.UsageError("restore writes files into a folder, not to standard output. Give -o a folder's name.")
+    hint = None if primers is None else parse_primers(primers)
+    result = restore(reads, output, primers=hint, progress=terminal.progress, **options)
+    terminal.result(result, *outcome_summary(result))
+    if not result.complete:
+        if terminal.quiet or terminal.json:
+            terminal.progress.say(result.message)
+        raise SystemExit(exit_status(result))

@@ -1,0 +1,98 @@
+"""The roundtrip command."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from dnarchive.cli.archive import pool_facts
+from dnarchive.cli.channel_options import channel_options
+from dnarchive.cli.common import Terminal, facts, table, with_terminal
+from dnarchive.cli.pool_options import pool_options
+from dnarchive.errors import DnarchiveError
+from dnarchive.jobs.settings import PoolSettings, Sweep
+from dnarchive.lab.channel import Channel
+
+if TYPE_CHECKING:
+    from dnarchive.jobs.roundtrip import RoundtripResult
+
+MOST_POINTS = 1000
+
+
+@click.command("roundtrip")
+@click.argument("paths", nargs=-1, required=True, metavar="PATH...")
+@pool_options
+@channel_options
+@click.option("--trials", default=1, show_default=True, metavar="N", help="Simulated runs, at each point of a sweep.")
+@click.option("--seed", type=int, metavar="N", help="Of the first trial.  [default: a new one, which is reported]")
+@click.option(
+    "--sweep", metavar="depth|error=VALUES", help="Such as depth=2,3,5 or error=0.02:0.10:0.02 (from:to:step)."
+)
+@click.option("--plot", metavar="FILE", help="Draw the success of a sweep, as PNG, SVG or PDF.")
+@click.option("-j", "--jobs", type=int, metavar="N", help="Cores to use.  [default: all]")
+@click.option("-f", "--force", is_flag=True, help="Overwrite the plot if it exists.")
+@with_terminal
+def command(
+    terminal: Terminal, paths: tuple[str, ...], settings: PoolSettings, channel: Channel | None, sweep: str | None,
+    plot: str | None, force: bool, **options: Any,
+) -> None:  # fmt: skip
+    """Archive, simulate and restore, and compare with the originals. Exits 1 if a trial fails, unless in a sweep.
+
+    The pool is planned for the channel given. With none, the default pool meets 1% errors at depth 10.
+
+    \b
+    Examples:
+      dnarchive roundtrip photos/ --channel nanopore --depth 5 --trials 20
+      dnarchive roundtrip photos/ --density 1.0 --channel nanopore --trials 10 \\
+          --sweep depth=2:6:0.5 --plot depth.png
+    """
+    from dnarchive.jobs.roundtrip import roundtrip
+
+    swept = None if sweep is None else _parse_sweep(sweep)
+    if plot is not None:
+        from dnarchive.report.sweep import check_plot, plot_sweep
+
+        if swept is None:
+            raise click.UsageError("--plot draws a sweep. Add one, such as --sweep depth=2,3,5.")
+        check_plot(plot, force)
+    result = roundtrip(paths, settings, channel, sweep=swept, progress=terminal.progress, **options)
+    if plot is not None:
+        plot_sweep(result, plot, force)
+    terminal.result(
+        result, lambda: facts([*pool_facts(result.pool), ("Seed", str(result.seed))]), lambda: _points(result)
+    )
+    if result.wrong_files or (swept is None and result.successes < result.trials):
+        terminal.progress.say(
+            f"{result.trials - result.successes} of {result.trials} trials failed. Raise --depth, or lower --density."
+        )
+        raise SystemExit(1)
+
+
+def _parse_sweep(text: str) -> Sweep:
+    over, _, listed = text.partition("=")
+    try:
+        if ":" in listed:
+            start, stop, step = map(float, listed.split(":"))
+            count = math.floor((stop - start) / step + 1e-9) + 1
+            values = [round(start + n * step, 10) for n in range(count)] if count <= MOST_POINTS else []
+        else:
+            values = [float(value) for value in listed.split(",")]
+    except (ValueError, ArithmeticError):
+        values = []
+    if not values or over not in ("depth", "error"):
+        raise DnarchiveError(f"--sweep {text} is not understood. Write depth=2,3,5 or error=0.02:0.10:0.02.")
+    return Sweep("depth" if over == "depth" else "error", values)
+
+
+def _points(result: "RoundtripResult") -> Any:
+    def percent(share: float | None) -> str:
+        return "-" if share is None else f"{share:.1%}"
+
+    rows = [
+        (
+            f"{point.depth:g}", f"{point.error_rate:.2%}", f"{point.successes} of {len(point.trials)}",
+            f"{point.success_rate:.0%}", percent(point.mean_margin), percent(point.least_margin),
+        )
+        for point in result.points
+    ]  # fmt: skip
+    return table(("Depth", "Errors", "Restored", "Success", "Mean margin", "Least margin"), rows)

@@ -1,0 +1,103 @@
+"""The archive job: files become a pool of oligos."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from dnarchive.files.gather import pack
+from dnarchive.format.constraints import Constraints
+from dnarchive.format.container import Container
+from dnarchive.format.pool import make_pool
+from dnarchive.jobs.settings import Paths, PoolSettings, path_list
+from dnarchive.lab.channel import Channel
+from dnarchive.lab.motifs import resolve_motifs
+from dnarchive.lab.primers import primer_warnings
+from dnarchive.output import atomic_output, check_output
+from dnarchive.planner.choose import Design, Sizes, design_pool
+from dnarchive.planner.forecast import Forecast, forecasts
+from dnarchive.progress import SILENT, Progress
+
+
+@dataclass(frozen=True)
+class ArchiveResult:
+    output: str
+    id: str
+    files: int
+    input_bytes: int
+    stored_bytes: int  # after compression
+    oligos: int
+    data_oligos: int
+    parity_oligos: int
+    descriptor_oligos: int
+    length: int  # of a payload
+    oligo_length: int  # with the primers
+    density: float  # stored bits per payload base
+    loss_survived: float  # the share of the oligos that may go missing
+    forecasts: tuple[Forecast, ...]
+
+
+def archive(
+    paths: Paths,
+    output: str | Path,
+    settings: PoolSettings | None = None,
+    channel: Channel | None = None,
+    *,
+    force: bool = False,
+    progress: Progress = SILENT,
+) -> ArchiveResult:
+    """Write files and folders as a FASTA pool. `channel` is what the pool should expect. `-` is standard output."""
+    settings = settings or PoolSettings()
+    constraints = constraints_of(settings, progress)
+    check_output(output, force)
+    container = pack(path_list(paths), progress)
+    return write_pool(container, output, settings, constraints, channel, force, progress)
+
+
+def write_pool(
+    container: Container, output: str | Path, settings: PoolSettings, constraints: Constraints,
+    channel: Channel | None, force: bool, progress: Progress,
+) -> ArchiveResult:  # fmt: skip
+    design = design_pool(sizes_of(container), settings.length, settings.density, channel, constraints)
+    expected = forecasts(design, channel)
+    _warn(design, container, settings, channel, expected, progress)
+    pool = make_pool(container.data, container.digest, design.layout, design.descriptors, constraints, progress)
+    with atomic_output(output, force) as file:
+        pool.write_fasta(file, progress)
+    return ArchiveResult(
+        output=str(output),
+        id=pool.descriptor.label,
+        files=container.files,
+        input_bytes=container.input_bytes,
+        stored_bytes=container.stored_bytes,
+        oligos=design.oligos,
+        data_oligos=design.layout.data_oligos,
+        parity_oligos=design.layout.parity_oligos,
+        descriptor_oligos=design.descriptors,
+        length=settings.length,
+        oligo_length=settings.length + len(constraints.left + constraints.right),
+        density=design.density(container.stored_bytes),
+        loss_survived=design.loss_survived,
+        forecasts=expected,
+    )
+
+
+def constraints_of(settings: PoolSettings, progress: Progress) -> Constraints:
+    for warning in primer_warnings(settings.primers):
+        progress.warn(warning)
+    avoid = resolve_motifs([settings.avoid] if isinstance(settings.avoid, str) else settings.avoid)
+    return Constraints(settings.primers.left, settings.primers.right, settings.max_run, (*settings.gc,), avoid)
+
+
+def sizes_of(container: Container) -> Sizes:
+    return Sizes(len(container.data), container.stored_bytes, container.input_bytes)
+
+
+def _warn(
+    design: Design, container: Container, settings: PoolSettings, channel: Channel | None,
+    expected: tuple[Forecast, ...], progress: Progress,
+) -> None:  # fmt: skip
+    if channel is not None and design.tolerance < 1:
+        depth = expected[0].depth
+        remedy = f"Read it at depth {depth:g} or more, or lower --density." if depth else "Lower --density."
+        progress.warn(f"At this density the pool is not sure to survive this channel. {remedy}")
+    if settings.density and design.density(container.stored_bytes) < settings.density:
+        progress.warn("The files compress to so little that --density is met for their original size only.")

@@ -1,0 +1,47 @@
+"""What a user may ask of a pool and of its trials. Nothing here is slow to import."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from dnarchive.errors import DnarchiveError
+from dnarchive.lab.channel import Channel
+from dnarchive.lab.primers import DEFAULT_PRIMERS, Primers
+
+Paths = str | Path | Sequence[str | Path]
+
+
+@dataclass(frozen=True, kw_only=True)
+class PoolSettings:
+    density: float | None = None  # a floor on stored bits per payload base; None lets the planner choose
+    length: int = 150  # of the payload
+    primers: Primers = DEFAULT_PRIMERS
+    avoid: Sequence[str] = ()  # IUPAC motifs, or names of restriction enzymes
+    max_run: int = 4
+    gc: tuple[float, float] = (0.40, 0.60)
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """Depths, or total error rates. An error rate keeps the channel's shares of the three kinds."""
+
+    over: Literal["depth", "error"]
+    values: Sequence[float]
+
+    def channels(self, base: Channel) -> list[Channel]:
+        if self.over not in ("depth", "error") or not self.values:
+            raise DnarchiveError("A sweep is over depth or error, and needs at least one value.")
+        if self.over == "depth":
+            return [base.changed(depth=depth) for depth in self.values]
+        if not base.error_rate:
+            raise DnarchiveError("A sweep over the error rate scales the channel's errors, and it has none.")
+        kinds = ("substitution", "insertion", "deletion")
+        return [
+            base.changed(**{kind: getattr(base, kind) * rate / base.error_rate for kind in kinds})
+            for rate in self.values
+        ]
+
+
+def path_list(paths: Paths) -> list[str | Path]:
+    return [paths] if isinstance(paths, str | Path) else list(paths)

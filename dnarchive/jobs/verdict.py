@@ -1,0 +1,74 @@
+"""Judge a restore, and say in words what happened and what would help."""
+
+from collections.abc import Sequence
+
+from dnarchive.decode.tube import Tube
+from dnarchive.format.descriptor import MAX_OLIGOS, VERSION, Descriptor
+from dnarchive.jobs.outcome import ArchiveOutcome, RestoreResult, Verdict
+
+FEW_READS = 10_000  # among more reads of a pool than this, a descriptor would have shown
+
+
+def judge(tube: Tube, archives: Sequence[ArchiveOutcome], primed: bool, stopped_early: bool) -> RestoreResult:
+    """`primed` says that the first reads show known primers, a payload's length apart."""
+    verdict, message = _verdict(tube, archives, primed)
+    matched, undecoded = sum(archive.reads for archive in archives), tube.undecoded_reads()
+    foreign = tube.reads - matched - undecoded
+    return RestoreResult(
+        verdict == "restored", verdict, message, tube.reads, matched, undecoded, foreign, stopped_early, tuple(archives)
+    )
+
+
+def _verdict(tube: Tube, archives: Sequence[ArchiveOutcome], primed: bool) -> tuple[Verdict, str]:
+    files = [file for archive in archives for file in archive.files if file.status != "skipped"]
+    refusals = [*map(_unreadable, sorted(tube.unreadable, key=str)), *(one.note for one in archives if one.note)]
+    blocked = [file for file in files if file.status == "blocked"]
+    short = [one for one in archives if not one.note and (not one.complete and not _only_blocked(one))]
+    if refusals:
+        return "unreadable", " ".join([*refusals, *(_shortage(one, tube.reads) for one in short)])
+    if short:
+        return "too_few_reads", " ".join(_shortage(one, tube.reads) for one in short)
+    if blocked:
+        more = f" The same holds for {len(blocked) - 1:,} more." if len(blocked) > 1 else ""
+        return "blocked", f"A verified file could not be written. {blocked[0].note}{more}"
+    if archives:
+        count = "1 file is" if len(files) == 1 else f"All {len(files):,} files are"
+        return "restored", f"{count} verified by SHA-256." if files else "The archive is verified, and holds no files."
+    if (primed and tube.reads <= FEW_READS) or tube.scout.clear_tags > tube.reads / FEW_READS:
+        return "too_few_reads", (
+            f"Too few reads: the {tube.reads:,} seen look like those of a pool, but no descriptor could be read from "
+            "them, so the archive's size is unknown. Sequence deeper, and give restore all the reads."
+        )
+    few = " If they do come from a pool, they are far too few." if tube.reads < 100 else ""
+    return "no_archive", (
+        f"No archive in these reads: none of the {tube.reads:,} seen holds a dnarchive descriptor. "
+        f"Check that they are the right files.{few}"
+    )
+
+
+def _only_blocked(archive: ArchiveOutcome) -> bool:
+    statuses = {file.status for file in archive.files}
+    return "blocked" in statuses and not statuses & {"lost", "salvaged"}
+
+
+def _shortage(archive: ArchiveOutcome, reads: int) -> str:
+    facts = (
+        f"Too few reads for archive {archive.id}: of {reads:,} reads seen, {archive.reads:,} belong to it, and gave "
+        f"{archive.oligos_found:,} oligos where {archive.oligos_needed:,} of its {archive.oligos:,} are needed."
+    )
+    if archive.oligos_found >= archive.oligos_needed:
+        facts += " Some of those found are wrong, or a block has too few."
+    if archive.more_reads is None:
+        return f"{facts} The others seem lost from this sample, or too damaged: sequence another aliquot of the pool."
+    return f"{facts} About {archive.more_reads:,} more reads would do; give restore both runs together."
+
+
+def _unreadable(descriptor: Descriptor) -> str:
+    if descriptor.version > VERSION:
+        return (
+            f"These reads hold an archive in format {descriptor.version}, which is newer than format {VERSION} "
+            "that this dnarchive reads. Upgrade dnarchive."
+        )
+    if descriptor.oligos > MAX_OLIGOS:
+        return f"A descriptor claims {descriptor.oligos:,} oligos, past the limit of {MAX_OLIGOS:,}, and is refused."
+    return "A descriptor describes a pool that cannot exist, and is refused."

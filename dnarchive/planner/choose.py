@@ -1,0 +1,203 @@
+"""Choose a pool's parameters: how many oligos, and how their bits are split between the codes."""
+
+import hashlib
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from dnarchive.errors import DnarchiveError
+from dnarchive.format.constraints import Constraints, passes
+from dnarchive.format.descriptor import MAX_OLIGOS, Descriptor, storable
+from dnarchive.format.profile import LENGTHS, MAX_SEED_BITS, PERIODS, SYMBOL_BITS, best_period
+from dnarchive.lab.channel import PRESETS, Channel, make_channel
+from dnarchive.planner.model import oligo_yield, tolerance
+
+DEFAULT_DENSITY = 1.0
+DENSITIES = (0.05, 2.0)
+USUAL_CHANNELS = (PRESETS["nanopore"], PRESETS["illumina"])  # what a pool is planned for when it is told nothing
+MILD_CHANNEL = make_channel()  # and what it must at least survive
+SAFE_TOLERANCE = 1.5  # the margin when the planner picks the density; see `model` for what it buys
+LEAST_PARITY = 4  # oligos
+DESCRIPTORS = (10, 32)  # so many outlive the data; between these, the parity share decides
+DESCRIPTOR_LOSS = 1e-4  # the chance that all descriptors are lost when the data just survives
+OLIGOS_PER_DESCRIPTOR = 2000  # in a large pool, so that the first batch of reads shows some
+MOST_DESCRIPTORS = 256
+STRONG_REDUNDANCY = 80  # from here on, a longer checksum is worth more than four further checks
+WEAK_REDUNDANCY = 6  # and below this, a shorter one leaves room for the checks
+ID_FAILURE = 0.15  # the chance that some oligo finds no seed, so that the next id must be tried
+_SCREEN_TRIALS, _FEWEST_PASSES = 4000, 8
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """In bytes."""
+
+    container: int
+    stored: int  # the files in it, compressed
+    input: int
+
+
+@dataclass(frozen=True)
+class Design:
+    layout: Descriptor  # with no id yet
+    descriptors: int
+    tolerance: float  # on the worst of the channels that it is planned for
+
+    @property
+    def oligos(self) -> int:
+        return self.layout.oligos + self.descriptors
+
+    @property
+    def loss_survived(self) -> float:
+        return self.layout.parity_oligos / self.layout.oligos
+
+    def density(self, stored_bytes: int) -> float:
+        return 8 * stored_bytes / (self.oligos * self.layout.length)
+
+
+def design_pool(
+    sizes: Sizes, length: int, density: float | None, channel: Channel | None, constraints: Constraints
+) -> Design:
+    """The best pool at `density` or, without one, the densest pool that has a safe margin."""
+    if length not in LENGTHS:
+        nearest = min(max(length, LENGTHS[0]), LENGTHS[-1])
+        raise DnarchiveError(f"--length must be {LENGTHS[0]} to {LENGTHS[-1]}. The nearest is --length {nearest}.")
+    if density is not None and not density >= DENSITIES[0]:
+        raise DnarchiveError(f"--density is {density:g}, but must be at least {DENSITIES[0]}.")
+    if _oligos_at(sizes.container, length, density or DEFAULT_DENSITY) > MAX_OLIGOS - MOST_DESCRIPTORS:
+        raise DnarchiveError(f"This takes more than {MAX_OLIGOS:,} oligos, the limit for a pool. Split the input.")
+    planner = _Planner(sizes, length, constraints)
+    if density is None:
+        least = 0 if channel else _oligos_at(sizes.stored, length, DEFAULT_DENSITY)
+        return planner.smallest_safe(least, (channel,) if channel else USUAL_CHANNELS)
+    if design := planner.at_density(density, channel):
+        return design
+    raise DnarchiveError(_refusal(planner, density, channel))
+
+
+def _oligos_at(size: int, length: int, density: float) -> int:
+    return int(8 * size / (density * length))
+
+
+@dataclass(frozen=True)
+class _Planner:
+    sizes: Sizes
+    length: int
+    constraints: Constraints
+
+    def at_density(self, density: float, channel: Channel | None) -> Design | None:
+        """If the compressed files are too few bytes to bear the overheads, the floor is on the input's bytes."""
+        if design := self._at_size(_oligos_at(self.sizes.stored, self.length, density), channel):
+            return design
+        if self.sizes.input <= self.sizes.stored:
+            return None
+        safe = self.smallest_safe(0, (channel,) if channel else USUAL_CHANNELS)
+        return self._at_size(min(safe.oligos, _oligos_at(self.sizes.input, self.length, density)), channel)
+
+    def _at_size(self, oligos: int, channel: Channel | None) -> Design | None:
+        design = self.best(oligos, (channel,) if channel else USUAL_CHANNELS)
+        if channel is None and design and design.tolerance < 1:
+            design = self.best(oligos, (MILD_CHANNEL, PRESETS["illumina"]))
+            return design if design and design.tolerance >= 1 else None
+        return design
+
+    def smallest_safe(self, least: int, channels: Sequence[Channel]) -> Design:
+        def safe(oligos: int) -> Design | None:
+            design = self.best(oligos, channels)
+            return design if design and design.tolerance >= SAFE_TOLERANCE else None
+
+        if least and (design := safe(least)):
+            return design
+        low = max(least, _oligos_at(self.sizes.container, self.length, DENSITIES[1]))
+        high = min(MAX_OLIGOS, max(400, _oligos_at(self.sizes.container, self.length, DENSITIES[0])))
+        if not (design := safe(high)):
+            raise DnarchiveError(
+                "No pool is predicted to survive this channel with a margin. Expect a higher --depth or fewer errors, "
+                "or give a --density to get the best pool at that density."
+            )
+        while high - low > max(1, high // 500):
+            middle = max(low + 1, int(math.sqrt(low * high)))
+            if smaller := safe(middle):
+                design, high = smaller, middle
+            else:
+                low = middle
+        return design
+
+    def best(self, oligos: int, channels: Sequence[Channel]) -> Design | None:
+        """The split of a pool of this size that stands the most stress or, if none stands any, loses the least."""
+        designs = [
+            Design(layout, descriptors, min(tolerance(layout, channel) for channel in channels))
+            for layout, descriptors in self._splits(oligos)
+        ]
+
+        def merit(design: Design) -> tuple[float, float]:
+            share = min(oligo_yield(design.layout, channel) for channel in channels)
+            return design.tolerance, share * design.layout.oligos / design.layout.data_oligos
+
+        return max(designs, key=merit, default=None)
+
+    def _splits(self, oligos: int) -> Iterator[tuple[Descriptor, int]]:
+        seed_bits = _seed_bits(self.constraints, self.length, oligos)
+        for columns in range(1, 2 * self.length // SYMBOL_BITS + 1):
+            data = storable(-(-self.sizes.container // (2 * columns)), round_up=True)
+            if data >= oligos:
+                continue
+            descriptors = _descriptor_count(data, oligos)
+            if oligos - descriptors - data < LEAST_PARITY:
+                continue
+            layout = Descriptor(
+                self.length, PERIODS[0], columns, 12, seed_bits, data, storable(oligos - descriptors - data)
+            )
+            spare = layout.profile.redundancy
+            layout = replace(
+                layout, checksum_bits=8 if spare < WEAK_REDUNDANCY else 16 if spare >= STRONG_REDUNDANCY else 12
+            )
+            layout = replace(layout, period=best_period(self.length, layout.profile.redundancy))
+            if layout.is_readable and layout.profile.header_bits <= 64:
+                yield layout, descriptors
+
+
+def _descriptor_count(data: int, oligos: int) -> int:
+    # A descriptor is a little harder to read than data of a low rate, hence the factor.
+    needed = math.ceil(math.log(DESCRIPTOR_LOSS) / math.log(1 - 0.7 * data / oligos))
+    return max(min(max(needed, DESCRIPTORS[0]), DESCRIPTORS[1]), min(oligos // OLIGOS_PER_DESCRIPTOR, MOST_DESCRIPTORS))
+
+
+@lru_cache(maxsize=512)
+def _pass_share(constraints: Constraints, length: int) -> float:
+    """The share of random payloads that meet the constraints."""
+    draws = np.frombuffer(hashlib.shake_128(b"").digest(_SCREEN_TRIALS * length), np.uint8) & 3
+    screen = constraints.screen(length)
+    passed = sum(passes(payload, screen) for payload in draws.reshape(-1, length))
+    if passed < _FEWEST_PASSES:
+        raise DnarchiveError(
+            f"Only {passed} of {_SCREEN_TRIALS:,} random payloads of {length} nt meet these constraints, too few for "
+            "whitening to find one. Loosen --max-run or --gc, avoid fewer or longer motifs, or shorten --length."
+        )
+    return (passed - 2 * math.sqrt(passed)) / _SCREEN_TRIALS
+
+
+def _seed_bits(constraints: Constraints, length: int, oligos: int) -> int:
+    seeds = math.log(ID_FAILURE / max(oligos, 1)) / math.log(1 - _pass_share(constraints, length))
+    return min(MAX_SEED_BITS, max(1, math.ceil(math.log2(seeds))))
+
+
+def _refusal(planner: _Planner, density: float, channel: Channel | None) -> str:
+    """Name the nearest density that works at this length, and the nearest longer payload that works at this density."""
+    steps = range(min(math.ceil(density * 100) - 1, int(DENSITIES[1] * 100)), int(DENSITIES[0] * 100) - 1, -1)
+    lower = next((step / 100 for step in steps if planner.at_density(step / 100, channel)), None)
+    remedy = f"The nearest that works is --density {lower:g}" if lower else "Leave out --density for so small an input"
+    for length in range(planner.length + 1, LENGTHS[-1] + 1) if lower and density - lower < 0.25 else ():
+        try:
+            if replace(planner, length=length).at_density(density, channel):
+                remedy += f", or --length {length} at this density"
+                break
+        except DnarchiveError:  # the constraints are too tight from this length on
+            break
+    return (
+        f"--density {density:g} leaves no room for protection with {planner.length}-nt payloads "
+        f"and {planner.sizes.stored:,} stored bytes. {remedy}."
+    )

@@ -1,0 +1,43 @@
+"""How deep to sequence: before a run, and after one that fell short."""
+
+import math
+from dataclasses import dataclass
+
+from dnarchive.format.descriptor import Descriptor
+from dnarchive.lab.channel import Channel
+from dnarchive.planner.choose import USUAL_CHANNELS, Design
+from dnarchive.planner.model import depth_for_yield, depth_needed
+
+DEPTH_MARGIN = 1.05  # on the model's depth, for what the model leaves out
+USUAL_SPREAD = 0.5  # of a run's coverage, where too little is decoded to tell
+
+
+@dataclass(frozen=True)
+class Forecast:
+    channel: str
+    depth: float | None  # to order; None if no depth would do
+    reads: int | None
+
+
+def forecasts(design: Design, channel: Channel | None) -> tuple[Forecast, ...]:
+    return tuple(_forecast(design, one) for one in ((channel,) if channel else USUAL_CHANNELS))
+
+
+def _forecast(design: Design, channel: Channel) -> Forecast:
+    needed = depth_needed(design.layout, channel)
+    if needed is None:
+        return Forecast(channel.name, None, None)
+    depth = math.ceil(needed * DEPTH_MARGIN * 10) / 10
+    return Forecast(channel.name, depth, math.ceil(depth * design.oligos))
+
+
+def further_reads(layout: Descriptor, rates: tuple[float, float, float], found: int, reads: int) -> int | None:
+    """About how many more reads of the same kind would do, where `reads` gave `found` oligos. None if none would."""
+    substitution, insertion, deletion = (min(rate, 0.24) for rate in rates)
+    channel = Channel(substitution, insertion, deletion, spread=USUAL_SPREAD)
+    now, needed = depth_for_yield(layout, channel, max(found, 0.5) / layout.oligos), depth_needed(layout, channel)
+    if now is None or needed is None:
+        return None
+    more = reads * max(0.1, needed * DEPTH_MARGIN / now - 1)
+    step = 10 ** max(0, int(math.log10(max(more, 1))) - 1)
+    return math.ceil(more / step) * step
