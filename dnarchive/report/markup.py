@@ -1,0 +1,42 @@
+"""Pieces of HTML. Every string is text, and is escaped, unless it is `Html`."""
+
+import html
+from collections.abc import Iterable, Sequence
+
+# How Python holds the bytes 0x80 to 0xff of a name that is not UTF-8.
+_ESCAPED_BYTES = range(0xDC80, 0xDD00)
+
+
+class Html(str):
+    """Markup that is safe as it stands."""
+
+
+def join(parts: Iterable[str]) -> Html:
+    return Html("".join(part if isinstance(part, Html) else _escaped(part) for part in parts))
+
+
+def tag(name: str, *children: str, **attributes: object) -> Html:
+    """In an attribute's name, `_` stands for a hyphen, or for nothing at the end. Empty attributes are left out."""
+    written = "".join(
+        f' {key.rstrip("_").replace("_", "-")}="{_escaped(str(value))}"'
+        for key, value in attributes.items()
+        if value != ""
+    )
+    return Html(f"<{name}{written}>{join(children)}</{name}>")
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[str]], kind: str) -> Html:
+    head = tag("thead", tag("tr", *(tag("th", header) for header in headers)))
+    body = tag("tbody", *(tag("tr", *(tag("td", cell) for cell in row)) for row in rows))
+    return tag("table", head, body, class_=kind)
+
+
+def _escaped(text: str) -> str:
+    """Characters that show as nothing, or that reorder their neighbours, are spelt out."""
+    return html.escape(text if text.isprintable() else "".join(map(_spelt_out, text)))
+
+
+def _spelt_out(character: str) -> str:
+    if ord(character) in _ESCAPED_BYTES:
+        return f"\\x{ord(character) & 0xFF:02x}"
+    return character if character.isprintable() else character.encode("unicode_escape").decode()

@@ -1,0 +1,168 @@
+"""A restore as one HTML page that needs nothing else: the verdict and margin, the files, the reads, then the charts."""
+
+from collections.abc import Iterator, Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+from dnarchive.files.extract import FAILED, FileOutcome
+from dnarchive.jobs.outcome import COVERAGE_BINS, ArchiveOutcome, RestoreResult
+from dnarchive.output import atomic_output
+from dnarchive.report import charts
+from dnarchive.report.markup import Html, join, table, tag
+from dnarchive.report.style import STYLE
+
+LISTED_FILES = 50  # of the fine files no more are listed; further troubled ones are folded away
+MOST_BLOCK_METERS = 8  # more blocks share one chart
+FEWEST_COVERAGE_BINS = 8  # fewer would make slabs of the columns
+SHOWN_DIGITS = 16  # of a SHA-256: enough to compare by eye
+
+HEADINGS = {
+    "restored": "Restored",
+    "too_few_reads": "Not fully restored: too few reads",
+    "no_archive": "No archive found",
+    "unreadable": "An archive cannot be read",
+    "blocked": "Verified, but not all written",
+}
+_HEAD = Html(
+    '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
+    """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">"""
+    f"<style>{STYLE}</style>"
+)
+
+
+def write_report(result: RestoreResult, path: str | Path, force: bool = False) -> None:
+    head = tag("head", _HEAD, tag("title", f"dnarchive: {HEADINGS[result.verdict]}"))
+    footer = tag("footer", f"Written by dnarchive {version('dnarchive')}.", class_="aside")
+    body = tag("body", _verdict(result), _files(result), _reads(result), *map(_charts, result.archives), footer)
+    with atomic_output(path, force) as file:
+        file.write(f"<!DOCTYPE html>\n{tag('html', head, body, lang='en')}\n".encode())
+
+
+def _verdict(result: RestoreResult) -> Html:
+    heading, margins = tag("h1", HEADINGS[result.verdict]), map(_margin, result.archives)
+    return tag("header", heading, tag("p", result.message), *margins, class_="good" if result.complete else "bad")
+
+
+def _margin(archive: ArchiveOutcome) -> Html:
+    found, needed, oligos = archive.oligos_found, archive.oligos_needed, archive.oligos
+    lower_bound = archive.complete and found < oligos
+    if archive.margin < 0:
+        figure, meaning = "No margin", f"Archive {archive.id} is short by {-archive.margin:.1%} of its oligos."
+    else:
+        figure = f"Margin: {'at least ' if lower_bound else ''}{archive.margin:.1%}"
+        meaning = f"So many more of the oligos of archive {archive.id} could be lost."
+    counts = f"{found:,} of {oligos:,} oligos found; the line marks the {needed:,} needed."
+    caveat = " Decoding stops once the files verify, so the margin is a lower bound." if lower_bound else ""
+    meter = charts.meter(counts, [(found, "red" if archive.margin < 0 else "green")], oligos, needed)
+    return tag("div", tag("p", tag("b", figure), " ", meaning), meter, tag("small", counts, caveat), class_="margin")
+
+
+def _files(result: RestoreResult) -> Html:
+    parts = [tag("h2", "Files")] if result.archives else []
+    for archive in result.archives:
+        parts += [tag("h3", f"Archive {archive.id}")] if len(result.archives) > 1 else []
+        parts += _listing(archive)
+    return join(parts)
+
+
+def _listing(archive: ArchiveOutcome) -> Iterator[Html]:
+    selected = [file for file in archive.files if file.status != "skipped"]
+    troubled = [file for file in selected if file.note or file.status in FAILED]
+    fine = [file for file in selected if not file.note and file.status not in FAILED]
+    if not archive.files:
+        lost = "The manifest is lost, so the files' names are unknown."
+        yield tag("p", archive.note or ("The archive holds no files." if archive.complete else lost))
+    if selected:
+        yield _file_table(troubled[:LISTED_FILES] + fine[:LISTED_FILES])
+    if more := troubled[LISTED_FILES:]:
+        yield tag("details", tag("summary", tag("strong", f"{len(more):,} more need attention")), _file_table(more))
+    if len(fine) > LISTED_FILES:
+        yield tag("p", f"And {len(fine) - LISTED_FILES:,} more, verified by SHA-256.")
+    if skipped := len(archive.files) - len(selected):
+        yield tag("p", f"Not selected: {skipped:,} of the {len(archive.files):,} files.")
+
+
+def _file_table(files: Sequence[FileOutcome]) -> Html:
+    rows = (
+        (
+            join([tag("bdi", file.name), tag("small", file.note) if file.note else ""]),
+            f"{file.size:,}",
+            tag("strong", file.status) if file.status in FAILED else file.status,
+            tag("code", file.sha256[:SHOWN_DIGITS], title=file.sha256),
+        )
+        for file in files
+    )
+    return table(("Name", "Bytes", "Status", "SHA-256 starts"), rows, "files")
+
+
+def _reads(result: RestoreResult) -> Html:
+    fates = (
+        (result.archive_reads, "blue", "Matched to an oligo"),
+        (result.undecoded_reads, "amber", "With an archive's primers, but not decoded"),
+        (result.foreign_reads, "grey", "From elsewhere, or damaged past recognition"),
+    )
+    rows = [
+        (join([tag("i", class_=colour), fate]), f"{count:,}", f"{count / max(result.reads, 1):.1%}")
+        for count, colour, fate in fates
+    ]
+    early = "Reading stopped early, so later reads are not counted."
+    return join(
+        [
+            tag("h2", "Reads"),
+            charts.meter("What became of the reads", [(count, colour) for count, colour, _ in fates], result.reads),
+            table((f"Of {result.reads:,} seen", "Reads", "Share"), rows, "reads"),
+            tag("p", early, class_="aside") if result.stopped_early else "",
+        ]
+    )
+
+
+def _charts(archive: ArchiveOutcome) -> Html:
+    profile = (
+        f"Payloads of {archive.length} nt, with a half-marker every {archive.marker_period} bases and "
+        f"{archive.ldpc_checks} LDPC checks. {archive.reads:,} reads were matched: depth {archive.depth:.1f}."
+    )
+    panels = tag("div", _coverage(archive), _errors(archive), class_="panels")
+    return tag("section", tag("h2", f"Archive {archive.id}"), tag("p", profile), panels, _parity(archive))
+
+
+def _coverage(archive: ArchiveOutcome) -> Html:
+    unread, *read = archive.coverage
+    read += [0] * (FEWEST_COVERAGE_BINS - len(archive.coverage))
+    series = {("With matched reads", "blue"): [0, *read], (f"With none: {unread:,}", "red"): [unread] + [0] * len(read)}
+    capped = f" ({COVERAGE_BINS - 1} stands for more too)" if len(archive.coverage) == COVERAGE_BINS else ""
+    return tag("div", tag("h3", "Coverage"), charts.columns(series, f"Reads of an oligo{capped}", "Oligos"))
+
+
+def _errors(archive: ArchiveOutcome) -> Html:
+    errors = archive.errors
+    series = {
+        (f"{kind.capitalize()}s {getattr(errors, kind):.2%}", colour): errors.by_position[kind]
+        for kind, colour in (("substitution", "blue"), ("insertion", "green"), ("deletion", "red"))
+    }
+    chart = charts.lines(series, "Position in the payload", "Errors per base, in a sample of the decoded reads")
+    return tag("div", tag("h3", "Errors by position"), chart)
+
+
+def _parity(archive: ArchiveOutcome) -> Html:
+    blocks = archive.blocks
+    repaired = sum(block.repaired for block in blocks)
+    rule = (
+        f"Reed-Solomon blocks repaired: {repaired:,} of {len(blocks):,}. A missing oligo uses one parity oligo, "
+        "and a wrong one two. The line marks all the parity that a block has."
+    )
+    parts = [tag("h3", "Parity used in each block"), tag("p", rule, class_="aside")]
+    if len(blocks) > MOST_BLOCK_METERS:
+        shares = [(block.repaired, block.missing / max(block.parity, 1)) for block in blocks]
+        series = {
+            ("Missing", "blue"): [share if mended else 0 for mended, share in shares],
+            ("Missing, and not repaired", "red"): [0 if mended else share for mended, share in shares],
+            ("Wrong", "amber"): [2 * block.wrong / max(block.parity, 1) for block in blocks],
+        }
+        return join([*parts, charts.columns(series, "Block", "Parity used", first=1, percent=True, limit=1.0)])
+    widest = max(max(block.parity, block.parity - block.spare) for block in blocks)
+    for number, block in enumerate(blocks, 1):
+        words = f"Block {number}: {block.missing:,} missing and {block.wrong:,} wrong, against {block.parity:,} parity."
+        used = [(block.missing, "blue" if block.repaired else "red"), (2 * block.wrong, "amber")]
+        caption = tag("p", words, "" if block.repaired else tag("strong", " Not repaired."))
+        parts.append(tag("div", caption, charts.meter(words, used, widest, block.parity), class_="block"))
+    return join(parts)
