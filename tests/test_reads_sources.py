@@ -197,7 +197,7 @@ def test_refusals_name_the_cause(write, tmp_path):
 def test_a_named_pipe_is_read_once(tmp_path):
     os.mkfifo(path := tmp_path / "pipe")
     (source,) = find_sources([path])
-    assert (source.is_stream, source.size, source.identity()) == (True, None, None)
+    assert (source.is_stream, source.size) == (True, None)
     threading.Thread(target=path.write_bytes, args=[gzip.compress(fastq().encode())], daemon=True).start()
     assert load(path) == (READS, [])
 
@@ -207,15 +207,9 @@ def test_a_named_pipe_is_read_once(tmp_path):
 def test_pieces_give_each_read_once(text, piece_bytes, write):
     path, log = write(text), Log()
     sources = pickle.loads(pickle.dumps(find_sources([path], piece_bytes=piece_bytes)))
-    assert len({source.identity() for source in sources}) == len(sources) > 5
+    assert len(set(sources)) == len(sources) > 5
     assert [to_letters(read) for read in symbols_in(path, log=log, piece_bytes=piece_bytes)] == READS
     assert (log.warnings, log.done) == ([], len(text))
-
-
-def test_identity_follows_content(write):
-    paths = write(fastq(), "a"), write(fastq(), "b"), write(fastq(READS[::-1]), "c")
-    one, copy, other = (find_sources([path])[0].identity() for path in paths)
-    assert one == copy != other
 
 
 @pytest.mark.parametrize("name", COMPRESSORS)

@@ -7,19 +7,31 @@ import click
 from dnarchive.cli.common import Terminal, with_terminal
 from dnarchive.cli.outcome import exit_status, outcome_summary
 from dnarchive.lab.primers import parse_primers
+from dnarchive.output import check_output
 
 
 @click.command("restore")
 @click.argument("reads", nargs=-1, required=True, metavar="READS...")
 @click.option("-o", "--output", required=True, metavar="DIR", help="Folder to write the files into.")
+@click.option("--report", metavar="FILE.html", help="Write a page on how the restore went.")
 @click.option("--only", multiple=True, metavar="PATTERN", help="Restore only the names that match, such as '*.jpg'.")
 @click.option("--salvage", is_flag=True, help="Also write what survives of lost files, as NAME.ID.partial.")
 @click.option("--stop-early", is_flag=True, help="Stop reading once every archive seen so far verifies.")
 @click.option("--primers", metavar="FWD,REV", help="A hint. Primers are learnt from the reads anyway.")
+@click.option("--state", metavar="DIR", help="Keep progress here, to resume a killed run or add a later one.")
+@click.option("--scheduler", metavar="ADDRESS|local", help="Run on a Dask cluster, or start one on this machine.")
 @click.option("-j", "--jobs", type=int, metavar="N", help="Cores to use.  [default: all]")
 @click.option("-f", "--force", is_flag=True, help="Overwrite files that exist.")
 @with_terminal
-def command(terminal: Terminal, reads: tuple[str, ...], output: str, primers: str | None, **options: Any) -> None:
+def command(
+    terminal: Terminal,
+    reads: tuple[str, ...],
+    output: str,
+    report: str | None,
+    primers: str | None,
+    force: bool,
+    **options: Any,
+) -> None:
     """Get the files back from READS: files, folders, or - for standard input.
 
     Give the reads as they come from the sequencer. Nothing else is needed.
@@ -34,7 +46,13 @@ def command(terminal: Terminal, reads: tuple[str, ...], output: str, primers: st
     if output == "-":
         raise click.UsageError("restore writes files into a folder, not to standard output. Give -o a folder's name.")
     hint = None if primers is None else parse_primers(primers)
-    result = restore(reads, output, primers=hint, progress=terminal.progress, **options)
+    if report is not None:
+        check_output(report, force)
+    result = restore(reads, output, primers=hint, force=force, progress=terminal.progress, **options)
+    if report is not None:
+        from dnarchive.report.page import write_report
+
+        write_report(result, report, force)
     terminal.result(result, *outcome_summary(result))
     if not result.complete:
         if terminal.quiet or terminal.json:

@@ -29,6 +29,7 @@ MOST_POINTS = 1000
     "--sweep", metavar="depth|error=VALUES", help="Such as depth=2,3,5 or error=0.02:0.10:0.02 (from:to:step)."
 )
 @click.option("--plot", metavar="FILE", help="Draw the success of a sweep, as PNG, SVG or PDF.")
+@click.option("--scheduler", metavar="ADDRESS|local", help="Run on a Dask cluster, or start one on this machine.")
 @click.option("-j", "--jobs", type=int, metavar="N", help="Cores to use.  [default: all]")
 @click.option("-f", "--force", is_flag=True, help="Overwrite the plot if it exists.")
 @with_terminal

@@ -141,7 +141,8 @@ def _add(found: Found, oligos: Oligos) -> None:
 def _count_reads(found: Found, index: np.ndarray) -> None:
     for at in index:
         found.reads[at] += 1
-        found.confidence[at] = min(found.confidence[at] + TRUSTED, MOST_CONFIDENCE)
+        if found.confidence[at] > 0:  # a replayed journal may count reads before their oligo is decoded again
+            found.confidence[at] = min(found.confidence[at] + TRUSTED, MOST_CONFIDENCE)
 
 
 @inline

@@ -8,11 +8,13 @@ import numpy as np
 
 from dnarchive.codes.tree_search import MAX_READS, Beam
 from dnarchive.decode.alone import Decoded, decode_alone
+from dnarchive.decode.found import Oligos
 from dnarchive.decode.grouping import QUICK, THOROUGH, Groups, Sensitivity, group
 from dnarchive.decode.jointly import Task, decode_jointly
 from dnarchive.decode.locate import Located
 from dnarchive.decode.recovery import Recovery, Verifier
 from dnarchive.decode.sieve import unsettled
+from dnarchive.format.descriptor import Descriptor
 from dnarchive.progress import Progress
 from dnarchive.runner import Threads
 
@@ -55,6 +57,7 @@ class Crew:
     map_tasks: TaskMap
     verifier: Verifier
     progress: Progress
+    keep: Callable[[Descriptor, Oligos], None] | None = None  # is shown each oligo that the ladder decodes
 
 
 class Ladder:
@@ -145,5 +148,7 @@ class Ladder:
 
     def _take(self, windows: np.ndarray, decoded: Decoded) -> None:
         self._recovery.add(decoded)
+        if self._crew.keep and len(decoded.oligos.indices):
+            self._crew.keep(self._recovery.descriptor, decoded.oligos)
         self.settled[windows[decoded.settled]] = True
         self._crew.progress.advance(len(windows))

@@ -53,6 +53,7 @@ class Recovery:
         self.reads = 0
         self.layouts: tuple[Layout, ...] = (Layout(),)
         self.assembly: Assembly | None = None
+        self.given: Target | None = None  # on a worker: what the whole run has taught
         self._primers = primers
         self._surroundings: list[Surroundings] = []
         self._descriptor_reads = self._learnt_from = 0
@@ -64,7 +65,7 @@ class Recovery:
 
     def target(self) -> Target:
         sample = 128 if self.tally.aligned < WELL_SAMPLED else 8
-        return Target(self.descriptor, self.layouts, self.tally.noise(), sample)
+        return self.given or Target(self.descriptor, self.layouts, self.tally.noise(), sample)
 
     def note(self, find: Find) -> None:
         """Take in reads of the descriptor."""
@@ -77,7 +78,7 @@ class Recovery:
 
     def learn_layouts(self, always: bool = False) -> None:
         """Learn them anew when the descriptor's reads have doubled."""
-        if self._descriptor_reads > self._learnt_from * (1 if always else 2):
+        if not self.given and self._descriptor_reads > self._learnt_from * (1 if always else 2):
             self.layouts = learn_layouts(self._surroundings, self._primers)
             self._learnt_from = self._descriptor_reads
 

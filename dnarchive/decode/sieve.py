@@ -1,6 +1,7 @@
 """The stage that every read goes through. It is a function of one batch, so threads or workers can drive it."""
 
-from collections.abc import Sequence
+import hashlib
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,9 +22,10 @@ class Sieved:
     left: ReadBatch
     flags: np.ndarray  # of the reads left
     tags: TagHits  # among them
+    digest: bytes = b""  # of the batch, if the run keeps a journal
 
 
-def sieve(batch: ReadBatch, archives: Sequence[tuple[Target, Found | None]]) -> Sieved:
+def sieve(batch: ReadBatch, archives: Sequence[tuple[Target, Found | None]], digest: bytes = b"") -> Sieved:
     """Take out the reads that each archive can explain alone, and look for descriptor tags in the rest."""
     reads, flags, results = len(batch), np.full(len(batch), WAITING, np.uint8), {}
     for target, found in archives:
@@ -32,7 +34,15 @@ def sieve(batch: ReadBatch, archives: Sequence[tuple[Target, Found | None]]) -> 
         results[target.descriptor] = decoded, mark(flags, located.read, located.flanked, decoded.settled)
         left = np.flatnonzero(flags & WAITING)
         batch, flags = batch.take(left), flags[left]
-    return Sieved(reads, results, batch, flags, spot_tags(batch))
+    return Sieved(reads, results, batch, flags, spot_tags(batch), digest)
+
+
+def unseen(batches: Iterable[ReadBatch], seen: Container[bytes] | None) -> Iterator[tuple[ReadBatch, bytes]]:
+    """The batches that a journal has not `seen`, with their digests. With no journal, none is computed."""
+    for batch in batches:
+        digest = b"" if seen is None else hashlib.sha256(batch.symbols.data).digest()
+        if seen is None or digest not in seen:
+            yield batch, digest
 
 
 def mark(flags: np.ndarray, read: np.ndarray, flanked: np.ndarray, settled: np.ndarray) -> int:

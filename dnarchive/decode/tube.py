@@ -22,6 +22,7 @@ from dnarchive.errors import DnarchiveError
 from dnarchive.format.descriptor import MAX_OLIGOS, Descriptor
 from dnarchive.progress import SILENT
 from dnarchive.reads.batch import ReadBatch
+from dnarchive.runner import Threads
 
 MAX_ARCHIVES = 256  # in one tube; each costs a pass over the reads that the others leave
 WINDOWS_PER_OLIGO = 6  # grouped at once, which sets the peak memory for noisy reads
@@ -37,7 +38,7 @@ class Tube:
         self.unreadable: set[Descriptor] = set()  # of a newer format, or past a limit
         self.scout = Scout()
         self.leftovers = Leftovers()
-        self._primers = tuple(primers)
+        self.primers = tuple(primers)
         self._next_look = self._next_round = 0
 
     @property
@@ -49,18 +50,19 @@ class Tube:
         ordered = sorted(self.recoveries.values(), key=lambda recovery: -recovery.reads)
         return [(recovery.target(), recovery.found) for recovery in ordered]
 
-    def sieve_all(self, batches: Iterable[ReadBatch], crew: Crew) -> Iterator[Sieved]:
-        """Sieve on all cores. The caller passes each result to `take` before it asks for the next."""
+    def sieve_all(self, batches: Iterable[tuple[ReadBatch, bytes]], threads: Threads) -> Iterator[Sieved]:
+        """Sieve batches, each with its digest. The caller passes each result to `take` before it asks for the next."""
         batches = iter(batches)
-        while not self.recoveries and (batch := next(batches, None)) is not None:
-            yield sieve(batch, [])
-        yield from crew.threads.map(lambda job: sieve(*job), ((batch, self.archives()) for batch in batches))
+        while not self.recoveries and (first := next(batches, None)):
+            yield sieve(first[0], [], first[1])
+        yield from threads.map(lambda job: sieve(*job), ((batch, self.archives(), digest) for batch, digest in batches))
 
     def take(self, sieved: Sieved) -> None:
         self.reads += sieved.reads
         for descriptor, (decoded, counted) in sieved.decoded.items():
-            self.recoveries[descriptor].add(decoded)
-            self.recoveries[descriptor].reads += counted
+            if recovery := self.recovery_of(descriptor):
+                recovery.add(decoded)
+                recovery.reads += counted
         self.leftovers.add(sieved.left, sieved.flags)
         self._note(self.scout.look(sieved.left, sieved.tags, len(self.leftovers) - 1))
         if not self.recoveries and self.reads >= self._next_look:
@@ -91,9 +93,24 @@ class Tube:
         chunks = (self.leftovers.flags(number) for number in range(len(self.leftovers)))
         return sum(int(np.count_nonzero(flags & (FLANKED | COUNTED) == FLANKED)) for flags in chunks)
 
+    def recovery_of(self, descriptor: Descriptor) -> Recovery | None:
+        """Begins one for a new descriptor, unless it is unreadable."""
+        if descriptor not in self.recoveries:
+            if not descriptor.is_readable:
+                self.unreadable.add(descriptor)
+                return None
+            oligos = descriptor.oligos + sum(other.oligos for other in self.recoveries)
+            if len(self.recoveries) >= MAX_ARCHIVES or oligos > MAX_OLIGOS:
+                raise DnarchiveError(
+                    f"These reads describe more than {MAX_ARCHIVES} archives or {MAX_OLIGOS:,} oligos, "
+                    "which is past the limit for one tube. Restore fewer files of reads at a time."
+                )
+            self.recoveries[descriptor] = Recovery(descriptor, self.primers)
+        return self.recoveries[descriptor]
+
     def _note(self, finds: list[Find]) -> None:
         for find in finds:
-            if (recovery := self._recovery_of(find.descriptor)) is None:
+            if (recovery := self.recovery_of(find.descriptor)) is None:
                 continue
             recovery.note(find)
             places = defaultdict(list)
@@ -106,20 +123,6 @@ class Tube:
                 self.leftovers.set_flags(number, flags)
         for recovery in self.recoveries.values():
             recovery.learn_layouts()
-
-    def _recovery_of(self, descriptor: Descriptor) -> Recovery | None:
-        if descriptor not in self.recoveries:
-            if not descriptor.is_readable:
-                self.unreadable.add(descriptor)
-                return None
-            oligos = descriptor.oligos + sum(other.oligos for other in self.recoveries)
-            if len(self.recoveries) >= MAX_ARCHIVES or oligos > MAX_OLIGOS:
-                raise DnarchiveError(
-                    f"These reads describe more than {MAX_ARCHIVES} archives or {MAX_OLIGOS:,} oligos, "
-                    "which is past the limit for one tube. Restore fewer files of reads at a time."
-                )
-            self.recoveries[descriptor] = Recovery(descriptor, self._primers)
-        return self.recoveries[descriptor]
 
     def _recover(self, recovery: Recovery, crew: Crew, most_cost: int) -> None:
         recovery.learn_layouts(always=True)

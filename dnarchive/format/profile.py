@@ -13,11 +13,11 @@ MAX_SEED_BITS = 15
 SYMBOL_BITS = 16  # of a Reed-Solomon symbol
 MIN_CHECKS = 3
 
-# The LDPC graph, from the search of `dnarchive study design`.
-COLUMN_WEIGHT = 3
-WINDOW = 16
+# The LDPC graph. Of the graphs that `dnarchive study design` favours, this is the lightest, which turbo needs.
+COLUMN_WEIGHT = 4
+WINDOW = 24
 TAIL = 4
-MARKER_SHARE = 0.18  # of the redundancy: the tree search likes fewer markers, and the turbo decoder more
+MARKER_SHARE = 0.12  # of the redundancy: the tree search likes fewer markers, and the turbo decoder more
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,13 @@ import secrets
 import statistics
 import tempfile
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
+from dnarchive.cluster.client import connect
 from dnarchive.errors import DnarchiveError
 from dnarchive.files.gather import pack
 from dnarchive.format.container import Container, read_container
@@ -80,6 +82,7 @@ def roundtrip(
     seed: int | None = None,
     sweep: Sweep | None = None,
     jobs: int | None = None,
+    scheduler: str | None = None,
     progress: Progress = SILENT,
 ) -> RoundtripResult:
     """Try `paths` on `channel`, for which the pool is also planned. Trial t uses the seed `seed + t`."""
@@ -97,13 +100,16 @@ def roundtrip(
     small = pool.oligos * max(one.depth for one in channels) < SMALL_RUN
     digests = _digests(container)
     work = [
-        TrialJob(fasta, digests, one, seed + t, 1 if small else threads.jobs) for one in channels for t in range(trials)
+        TrialJob(fasta, digests, one, seed + t, 1 if small or scheduler else threads.jobs)
+        for one in channels
+        for t in range(trials)
     ]
     progress.stage("Trials", len(work), "trials")
     done = []
-    for trial in threads.map(run_trial, work) if small else map(run_trial, work):
-        done.append(trial)
-        progress.advance(1)
+    with connect(scheduler, jobs) if scheduler else nullcontext(threads if small else Threads(1)) as runner:
+        for trial in runner.map(run_trial, work):
+            done.append(trial)
+            progress.advance(1)
 
     whole = _point(base, done)
     return RoundtripResult(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from dnarchive.decode.flanks import shows_primers
 from dnarchive.decode.tube import Tube
 from dnarchive.format.descriptor import MAX_OLIGOS, VERSION, Descriptor
 from dnarchive.jobs.outcome import ArchiveOutcome, RestoreResult, Verdict
@@ -9,9 +10,8 @@ from dnarchive.jobs.outcome import ArchiveOutcome, RestoreResult, Verdict
 FEW_READS = 10_000  # among more reads of a pool than this, a descriptor would have shown
 
 
-def judge(tube: Tube, archives: Sequence[ArchiveOutcome], primed: bool, stopped_early: bool) -> RestoreResult:
-    """`primed` says that the first reads show known primers, a payload's length apart."""
-    verdict, message = _verdict(tube, archives, primed)
+def judge(tube: Tube, archives: Sequence[ArchiveOutcome], stopped_early: bool) -> RestoreResult:
+    verdict, message = _verdict(tube, archives)
     matched, undecoded = sum(archive.reads for archive in archives), tube.undecoded_reads()
     foreign = tube.reads - matched - undecoded
     return RestoreResult(
@@ -19,7 +19,7 @@ def judge(tube: Tube, archives: Sequence[ArchiveOutcome], primed: bool, stopped_
     )
 
 
-def _verdict(tube: Tube, archives: Sequence[ArchiveOutcome], primed: bool) -> tuple[Verdict, str]:
+def _verdict(tube: Tube, archives: Sequence[ArchiveOutcome]) -> tuple[Verdict, str]:
     files = [file for archive in archives for file in archive.files if file.status != "skipped"]
     refusals = [*map(_unreadable, sorted(tube.unreadable, key=str)), *(one.note for one in archives if one.note)]
     blocked = [file for file in files if file.status == "blocked"]
@@ -34,7 +34,8 @@ def _verdict(tube: Tube, archives: Sequence[ArchiveOutcome], primed: bool) -> tu
     if archives:
         count = "1 file is" if len(files) == 1 else f"All {len(files):,} files are"
         return "restored", f"{count} verified by SHA-256." if files else "The archive is verified, and holds no files."
-    if (primed and tube.reads <= FEW_READS) or tube.scout.clear_tags > tube.reads / FEW_READS:
+    primed = 0 < tube.reads <= FEW_READS and shows_primers(tube.leftovers.batch(0), tube.primers)
+    if primed or tube.scout.clear_tags > tube.reads / FEW_READS:
         return "too_few_reads", (
             f"Too few reads: the {tube.reads:,} seen look like those of a pool, but no descriptor could be read from "
             "them, so the archive's size is unknown. Sequence deeper, and give restore all the reads."

@@ -3,7 +3,6 @@
 A source is what one worker reads from start to end: a file, a byte range of a file, two files of mates, or a stream.
 """
 
-import hashlib
 import os
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
@@ -27,7 +26,6 @@ from dnarchive.reads.pieces import cut_points
 from dnarchive.reads.records import Records
 
 SAMPLE_BYTES = 1 << 20  # of each file's text, to tell what it is and whose mate
-FINGERPRINT_BYTES = 1 << 16  # from each end
 
 
 @dataclass(frozen=True)
@@ -54,23 +52,6 @@ class Source:
     def size(self) -> int | None:
         """Bytes on disk."""
         return None if self.is_stream else sum(part.size or 0 for part in self.parts)
-
-    def identity(self) -> str | None:
-        """A fingerprint of the range and of the content at its ends. Moving or renaming the file keeps it."""
-        digest = hashlib.sha256()
-        for part in self.parts:
-            if part.size is None:
-                return None
-            digest.update(f"{part.start}+{part.size}:".encode())
-            length = min(part.size, FINGERPRINT_BYTES)
-            try:
-                with open(part.path, "rb") as file:
-                    for start in (part.start, part.start + part.size - length):
-                        file.seek(start)
-                        digest.update(file.read(length))
-            except OSError as error:
-                raise _unreadable(part, error) from None
-        return digest.hexdigest()[:32]
 
 
 def find_sources(

@@ -1,0 +1,37 @@
+"""Run the benchmarks, and print their tables in Markdown."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import click
+
+from benchmarks import forecasts, frontier, real_runs, scale, soak, speed
+from benchmarks.common import NANOPORE
+
+PARTS = ("frontier", "real-runs", "speed", "forecasts", "soak", "growth", "limits", "pipes")
+QUICK_PARTS = PARTS[:5]
+
+
+@click.command()
+@click.argument("parts", nargs=-1, type=click.Choice(PARTS))
+@click.option("--quick", is_flag=True, help="Fewer seeds and smaller files: minutes instead of an hour.")
+@click.option("--shared", type=click.Path(exists=True, path_type=Path), help="The folder with replay.py and its data.")
+def main(parts: tuple[str, ...], quick: bool, shared: Path | None) -> None:
+    """Run PARTS, or all of them. Let nothing else run meanwhile."""
+    functions: dict[str, Callable[[bool], None]] = {
+        "frontier": frontier.targets,
+        "limits": frontier.limits,
+        "real-runs": lambda quick: real_runs.main(quick, shared),
+        "speed": speed.main,
+        "growth": scale.growth,
+        "pipes": scale.pipes,
+        "forecasts": forecasts.main,
+        "soak": soak.main,
+    }
+    frontier.trial(1.0, NANOPORE, 0)  # compiles the kernels, so that no measurement has to
+    for part in parts or (QUICK_PARTS if quick else PARTS):
+        print(f"\n## {part}", flush=True)
+        functions[part](quick)
+
+
+main()

@@ -1,0 +1,100 @@
+"""Restore from the errors of real runs, and from an independent simulator.
+
+The replayed rows need a folder with `replay.py` and its public data. The dt4dds rows need `pip install dt4dds`.
+"""
+
+import shutil
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import dnarchive
+from benchmarks.common import comes_back, print_table, random_file, scratch
+from dnarchive import PoolSettings, make_channel
+from dnarchive.lab.channel import Channel
+from dnarchive.lab.primers import NO_PRIMERS, Primers
+from dnarchive.runner import Threads
+
+ILLUMINA_PRIMERS = Primers("ATAATTGGCTCCTGCTTGCA", "TTGCACTTTCCGCCTACATT")
+
+Sequencer = Callable[[Path, int], Path]  # from a pool and a seed to the reads
+
+
+@dataclass(frozen=True)
+class Run:
+    name: str
+    size: int
+    settings: PoolSettings
+    channel: Channel  # what `archive` is told
+    sequence: Sequencer | None  # None if its tool is missing
+
+
+def replay(shared: Path, run: str, depth: float, pool: Path, seed: int) -> Path:
+    reads = pool.with_name("reads.fastq")
+    arguments = [shared / "replay.py", shared / "data" / run, pool, reads, "--depth", depth, "--seed", seed]
+    subprocess.run([sys.executable, *map(str, arguments)], check=True)
+    return reads
+
+
+def dt4dds(program: str, scenario: str, options: str, pool: Path, seed: int) -> Path:
+    """It takes no seed: each run draws its own."""
+    design, reads = pool.with_name("design.txt"), pool.with_name("reads")
+    design.write_text("".join(f"{line}\n" for line in pool.read_text().split()[1::2]))
+    reads.mkdir()
+    subprocess.run([program, scenario, design, reads, *options.split()], check=True, capture_output=True)
+    return reads
+
+
+def simulated(channel: Channel, pool: Path, seed: int) -> Path:
+    return Path(dnarchive.simulate(pool, pool.with_name("reads.fastq"), channel, seed=seed).outputs[0])
+
+
+def runs(shared: Path | None) -> list[Run]:
+    program, photolithography = shutil.which("dt4dds-scenario"), make_channel("photolithography", depth=30)
+    bare = partial(PoolSettings, primers=NO_PRIMERS)
+    return [
+        Run(
+            "Replayed nanopore, depth 5", 15_360, bare(length=110, density=1.0), make_channel("nanopore", depth=5),
+            partial(replay, shared, "nanopore", 5) if shared else None,
+        ),
+        Run(
+            "Replayed Illumina, depth 3.5", 300_000, PoolSettings(length=160, density=1.4, primers=ILLUMINA_PRIMERS),
+            make_channel("illumina", depth=3.5), partial(replay, shared, "illumina", 3.5) if shared else None,
+        ),
+        Run(
+            "dt4dds best case, depth 10", 19_000, bare(length=126, density=1.5), make_channel("illumina", depth=10),
+            partial(dt4dds, program, "best-case", "-c 10 -a 0 -s 10") if program else None,
+        ),
+        Run(
+            "dt4dds worst case, depth 100", 19_000, bare(length=117, density=1.0), make_channel("array", depth=100),
+            partial(dt4dds, program, "worst-case", "") if program else None,
+        ),
+        Run(
+            "Photolithography preset, depth 30", 19_000, PoolSettings(density=0.8), photolithography,
+            partial(simulated, photolithography),
+        ),
+    ]  # fmt: skip
+
+
+def trial(run: Run, sequence: Sequencer, seed: int) -> tuple[bool, float]:
+    with scratch() as folder:
+        original, pool = random_file(folder, run.size, seed), folder / "pool.fasta"
+        dnarchive.archive(original, pool, run.settings, run.channel)
+        return comes_back(original, sequence(pool, seed))
+
+
+def main(quick: bool, shared: Path | None) -> None:
+    seeds = range(100, 102 if quick else 110)
+
+    def rows() -> Iterator[list[object]]:
+        for run in runs(shared):
+            if run.sequence is None:
+                yield [run.name, "skipped: needs --shared, or dt4dds-scenario on PATH", ""]
+                continue
+            restored, seconds = zip(*Threads().map(partial(trial, run, run.sequence), seeds), strict=True)
+            yield [run.name, f"{sum(restored)} of {len(seeds)}", f"{max(seconds):.1f} s"]
+
+    print_table(["Reads", "Restored", "Longest restore"], rows())
