@@ -8,6 +8,8 @@ import numpy as np
 from dnarchive.decode.recovery import BlockUse, Recovery
 from dnarchive.decode.tally import DELETED, INSERTED, RIGHT, WRONG
 from dnarchive.files.extract import Extraction, FileOutcome
+from dnarchive.format.container import read_container
+from dnarchive.format.received import Received
 from dnarchive.planner.forecast import further_reads
 
 Verdict = Literal[
@@ -34,8 +36,10 @@ class ErrorRates:
 @dataclass(frozen=True)
 class ArchiveOutcome:
     id: str
+    descriptor: str  # its 72 bits in hex, which hold every parameter of the pool
     complete: bool
     files: tuple[FileOutcome, ...]  # empty if the manifest is lost
+    stored_bytes: int | None  # the files after compression; None if the manifest is lost
     reads: int  # that belong to it
     depth: float  # those reads ÷ its oligos
     oligos: int  # descriptors aside
@@ -47,6 +51,7 @@ class ArchiveOutcome:
     marker_period: int
     ldpc_checks: int
     flanks: tuple[str, str]  # the sequences found before and after the payload
+    overhangs: tuple[int, int]  # the usual number of bases before and after the payload in a read
     errors: ErrorRates
     coverage: tuple[int, ...]  # how many oligos have 0, 1, 2, ... reads
     blocks: tuple[BlockUse, ...]
@@ -77,11 +82,13 @@ def archive_outcome(recovery: Recovery, extraction: Extraction, reads_seen: int,
     more = None
     if not recovery.complete and recovery.reads < LOST_FROM_TUBE * max(found, 8):
         more = further_reads(descriptor, recovery.tally.rates(), found, reads_seen)
-    reads = np.minimum(recovery.found.reads[recovery.found.reads > 0], COVERAGE_BINS - 1)
+    reads = np.clip(recovery.found.reads[recovery.found.confidence > 0], 1, COVERAGE_BINS - 1)
     return ArchiveOutcome(
         id=descriptor.label,
+        descriptor=f"{descriptor.number:018x}",
         complete=extraction.complete,
         files=extraction.files,
+        stored_bytes=_stored_bytes(recovery) if extraction.manifest_read else None,
         reads=recovery.reads,
         depth=recovery.reads / descriptor.oligos,
         oligos=descriptor.oligos,
@@ -93,11 +100,18 @@ def archive_outcome(recovery: Recovery, extraction: Extraction, reads_seen: int,
         marker_period=descriptor.period,
         ldpc_checks=descriptor.profile.checks,
         flanks=(recovery.layouts[0].left, recovery.layouts[0].right),
+        overhangs=(recovery.layouts[0].lead, recovery.layouts[0].trail),
         errors=_error_rates(recovery),
         coverage=(descriptor.oligos - len(reads), *np.bincount(reads)[1:].tolist()),
         blocks=blocks,
         note=note,
     )
+
+
+def _stored_bytes(recovery: Recovery) -> int | None:
+    assembly, row_bytes = recovery.assembly, recovery.descriptor.profile.row_bytes
+    listing = read_container(Received(assembly.data, row_bytes, assembly.known)) if assembly else None
+    return None if listing is None else sum(entry.stored_size for entry, _ in listing)
 
 
 def _error_rates(recovery: Recovery) -> ErrorRates:

@@ -1,0 +1,105 @@
+"""The inspect command."""
+
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from dnarchive.cli.common import Terminal, facts, format_size, table, with_terminal
+from dnarchive.cli.outcome import exit_status, outcome_summary
+
+if TYPE_CHECKING:
+    from dnarchive.jobs.inspect import InspectResult, PoolFacts
+    from dnarchive.jobs.outcome import ArchiveOutcome
+    from dnarchive.lab.composition import Composition
+
+LISTED_FILES = 200  # a longer table is slow to draw, and scrolls the rest away
+LISTED_RUNS = 6  # longer runs are rare, and are counted together
+
+
+@click.command("inspect")
+@click.argument("paths", nargs=-1, required=True, metavar="POOL_OR_READS...")
+@click.option("-j", "--jobs", type=int, metavar="N", help="Cores to use.  [default: all]")
+@with_terminal
+def command(terminal: Terminal, paths: tuple[str, ...], jobs: int | None) -> None:
+    """Tell what a pool, an order sheet or a set of reads holds. Exits 1 if a restore would fail.
+
+    For a pool: its files, parameters, GC and runs, and whether every oligo is there, letter for letter.
+    For reads: the archives, their files, the error rates and the depth. Several inputs are taken together,
+    and - is standard input. No file is restored.
+
+    \b
+    Examples:
+      dnarchive inspect pool.fasta
+      dnarchive inspect twist.csv
+      dnarchive inspect run_folder/ --json
+    """
+    from dnarchive.jobs.inspect import inspect
+
+    result = inspect(paths, jobs=jobs, progress=terminal.progress)
+    terminal.result(result, *_summary(result))
+    if not result.complete:
+        if terminal.quiet or terminal.json:
+            terminal.progress.say(result.message)
+        raise SystemExit(exit_status(result.restore))
+    if result.whole is False and terminal.quiet:
+        terminal.progress.say(result.message)
+
+
+def _summary(result: "InspectResult") -> list[Any]:
+    outcome = result.restore
+    parts: list[Any] = []
+    for archive in outcome.archives:
+        parts += [partial(_files, archive), ""]
+    if result.kind == "reads":
+        unlisted = tuple(replace(archive, files=()) for archive in outcome.archives)
+        return parts + outcome_summary(replace(outcome, archives=unlisted, message=result.message))
+    for pool, archive in zip(result.pools, outcome.archives, strict=True):
+        parts += [partial(facts, _pool_rows(pool, archive)), ""]
+    if sequences := result.sequences:
+        lengths = " to ".join(f"{length:,}" for length in sorted({sequences.shortest, sequences.longest}))
+        counted = ("Sequences", f"{sequences.sequences:,} of {lengths} nt")
+        parts += [partial(facts, [counted, *_composition_rows(sequences)]), ""]
+    return [*parts, result.message]
+
+
+def _files(archive: "ArchiveOutcome") -> Any:
+    if not archive.files:
+        reason = "holds no files" if archive.complete else "has no readable manifest, so its files are unknown"
+        return f"Archive {archive.id} {reason}."
+    lost_first = sorted(archive.files, key=lambda file: file.status == "verified")
+    rows = [[file.name, format_size(file.size), file.status] for file in lost_first[:LISTED_FILES]]
+    if len(lost_first) > LISTED_FILES:
+        rows.append([f"and {len(lost_first) - LISTED_FILES:,} more; --json lists all", "", ""])
+    return table((f"File in archive {archive.id}", "Size", "Status"), rows)
+
+
+def _pool_rows(pool: "PoolFacts", archive: "ArchiveOutcome") -> list[tuple[str, str]]:
+    size = format_size(sum(file.size for file in archive.files))
+    stored = archive.stored_bytes
+    parts = f"{pool.data_oligos:,} data, {pool.parity_oligos:,} parity, {pool.descriptor_oligos} descriptor"
+    return [
+        ("Archive", pool.id),
+        ("Files", "unknown" if stored is None else f"{len(archive.files):,} ({size}, stored in {format_size(stored)})"),
+        ("Oligos", f"{pool.oligos:,} ({parts})"),
+        ("Length", f"{pool.length} nt of payload, {pool.oligo_length} nt with primers"),
+        ("Primers", ",".join(pool.primers) if any(pool.primers) else "none"),
+        ("Profile", f"a half-marker every {archive.marker_period} bases, {archive.ldpc_checks} LDPC checks"),
+        ("Density", "unknown" if pool.density is None else f"{pool.density:.3f} bits per payload base"),
+        (
+            "Survives",
+            f"the loss of {pool.loss_survived:.1%} of the oligos{', when whole' if pool.missing_oligos else ''}",
+        ),
+        *(_composition_rows(pool.payloads) if pool.payloads else []),
+    ]
+
+
+def _composition_rows(composition: "Composition") -> list[tuple[str, str]]:
+    runs = [f"{count:,} of {length}" for length, count in composition.runs.items() if 1 < length <= LISTED_RUNS]
+    if longer := sum(count for length, count in composition.runs.items() if length > LISTED_RUNS):
+        runs.append(f"{longer:,} longer")
+    return [
+        ("GC", f"least {composition.least_gc:.1%}, mean {composition.mean_gc:.1%}, most {composition.most_gc:.1%}"),
+        ("Runs", f"longest {composition.longest_run}" + (f" ({', '.join(runs)})" if runs else "")),
+    ]

@@ -1,0 +1,125 @@
+"""The inspect job: a restore that writes nothing and, for a pool, a second pass that checks every letter."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from dnarchive.decode.proofread import Proofreader
+from dnarchive.format.descriptor import Descriptor
+from dnarchive.jobs.outcome import ArchiveOutcome, RestoreResult
+from dnarchive.jobs.restore import restore
+from dnarchive.jobs.settings import Paths, path_list
+from dnarchive.lab.composition import Composition, CompositionCounter
+from dnarchive.progress import SILENT, Progress
+from dnarchive.reads.batch import ReadBatch
+from dnarchive.reads.sources import find_sources, read_batches
+from dnarchive.reads.spool import spooled
+
+MOST_COPIES = 1.1  # of an oligo in a pool, on average; reads at depth 1 have 1.6 of each oligo that they show
+LEAST_EXACT = 0.9  # of a pool's sequences, so that one with some lines damaged is still taken for a pool
+
+
+@dataclass(frozen=True)
+class PoolFacts:
+    id: str
+    oligos: int  # data, parity, and the descriptors that are present
+    data_oligos: int
+    parity_oligos: int
+    descriptor_oligos: int
+    missing_oligos: int  # data and parity oligos with no exact payload
+    length: int  # of a payload
+    oligo_length: int  # with the primers
+    primers: tuple[str, str]  # forward and reverse, as they are ordered
+    density: float | None  # stored bits per payload base; None if the manifest is lost
+    loss_survived: float  # the share of the oligos that may go missing from the whole pool
+    payloads: Composition | None
+
+
+@dataclass(frozen=True)
+class InspectResult:
+    kind: Literal["pool", "reads", "other"]
+    complete: bool  # a restore would succeed
+    message: str
+    restore: RestoreResult  # the archives, with their files, errors and depth
+    pools: tuple[PoolFacts, ...] = ()  # for a pool: one for each of those archives
+    whole: bool | None = None  # for a pool: no oligo is missing, and no sequence is damaged
+    damaged: int | None = None  # for a pool: the sequences that are not exactly an oligo, primers included
+    sequences: Composition | None = None  # where no archive is found
+
+
+def inspect(paths: Paths, *, jobs: int | None = None, progress: Progress = SILENT) -> InspectResult:
+    """Tell what a pool, an order sheet or a run holds. All of `paths` are taken together; `-` is standard input."""
+    with spooled(path_list(paths), progress) as (files, progress):
+        outcome = restore(files, None, jobs=jobs, progress=progress)
+        if outcome.verdict == "no_archive":
+            counter = CompositionCounter()
+            for batch in _second_pass(files, progress):
+                counter.add(batch)
+            message = f"No archive: none of the {outcome.reads:,} sequences holds a dnarchive descriptor."
+            return InspectResult("other", False, message, outcome, sequences=counter.result())
+        if _may_be_pool(outcome) and (pool := _as_pool(outcome, _second_pass(files, progress))):
+            return pool
+    forecast = "A restore will succeed." if outcome.complete else "A restore will fail."
+    return InspectResult("reads", outcome.complete, f"{forecast} {outcome.message}", outcome)
+
+
+def _second_pass(files: Sequence[str | Path], progress: Progress) -> Iterator[ReadBatch]:
+    """The first pass has given the warnings."""
+    sources = find_sources(files)
+    progress.stage("Checking the sequences", None, "sequences")
+    for source in sources:
+        for batch in read_batches(source):
+            yield batch
+            progress.advance(len(batch))
+
+
+def _may_be_pool(outcome: RestoreResult) -> bool:
+    def is_single(archive: ArchiveOutcome) -> bool:
+        copies = sum(reads * oligos for reads, oligos in enumerate(archive.coverage))
+        return copies <= MOST_COPIES * archive.oligos_found
+
+    return bool(outcome.archives) and all(map(is_single, outcome.archives))
+
+
+def _as_pool(outcome: RestoreResult, batches: Iterator[ReadBatch]) -> InspectResult | None:
+    readers = [Proofreader(Descriptor.of_number(int(one.descriptor, 16)), *one.overhangs) for one in outcome.archives]
+    counters = [CompositionCounter() for _ in readers]
+    for batch in batches:
+        for reader, counter in zip(readers, counters, strict=True):
+            counter.add(reader.add(batch))
+    exact = sum(reader.exact for reader in readers)
+    if exact < LEAST_EXACT * outcome.reads:
+        return None
+    pools = tuple(map(_pool_facts, outcome.archives, readers, counters))
+    missing, damaged = sum(pool.missing_oligos for pool in pools), outcome.reads - exact
+    message = _pool_message(outcome, missing, damaged)
+    return InspectResult("pool", outcome.complete, message, outcome, pools, not missing and not damaged, damaged)
+
+
+def _pool_facts(archive: ArchiveOutcome, reader: Proofreader, counter: CompositionCounter) -> PoolFacts:
+    oligos, parity = archive.oligos + reader.descriptors, reader.descriptor.parity_oligos
+    return PoolFacts(
+        id=archive.id,
+        oligos=oligos,
+        data_oligos=archive.oligos_needed,
+        parity_oligos=parity,
+        descriptor_oligos=reader.descriptors,
+        missing_oligos=reader.missing,
+        length=archive.length,
+        oligo_length=reader.oligo_length,
+        primers=reader.primers,
+        density=None if archive.stored_bytes is None else 8 * archive.stored_bytes / (oligos * archive.length),
+        loss_survived=parity / archive.oligos,
+        payloads=counter.result(),
+    )
+
+
+def _pool_message(outcome: RestoreResult, missing: int, damaged: int) -> str:
+    if not missing and not damaged:
+        return f"The pool is whole. {outcome.message}"
+    faults = (
+        f"The pool is not whole. Oligos missing or altered: {missing:,}. Damaged or foreign sequences: {damaged:,}."
+    )
+    files = "Its files cannot all be restored." if outcome.verdict == "too_few_reads" else outcome.message
+    return f"{faults} {files} Write the pool again before you order it."

@@ -1,0 +1,69 @@
+"""GC shares and runs of one base, counted over many batches of sequences."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from dnarchive.bases import BASE_MASK, LETTERS, UNKNOWN
+from dnarchive.reads.batch import ReadBatch
+
+
+@dataclass(frozen=True)
+class Composition:
+    """Ambiguous letters count neither for GC nor in runs."""
+
+    sequences: int
+    shortest: int
+    longest: int
+    least_gc: float
+    mean_gc: float
+    most_gc: float
+    gc_histogram: dict[int, int]  # sequences, by their GC in whole percent
+    longest_run: int
+    runs: dict[int, int]  # runs of one base, by their length
+
+
+class CompositionCounter:
+    def __init__(self) -> None:
+        self._lengths: Counter[int] = Counter()
+        self._gc: Counter[float] = Counter()
+        self._runs: Counter[int] = Counter()
+
+    def add(self, batch: ReadBatch) -> None:
+        """No sequence may be empty."""
+        if not len(batch):
+            return
+        codes, starts = batch.symbols & BASE_MASK, batch.offsets[:-1]
+        strong = np.add.reduceat((codes == LETTERS.index("C")) | (codes == LETTERS.index("G")), starts, dtype=np.int32)
+        known = np.add.reduceat(codes < UNKNOWN, starts, dtype=np.int32)
+        opens = np.concatenate([[True], codes[1:] != codes[:-1]])
+        opens[starts] = True
+        runs = np.diff(np.flatnonzero(opens), append=len(codes))[codes[opens] < UNKNOWN]
+        self._lengths.update(_counted(np.diff(batch.offsets)))
+        self._gc.update(_counted(strong[known > 0] / known[known > 0]))
+        self._runs.update(_counted(runs))
+
+    def result(self) -> Composition | None:
+        """None if no base was seen."""
+        if not self._gc:
+            return None
+        histogram: Counter[int] = Counter()
+        for share, count in sorted(self._gc.items()):
+            histogram[round(100 * share)] += count
+        return Composition(
+            sequences=self._lengths.total(),
+            shortest=min(self._lengths),
+            longest=max(self._lengths),
+            least_gc=min(self._gc),
+            mean_gc=sum(share * count for share, count in self._gc.items()) / self._gc.total(),
+            most_gc=max(self._gc),
+            gc_histogram=dict(histogram),
+            longest_run=max(self._runs),
+            runs=dict(sorted(self._runs.items())),
+        )
+
+
+def _counted(values: np.ndarray) -> dict:
+    distinct, counts = np.unique(values, return_counts=True)
+    return dict(zip(distinct.tolist(), counts.tolist(), strict=True))
