@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from importlib.metadata import version
 from pathlib import Path
+from statistics import fmean
 
 from dnarchive.files.extract import FAILED, FileOutcome
 from dnarchive.jobs.outcome import COVERAGE_BINS, ArchiveOutcome, RestoreResult
@@ -14,11 +15,12 @@ from dnarchive.report.style import STYLE
 LISTED_FILES = 50  # of the fine files no more are listed; further troubled ones are folded away
 MOST_BLOCK_METERS = 8  # more blocks share one chart
 FEWEST_COVERAGE_BINS = 8  # fewer would make slabs of the columns
+SMOOTHED_BASES = 7  # errors are counted in a sample of the reads, so single positions are mostly noise
 SHOWN_DIGITS = 16  # of a SHA-256: enough to compare by eye
 
 HEADINGS = {
     "restored": "Restored",
-    "too_few_reads": "Not fully restored: too few reads",
+    "too_few_reads": "Not fully restored",
     "no_archive": "No archive found",
     "unreadable": "An archive cannot be read",
     "blocked": "Verified, but not all written",
@@ -47,10 +49,10 @@ def _margin(archive: ArchiveOutcome) -> Html:
     found, needed, oligos = archive.oligos_found, archive.oligos_needed, archive.oligos
     lower_bound = archive.complete and found < oligos
     if archive.margin < 0:
-        figure, meaning = "No margin", f"Archive {archive.id} is short by {-archive.margin:.1%} of its oligos."
+        figure, meaning = "No margin:", f"archive {archive.id} is short by {-archive.margin:.1%} of its oligos."
     else:
         figure = f"Margin: {'at least ' if lower_bound else ''}{archive.margin:.1%}"
-        meaning = f"So many more of the oligos of archive {archive.id} could be lost."
+        meaning = f"more of the oligos of archive {archive.id} could be lost."
     counts = f"{found:,} of {oligos:,} oligos found; the line marks the {needed:,} needed."
     caveat = " Decoding stops once the files verify, so the margin is a lower bound." if lower_bound else ""
     meter = charts.meter(counts, [(found, "red" if archive.margin < 0 else "green")], oligos, needed)
@@ -128,7 +130,7 @@ def _charts(archive: ArchiveOutcome) -> Html:
 def _coverage(archive: ArchiveOutcome) -> Html:
     unread, *read = archive.coverage
     read += [0] * (FEWEST_COVERAGE_BINS - len(archive.coverage))
-    series = {("With matched reads", "blue"): [0, *read], (f"With none: {unread:,}", "red"): [unread] + [0] * len(read)}
+    series = {("Found", "blue"): [0, *read], (f"Not found: {unread:,}", "red"): [unread] + [0] * len(read)}
     capped = f" ({COVERAGE_BINS - 1} stands for more too)" if len(archive.coverage) == COVERAGE_BINS else ""
     return tag("div", tag("h3", "Coverage"), charts.columns(series, f"Reads of an oligo{capped}", "Oligos"))
 
@@ -136,11 +138,16 @@ def _coverage(archive: ArchiveOutcome) -> Html:
 def _errors(archive: ArchiveOutcome) -> Html:
     errors = archive.errors
     series = {
-        (f"{kind.capitalize()}s {getattr(errors, kind):.2%}", colour): errors.by_position[kind]
+        (f"{kind.capitalize()}s {getattr(errors, kind):.2%}", colour): _smoothed(errors.by_position[kind])
         for kind, colour in (("substitution", "blue"), ("insertion", "green"), ("deletion", "red"))
     }
-    chart = charts.lines(series, "Position in the payload", "Errors per base, in a sample of the decoded reads")
+    chart = charts.lines(series, "Position in the payload", f"In decoded reads, averaged over {SMOOTHED_BASES} bases")
     return tag("div", tag("h3", "Errors by position"), chart)
+
+
+def _smoothed(rates: Sequence[float]) -> list[float]:
+    reach = SMOOTHED_BASES // 2
+    return [fmean(rates[max(0, place - reach) : place + reach + 1]) for place in range(len(rates))]
 
 
 def _parity(archive: ArchiveOutcome) -> Html:

@@ -1,0 +1,46 @@
+"""A roundtrip's sweep as a picture."""
+
+import statistics
+from collections import defaultdict
+from pathlib import Path
+
+from dnarchive.jobs.roundtrip import RoundtripResult, Trial
+from dnarchive.output import check_output
+from dnarchive.study.estimates import Curves, Estimate, share
+from dnarchive.study.export import plot_curves, plot_format
+
+SUCCESS = "Trials restored (95% interval)"
+MARGIN = "Margin, of the oligos (mean and range)"
+
+
+def check_plot(path: str | Path, force: bool = False) -> None:
+    """Refuse, before any trial is run, a name that `plot_sweep` would refuse."""
+    plot_format(str(path))
+    check_output(path, force)
+
+
+def plot_sweep(result: RoundtripResult, path: str | Path, force: bool = False) -> None:
+    """Success and margin against depth or error rate, as PNG, SVG or PDF."""
+    if result.sweep == "error":
+        x_label, held = "Errors per base (%)", f"at depth {result.channel.depth:g}"
+    else:
+        x_label, held = "Depth (reads per oligo)", f"with {result.channel.error_rate:.1%} errors"
+    title = (
+        f"{result.pool.oligos:,} oligos of {result.pool.density:.2f} bits per base {held}, "
+        f"trials per point: {len(result.points[0].trials):,}"
+    )
+    plot_curves(str(path), sweep_curves(result), title, x_label, "Percent", force=force)
+
+
+def sweep_curves(result: RoundtripResult) -> Curves:
+    """In percent. A point at which no trial found the archive has no margin."""
+    trials: dict[float, tuple[Trial, ...]] = {
+        100 * point.error_rate if result.sweep == "error" else point.depth: point.trials for point in result.points
+    }
+    curves: Curves = defaultdict(dict)
+    for x, some in sorted(trials.items()):
+        success = share(sum(trial.restored for trial in some), len(some))
+        curves[SUCCESS][x] = Estimate(100 * success.value, 100 * success.low, 100 * success.high)
+        if margins := [100 * trial.margin for trial in some if trial.margin is not None]:
+            curves[MARGIN][x] = Estimate(statistics.fmean(margins), min(margins), max(margins))
+    return dict(curves)
