@@ -12,6 +12,7 @@ CHECKSUM_BITS = (8, 12, 16, 20)
 MAX_SEED_BITS = 15
 SYMBOL_BITS = 16  # of a Reed-Solomon symbol
 MIN_CHECKS = 3
+MAX_HEADER_BITS = 64
 
 # The LDPC graph. Of the graphs that `dnarchive study design` favours, this is the lightest, which turbo needs.
 COLUMN_WEIGHT = 4
@@ -56,7 +57,8 @@ class Profile:
 
     @property
     def is_valid(self) -> bool:
-        return self.columns > 0 and self.checks >= MIN_CHECKS and self.marker_bits >= 2
+        fits = self.columns > 0 and self.header_bits <= MAX_HEADER_BITS
+        return fits and self.checks >= MIN_CHECKS and self.marker_bits >= 2
 
 
 @lru_cache(maxsize=64)

@@ -156,7 +156,7 @@ class _Planner:
                 layout, checksum_bits=8 if spare < WEAK_REDUNDANCY else 16 if spare >= STRONG_REDUNDANCY else 12
             )
             layout = replace(layout, period=best_period(self.length, layout.profile.redundancy))
-            if layout.is_readable and layout.profile.header_bits <= 64:
+            if layout.is_readable:
                 yield layout, descriptors
 
 
