@@ -1,0 +1,93 @@
+"""What the tests of whole jobs share."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+
+import dnarchive
+from dnarchive.bases import to_codes, to_letters
+from dnarchive.lab.primers import NO_PRIMERS
+from dnarchive.lab.sequencer import mutate
+
+NANOPORE = dnarchive.make_channel(substitution=0.022, insertion=0.017, deletion=0.02)
+MILD = dnarchive.make_channel()
+BARE = dnarchive.PoolSettings(primers=NO_PRIMERS)
+COMMAND = [sys.executable, "-m", "dnarchive"]
+
+
+def random_bytes(size, seed=0):
+    return np.random.default_rng([size, seed]).bytes(size)
+
+
+def random_bases(count, rng):
+    return to_letters(rng.integers(0, 4, count, dtype=np.uint8))
+
+
+def write_file(path, content):
+    """With a fixed time, so that the pool is the same in every run."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content)
+    os.utime(path, (1.7e9, 1.7e9))
+    return path
+
+
+def other_strand(bases):
+    return bases[::-1].translate(str.maketrans("ACGT", "TGCA"))
+
+
+def oligos_of(pool):
+    return pool.read_text().split()[1::2]
+
+
+def noisy(oligos, channel, copies, seed=0):
+    """Forward reads, `copies` of each oligo in turn."""
+    codes = np.stack([to_codes(oligo) for oligo in oligos])
+    batch = mutate(codes, np.repeat(np.arange(len(oligos)), copies), channel, seed)
+    return [to_letters(batch[read]) for read in range(len(batch))]
+
+
+def either_strand(reads, seed=0):
+    rng = np.random.default_rng(seed)
+    return [other_strand(reads[read]) if rng.random() < 0.5 else reads[read] for read in rng.permutation(len(reads))]
+
+
+def write_reads(path, reads):
+    path.write_text("".join(f"@r{number}\n{bases}\n+\n{'5' * len(bases)}\n" for number, bases in enumerate(reads)))
+    return path
+
+
+def tree(folder):
+    """Each name below `folder`, with its content or None for a folder."""
+    paths = sorted(folder.rglob("*"))
+    return {path.relative_to(folder).as_posix(): None if path.is_dir() else path.read_bytes() for path in paths}
+
+
+def run(*arguments, **options):
+    return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, check=False, **options)
+
+
+class Archived:
+    """One file of random bytes, and its pool."""
+
+    def __init__(self, folder, size=3000, settings=None, channel=None, name="a.bin", seed=0):
+        self.folder, self.name, self.content = folder, name, random_bytes(size, seed)
+        self.pool = folder / f"pool{seed}.fasta"
+        original = write_file(folder / f"in{seed}" / name, self.content)
+        self.result = dnarchive.archive(original, self.pool, settings, channel)
+        self.oligos = oligos_of(self.pool)
+
+    def simulate(self, channel, seed=1, name="reads.fastq"):
+        return list(dnarchive.simulate(self.pool, self.folder / name, channel, seed=seed).outputs)
+
+    def restore(self, reads, **options):
+        return dnarchive.restore(reads, self.folder / "out", **options)
+
+    def restore_sequences(self, reads, **options):
+        return self.restore(write_reads(self.folder / "made.fastq", reads), **options)
+
+    @property
+    def is_back(self):
+        path = self.folder / "out" / self.name
+        return path.exists() and path.read_bytes() == self.content
