@@ -88,7 +88,8 @@ def test_plan_takes_a_size_and_a_price(call):
 
 def test_the_recommended_depth_restores_and_half_of_it_does_not(call):
     depth = json.loads(call("plan 'a b.bin' --channel nanopore --json").stdout)["choices"][0]["forecasts"][0]["depth"]
-    line = f"roundtrip 'a b.bin' --channel nanopore --sweep depth={depth / 2},{depth} --trials 4 --seed 1 --plot p.png --json"
+    line = "roundtrip 'a b.bin' --channel nanopore --trials 4 --seed 1 --plot p.png --json"
+    line += f" --sweep depth={depth / 2},{depth}"
     assert [point["successes"] for point in json.loads(call(line).stdout)["points"]] == [0, 4]
 
 

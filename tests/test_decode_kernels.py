@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from dnarchive.bases import GAP, to_codes, to_letters
 from dnarchive.codes.noise import Noise, Windows
-from dnarchive.decode.distance import edit_distance, find, workspace
+from dnarchive.decode.distance import edit_distance, find
 from dnarchive.decode.grouping import QUICK, THOROUGH, group
 from dnarchive.decode.locate import Layout, locate
 from dnarchive.decode.tags import spot_tags
@@ -38,11 +38,13 @@ def last_row(a, b, anywhere=False):
 
 
 @SEEDED
-@given(st.integers(1, 330), st.integers(0, 330), st.integers(0, 1 << 30))
-def test_edit_distance_is_that_of_the_table(first, second, seed):
+@given(st.integers(20, 330), st.integers(-20, 20), st.integers(0, 1 << 30))
+def test_edit_distance_is_that_of_the_table(length, longer, seed):
     rng = np.random.default_rng(seed)
-    a, b = (to_letters(rng.choice(5, size, p=[0.24] * 4 + [0.04]).astype(np.uint8)) for size in (first, second))
-    assert edit_distance(to_codes(a), to_codes(b), workspace()) == last_row(a, b)[-1]
+    a, b = (
+        to_letters(rng.choice(5, size, p=[0.24] * 4 + [0.04]).astype(np.uint8)) for size in (length, length + longer)
+    )
+    assert edit_distance(to_codes(a), to_codes(b)) == last_row(a, b)[-1]
 
 
 @SEEDED
@@ -128,7 +130,9 @@ def test_the_tally_learns_rates_bursts_and_qualities():
     batch = mutate(
         payloads, np.arange(1500), MILD.changed(substitution=0.01, insertion=0.004, deletion=0.02, burst=0.4), 0
     )
-    noise = Tally.of(Windows.around([batch[read] for read in range(1500)], 150), payloads).noise()
+    tally = Tally.of(Windows.around([batch[read] for read in range(1500)], 150), payloads)
+    noise = tally.noise(tally.rates())
     learnt = noise.substitution, noise.insertion, noise.deletion, noise.deletion_burst
     assert learnt == pytest.approx((0.01, 0.004, 0.02, 0.4), rel=0.15)
-    assert noise.quality_if_wrong[3] > 2 > 0.5 > noise.quality_if_wrong[15]
+    assert max(noise.quality_if_wrong[1:10]) > 2 > 0.5 > min(noise.quality_if_wrong[10:])
+    assert noise.quality_if_wrong[0] == noise.quality_if_right[0] == 1

@@ -6,7 +6,7 @@ from pathlib import Path
 import dnarchive
 
 # A package may import only those before it. The modules at the top level come before all.
-LAYERS = ["codes", "format", "files", "reads", "lab", "planner", "decode", "cluster", "jobs", "report", "study", "cli"]
+LAYERS = ["codes", "format", "files", "reads", "lab", "planner", "decode", "cluster", "jobs", "study", "report", "cli"]
 ROOT = Path(dnarchive.__file__).parent
 
 

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 
 import click
 
-from dnarchive.cli.text import format_size, harmless, printable
+from dnarchive.cli.text import format_size
 from dnarchive.progress import Progress
+from dnarchive.text import harmless, printable
 
 if TYPE_CHECKING:
     import rich.progress

@@ -12,8 +12,8 @@ from typing import Any, NoReturn
 
 import click
 
-from dnarchive.cli.text import harmless
 from dnarchive.errors import DnarchiveError
+from dnarchive.text import harmless
 
 BAD_INPUT = 2
 # As shells report a signal: 128 plus its number.

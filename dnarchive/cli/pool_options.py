@@ -18,7 +18,7 @@ _OPTIONS = (
         type=float,
         metavar="BITS",
         help="The least stored bits per payload base; the rest goes to protection.  "
-        "[default: 1.0, or with a channel the densest that is safe]",
+        "[default: 1.0, less for small inputs; with a channel, the densest that is safe]",
     ),
     click.option(
         "--length", default=_DEFAULTS.length, show_default=True, metavar="NT", help="Payload length, 80 to 300."
@@ -32,9 +32,19 @@ _OPTIONS = (
     ),
     click.option("--avoid", multiple=True, metavar="MOTIF", help="Motifs or enzymes to keep out, such as EcoRI,GGNCC."),
     click.option(
-        "--max-run", default=_DEFAULTS.max_run, show_default=True, metavar="N", help="Longest run of one base."
+        "--max-run",
+        default=_DEFAULTS.max_run,
+        show_default=True,
+        metavar="N",
+        help="Longest run of one base, 4 or less.",
     ),
-    click.option("--gc", default="40-60", show_default=True, metavar="LOW-HIGH", help="Each payload's GC, in percent."),
+    click.option(
+        "--gc",
+        default="40-60",
+        show_default=True,
+        metavar="LOW-HIGH",
+        help="Each payload's GC in percent, within 40-60.",
+    ),
 )
 
 

@@ -1,39 +1,13 @@
-"""Names, sizes and tables as people read them."""
+"""Sizes and tables as people read them."""
 
-import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
+
+from dnarchive.text import printable
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
     from rich.table import Table
-
-# Control, format (which holds the bidi marks), surrogate, line separator and paragraph separator.
-_UNSAFE_CATEGORIES = frozenset({"Cc", "Cf", "Cs", "Zl", "Zp"})
-# How Python holds the bytes 0x80 to 0xff of a name that is not UTF-8.
-_ESCAPED_BYTES = range(0xDC80, 0xDD00)
-
-
-def printable(name: object) -> str:
-    """A user's text with everything that could steer a terminal spelt out as an escape.
-
-    Brackets need no escape, since `Terminal` never reads a string as rich markup.
-    """
-    return harmless(str(name))
-
-
-def harmless(text: str, keep_newlines: bool = False) -> str:
-    if keep_newlines:
-        return "\n".join(harmless(line) for line in text.split("\n"))
-    return text if text.isprintable() else "".join(map(_spelt_out, text))
-
-
-def _spelt_out(character: str) -> str:
-    if ord(character) in _ESCAPED_BYTES:
-        return f"\\x{ord(character) & 0xFF:02x}"
-    if unicodedata.category(character) in _UNSAFE_CATEGORIES:
-        return character.encode("unicode_escape").decode()
-    return character
 
 
 def format_size(size: float) -> str:

@@ -1,6 +1,7 @@
 """The fast path: recognise the reads of known oligos, and decode each of the others alone."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -13,9 +14,12 @@ from dnarchive.decode.locate import MARGIN, SURE_STRAND, Layout, Located
 from dnarchive.decode.tally import Tally
 from dnarchive.format.descriptor import Descriptor
 
-SCHEDULE = Schedule(rounds=4, iterations=3, give_up=0.3)  # the tree search gets what this leaves
+# The tree search gets what turbo leaves. Under a weak code, further rounds gain next to nothing.
+SCHEDULE, WEAK_SCHEDULE = Schedule(rounds=4, iterations=3, give_up=0.3), Schedule(rounds=2, iterations=3, give_up=0.3)
+WEAK_CHECKS = 32
 BITS_PER_ERROR = 7.5  # of redundancy that it takes to place and mend one error
-TURBO_REACH = 0.85  # turbo is skipped when the usual read needs more than this share of the redundancy
+PILOT = 256  # reads on which turbo must show that it pays, before it gets the rest
+TURBO_YIELD = 0.12  # below this share decoded, grouping is the cheaper way
 
 
 @dataclass(frozen=True)
@@ -26,11 +30,6 @@ class Target:
     layouts: tuple[Layout, ...]
     noise: Noise
     sample: int  # reads of a batch to learn the errors from
-
-    @property
-    def turbo_pays(self) -> bool:
-        needed = self.descriptor.length * self.noise.total * BITS_PER_ERROR
-        return needed < TURBO_REACH * self.descriptor.profile.redundancy
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,10 @@ class Decoded:
     tally: Tally
 
 
-def decode_alone(located: Located, target: Target, found: Found | None, turbo: bool) -> Decoded:
+def decode_alone(
+    located: Located, target: Target, found: Found | None, turbo_yield: float | None = TURBO_YIELD
+) -> Decoded:
+    """With no `turbo_yield`, only reads without errors are decoded."""
     windows, unsure = located.windows, located.lean < SURE_STRAND
     index, flipped = np.full(len(windows), -1), np.zeros(len(windows), np.bool_)
     if found is not None:
@@ -56,7 +58,7 @@ def decode_alone(located: Located, target: Target, found: Found | None, turbo: b
         tally = Tally.of(windows.take(some).flipped(flipped[some]), found.payloads(index[some]), len(known) / len(some))
 
     parts = []
-    for decode in (_clean, _turbo) if turbo else (_clean,):
+    for decode in (_clean,) if turbo_yield is None else (_clean, partial(_turbo, least_yield=turbo_yield)):
         for other_strand in False, True:
             which = np.flatnonzero(~settled & (unsure if other_strand else True))
             if decode is _clean:
@@ -81,9 +83,16 @@ def _clean(windows: Windows, target: Target) -> tuple[np.ndarray, np.ndarray]:
     return np.arange(len(windows)), windows.rows[:, MARGIN:-MARGIN] & BASE_MASK
 
 
-def _turbo(windows: Windows, target: Target) -> tuple[np.ndarray, np.ndarray]:
+def _turbo(windows: Windows, target: Target, least_yield: float) -> tuple[np.ndarray, np.ndarray]:
     band = 2 * min(12, int(1.5 * target.noise.length_spread(target.descriptor.length) + 2.5)) + 1
-    words, valid = turbo_decode(windows, target.descriptor.code.inner, target.noise, SCHEDULE, band)
+    schedule = WEAK_SCHEDULE if target.descriptor.profile.checks <= WEAK_CHECKS else SCHEDULE
+    code = target.descriptor.code
+    if len(windows) > 4 * PILOT:
+        pilot = windows.take(np.arange(PILOT) * (len(windows) // PILOT))
+        words, valid = turbo_decode(pilot, code.inner, target.noise, schedule, band)
+        if np.count_nonzero(code.parse(words[valid]).valid) < least_yield * PILOT:
+            return np.empty(0, np.int64), words[:0]
+    words, valid = turbo_decode(windows, code.inner, target.noise, schedule, band)
     return np.flatnonzero(valid), words[valid]
 
 

@@ -8,14 +8,16 @@ import numpy as np
 
 from dnarchive.bases import BASE_MASK, UNKNOWN
 from dnarchive.jit import bare_kernel, i64, inline, u64
+from dnarchive.reads.batch import ReadBatch
 
-MAX_WORDS = 6  # of 64 bases: more than the widest window
+MOST_DRIFT = 31  # bases by which one read may run ahead of another
 SAME_END = 4  # partial reads whose ends lie this close cover the same stretch
 
 
 def pattern_masks(pattern: np.ndarray) -> np.ndarray:
-    """For each base code, the places in `pattern` that it matches. An unknown base matches none."""
-    return np.array([sum(1 << int(place) for place in np.flatnonzero(pattern == code)) for code in range(8)], u64)
+    """For each base code, the places in `pattern` that it matches. A gap matches none."""
+    places = u64(1) << np.arange(len(pattern), dtype=u64)
+    return (places * (pattern == np.arange(8)[:, None])).sum(axis=1, dtype=u64)
 
 
 @inline
@@ -46,50 +48,44 @@ def find(pattern: np.ndarray, text: np.ndarray) -> tuple[int, int]:
     return _best_end(np.ascontiguousarray(text), pattern_masks(pattern), len(pattern))
 
 
-def workspace() -> np.ndarray:
-    return np.empty((8, MAX_WORDS), u64)
+@bare_kernel
+def _best_in_each(symbols: np.ndarray, offsets: np.ndarray, masks: np.ndarray, length: int, least: np.ndarray) -> None:
+    for read in range(len(least)):
+        least[read] = _best_end(symbols[offsets[read] : offsets[read + 1]], masks, length)[0]
+
+
+def distances_in(batch: ReadBatch, pattern: np.ndarray) -> np.ndarray:
+    """What `find` gives first, for each read."""
+    least = np.empty(len(batch), np.int64)
+    _best_in_each(batch.symbols, batch.offsets, pattern_masks(pattern), len(pattern), least)
+    return least
 
 
 @bare_kernel
-def edit_distance(a: np.ndarray, b: np.ndarray, work: np.ndarray) -> int:
-    """Between two whole sequences, in which an unknown base matches anything."""
-    words, up, down = (len(a) + 63) >> 6, work[6], work[7]
-    for word in range(words):
-        high = low = unknown = u64(0)
-        for i in range(min(len(a), 64 * word + 64) - 1, 64 * word - 1, -1):
-            symbol = u64(a[u64(i)])
-            low = low << u64(1) | symbol & u64(1)
-            high = high << u64(1) | symbol >> u64(1) & u64(1)
-            unknown = unknown << u64(1) | symbol >> u64(2) & u64(1)
-        work[0, word], work[1, word] = ~high & ~low | unknown, ~high & low | unknown
-        work[2, word], work[3, word] = high & ~low | unknown, high & low | unknown
-        work[UNKNOWN, word] = up[word] = ~u64(0)
-        down[word] = 0
-    for j in range(len(b)):
-        code = u64(min(b[j] & BASE_MASK, UNKNOWN))
-        rise_in, fall_in = u64(1), u64(0)
-        for word in range(words):
-            match = work[code, word]
-            across = ((((match | fall_in) & up[word]) + up[word]) ^ up[word]) | match | fall_in
-            rise, fall = down[word] | ~(across | up[word]), up[word] & across
-            rise, rise_in = rise << u64(1) | rise_in, rise >> u64(63)
-            fall, fall_in = fall << u64(1) | fall_in, fall >> u64(63)
-            match |= down[word]
-            up[word], down[word] = fall | ~(match | rise), rise & match
-    distance = len(b)
-    for word in range(words):
-        used = ~u64(0) >> u64(max(0, 64 * word + 64 - len(a)))
-        distance += _ones(up[word] & used) - _ones(down[word] & used)
-    return distance
+def edit_distance(a: np.ndarray, b: np.ndarray) -> int:
+    """Between two whole sequences, in which an unknown base matches anything.
 
-
-@inline
-def _ones(bits: Any) -> int:
-    count = 0
-    while bits:
-        bits &= bits - u64(1)
-        count += 1
-    return count
+    Hyyrö's diagonal band: at base j of `b`, bit i stands for base j + i - MOST_DRIFT of `a`. So the result is too high
+    if the best alignment drifts further than that.
+    """
+    if abs(len(a) - len(b)) >= MOST_DRIFT:
+        return max(len(a), len(b))
+    one, top, ahead = u64(1), u64(63), 63 - MOST_DRIFT
+    up, diagonal = ~u64(0) << u64(MOST_DRIFT), u64(len(a) - len(b) + MOST_DRIFT)
+    down, low, high, unknown, same = ~up, u64(0), u64(0), u64(0), u64(0)
+    for j in range(-ahead, len(b)):
+        symbol = u64(a[u64(j + ahead)]) if j + ahead < len(a) else u64(0)
+        low, high = low >> one | symbol << top, high >> one | symbol >> one << top
+        unknown = unknown >> one | symbol >> u64(2) << top
+        if j >= 0:
+            symbol = u64(b[u64(j)])
+            differs = low ^ -(symbol & one) | high ^ -(symbol >> one & one)
+            match = ~differs | unknown | -(symbol >> u64(2) & one)
+            level = (((match & up) + up) ^ up) | match | down
+            rise, fall = down | ~(level | up), level & up
+            up, down = fall | ~(level >> one | rise), level >> one & rise
+            same += level >> diagonal & one
+    return abs(len(a) - len(b)) + len(b) - i64(same)
 
 
 @inline
@@ -102,7 +98,7 @@ def _read_part(row: np.ndarray, start: int, end: int) -> tuple[int, int]:
 
 
 @bare_kernel
-def compare(a: np.ndarray, a_span: Any, b: np.ndarray, b_span: Any, work: np.ndarray) -> tuple[int, int]:
+def compare(a: np.ndarray, a_span: Any, b: np.ndarray, b_span: Any) -> tuple[int, int]:
     """The distance between two windows' rows over the stretch that both have read, and the bases in that stretch."""
     a_start, a_end = _read_part(a, a_span[0], a_span[1])
     b_start, b_end = _read_part(b, b_span[0], b_span[1])
@@ -118,7 +114,7 @@ def compare(a: np.ndarray, a_span: Any, b: np.ndarray, b_span: Any, work: np.nda
         unknown += a[i] >> 2 & 1
     for i in range(len(b)):
         unknown += b[i] >> 2 & 1
-    return edit_distance(a, b, work), max(0, (len(a) + len(b)) // 2 - unknown)
+    return edit_distance(a, b), max(0, (len(a) + len(b)) // 2 - unknown)
 
 
 @inline
@@ -129,7 +125,7 @@ def likeness(distance: int, bases: int) -> float:
 
 @bare_kernel
 def _compare_rows(
-    a: np.ndarray, a_spans: np.ndarray, b: np.ndarray, b_spans: np.ndarray, work: np.ndarray, distances: np.ndarray,
+    a: np.ndarray, a_spans: np.ndarray, b: np.ndarray, b_spans: np.ndarray, distances: np.ndarray,
     alike: np.ndarray,
 ) -> None:  # fmt: skip
     for n in range(len(a)):
@@ -138,7 +134,7 @@ def _compare_rows(
             (i64(a_spans[n, 0]), i64(a_spans[n, 1])),
             (i64(b_spans[other, 0]), i64(b_spans[other, 1])),
         )
-        distances[n], bases = compare(a[n], a_span, b[other], b_span, work)
+        distances[n], bases = compare(a[n], a_span, b[other], b_span)
         alike[n] = likeness(distances[n], bases)
 
 
@@ -147,7 +143,7 @@ def compare_rows(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The distance and likeness of each row of `a` to its row of `b`, or to the only one."""
     distances, alike = np.empty(len(a), np.int64), np.empty(len(a), np.float32)
-    _compare_rows(a, a_spans, b, b_spans, workspace(), distances, alike)
+    _compare_rows(a, a_spans, b, b_spans, distances, alike)
     return distances, alike
 
 

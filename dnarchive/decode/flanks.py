@@ -10,7 +10,7 @@ from dnarchive.codes.ldpc import InnerCode
 from dnarchive.codes.markers import FREE
 from dnarchive.codes.noise import OPEN, Noise, Windows
 from dnarchive.codes.tree_search import MAX_READS, Beam, search
-from dnarchive.decode.distance import find
+from dnarchive.decode.distance import distances_in, find
 from dnarchive.decode.locate import Layout, most_edits
 from dnarchive.format.profile import LENGTHS
 from dnarchive.reads.batch import ReadBatch
@@ -19,6 +19,7 @@ FLANK_LENGTHS = (20, 14, 10)  # tried in turn, since a short primer may have a b
 LONGEST_FLANK = 24  # of a known primer, only so many bases next to the payload are used
 PROBE = 40  # bases from each end of the payload that find that end in a read
 PROBE_EDITS = 12
+LONE_PROBE_EDITS = 8  # in a read that is not known to be of this payload
 FLANK_SHARE = 0.3  # of the reads that go on past the payload, so many must show a flank
 MOST_LAYOUTS = 3
 FEWEST_READS = 4  # for a layout after the first
@@ -36,6 +37,17 @@ class Surroundings(NamedTuple):
 def surroundings(read: np.ndarray, reverse: bool, payload: np.ndarray) -> Surroundings:
     """`read` is turned to the payload's strand; `reverse` says that it came as the other."""
     return Surroundings(_beyond(reverse_complement(read), reverse_complement(payload)), _beyond(read, payload), reverse)
+
+
+def far_ends(batch: ReadBatch, payload: np.ndarray) -> list[Surroundings]:
+    """Of the reads that hold the end of `payload`, on either strand."""
+    found, probe = [], payload[-PROBE:]
+    for reverse in False, True:
+        for read in np.flatnonzero(
+            distances_in(batch, reverse_complement(probe) if reverse else probe) <= LONE_PROBE_EDITS
+        ).tolist():
+            found.append(surroundings(reverse_complement(batch[read]) if reverse else batch[read], reverse, payload))
+    return found
 
 
 def _beyond(read: np.ndarray, payload: np.ndarray) -> np.ndarray | None:

@@ -4,20 +4,21 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import types
 
 from dnarchive.bases import UNKNOWN
+from dnarchive.codes.memory import eight_bytes, prefetch
 from dnarchive.codes.noise import Windows
 from dnarchive.codes.splitmix import mix_word
 from dnarchive.format.descriptor import Descriptor
-from dnarchive.jit import bare_kernel, i64, inline, intrinsic, u64
+from dnarchive.jit import bare_kernel, i64, inline, u64
 
 TRUSTED = 9.0  # bits of confidence at which an oligo's reads are settled; below, a better decoding may replace it
 MOST_CONFIDENCE = 1000.0
 KEY = 16  # bases in a key of the lookup table
 MOST_KEYS = 8  # for each oligo; a single one without an error recognises a read
 LARGE_POOL = 1 << 22  # from so many oligos on, half as many keys keep the table small
+WORTH_LOOKING = 0.05  # with a smaller share of the oligos found, lookups cost more than they save
+_AHEAD = 4  # windows
 _SHIFTS = (0, -1, 1, -2, 2)
 _BASES = u64(0x0707070707070707)
 _SPREAD = (np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3).astype(np.uint8).view(np.uint32).ravel()
@@ -72,7 +73,8 @@ class Found(NamedTuple):
         """The index of each window's oligo or -1, and whether the window shows its other strand."""
         index, flipped = np.full(len(windows), -1), np.zeros(len(windows), np.bool_)
         work = np.zeros(windows.rows.shape[1], np.uint8), np.zeros(self.packed.shape[1] + 2, np.uint32)
-        _recognise(self, windows.rows, windows.spans, either_strand, *work, index, flipped)
+        if np.mean(self.confidence[:: 1 + len(self.confidence) // 2000] > 0) >= WORTH_LOOKING:
+            _recognise(self, windows.rows, windows.spans, either_strand, *work, index, flipped)
         return index, flipped
 
     def payloads(self, index: np.ndarray) -> np.ndarray:
@@ -80,21 +82,10 @@ class Found(NamedTuple):
         return np.ascontiguousarray(bases[:, : self.length])
 
 
-@intrinsic
-def _eight(typing: Any, array: Any, place: Any) -> Any:
-    """Eight bytes from any place in a contiguous array, as one word."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = builder.gep(context.make_array(array)(context, builder, values[0]).data, [values[1]])
-        return builder.load(builder.bitcast(address, ir.IntType(64).as_pointer()), align=1)
-
-    return types.uint64(array, types.intp), generate
-
-
 @inline
 def _slot(found: Found, bases: np.ndarray, at: int, key: int) -> tuple[Any, Any]:
     """The table's place for the key at `at`, and the hash bits that an entry holds."""
-    both = (_eight(bases, at) & _BASES) + ((_eight(bases, at + 8) & _BASES) << u64(3))
+    both = (eight_bytes(bases, at) & _BASES) + ((eight_bytes(bases, at + 8) & _BASES) << u64(3))
     hashed = mix_word(both ^ u64(key) << u64(6))
     return (hashed >> u64(32)) * u64(len(found.table)) >> u64(32), hashed & u64(0xFFFFFFFF)
 
@@ -154,11 +145,11 @@ def _resembles(found: Found, at: Any, row: np.ndarray, start: int, end: int, spr
     stretch = (end - start) / found.length
     blocks = matches = drift = 0
     for i in range(0, found.length - 7, 8):
-        block, aim = _eight(payload, i), start + i64(i * stretch)
+        block, aim = eight_bytes(payload, i), start + i64(i * stretch)
         blocks += not row[min(aim + 4, len(row) - 1)] & UNKNOWN
         for shift in (0, -1, 1, -2, 2, -3, 3):
             place = aim + drift + shift
-            if 0 <= place <= len(row) - 8 and _eight(row, place) & _BASES == block:
+            if 0 <= place <= len(row) - 8 and eight_bytes(row, place) & _BASES == block:
                 matches, drift = matches + 1, drift + shift
                 break
         if 2 * matches >= found.length // 8:
@@ -182,6 +173,19 @@ def _look_up(found: Found, mask: Any, row: np.ndarray, start: int, end: int, shi
     return -1
 
 
+@inline
+def _fetch_ahead(found: Found, mask: Any, rows: np.ndarray, spans: np.ndarray, n: int) -> None:
+    """A lookup waits for memory twice. So ask early for later windows' first two keys, and then for their oligos."""
+    for key in range(2):
+        if n + 2 * _AHEAD < len(rows):
+            later = n + 2 * _AHEAD
+            prefetch(found.table, _slot(found, rows[later], i64(spans[later, key]) - KEY * key, key)[0])
+            soon = n + _AHEAD
+            index = i64(found.table[_slot(found, rows[soon], i64(spans[soon, key]) - KEY * key, key)[0]] & mask) - 1
+            prefetch(found.confidence, index)
+            prefetch(found.packed, index * found.packed.shape[1])
+
+
 @bare_kernel
 def _recognise(
     found: Found, rows: np.ndarray, spans: np.ndarray, either_strand: np.ndarray, other: np.ndarray,
@@ -189,6 +193,7 @@ def _recognise(
 ) -> None:  # fmt: skip
     mask, width = _index_mask(found), rows.shape[1]
     for n in range(len(rows)):
+        _fetch_ahead(found, mask, rows, spans, n)
         row, start, end = rows[n], i64(spans[n, 0]), i64(spans[n, 1])
         if either_strand[n]:
             for j in range(width):

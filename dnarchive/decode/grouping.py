@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dnarchive.bases import UNKNOWN
+from dnarchive.codes.memory import prefetch
 from dnarchive.codes.noise import Noise, Windows
-from dnarchive.decode.distance import compare, likeness, workspace
+from dnarchive.decode.distance import compare, likeness
 from dnarchive.jit import bare_kernel, i64, inline, kernel, u32, u64
 from dnarchive.runner import Threads
 
@@ -20,6 +21,7 @@ WEAK_LINK = 1.1  # likeness; about 4.5 standard deviations above that of unrelat
 STRONG_LINK = 1.65
 SMALL_GROUP = 2  # a weak link may attach a group of this size at most
 MANY_WINDOWS = 100_000  # from here on, the quick pass keeps one k-mer in three
+MOST_FILERS = 4  # threads that build the index; each needs a counter for every bucket
 _CHUNK = 16384
 _RANKS = 64  # links are sorted into so many classes of likeness
 
@@ -59,17 +61,17 @@ def group(windows: Windows, noise: Noise, sensitivity: Sensitivity, threads: Thr
     buckets = int(min(count * width * keep / 2, 4**k * width / ZONE)) + 1
     sketch = (min(k, 16), int(keep * 0xFFFF), buckets)
 
-    ends = np.zeros(buckets + width // ZONE + 3, np.uint32)
-    shares = np.linspace(0, len(ends), threads.jobs + 1).astype(np.int64)
-    ranges = list(zip(shares[:-1].tolist(), shares[1:].tolist(), strict=True))
-    list(threads.map(partial(_file, windows.rows, sketch, ends, np.empty(0, np.uint32)), ranges))
-    np.cumsum(ends, out=ends)
-    entries = np.empty(ends[-1], np.uint32)
-    list(threads.map(partial(_file, windows.rows, sketch, ends, entries), ranges))
+    # Each thread files its own share of the windows, under counters of its own.
+    cuts = np.linspace(0, count, min(threads.jobs, MOST_FILERS) + 1).astype(np.int64).tolist()
+    ends = np.zeros((len(cuts) - 1, buckets + width // ZONE + 3), np.uint32)
+    shares = list(zip(cuts[:-1], cuts[1:], ends, strict=True))
+    list(threads.map(partial(_file, windows.rows, sketch, np.empty(0, np.uint32)), shares))
+    entries = np.empty(_accumulate(ends), np.uint32)
+    list(threads.map(partial(_file, windows.rows, sketch, entries), shares))
 
     rules = (sensitivity.candidates, sensitivity.thorough, 2.0 * noise.total)
-    query = partial(_query, windows.rows, windows.spans, sketch, (ends, entries), rules, np.zeros(count, np.bool_))
-    chunks = [(start, min(start + _CHUNK, count), workspace()) for start in range(0, count, _CHUNK)]
+    query = partial(_query, windows.rows, windows.spans, sketch, (ends[0], entries), rules, np.zeros(count, np.bool_))
+    chunks = [(start, min(start + _CHUNK, count)) for start in range(0, count, _CHUNK)]
     links = np.concatenate([np.empty((0, 3), np.int32), *threads.map(query, chunks)])
     roots, flipped = _join(links[np.argsort(links[:, 2].astype(np.uint8), kind="stable")], count)
     members = np.argsort(roots, kind="stable")
@@ -97,22 +99,35 @@ def _sketch(row: np.ndarray, sketch: Any, marks: np.ndarray) -> int:
 
 
 @kernel
-def _file(rows: np.ndarray, sketch: Any, ends: np.ndarray, entries: np.ndarray, share: Any) -> None:
-    """Count the entries of one share of the buckets or, given room for them, fill each bucket from its end."""
-    marks = np.empty((rows.shape[1] + 1, 3), np.uint32)
-    for n in range(len(rows)):
-        mine = 0
-        for mark in range(_sketch(rows[n], sketch, marks)):
-            bucket = marks[mark, 0] + marks[mark, 1] // u32(ZONE) + 1
-            marks[u64(mine), 0], marks[u64(mine), 2] = bucket, marks[mark, 2]
-            mine += (share[0] <= bucket) & (bucket < share[1])
-        if len(entries):
-            for mark in range(mine):
-                ends[marks[mark, 0]] -= 1
-                entries[ends[marks[mark, 0]]] = 2 * n + marks[mark, 2]
-        else:
-            for mark in range(mine):
-                ends[marks[mark, 0]] += 1
+def _file(rows: np.ndarray, sketch: Any, entries: np.ndarray, share: Any) -> None:
+    """Count a share of the windows' entries in each bucket or, given room for them, fill each bucket from its end."""
+    first, last, ends = share
+    marks = np.empty((2, rows.shape[1] + 1, 3), np.uint32)
+    waiting = 0
+    # The counters of one window are fetched while those of the last are used.
+    for n in range(first, last + 1):
+        fresh, old = marks[n & 1], marks[~n & 1]
+        count = _sketch(rows[n], sketch, fresh) if n < last else 0
+        for mark in range(count):
+            fresh[mark, 0] += fresh[mark, 1] // u32(ZONE) + 1
+            prefetch(ends, fresh[mark, 0])
+        for mark in range(waiting):
+            if len(entries):
+                ends[old[mark, 0]] -= 1
+                entries[ends[old[mark, 0]]] = 2 * (n - 1) + old[mark, 2]
+            else:
+                ends[old[mark, 0]] += 1
+        waiting = count
+
+
+@bare_kernel
+def _accumulate(ends: np.ndarray) -> int:
+    total = 0
+    for bucket in range(ends.shape[1]):
+        for share in range(len(ends)):
+            total += ends[share, bucket]
+            ends[share, bucket] = total
+    return total
 
 
 @inline
@@ -130,6 +145,7 @@ def _elect(marks: np.ndarray, index: Any, own: int, votes: np.ndarray, met: np.n
     for mark in range(len(marks)):
         bucket = marks[mark, 0] + (marks[mark, 1] + u32(ZONE // 2)) // u32(ZONE)
         marks[mark, 0], marks[mark, 1] = starts[bucket], starts[bucket + 2]
+        prefetch(entries, marks[mark, 0])
     for mark in range(len(marks)):
         for entry in range(marks[mark, 0], min(marks[mark, 1], marks[mark, 0] + len(met) - 1 - seen)):
             other = entries[u64(entry)] ^ marks[mark, 2]
@@ -157,7 +173,7 @@ def _query(
 ) -> np.ndarray:
     """The links of a chunk of windows: the window, 2 × the other + whether their strands differ, and the rank."""
     candidates, thorough, pair_rate = rules
-    first, last, work = chunk
+    first, last = chunk
     width = rows.shape[1]
     marks, turned = np.empty((width + 1, 3), np.uint32), np.empty(width, np.uint8)
     votes, met = np.zeros(2 * len(rows), np.uint8), np.empty(1 << 17, np.uint32)
@@ -176,7 +192,7 @@ def _query(
                 continue
             other_span = i64(spans[other, 0]), i64(spans[other, 1])
             span = (width - end, width - start) if differs else (start, end)
-            distance, bases = compare(turned if differs else row, span, rows[other], other_span, work)
+            distance, bases = compare(turned if differs else row, span, rows[other], other_span)
             alike, usual = likeness(distance, bases), pair_rate * bases
             if alike < WEAK_LINK:
                 misses += 1

@@ -1,7 +1,7 @@
 """Work on the reads that failed alone, in steps of rising cost, until the archive verifies or cannot."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ LEAST_WORK = 4e8  # prefixes × bases that one step may spend on a small pool: a
 WORK_PER_OLIGO = 1e5  # and on a large one
 TASK_WORK = 4e6
 OPTIMISM = 3.0  # a step ends when this many times its yield so far would still fall short
+LAST_TURBO_YIELD = 0.005  # for reads that found no group, turbo is still far cheaper than a search
 ALONE_CHUNK = 16384
 
 TaskMap = Callable[[Callable[[Task], Decoded], Iterable[Task]], Iterator[Decoded]]
@@ -77,10 +78,10 @@ class Ladder:
                 self._regroup(step.regroup)
             groups = self._open_groups(step)
             if step.beam is None:
-                self._alone(groups.members, turbo=True)
+                self._alone(groups.members, LAST_TURBO_YIELD)
             else:
                 self._jointly(groups, step.beam, to_the_end, step.cost)
-        self._alone(unsettled(self._located, self.settled), turbo=False)
+        self._alone(unsettled(self._located, self.settled), None)
 
     def _verifies(self, eagerly: bool = False) -> bool:
         """Each failure waits for more spare oligos before the next try, unless a step has just ended."""
@@ -92,7 +93,7 @@ class Ladder:
 
     def _regroup(self, sensitivity: Sensitivity) -> None:
         if self.settled.any():
-            self._alone(unsettled(self._located, self.settled), turbo=False)
+            self._alone(unsettled(self._located, self.settled), None)
         self._crew.progress.stage("Grouping reads")
         which = unsettled(self._located, self.settled)
         windows = self._located.windows if len(which) == len(self.settled) else self._located.windows.take(which)
@@ -109,12 +110,12 @@ class Ladder:
         chosen = np.flatnonzero((step.fewest_reads <= groups.sizes) & (groups.sizes <= step.most_reads))
         return groups.take(np.random.default_rng(0).permutation(chosen))
 
-    def _alone(self, which: np.ndarray, turbo: bool) -> None:
+    def _alone(self, which: np.ndarray, turbo_yield: float | None) -> None:
         self._crew.progress.stage("Decoding single reads", len(which), "reads")
         target, found = self._recovery.target(), self._recovery.found
         chunks = [which[start : start + ALONE_CHUNK] for start in range(0, len(which), ALONE_CHUNK)]
         results = self._crew.threads.map(
-            lambda chunk: decode_alone(self._located.take(chunk), target, found, turbo), chunks
+            lambda chunk: decode_alone(self._located.take(chunk), target, found, turbo_yield), chunks
         )
         for chunk, decoded in zip(chunks, results, strict=True):
             self._take(chunk, decoded)
@@ -134,7 +135,7 @@ class Ladder:
         parts = [groups.take(np.arange(start, stop)) for start, stop in zip(cuts[:-1], cuts[1:], strict=True)]
         self._crew.progress.stage("Decoding groups of reads", int(groups.starts[count]), "reads")
         target, gained = recovery.target(), 0
-        tasks = (Task.of(self._located, part, target, beam) for part in parts)
+        tasks = (Task.of(self._located, part, replace(target, sample=recovery.sample), beam) for part in parts)
         for tried, part, decoded in zip(cuts[1:], parts, self._crew.map_tasks(decode_jointly, tasks), strict=False):
             self._take(part.members, decoded)
             gained += len(decoded.oligos.indices)

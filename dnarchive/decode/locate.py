@@ -198,19 +198,60 @@ def _by_ends(symbols: np.ndarray, offsets: np.ndarray, reads: np.ndarray, fit: A
 
 
 @inline
-def _plain_strand(read: np.ndarray, letters: np.ndarray, sizes: np.ndarray, expected: int, slack: int) -> int:
-    """The strand of a read that is just flank, payload and flank, with at most one wrong base in them; else -1."""
-    if min(sizes[0], sizes[1]) == 0 or abs(len(read) - sizes[0] - sizes[1] - expected) > slack:
-        return -1
+def _outer_flanks(read: np.ndarray, side: int, reach: int, openers: Any) -> tuple[int, int, int, int]:
+    """For each opener, its least edits within `reach` of one end of the read, and how far from that end it stops."""
+    letters, sizes, masks, _ = openers
+    last, turn = len(read) - 1, 3 * side
     for strand in range(2):
         wrong = 0
         for j in range(sizes[strand]):
-            wrong += read[j] & BASE_MASK != letters[strand, j]
-        for j in range(sizes[1 - strand]):
-            wrong += read[u64(len(read) - 1 - j)] & BASE_MASK != 3 - letters[1 - strand, j]
-        if wrong <= 1:
-            return strand
-    return -1
+            wrong += read[u64(last - j if side else j)] & BASE_MASK != letters[strand, j] ^ turn
+        if wrong == 0 and _differences(letters, sizes) >= SURE_STRAND:
+            return (SURE_STRAND, sizes[1], 0, sizes[1]) if strand else (0, sizes[0], SURE_STRAND, sizes[0])
+    up0 = up1 = ~u64(0)
+    down0 = down1 = u64(0)
+    edits0, edits1 = sizes[0], sizes[1]
+    best0 = best1 = _NONE << 16
+    for j in range(reach):
+        code = u64(read[u64(last - j if side else j)] & BASE_MASK ^ turn)
+        up0, down0, change0 = search_step(masks[0, code], up0, down0, u64(1) << u64(sizes[0] - 1))
+        up1, down1, change1 = search_step(masks[1, code], up1, down1, u64(1) << u64(sizes[1] - 1))
+        edits0, edits1 = edits0 + change0, edits1 + change1
+        best0, best1 = min(best0, edits0 << 16 | j + 1), min(best1, edits1 << 16 | j + 1)
+    return best0 >> 16, best0 & 0xFFFF, best1 >> 16, best1 & 0xFFFF
+
+
+@inline
+def _differences(letters: np.ndarray, sizes: np.ndarray) -> int:
+    """Between the two openers' first bases. Flanks that are the same on both strands tell nothing of the strand."""
+    differences = 0
+    for j in range(min(sizes[0], sizes[1], 8)):
+        differences += letters[0, j] != letters[1, j]
+    return differences
+
+
+@bare_kernel
+def _whole_payload(read: np.ndarray, openers: Any, expected: int, slack: int, out: _Out, at: int) -> int:
+    """The usual read: one whole payload between both flanks. It takes a look at the read's ends alone."""
+    _, sizes, _, limits = openers
+    spare = len(read) - expected
+    if min(sizes[0], sizes[1]) == 0 or not sizes[0] + sizes[1] - slack <= spare < expected or _gap_in(read) >= 0:
+        return 0
+    reach = spare + slack - min(sizes[0], sizes[1]) // 2
+    front, back = _outer_flanks(read, 0, reach, openers), _outer_flanks(read, 1, reach, openers)
+    lean = front[2] + back[0] - front[0] - back[2]
+    strand = i64(lean < 0)
+    opening, start, closing, from_end = (
+        front[2 * strand],
+        front[2 * strand + 1],
+        back[2 - 2 * strand],
+        back[3 - 2 * strand],
+    )
+    if opening > limits[strand] or closing > limits[1 - strand] or abs(spare - start - from_end) > slack:
+        return 0
+    kinds = EXACT if opening == 0 else BOUNDED, EXACT if closing == 0 else BOUNDED
+    out.lean[at] = abs(lean)
+    return _cut(read, (0, len(read)), (start, len(read) - from_end), kinds, strand == 1, out, at)
 
 
 @bare_kernel
@@ -307,17 +348,13 @@ def _next_payload(read: np.ndarray, limits: np.ndarray, fit: Any, scores: np.nda
 def _by_flanks(
     symbols: np.ndarray, offsets: np.ndarray, reads: np.ndarray, openers: Any, fit: Any, scores: np.ndarray, out: _Out
 ) -> int:
-    letters, sizes, masks, limits = openers
+    _, sizes, masks, limits = openers
     expected, slack, _ = fit
     count = 0
     for number in reads:
         whole, first = symbols[offsets[number] : offsets[number + 1]], count
-        strand = _plain_strand(whole, letters, sizes, expected, slack)
-        if strand >= 0 and _gap_in(whole) < 0:
-            span = sizes[strand], len(whole) - sizes[1 - strand]
-            count += _cut(whole, (0, len(whole)), span, (EXACT, EXACT), strand == 1, out, count)
-            out.lean[first] = _plain_lean(letters, sizes)
-        else:
+        count += _whole_payload(whole, openers, expected, slack, out, count)
+        if count == first:
             _score_flanks(whole, sizes, masks, scores)
             for _ in range(2 + min(len(whole) // MIN_BASES, _MOST_FLANKS)):
                 made = _next_payload(whole, limits, fit, scores, out, count)
@@ -327,12 +364,3 @@ def _by_flanks(
         for at in range(first, count):
             out.read[at] = number
     return count
-
-
-@inline
-def _plain_lean(letters: np.ndarray, sizes: np.ndarray) -> int:
-    """Flanks that are the same on both strands tell nothing of the strand."""
-    differences = abs(sizes[0] - sizes[1])
-    for j in range(min(sizes[0], sizes[1], 8)):
-        differences += letters[0, j] != letters[1, j]
-    return 2 * differences

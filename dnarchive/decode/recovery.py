@@ -1,20 +1,23 @@
 """One archive on its way back: its oligos, what is learnt of its run, and the outer code."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
 from dnarchive.codes import reed_solomon
 from dnarchive.decode.alone import Decoded, Target
-from dnarchive.decode.flanks import Surroundings, learn_layouts, surroundings
+from dnarchive.decode.flanks import FEWEST_READS, Surroundings, far_ends, learn_layouts, surroundings
 from dnarchive.decode.found import TRUSTED, Found
 from dnarchive.decode.locate import Layout
 from dnarchive.decode.scout import Find
-from dnarchive.decode.tally import Tally
+from dnarchive.decode.tally import PRIOR_BASES, Tally
 from dnarchive.format.descriptor import TAG_LENGTH, Descriptor
+from dnarchive.reads.batch import ReadBatch
 
 KEPT_SURROUNDINGS = 96  # the first half of them stays, and the second follows the run
+FAR_END_BATCHES, FAR_END_PAYLOADS = 20, 12  # bound the search for the far flank to a few seconds
 WELL_SAMPLED = 4000  # reads aligned, after which smaller samples do
 DOUBTED = 2 * TRUSTED  # the outer code may erase an oligo of less confidence
 
@@ -50,12 +53,14 @@ class Recovery:
         self.descriptor = descriptor
         self.found = Found.empty(descriptor)
         self.tally = Tally()
+        self._descriptor_tally = Tally()
         self.reads = 0
         self.layouts: tuple[Layout, ...] = (Layout(),)
         self.assembly: Assembly | None = None
         self.given: Target | None = None  # on a worker: what the whole run has taught
         self._primers = primers
         self._surroundings: list[Surroundings] = []
+        self._payloads: dict[bytes, np.ndarray] = {}  # of the descriptor
         self._descriptor_reads = self._learnt_from = 0
         self._assembled_from = -1.0
 
@@ -63,18 +68,42 @@ class Recovery:
     def complete(self) -> bool:
         return self.assembly is not None and self.assembly.verified
 
+    @property
+    def sample(self) -> int:
+        return 128 if self.tally.aligned < WELL_SAMPLED else 4
+
     def target(self) -> Target:
-        sample = 128 if self.tally.aligned < WELL_SAMPLED else 8
-        return self.given or Target(self.descriptor, self.layouts, self.tally.noise(), sample)
+        return self.given or Target(
+            self.descriptor, self.layouts, self.tally.noise(self.rates(PRIOR_BASES)), self.sample
+        )
+
+    def rates(self, prior_bases: float = 0.0) -> tuple[float, float, float]:
+        """The run's error rates. While only the best reads decode, those of the descriptor tell more of the rest."""
+        data, descriptor = self.tally.rates(prior_bases), self._descriptor_tally.rates(prior_bases)
+        floor = self._descriptor_tally.least_total_rate()
+        return descriptor if self.tally.aligned < self._descriptor_tally.aligned / 4 or sum(data) < floor else data
 
     def note(self, find: Find) -> None:
         """Take in reads of the descriptor."""
         self._descriptor_reads += len(find.sightings)
+        self._payloads[find.payload.tobytes()] = find.payload
         some = Find(find.descriptor, find.payload, find.sightings[: KEPT_SURROUNDINGS // 8])
-        if self.tally.aligned < WELL_SAMPLED:
-            self.tally.add(Tally.of(*some.bodies(), offset=TAG_LENGTH))
+        if self._descriptor_tally.aligned < WELL_SAMPLED:
+            self._descriptor_tally.add(Tally.of(*some.bodies(), offset=TAG_LENGTH))
         self._surroundings += [surroundings(one.read, one.reverse, find.payload) for one in some.sightings]
         del self._surroundings[KEPT_SURROUNDINGS // 2 : -KEPT_SURROUNDINGS // 2]
+
+    def seek_far_flank(self, batches: Iterable[ReadBatch]) -> None:
+        """Short reads that show a descriptor's tag never reach its far end, so look for reads of that end."""
+        if sum(one.right is not None for one in self._surroundings) >= FEWEST_READS:
+            return
+        for batch in islice(batches, FAR_END_BATCHES):
+            for payload in list(self._payloads.values())[:FAR_END_PAYLOADS]:
+                more = far_ends(batch, payload)[: KEPT_SURROUNDINGS // 8]
+                self._surroundings += more
+                self._descriptor_reads += len(more)
+            if sum(one.right is not None for one in self._surroundings) >= KEPT_SURROUNDINGS // 4:
+                return
 
     def learn_layouts(self, always: bool = False) -> None:
         """Learn them anew when the descriptor's reads have doubled."""

@@ -73,11 +73,12 @@ class Scout:
         chosen = np.flatnonzero(edits < max(bar, CLEAR_TAG + 1))
         fresh = self._claim([_sighting(batch, hits, hit, number) for hit in chosen.tolist()])
         clear = sorted((one for one in fresh if one.edits <= CLEAR_TAG), key=lambda one: one.edits)[:MOST_ALONE]
+        before = self._knowledge()
         # The first few usually give the bodies that explain the rest.
         for start in range(0, len(clear), 200):
             unknown = self._unclaimed(clear[start : start + 200])
             self._decode([[one] for one in unknown], _NOISES[0], Beam(48, 11.0))
-        waiting = self._claim(fresh + self._waiting) if clear else fresh + self._waiting
+        waiting = self._claim(fresh + self._waiting) if self._knowledge() != before else fresh + self._waiting
         self._waiting = sorted(waiting, key=lambda one: one.edits)[:MOST_WAITING]
         return self._harvest()
 
@@ -90,6 +91,9 @@ class Scout:
             self._proven.update(descriptor for descriptor in self._votes if descriptor.is_readable)
             self._waiting = self._claim(self._waiting)
         return self._harvest()
+
+    def _knowledge(self) -> tuple[int, int]:
+        return self._votes.total(), len(self._proven)
 
     def _groups(self) -> list[list[Sighting]]:
         groups = []

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dnarchive.codes.noise import BOUNDED
 from dnarchive.decode.alone import Decoded, Target, decode_alone
 from dnarchive.decode.found import Found
 from dnarchive.decode.leftovers import COUNTED, FLANKED, WAITING
@@ -30,8 +31,11 @@ def sieve(batch: ReadBatch, archives: Sequence[tuple[Target, Found | None]], dig
     reads, flags, results = len(batch), np.full(len(batch), WAITING, np.uint8), {}
     for target, found in archives:
         located = locate(batch, target.layouts, target.descriptor.length, target.noise)
-        decoded = decode_alone(located, target, found, target.turbo_pays)
-        results[target.descriptor] = decoded, mark(flags, located.read, located.flanked, decoded.settled)
+        decoded = decode_alone(located, target, found)
+        results[target.descriptor] = (
+            decoded,
+            mark(flags, located.read, located.flanked, located.windows.edges, decoded.settled),
+        )
         left = np.flatnonzero(flags & WAITING)
         batch, flags = batch.take(left), flags[left]
     return Sieved(reads, results, batch, flags, spot_tags(batch), digest)
@@ -45,10 +49,11 @@ def unseen(batches: Iterable[ReadBatch], seen: Container[bytes] | None) -> Itera
             yield batch, digest
 
 
-def mark(flags: np.ndarray, read: np.ndarray, flanked: np.ndarray, settled: np.ndarray) -> int:
+def mark(flags: np.ndarray, read: np.ndarray, flanked: np.ndarray, edges: np.ndarray, settled: np.ndarray) -> int:
     """Update reads' flags from what came of their windows. Gives the number of reads newly counted."""
     before = np.count_nonzero(flags & COUNTED)
-    flags[read[flanked]] |= FLANKED
+    # One noisy flank may be chance.
+    flags[read[flanked & (edges[:, 0] + edges[:, 1] <= 2 * BOUNDED)]] |= FLANKED
     flags[read[settled]] = COUNTED
     flags[read[flanked & ~settled]] |= WAITING
     return int(np.count_nonzero(flags & COUNTED) - before)
@@ -56,4 +61,8 @@ def mark(flags: np.ndarray, read: np.ndarray, flanked: np.ndarray, settled: np.n
 
 def unsettled(located: Located, settled: np.ndarray) -> np.ndarray:
     """The windows still worth decoding: not the settled ones, and not the other guesses at a settled read."""
-    return np.flatnonzero(~settled & (located.flanked | ~np.isin(located.read, located.read[settled])))
+    twins = (located.read[1:] == located.read[:-1]) & ~located.flanked[1:]  # two guesses stand side by side
+    done = settled.copy()
+    done[1:] |= twins & settled[:-1]
+    done[:-1] |= twins & settled[1:]
+    return np.flatnonzero(~done)

@@ -14,7 +14,9 @@ LEAST_RATES = (0.002, 0.001, 0.002)  # the reads still to decode are worse than 
 MOST_RATE = 0.25
 MOST_BURST = 0.6
 PRIOR_BASES = 100  # at 1% of each error: steadies the first estimates
-PRIOR_EVENTS = 40  # a quality bin must be seen in about so many errors before it counts in full
+PRIOR_EVENTS = 10  # single insertions and deletions, likewise
+PRIOR_COUNT = 1.0  # for each quality bin, so that one that is seldom seen tells nothing
+UNEVEN_ERRORS = 0.8  # one part of a payload may well have a quarter more errors than the whole
 _BAND = 20
 _SUBSTITUTE, _OPEN_GAP, _EXTEND_GAP = 4, 5, 3  # near the log-odds of real runs; gaps that touch count as one
 
@@ -46,18 +48,24 @@ class Tally:
         wrong, inserted, deleted = (totals[[WRONG, INSERTED, DELETED]] + 0.01 * prior_bases) / bases
         return float(wrong), float(inserted), float(deleted)
 
-    def noise(self) -> Noise:
+    def least_total_rate(self) -> float:
+        """Of the three together: three standard errors below the estimate."""
+        errors = self.by_place[[WRONG, INSERTED, DELETED]].sum()
+        return sum(self.rates()) * (1 - 3 / np.sqrt(errors + 1)) * UNEVEN_ERRORS
+
+    def noise(self, rates: tuple[float, float, float]) -> Noise:
+        """With these rates, and the bursts and qualities of the tally."""
         totals = self.by_place.sum(axis=1)
-        wrong, inserted, deleted = np.clip(self.rates(PRIOR_BASES), LEAST_RATES, MOST_RATE).tolist()
+        wrong, inserted, deleted = np.clip(rates, LEAST_RATES, MOST_RATE).tolist()
         deletion_burst, insertion_burst = (
-            min(MOST_BURST, float((totals[bases] - totals[runs]) / (totals[bases] + PRIOR_EVENTS / 4)))
+            min(MOST_BURST, float((totals[bases] - totals[runs]) / (totals[bases] + PRIOR_EVENTS)))
             for bases, runs in ((DELETED, DELETION_RUN), (INSERTED, INSERTION_RUN))
         )
         # The weights of a sample stand for more events than were seen, so the prior is scaled alike.
         seen = self.by_quality * min(1.0, self.aligned * 100 / max(self.by_quality.sum(), 1.0))
-        overall = (seen.sum(axis=0) + 1) / (seen.sum() + QUALITY_BINS)
-        shares = (seen + PRIOR_EVENTS * overall) / (seen.sum(axis=1, keepdims=True) + PRIOR_EVENTS)
-        right, if_wrong, if_inserted = (tuple(row) for row in np.clip(shares / overall, 0.05, 200).tolist())
+        expected = seen.sum(axis=1, keepdims=True) * seen.sum(axis=0) / max(seen.sum(), 1.0)
+        ratios = (seen + PRIOR_COUNT) / (expected + PRIOR_COUNT)
+        right, if_wrong, if_inserted = (tuple(row) for row in np.clip(ratios, 0.05, 200).tolist())
         return Noise(wrong, inserted, deleted, deletion_burst, insertion_burst, right, if_wrong, if_inserted)
 
 

@@ -125,6 +125,7 @@ class Tube:
             recovery.learn_layouts()
 
     def _recover(self, recovery: Recovery, crew: Crew, most_cost: int) -> None:
+        recovery.seek_far_flank(batch for _, _, batch in self.leftovers.still_waiting())
         recovery.learn_layouts(always=True)
         parts: list[Located] = []
         for part in self._locate_waiting(recovery, crew):
@@ -143,7 +144,7 @@ class Tube:
             (number, places, batch), target = job
             located = locate(batch, target.layouts, target.descriptor.length, target.noise)
             located = replace(located, read=number << _READ_BITS | places[located.read])
-            return located, decode_alone(located, target, recovery.found, target.turbo_pays)
+            return located, decode_alone(located, target, recovery.found)
 
         if self.leftovers.waiting > FEW_LEFTOVERS and recovery.shortfall() <= 0:
             recovery.assemble(crew.verifier)
@@ -167,7 +168,9 @@ class Tube:
         numbers, starts = np.unique(located.read >> _READ_BITS, return_index=True)
         for number, start, stop in zip(numbers.tolist(), starts, [*starts[1:], len(located)], strict=False):
             flags, places = self.leftovers.flags(number), located.read[start:stop] & (1 << _READ_BITS) - 1
-            recovery.reads += mark(flags, places, located.flanked[start:stop], settled[start:stop])
+            recovery.reads += mark(
+                flags, places, located.flanked[start:stop], located.windows.edges[start:stop], settled[start:stop]
+            )
             self.leftovers.set_flags(number, flags)
 
 

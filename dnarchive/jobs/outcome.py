@@ -81,7 +81,7 @@ def archive_outcome(recovery: Recovery, extraction: Extraction, reads_seen: int,
     margin = min(block.spare / block.oligos for block in blocks)
     more = None
     if not recovery.complete and recovery.reads < LOST_FROM_TUBE * max(found, 8):
-        more = further_reads(descriptor, recovery.tally.rates(), found, reads_seen)
+        more = further_reads(descriptor, recovery.rates(), found, reads_seen)
     reads = np.clip(recovery.found.reads[recovery.found.confidence > 0], 1, COVERAGE_BINS - 1)
     return ArchiveOutcome(
         id=descriptor.label,
@@ -119,4 +119,4 @@ def _error_rates(recovery: Recovery) -> ErrorRates:
     bases = np.maximum(counts[[RIGHT, WRONG, DELETED]].sum(axis=0), 1)
     kinds = {"substitution": WRONG, "insertion": INSERTED, "deletion": DELETED}
     by_position = {name: tuple((counts[kind] / bases).round(5).tolist()) for name, kind in kinds.items()}
-    return ErrorRates(*recovery.tally.rates(), by_position)
+    return ErrorRates(*recovery.rates(), by_position)

@@ -54,8 +54,8 @@ def _only_blocked(archive: ArchiveOutcome) -> bool:
 
 def _shortage(archive: ArchiveOutcome, reads: int) -> str:
     facts = (
-        f"Too few reads for archive {archive.id}: of {reads:,} reads seen, {archive.reads:,} belong to it, and gave "
-        f"{archive.oligos_found:,} oligos where {archive.oligos_needed:,} of its {archive.oligos:,} are needed."
+        f"Too few reads for archive {archive.id}. Reads: {reads:,} seen, {archive.reads:,} known to belong to it. "
+        f"Oligos: {archive.oligos_found:,} found, {archive.oligos_needed:,} of {archive.oligos:,} needed."
     )
     if archive.oligos_found >= archive.oligos_needed:
         facts += " Some of those found are wrong, or a block has too few."

@@ -2,6 +2,7 @@
 
 from dnarchive.errors import DnarchiveError
 from dnarchive.progress import Progress
+from dnarchive.text import printable
 
 MAX_READ_BASES = 5_000_000  # above the longest nanopore read on record, 4.2 million
 MAX_WARNINGS = 10  # enough to see what kind of damage a file has
@@ -16,11 +17,6 @@ class UnusableFile(DnarchiveError):
 
     def __str__(self) -> str:
         return " ".join(self.args)
-
-
-def printable(text: str) -> str:
-    """`text` without the control characters that a terminal would obey."""
-    return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 
 class Faults:

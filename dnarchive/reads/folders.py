@@ -8,7 +8,8 @@ from pathlib import Path
 
 from dnarchive.errors import DnarchiveError
 from dnarchive.reads.disk import STDIN
-from dnarchive.reads.faults import Faults, printable
+from dnarchive.reads.faults import Faults
+from dnarchive.text import printable
 
 DESCRIPTOR_PATHS = ("/dev/stdin", "/dev/fd/", "/proc/self/fd/")  # only this process can read them, and only once
 

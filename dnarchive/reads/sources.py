@@ -17,13 +17,14 @@ from dnarchive.progress import SILENT, Progress
 from dnarchive.reads import formats
 from dnarchive.reads.batch import ReadBatch
 from dnarchive.reads.disk import STDIN, open_input
-from dnarchive.reads.faults import Faults, UnusableFile, printable
+from dnarchive.reads.faults import Faults, UnusableFile
 from dnarchive.reads.folders import DESCRIPTOR_PATHS, Listed, list_files
 from dnarchive.reads.mates import paired_batches
 from dnarchive.reads.names import FIRST, SECOND, NamedReads, NameStyle
 from dnarchive.reads.pairing import Head, index_files, is_interleaved, mate_files, named_as_mates
 from dnarchive.reads.pieces import cut_points
 from dnarchive.reads.records import Records
+from dnarchive.text import printable
 
 SAMPLE_BYTES = 1 << 20  # of each file's text, to tell what it is and whose mate
 

@@ -10,9 +10,10 @@ from pathlib import Path
 from dnarchive.errors import DnarchiveError
 from dnarchive.progress import SILENT, Progress
 from dnarchive.reads.disk import STDIN, open_input
-from dnarchive.reads.faults import Faults, printable
+from dnarchive.reads.faults import Faults
 from dnarchive.reads.folders import list_files
 from dnarchive.reads.formats import BLOCK_BYTES
+from dnarchive.text import printable
 
 
 @contextmanager

@@ -3,8 +3,7 @@
 import html
 from collections.abc import Iterable, Sequence
 
-# How Python holds the bytes 0x80 to 0xff of a name that is not UTF-8.
-_ESCAPED_BYTES = range(0xDC80, 0xDD00)
+from dnarchive.text import harmless
 
 
 class Html(str):
@@ -33,10 +32,4 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[str]], kind: str) -> H
 
 def _escaped(text: str) -> str:
     """Characters that show as nothing, or that reorder their neighbours, are spelt out."""
-    return html.escape(text if text.isprintable() else "".join(map(_spelt_out, text)))
-
-
-def _spelt_out(character: str) -> str:
-    if ord(character) in _ESCAPED_BYTES:
-        return f"\\x{ord(character) & 0xFF:02x}"
-    return character if character.isprintable() else character.encode("unicode_escape").decode()
+    return html.escape(harmless(text))
