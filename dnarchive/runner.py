@@ -8,6 +8,7 @@ from typing import TypeVar
 
 from dnarchive.errors import DnarchiveError
 
+AHEAD = 2  # tasks under way for each core, so that none waits while the consumer is busy
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -34,7 +35,7 @@ class Threads:
         try:
             for item in items:
                 running.append(pool.submit(function, item))
-                if len(running) > self.jobs:
+                if len(running) > AHEAD * self.jobs:
                     yield running.popleft().result()
             while running:
                 yield running.popleft().result()

@@ -7,12 +7,11 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from dnarchive.errors import DnarchiveError
-from dnarchive.runner import Item, Result, Threads
+from dnarchive.runner import AHEAD, Item, Result, Threads
 
 LOOPBACK = "127.0.0.1"
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 600  # to wait for the first worker, which a batch system may still have in its queue
-AHEAD = 2  # tasks in flight for each worker thread; their results wait in the workers' memory
 
 
 class Cluster:

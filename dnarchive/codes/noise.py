@@ -95,12 +95,6 @@ class Windows:
         return Windows(rows, spans, edges)
 
     @staticmethod
-    def joined(parts: Sequence["Windows"]) -> "Windows":
-        return Windows(
-            *(np.concatenate([getattr(part, name) for part in parts]) for name in ("rows", "spans", "edges"))
-        )
-
-    @staticmethod
     def around(reads: Sequence[np.ndarray], length: int, margin: int = 16, edge: int = EXACT) -> "Windows":
         """Windows for whole reads of words of `length` symbols. The margin grows to hold the longest."""
         margin += max(0, max(map(len, reads), default=0) - length + 1) // 2

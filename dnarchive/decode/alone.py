@@ -10,7 +10,8 @@ from dnarchive.codes.noise import Noise, Windows
 from dnarchive.codes.turbo import Schedule, turbo_decode
 from dnarchive.decode.distance import compare_to_words
 from dnarchive.decode.found import TRUSTED, Found, Oligos
-from dnarchive.decode.locate import MARGIN, SURE_STRAND, Layout, Located
+from dnarchive.decode.locate import MARGIN, SURE_STRAND, Layout
+from dnarchive.decode.located import Located
 from dnarchive.decode.tally import Tally
 from dnarchive.format.descriptor import Descriptor
 

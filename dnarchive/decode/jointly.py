@@ -10,7 +10,8 @@ from dnarchive.decode.alone import Decoded, Target, sample_of
 from dnarchive.decode.distance import compare_to_words
 from dnarchive.decode.found import TRUSTED, Oligos
 from dnarchive.decode.grouping import STRONG_LINK, Groups
-from dnarchive.decode.locate import SURE_STRAND, Located
+from dnarchive.decode.locate import SURE_STRAND
+from dnarchive.decode.located import Located
 from dnarchive.decode.tally import Tally
 from dnarchive.format.constraints import MAX_RUN
 from dnarchive.jit import f32

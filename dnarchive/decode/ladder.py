@@ -11,7 +11,7 @@ from dnarchive.decode.alone import Decoded, decode_alone
 from dnarchive.decode.found import Oligos
 from dnarchive.decode.grouping import QUICK, THOROUGH, Groups, Sensitivity, group
 from dnarchive.decode.jointly import Task, decode_jointly
-from dnarchive.decode.locate import Located
+from dnarchive.decode.located import Located
 from dnarchive.decode.recovery import Recovery, Verifier
 from dnarchive.decode.sieve import unsettled
 from dnarchive.format.descriptor import Descriptor

@@ -13,6 +13,7 @@ import numpy as np
 from dnarchive.bases import BASE_MASK, COMPLEMENT, GAP, UNKNOWN, reverse_complement, to_codes
 from dnarchive.codes.noise import BOUNDED, EXACT, OPEN, Noise, Windows
 from dnarchive.decode.distance import pattern_masks, search_step
+from dnarchive.decode.located import Located
 from dnarchive.jit import bare_kernel, i64, inline, u64
 from dnarchive.reads.batch import ReadBatch
 
@@ -33,27 +34,6 @@ class Layout:
     right: str = ""
     lead: int = 0  # the usual number of bases before the payload in a read, and after it
     trail: int = 0
-
-
-@dataclass(frozen=True)
-class Located:
-    windows: Windows
-    read: np.ndarray  # (n,): the read that each window comes from
-    lean: np.ndarray  # int8 (n,): by how many edits the flanks favour the strand shown; 0 if there are none
-    flanked: np.ndarray  # bool (n,). A read's windows without a flank are guesses at one and the same payload.
-
-    def __len__(self) -> int:
-        return len(self.read)
-
-    def take(self, which: np.ndarray) -> "Located":
-        return Located(self.windows.take(which), self.read[which], self.lean[which], self.flanked[which])
-
-    @staticmethod
-    def joined(parts: Sequence["Located"]) -> "Located":
-        if len(parts) == 1:
-            return parts[0]
-        columns = (np.concatenate([getattr(part, name) for part in parts]) for name in ("read", "lean", "flanked"))
-        return Located(Windows.joined([part.windows for part in parts]), *columns)
 
 
 class _Out(NamedTuple):

@@ -10,7 +10,8 @@ from dnarchive.codes.noise import BOUNDED
 from dnarchive.decode.alone import Decoded, Target, decode_alone
 from dnarchive.decode.found import Found
 from dnarchive.decode.leftovers import COUNTED, FLANKED, WAITING
-from dnarchive.decode.locate import Located, locate
+from dnarchive.decode.locate import locate
+from dnarchive.decode.located import Located
 from dnarchive.decode.tags import TagHits, spot_tags
 from dnarchive.format.descriptor import Descriptor
 from dnarchive.reads.batch import ReadBatch

@@ -14,7 +14,8 @@ from dnarchive.decode.alone import Decoded, Target, decode_alone
 from dnarchive.decode.found import Found
 from dnarchive.decode.ladder import Crew, Ladder
 from dnarchive.decode.leftovers import COUNTED, FLANKED, Leftovers
-from dnarchive.decode.locate import Located, locate
+from dnarchive.decode.locate import locate
+from dnarchive.decode.located import Located, gather
 from dnarchive.decode.recovery import Recovery
 from dnarchive.decode.scout import Find, Scout
 from dnarchive.decode.sieve import Sieved, mark, sieve, unsettled
@@ -127,13 +128,12 @@ class Tube:
     def _recover(self, recovery: Recovery, crew: Crew, most_cost: int) -> None:
         recovery.seek_far_flank(batch for _, _, batch in self.leftovers.still_waiting())
         recovery.learn_layouts(always=True)
-        parts: list[Located] = []
-        for part in self._locate_waiting(recovery, crew):
-            parts += [] if recovery.complete and self.leftovers.waiting > FEW_LEFTOVERS else [part]
-            if sum(map(len, parts)) >= _most_windows(recovery):
-                self._climb(recovery, parts, crew, most_cost)
-        if parts:
-            self._climb(recovery, parts, crew, most_cost)
+        parts = self._locate_waiting(recovery, crew)
+        wanted = (part for part in parts if not recovery.complete or self.leftovers.waiting <= FEW_LEFTOVERS)
+        for located in gather(wanted, _most_windows(recovery)):
+            ladder = Ladder(recovery, located, crew)
+            ladder.climb(most_cost)
+            self._mark(recovery, located, ladder.settled)
         crew.progress.stage("Checking the files")
         recovery.assemble(crew.verifier)
 
@@ -155,14 +155,6 @@ class Tube:
             self._mark(recovery, located, decoded.settled)
             crew.progress.advance(len(located))
             yield located.take(unsettled(located, decoded.settled))
-
-    def _climb(self, recovery: Recovery, parts: list[Located], crew: Crew, most_cost: int) -> None:
-        """Empties `parts`."""
-        located = Located.joined(parts)
-        parts.clear()
-        ladder = Ladder(recovery, located, crew)
-        ladder.climb(most_cost)
-        self._mark(recovery, located, ladder.settled)
 
     def _mark(self, recovery: Recovery, located: Located, settled: np.ndarray) -> None:
         numbers, starts = np.unique(located.read >> _READ_BITS, return_index=True)
