@@ -1,0 +1,39 @@
+"""Pools, reads and a state folder of format 1. Every later version must restore them: never write them anew."""
+
+import gzip
+import hashlib
+import json
+from pathlib import Path
+
+import plain_reader
+import pytest
+from helpers import tree, write_file, write_reads
+
+import dnarchive
+
+GOLDEN = Path(__file__).with_name("golden")
+EXPECTED = json.loads((GOLDEN / "expected.json").read_text(encoding="utf-8"))
+
+
+def digests(files):
+    return {name: None if content is None else hashlib.sha256(content).hexdigest() for name, content in files.items()}
+
+
+@pytest.mark.parametrize("source", ["pool.fasta.gz", "reads.fastq.gz"])
+@pytest.mark.parametrize("name", EXPECTED)
+def test_restore_reads_format_1(tmp_path, name, source):
+    assert dnarchive.restore(GOLDEN / name / source, tmp_path).complete
+    assert digests(tree(tmp_path)) == EXPECTED[name]
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_the_plain_reader_reads_format_1(name):
+    oligos = gzip.decompress((GOLDEN / name / "pool.fasta.gz").read_bytes()).decode().split()[1::2]
+    assert digests(plain_reader.read_pool(oligos)) == EXPECTED[name]
+
+
+def test_a_state_folder_still_opens(tmp_path):
+    write_file(tmp_path / "state/journal", gzip.decompress((GOLDEN / "tree/journal.gz").read_bytes()))
+    foreign = write_reads(tmp_path / "reads.fastq", ["ACGT" * 40])
+    assert dnarchive.restore(foreign, tmp_path / "out", state=tmp_path / "state").complete
+    assert digests(tree(tmp_path / "out")) == EXPECTED["tree"]

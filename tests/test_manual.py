@@ -1,0 +1,44 @@
+"""The manual's commands and programs run as they are printed."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import tree
+
+ROOT = Path(__file__).parent.parent
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.fixture
+def folder(tmp_path):
+    shutil.copytree(ROOT / "sample_data", tmp_path / "sample_data")
+    return tmp_path
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/lab-guide.md"])
+def test_the_commands(folder, page):
+    lines = [line for block in blocks(page, "sh") for line in block.splitlines() if line.startswith("dnarchive ")]
+    assert len(lines) >= 3
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    subprocess.run(["sh", "-ec", "\n".join(lines)], cwd=folder, env=os.environ | {"PATH": path}, check=True)
+    assert tree(folder / "restored/sample_data") == tree(ROOT / "sample_data")
+
+
+def test_the_python_example(folder):
+    (program,) = blocks("docs/commands.md", "python")
+    subprocess.run([sys.executable, "-c", program], cwd=folder, check=True)
+    assert tree(folder / "restored/sample_data") == tree(ROOT / "sample_data")
+
+
+def test_links_lead_somewhere():
+    for page in ROOT / "README.md", *ROOT.glob("docs/*.md"):
+        for target in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), f"{page.name} links to {target}"
