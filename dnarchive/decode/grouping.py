@@ -14,6 +14,7 @@ from dnarchive.codes.memory import prefetch
 from dnarchive.codes.noise import Noise, Windows
 from dnarchive.decode.distance import compare, likeness
 from dnarchive.jit import bare_kernel, i64, inline, kernel, u32, u64
+from dnarchive.progress import SILENT, Progress
 from dnarchive.runner import Threads
 
 ZONE = 12  # bases; a query reads two zones, so it tolerates a drift of at least half of one
@@ -54,8 +55,11 @@ class Groups(NamedTuple):
         return Groups(self.members[places], starts, self.flipped[places])
 
 
-def group(windows: Windows, noise: Noise, sensitivity: Sensitivity, threads: Threads) -> Groups:
+def group(
+    windows: Windows, noise: Noise, sensitivity: Sensitivity, threads: Threads, progress: Progress = SILENT
+) -> Groups:
     count, width = windows.rows.shape
+    progress.stage("Indexing reads")
     k = max(6, int(np.ceil(np.log(4 * ZONE * max(count, 1) * width / sensitivity.chance_hits) / np.log(4) - 0.25)))
     keep = 1 / 3 if count >= MANY_WINDOWS and not sensitivity.thorough else 1.0
     buckets = int(min(count * width * keep / 2, 4**k * width / ZONE)) + 1
@@ -72,7 +76,12 @@ def group(windows: Windows, noise: Noise, sensitivity: Sensitivity, threads: Thr
     rules = (sensitivity.candidates, sensitivity.thorough, 2.0 * noise.total)
     query = partial(_query, windows.rows, windows.spans, sketch, (ends[0], entries), rules, np.zeros(count, np.bool_))
     chunks = [(start, min(start + _CHUNK, count)) for start in range(0, count, _CHUNK)]
-    links = np.concatenate([np.empty((0, 3), np.int32), *threads.map(query, chunks)])
+    progress.stage("Grouping reads", count, "reads")
+    found = [np.empty((0, 3), np.int32)]
+    for (start, stop), more in zip(chunks, threads.map(query, chunks), strict=True):
+        found.append(more)
+        progress.advance(stop - start)
+    links = np.concatenate(found)
     roots, flipped = _join(links[np.argsort(links[:, 2].astype(np.uint8), kind="stable")], count)
     members = np.argsort(roots, kind="stable")
     starts = np.flatnonzero(np.diff(roots[members], prepend=-1, append=count))

@@ -94,10 +94,9 @@ class Ladder:
     def _regroup(self, sensitivity: Sensitivity) -> None:
         if self.settled.any():
             self._alone(unsettled(self._located, self.settled), None)
-        self._crew.progress.stage("Grouping reads")
         which = unsettled(self._located, self.settled)
         windows = self._located.windows if len(which) == len(self.settled) else self._located.windows.take(which)
-        groups = group(windows, self._recovery.target().noise, sensitivity, self._crew.threads)
+        groups = group(windows, self._recovery.target().noise, sensitivity, self._crew.threads, self._crew.progress)
         self._groups = groups._replace(members=which[groups.members])
 
     def _open_groups(self, step: Step) -> Groups:

@@ -118,16 +118,13 @@ class Recovery:
 
     def blocks(self) -> tuple[BlockUse, ...]:
         descriptor, wrong = self.descriptor, self.assembly.wrong if self.assembly else {}
-        uses = []
-        for block in range(descriptor.blocks):
-            confidence = self.found.confidence[block :: descriptor.blocks]
-            missing = len(confidence) - np.count_nonzero(confidence)
-            uses.append(
-                BlockUse(
-                    len(confidence), descriptor.block_parity(block), int(missing), wrong.get(block, 0), block in wrong
-                )
-            )
-        return tuple(uses)
+        missing = self.found.confidence == 0
+        missing = np.pad(missing, (0, -len(missing) % descriptor.blocks)).reshape(-1, descriptor.blocks).sum(axis=0)
+        sizes = [len(range(block, descriptor.oligos, descriptor.blocks)) for block in range(descriptor.blocks)]
+        return tuple(
+            BlockUse(size, descriptor.block_parity(block), int(missing[block]), wrong.get(block, 0), block in wrong)
+            for block, size in enumerate(sizes)
+        )
 
     def shortfall(self) -> int:
         """About how many more oligos it takes until every block can be repaired; below 0, how many are spare."""
@@ -138,26 +135,33 @@ class Recovery:
         state = float(self.found.confidence.sum(dtype=np.float64))
         if self.assembly is not None and (self.assembly.verified or state == self._assembled_from):
             return self.assembly
-        descriptor, blocks, self.assembly = self.descriptor, self.descriptor.blocks, None
+        descriptor, self.assembly = self.descriptor, None
         data = np.zeros((descriptor.data_oligos, descriptor.columns), ">u2")
-        known = np.zeros(descriptor.data_oligos, np.bool_)
-        wrong, unchecked = {}, []
-        for block in range(blocks):
-            confidence, size = self.found.confidence[block::blocks], len(known[block::blocks])
-            rows = self.found.rows[block::blocks].copy()
-            doubtful = np.flatnonzero((confidence > 0) & (confidence < DOUBTED))
-            doubtful = doubtful[np.argsort(confidence[doubtful], kind="stable")]
-            repair = reed_solomon.repair(rows, confidence > 0, descriptor.block_parity(block), doubtful)
-            data[block::blocks], known[block::blocks] = rows[:size], True if repair else confidence[:size] >= TRUSTED
-            if repair:
-                wrong[block] = len(repair.wrong)
-                unchecked += [] if repair.checked else [block]
+        known = self.found.confidence[: descriptor.data_oligos] >= TRUSTED
+        np.copyto(data, self.found.rows[: descriptor.data_oligos], where=known[:, None])
+        repairs = {}
+        for block, use in enumerate(self.blocks()):
+            if use.spare >= 0 and (repair := self._repair(block, data[block :: descriptor.blocks])):
+                repairs[block], known[block :: descriptor.blocks] = repair, True
         container = data.reshape(-1).view(np.uint8)
         verified = verifier(container, descriptor.profile.row_bytes, known)
-        for block in [] if verified else unchecked:
+        for block in [block for block, repair in repairs.items() if not verified and not repair.checked]:
             # With no parity left to confirm it, the repair may have spread a wrong oligo.
-            data[block::blocks] = self.found.rows[block : descriptor.data_oligos : blocks]
-            known[block::blocks] = self.found.confidence[block : descriptor.data_oligos : blocks] >= TRUSTED
-            del wrong[block]
+            rows = slice(block, descriptor.data_oligos, descriptor.blocks)
+            data[rows], known[rows] = self.found.rows[rows], self.found.confidence[rows] >= TRUSTED
+            del repairs[block]
+        wrong = {block: len(repair.wrong) for block, repair in repairs.items()}
         self.assembly, self._assembled_from = Assembly(container, known, verified, wrong), state
         return self.assembly
+
+    def _repair(self, block: int, data: np.ndarray) -> reed_solomon.Repair | None:
+        """On success, `data` gets the block's data rows."""
+        rows, confidence = (
+            column[block :: self.descriptor.blocks].copy() for column in (self.found.rows, self.found.confidence)
+        )
+        doubtful = np.flatnonzero((confidence > 0) & (confidence < DOUBTED))
+        doubtful = doubtful[np.argsort(confidence[doubtful], kind="stable")]
+        repair = reed_solomon.repair(rows, confidence > 0, self.descriptor.block_parity(block), doubtful)
+        if repair:
+            data[:] = rows[: len(data)]
+        return repair

@@ -75,8 +75,7 @@ class Tube:
         for recovery in self.recoveries.values():
             if recovery.complete or self.reads < self._next_round:
                 continue
-            waiting, shortfall = self.leftovers.waiting, recovery.shortfall()
-            if waiting >= (2 * shortfall if eagerly else _most_windows(recovery)):
+            if self.leftovers.waiting >= (2 * recovery.shortfall() if eagerly else _most_windows(recovery)):
                 self._recover(recovery, replace(crew, progress=SILENT), most_cost=1 if eagerly else 0)
                 self._next_round = int(self.reads * (1.25 if eagerly else 2))
 
@@ -97,15 +96,15 @@ class Tube:
     def recovery_of(self, descriptor: Descriptor) -> Recovery | None:
         """Begins one for a new descriptor, unless it is unreadable."""
         if descriptor not in self.recoveries:
-            if not descriptor.is_readable:
-                self.unreadable.add(descriptor)
-                return None
-            oligos = descriptor.oligos + sum(other.oligos for other in self.recoveries)
-            if len(self.recoveries) >= MAX_ARCHIVES or oligos > MAX_OLIGOS:
+            oligos = descriptor.oligos * descriptor.is_readable + sum(other.oligos for other in self.recoveries)
+            if len({descriptor, *self.recoveries, *self.unreadable}) > MAX_ARCHIVES or oligos > MAX_OLIGOS:
                 raise DnarchiveError(
                     f"These reads describe more than {MAX_ARCHIVES} archives or {MAX_OLIGOS:,} oligos, "
                     "which is past the limit for one tube. Restore fewer files of reads at a time."
                 )
+            if not descriptor.is_readable:
+                self.unreadable.add(descriptor)
+                return None
             self.recoveries[descriptor] = Recovery(descriptor, self.primers)
         return self.recoveries[descriptor]
 

@@ -21,7 +21,7 @@ def judge(tube: Tube, archives: Sequence[ArchiveOutcome], stopped_early: bool) -
 
 def _verdict(tube: Tube, archives: Sequence[ArchiveOutcome]) -> tuple[Verdict, str]:
     files = [file for archive in archives for file in archive.files if file.status != "skipped"]
-    refusals = [*map(_unreadable, sorted(tube.unreadable, key=str)), *(one.note for one in archives if one.note)]
+    refusals = [*sorted(set(map(_unreadable, tube.unreadable))), *(one.note for one in archives if one.note)]
     blocked = [file for file in files if file.status == "blocked"]
     short = [one for one in archives if not one.note and (not one.complete and not _only_blocked(one))]
     if refusals:
