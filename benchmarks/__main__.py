@@ -5,10 +5,10 @@ from pathlib import Path
 
 import click
 
-from benchmarks import forecasts, frontier, real_runs, scale, soak, speed
+from benchmarks import curve, forecasts, frontier, real_runs, scale, soak, speed
 from benchmarks.common import NANOPORE
 
-PARTS = ("frontier", "real-runs", "speed", "forecasts", "soak", "growth", "limits", "pipes")
+PARTS = ("frontier", "real-runs", "speed", "forecasts", "soak", "growth", "limits", "curve", "pipes")
 QUICK_PARTS = PARTS[:5]
 
 
@@ -21,6 +21,7 @@ def main(parts: tuple[str, ...], quick: bool, shared: Path | None) -> None:
     functions: dict[str, Callable[[bool], None]] = {
         "frontier": frontier.targets,
         "limits": frontier.limits,
+        "curve": curve.main,
         "real-runs": lambda quick: real_runs.main(quick, shared),
         "speed": speed.main,
         "growth": scale.growth,

@@ -12,11 +12,11 @@ import dnarchive
 from benchmarks.common import NANOPORE, comes_back, mixed, print_table, random_file, scratch
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.primers import NO_PRIMERS
-from dnarchive.progress import SILENT
 from dnarchive.runner import Threads
 
 SIZE = 15_360
 SEEDS, NEEDED = 20, 19
+MOST_SECONDS = 60  # a slower restore counts as a failure
 FRESH_SEEDS = 1000  # the first seed of the runs that confirm a figure; the search uses those from 0
 
 
@@ -59,7 +59,7 @@ def trial(density: float | None, channel: Channel, seed: int) -> tuple[bool, flo
     with scratch() as folder:
         original, pool, fastq, fasta = random_file(folder, SIZE, seed), folder / "pool", folder / "fq", folder / "fa"
         settings = dnarchive.PoolSettings(density=density, primers=NO_PRIMERS)
-        dnarchive.archive(original, pool, settings, channel if density else None, progress=SILENT)
+        dnarchive.archive(original, pool, settings, channel if density else None)
         dnarchive.simulate(pool, fastq, channel, seed=seed)
         fasta.write_text("".join(f">read\n{bases}\n" for bases in fastq.read_text().split("\n")[1::4]))
         return comes_back(original, fasta)
@@ -69,14 +69,21 @@ def successes(density: float | None, channel: Channel, seeds: Sequence[int], mis
     """The count and the longest restore. Stops at more than `misses` failures."""
     good, longest = 0, 0.0
     for done, (restored, seconds) in enumerate(Threads().map(partial(trial, density, channel), seeds), 1):
-        good, longest = good + restored, max(longest, seconds)
+        good, longest = good + (restored and seconds <= MOST_SECONDS), max(longest, seconds)
         if done - good > misses:
             break
     return good, longest
 
 
-def breaking_point(density: float | None, channel: Callable[[float], Channel], start: float, step: float) -> float:
-    """The hardest value, in steps from `start`, that passes a short search and then 19 of 20 fresh seeds."""
+def breaking_point(
+    density: float | None,
+    channel: Callable[[float], Channel],
+    start: float,
+    step: float,
+    fresh: int = SEEDS,
+    allowed: int = SEEDS - NEEDED,
+) -> float:
+    """The hardest value, in steps from `start`, that passes a short search and then all but `allowed` fresh seeds."""
 
     def holds(steps: int, seeds: range, misses: int) -> bool:
         return successes(density, channel(round(start + steps * step, 4)), seeds, misses)[0] >= len(seeds) - misses
@@ -87,7 +94,7 @@ def breaking_point(density: float | None, channel: Callable[[float], Channel], s
     for stride in 2, 1:
         while holds(steps + stride, range(2), 0):
             steps += stride
-    while not holds(steps, range(FRESH_SEEDS, FRESH_SEEDS + SEEDS), SEEDS - NEEDED):
+    while not holds(steps, range(FRESH_SEEDS, FRESH_SEEDS + fresh), allowed):
         steps -= 1
     return round(start + steps * step, 4)
 

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from dnarchive.lab.channel import Channel, make_channel
     from dnarchive.lab.primers import Primers, parse_primers
     from dnarchive.progress import Progress
+    from dnarchive.report.page import write_report
 
 __all__ = [
     "Channel",
@@ -37,6 +38,7 @@ __all__ = [
     "restore",
     "roundtrip",
     "simulate",
+    "write_report",
 ]
 
 # A job's module has the job's name.
@@ -49,6 +51,7 @@ _MODULES = {
     "Sweep": "jobs.settings",
     "make_channel": "lab.channel",
     "parse_primers": "lab.primers",
+    "write_report": "report.page",
 }
 
 

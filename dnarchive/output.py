@@ -5,7 +5,7 @@ import io
 import os
 import stat
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -31,6 +31,18 @@ def check_output(path: str | Path, force: bool = False) -> None:
         raise DnarchiveError(f"Cannot write {path}: there is no folder {folder}. Create it first.")
     if not os.access(folder, os.W_OK | os.X_OK):
         raise DnarchiveError(f"Cannot write {path}: its folder is read-only. Choose another place.")
+
+
+def check_not_input(path: str | Path, inputs: Iterable[str | Path], or_inside: bool = False) -> None:
+    """Refuse an output that would replace one of the inputs or, with `or_inside`, a file in one of their folders."""
+    if str(path) == STDOUT or not os.path.isfile(path):
+        return
+    for source in inputs:
+        if str(source) != STDOUT and os.path.exists(source):
+            if os.path.samefile(source, path):
+                raise DnarchiveError(f"{path} is the input itself. Choose another name for the output.")
+            if or_inside and Path(path).resolve().is_relative_to(Path(source).resolve()):
+                raise DnarchiveError(f"{path} is among the inputs, in {source}. Put the output outside that folder.")
 
 
 @contextmanager

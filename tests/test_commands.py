@@ -56,6 +56,9 @@ def test_too_few_reads_exit_1_and_say_so_even_when_quiet(tmp_path):
         ("archive 'a b.bin' -o pool --density nan", "--density"),
         ("archive 'a b.bin' -o pool --gc high", "45-55"),
         ("archive 'a b.bin' -o pool --sub 0.4 --depth 0.5", "No pool is predicted"),
+        ("archive 'a b.bin' -o 'a b.bin' --force", "the input itself"),
+        ("archive . -o 'a b.bin' --force", "among the inputs"),
+        ("restore 'a b.bin' -o out --report 'a b.bin' --force", "the input itself"),
         ("restore missing.fastq -o out", "missing.fastq"),
         ("restore 'a b.bin' -o out", "a b.bin"),
         ("restore 'a b.bin' -o out --jobs 0", "--jobs"),
@@ -69,6 +72,13 @@ def test_too_few_reads_exit_1_and_say_so_even_when_quiet(tmp_path):
 def test_bad_usage_exits_2_with_the_cause(call, line, cause):
     done = call(line)
     assert done.exit_code == 2 and cause in done.stderr
+
+
+def test_order_refuses_a_pool_that_would_not_restore(call, tmp_path):
+    call("archive 'a b.bin' -o pool.fasta")
+    (tmp_path / "cut.fasta").write_text("".join((tmp_path / "pool.fasta").read_text().splitlines(keepends=True)[:200]))
+    done = call("order cut.fasta --vendor twist -o order.csv")
+    assert done.exit_code == 2 and "would not restore" in done.stderr and not (tmp_path / "order.csv").exists()
 
 
 def test_each_planned_command_writes_the_pool_that_was_planned(call):

@@ -87,10 +87,10 @@ def test_one_altered_base_shows_although_the_files_verify(pool, tmp_path, line, 
     assert result.pools[0].missing_oligos == missing
 
 
-@pytest.mark.parametrize(("kept", "status"), [(0.95, 0), (0.4, 1)])
-def test_a_pool_cut_short_is_not_whole(pool, tmp_path, kept, status):
+@pytest.mark.parametrize("kept", [0.95, 0.4])
+def test_a_pool_cut_short_is_not_whole(pool, tmp_path, kept):
     outcome = run(fasta(tmp_path / "short.fasta", oligos_of(pool)[: int(kept * pool.oligos)]), "--quiet")
-    assert outcome.exit_code == status
+    assert outcome.exit_code == 1
     assert "not whole" in outcome.stderr
 
 

@@ -123,7 +123,7 @@ def test_nothing_is_overwritten_unasked(tmp_path):
     (tmp_path / "sheet").write_text("mine")
     with pytest.raises(DnarchiveError, match="--force"):
         order(tmp_path / "pool", "twist", tmp_path / "sheet")
-    with pytest.raises(DnarchiveError, match="the pool itself"):
+    with pytest.raises(DnarchiveError, match="the input itself"):
         order(tmp_path / "pool", "twist", tmp_path / "pool", force=True)
     order(tmp_path / "pool", "twist", tmp_path / "sheet", force=True)
     assert (tmp_path / "sheet").read_text().startswith("name,")

@@ -103,6 +103,12 @@ def test_a_failure_explains_itself_and_its_advice_works(tmp_path):
     assert archived.restore(first + second).complete
 
 
+def test_more_reads_are_not_advised_for_oligos_that_are_gone(tmp_path):
+    archived = Archived(tmp_path, 15_000)
+    result = archived.restore(archived.simulate(MILD.changed(dropout=0.45, depth=4)))
+    assert result.archives[0].more_reads is None and "another aliquot" in result.message
+
+
 def test_no_archive_differs_from_too_few_reads(tmp_path):
     rng, archived = np.random.default_rng(0), Archived(tmp_path, 15_000)
     assert restore(tmp_path, [random_bases(190, rng) for _ in range(5000)]).verdict == "no_archive"

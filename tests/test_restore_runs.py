@@ -46,6 +46,42 @@ def test_the_labs_own_adapters_and_a_poly_g_tail(tmp_path):
     assert archive.flanks == (other_strand(ADAPTERS[1][:20]), ADAPTERS[0][:20])
 
 
+@pytest.mark.parametrize("umi", [4, 12])
+@pytest.mark.parametrize("strands", [list, either_strand])
+def test_a_umi_between_the_payload_and_the_adapter(tmp_path, umi, strands):
+    archived, rng = Archived(tmp_path, settings=BARE), np.random.default_rng(0)
+    reads = strands(noisy(archived.oligos, MILD, 4))
+    archived.restore_sequences(
+        [(random_bases(umi, rng) + read + random_bases(umi, rng) + ADAPTERS[0]).ljust(250, "G") for read in reads]
+    )
+    assert archived.is_back
+
+
+def test_joined_payloads_without_primers_between_barcodes(tmp_path):
+    archived, rng = Archived(tmp_path, settings=BARE), np.random.default_rng(0)
+    reads, barcodes = either_strand(noisy(archived.oligos, MILD, 10)), [random_bases(24, rng) for _ in range(8)]
+    ends = [ADAPTERS[0] + barcodes[read % 8] for read in range(len(reads) // 2)]
+    archived.restore_sequences([end + reads.pop() + reads.pop() + other_strand(end) for end in ends])
+    assert archived.is_back
+
+
+@pytest.mark.parametrize("length", [4, 8, 11, 14, 17, 35])
+def test_primers_of_any_length(tmp_path, length):
+    rng = np.random.default_rng(length)
+    archived = Archived(
+        tmp_path, 10_000, PoolSettings(primers=Primers(random_bases(length, rng), random_bases(length, rng)))
+    )
+    archived.restore(archived.simulate(NANOPORE.changed(depth=5)))
+    assert archived.is_back
+
+
+@pytest.mark.parametrize("cycles", [75, 150])
+def test_reads_that_are_too_short_are_named_as_the_cause(tmp_path, cycles):
+    archived = Archived(tmp_path)
+    result = archived.restore_sequences([read[:cycles] for read in noisy(archived.oligos, MILD, 10)])
+    assert not result.complete and "longer or paired reads" in result.message
+
+
 @pytest.mark.parametrize("hint", [None, OWN_PRIMERS, dnarchive.parse_primers("pair1")], ids=["none", "right", "wrong"])
 def test_unknown_primers_are_learnt(tmp_path, hint):
     archived = Archived(tmp_path, settings=PoolSettings(primers=OWN_PRIMERS))

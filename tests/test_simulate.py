@@ -111,7 +111,7 @@ def test_nothing_is_overwritten_unasked(pool, tmp_path):
     assert run(pool, "-o", tmp_path / "x.fastq", "--paired").exit_code == 2
     assert (tmp_path / "x_R2.fastq").read_text() == "mine" and not (tmp_path / "x_R1.fastq").exists()
     assert run(pool, "-o", tmp_path / "x.fastq", "--paired", "--force").exit_code == 0
-    with pytest.raises(DnarchiveError, match="the pool itself"):
+    with pytest.raises(DnarchiveError, match="the input itself"):
         simulate(pool, pool, force=True)
 
 

@@ -23,8 +23,9 @@ LISTED_RUNS = 6  # longer runs are rare, and are counted together
 @click.option("-j", "--jobs", type=int, metavar="N", help="Cores to use.  [default: all]")
 @with_terminal
 def command(terminal: Terminal, paths: tuple[str, ...], jobs: int | None) -> None:
-    """Tell what a pool, an order sheet or a set of reads holds. Exits 1 if a restore would fail.
+    """Tell what a pool, an order sheet or a set of reads holds.
 
+    Exits 1 if a restore would fail, or if a pool is not whole.
     For a pool: its files, parameters, GC and runs, and whether every oligo is there, letter for letter.
     For reads: the archives, their files, the error rates and the depth. Several inputs are taken together,
     and - is standard input. No file is restored.
@@ -39,12 +40,10 @@ def command(terminal: Terminal, paths: tuple[str, ...], jobs: int | None) -> Non
 
     result = inspect(paths, jobs=jobs, progress=terminal.progress)
     terminal.result(result, *_summary(result))
-    if not result.complete:
+    if not result.complete or result.whole is False:
         if terminal.quiet or terminal.json:
             terminal.progress.say(result.message)
-        raise SystemExit(exit_status(result.restore))
-    if result.whole is False and terminal.quiet:
-        terminal.progress.say(result.message)
+        raise SystemExit(exit_status(result.restore) or 1)
 
 
 def _summary(result: "InspectResult") -> list[Any]:

@@ -7,7 +7,7 @@ import click
 from dnarchive.cli.common import Terminal, with_terminal
 from dnarchive.cli.outcome import exit_status, outcome_summary
 from dnarchive.lab.primers import parse_primers
-from dnarchive.output import check_output
+from dnarchive.output import check_not_input, check_output
 
 
 @click.command("restore")
@@ -47,6 +47,7 @@ def command(
         raise click.UsageError("restore writes files into a folder, not to standard output. Give -o a folder's name.")
     hint = None if primers is None else parse_primers(primers)
     if report is not None:
+        check_not_input(report, reads)
         check_output(report, force)
     result = restore(reads, output, primers=hint, force=force, progress=terminal.progress, **options)
     if report is not None:

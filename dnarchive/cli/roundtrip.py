@@ -12,6 +12,7 @@ from dnarchive.cli.pool_options import pool_options
 from dnarchive.errors import DnarchiveError
 from dnarchive.jobs.settings import PoolSettings, Sweep
 from dnarchive.lab.channel import Channel
+from dnarchive.output import check_not_input
 
 if TYPE_CHECKING:
     from dnarchive.jobs.roundtrip import RoundtripResult
@@ -55,6 +56,7 @@ def command(
 
         if swept is None:
             raise click.UsageError("--plot draws a sweep. Add one, such as --sweep depth=2,3,5.")
+        check_not_input(plot, paths)
         check_plot(plot, force)
     result = roundtrip(paths, settings, channel, sweep=swept, progress=terminal.progress, **options)
     if plot is not None:

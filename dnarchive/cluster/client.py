@@ -52,7 +52,7 @@ def connect(scheduler: str, jobs: int | None) -> Iterator[Cluster]:
         from distributed import Client, LocalCluster
     except ImportError:
         raise DnarchiveError(
-            "--scheduler needs Dask. Install dnarchive with the extra: pip install '.[cluster]'"
+            "--scheduler needs the `cluster` extra. Install it: pip install 'dask[distributed]'"
         ) from None
 
     with ExitStack() as stack:

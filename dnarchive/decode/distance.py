@@ -15,9 +15,9 @@ SAME_END = 4  # partial reads whose ends lie this close cover the same stretch
 
 
 def pattern_masks(pattern: np.ndarray) -> np.ndarray:
-    """For each base code, the places in `pattern` that it matches. A gap matches none."""
+    """For each base code, the places in `pattern` that it matches. An unknown base in the pattern matches any."""
     places = u64(1) << np.arange(len(pattern), dtype=u64)
-    return (places * (pattern == np.arange(8)[:, None])).sum(axis=1, dtype=u64)
+    return (places * ((pattern == np.arange(8)[:, None]) | (pattern == UNKNOWN))).sum(axis=1, dtype=u64)
 
 
 @inline

@@ -1,11 +1,12 @@
 """Learn a run's layouts from reads whose payload is known: those of the descriptor."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from dnarchive.bases import BASE_MASK, GAP, reverse_complement, to_codes, to_letters
+from dnarchive.bases import BASE_MASK, GAP, UNKNOWN, reverse_complement, to_codes, to_letters
 from dnarchive.codes.ldpc import InnerCode
 from dnarchive.codes.markers import FREE
 from dnarchive.codes.noise import OPEN, Noise, Windows
@@ -15,12 +16,15 @@ from dnarchive.decode.locate import Layout, most_edits
 from dnarchive.format.profile import LENGTHS
 from dnarchive.reads.batch import ReadBatch
 
-FLANK_LENGTHS = (20, 14, 10)  # tried in turn, since a short primer may have a barcode beyond it
+FLANK_LENGTHS = (20, 14)  # tried in turn. A shorter flank turns up by chance too often: the read's ends serve better.
 LONGEST_FLANK = 24  # of a known primer, only so many bases next to the payload are used
 PROBE = 40  # bases from each end of the payload that find that end in a read
 PROBE_EDITS = 12
 LONE_PROBE_EDITS = 8  # in a read that is not known to be of this payload
-FLANK_SHARE = 0.3  # of the reads that go on past the payload, so many must show a flank
+FLANK_SHARE = 0.25  # of the reads that go on past the payload, so many must show a flank
+LONGEST_SPACER = 40  # of bases that vary from read to read, such as a UMI or a barcode, before a flank
+SPACER_GAIN = 1.0  # edits a read, for a flank behind a spacer to win over one beside the payload
+_WORD = 10  # bases that reads must share to show where a spacer ends
 MOST_LAYOUTS = 3
 FEWEST_READS = 4  # for a layout after the first
 _CONSENSUS_NOISE = Noise(0.04, 0.03, 0.04)
@@ -78,22 +82,52 @@ def _usual_length(beyond: Sequence[np.ndarray | None]) -> int:
 def _shows(beyond: np.ndarray | None, flank: np.ndarray) -> bool:
     if beyond is None or not len(flank):
         return False
-    return find(flank, beyond[: len(flank) + 3])[0] <= most_edits(len(flank))
+    return find(flank, beyond[: len(flank) + 3])[0] <= most_edits(int(np.count_nonzero(flank != UNKNOWN)))
+
+
+def _share(flank: np.ndarray, reads: Sequence[np.ndarray]) -> float:
+    return float(np.mean([_shows(bases, flank) for bases in reads]))
+
+
+def _edits(flank: np.ndarray, reads: Sequence[np.ndarray]) -> float:
+    return float(np.mean([find(flank, bases[: len(flank) + 3])[0] for bases in reads]))
 
 
 def _flank(beyond: Sequence[np.ndarray | None], known: Sequence[np.ndarray]) -> np.ndarray:
-    reaching = [bases for bases in beyond if bases is not None and len(bases) >= FLANK_LENGTHS[-1]][-MAX_READS:]
-    if not reaching:
+    """It starts with unknown bases if it lies behind a spacer."""
+    reaching = [bases for bases in beyond if bases is not None and len(bases) >= FLANK_LENGTHS[-1]]
+    if len(reaching) <= FLANK_SHARE * sum(bases is not None and len(bases) > 2 for bases in beyond):
         return np.empty(0, np.uint8)
+    reaching = reaching[-MAX_READS:]
+    beside, spacer = _flank_beside(reaching, known), _spacer(reaching)
+    if spacer and len(behind := _flank_beside([bases[spacer:] for bases in reaching if len(bases) > spacer], known)):
+        behind = np.pad(behind, (spacer, 0), constant_values=UNKNOWN)
+        if not len(beside) or _edits(behind, reaching) + SPACER_GAIN <= _edits(beside, reaching):
+            return behind
+    return beside
+
+
+def _spacer(reaching: Sequence[np.ndarray]) -> int:
+    """How far from the payload the reads first share a word about as widely as they share any."""
+    places = defaultdict(list)
+    for bases in reaching:
+        words = {bases[at : at + _WORD].tobytes(): at for at in range(min(LONGEST_SPACER, len(bases) - _WORD), -1, -1)}
+        for word, at in words.items():
+            places[word].append(at)
+    widest = max(map(len, places.values()))
+    common = [int(np.median(found)) for found in places.values() if len(found) >= max(FEWEST_READS, 0.75 * widest)]
+    return min(common, default=0)
+
+
+def _flank_beside(reaching: Sequence[np.ndarray], known: Sequence[np.ndarray]) -> np.ndarray:
     consensus = _consensus(reaching)
-    typical = _usual_length(reaching)
-    learnt = [consensus[:length] for length in FLANK_LENGTHS if length <= typical + 1]
+    learnt = [consensus[:length] for length in FLANK_LENGTHS if length <= _usual_length(reaching) + 1]
     # A known primer is preferred only if it starts right at the payload, and fits as well as the consensus does.
-    fitting = [flank for flank in known if _misfit(flank, reaching) <= _misfit(consensus, reaching) + 1.0]
-    for flank in [*sorted(fitting, key=lambda flank: _misfit(flank, reaching)), *learnt]:
-        if np.mean([_shows(bases, flank) for bases in reaching]) >= FLANK_SHARE:
-            return flank
-    return np.empty(0, np.uint8)
+    bar = _misfit(consensus, reaching) + 1.0
+    fitting = sorted(
+        (flank for flank in known if _misfit(flank, reaching) <= bar), key=lambda one: _misfit(one, reaching)
+    )
+    return next((flank for flank in fitting + learnt if _share(flank, reaching) >= FLANK_SHARE), np.empty(0, np.uint8))
 
 
 def _misfit(flank: np.ndarray, reaching: Sequence[np.ndarray]) -> float:
@@ -107,7 +141,7 @@ _UNCODED = InnerCode.over(np.full(2 * FLANK_LENGTHS[0], FREE, np.int8), [])
 def _consensus(reads: Sequence[np.ndarray]) -> np.ndarray:
     length = _UNCODED.length
     windows = Windows.around(
-        [np.pad(read[:length], (0, length - len(read[:length])), constant_values=4) for read in reads], length
+        [np.pad(read[:length], (0, length - len(read[:length])), constant_values=UNKNOWN) for read in reads], length
     )
     for row, read, end in zip(windows.rows, reads, windows.spans[:, 1], strict=True):
         more = read[length : length + len(row) - end]

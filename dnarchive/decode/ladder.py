@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dnarchive.codes.tree_search import MAX_READS, Beam
-from dnarchive.decode.alone import Decoded, decode_alone
+from dnarchive.decode.alone import BITS_PER_ERROR, Decoded, decode_alone
 from dnarchive.decode.found import Oligos
 from dnarchive.decode.grouping import QUICK, THOROUGH, Groups, Sensitivity, group
 from dnarchive.decode.jointly import Task, decode_jointly
@@ -23,6 +23,8 @@ LEAST_WORK = 4e8  # prefixes × bases that one step may spend on a small pool: a
 WORK_PER_OLIGO = 1e5  # and on a large one
 TASK_WORK = 4e6
 OPTIMISM = 3.0  # a step ends when this many times its yield so far would still fall short
+HOPELESS_SINGLES = 2.5  # lone reads are not searched if the usual one needs this many times the code's redundancy
+MILD_NOISE = 0.1
 LAST_TURBO_YIELD = 0.005  # for reads that found no group, turbo is still far cheaper than a search
 ALONE_CHUNK = 16384
 
@@ -74,6 +76,8 @@ class Ladder:
             to_the_end = step.cost <= (1 if few else 0)
             if step.cost > most_cost or (not to_the_end and self._verifies(eagerly=True)):
                 break
+            if step.most_reads == 1 and self._singles_are_hopeless():
+                continue
             if step.regroup:
                 self._regroup(step.regroup)
             groups = self._open_groups(step)
@@ -90,6 +94,11 @@ class Ladder:
             self._recovery.assemble(self._crew.verifier)
             self._wanted_spare = 2 * spare + 4 * self._recovery.descriptor.blocks
         return self._recovery.complete
+
+    def _singles_are_hopeless(self) -> bool:
+        profile = self._recovery.descriptor.profile
+        needed = profile.length * sum(self._recovery.rates()) * BITS_PER_ERROR
+        return needed > HOPELESS_SINGLES * (profile.redundancy + profile.checksum_bits)
 
     def _regroup(self, sensitivity: Sensitivity) -> None:
         if self.settled.any():
@@ -123,17 +132,16 @@ class Ladder:
         recovery, count = self._recovery, len(groups.sizes)
         if cost == 2 and recovery.shortfall() > count + np.count_nonzero(self._groups.sizes == 1):
             return
-        # More reads leave fewer prefixes alive, so a large group costs no more than a pair.
-        work = np.cumsum(
-            recovery.descriptor.length
-            * (np.minimum(groups.sizes, 2) * beam.width + 4 * np.minimum(groups.sizes, MAX_READS))
-        )
+        # More reads leave fewer prefixes alive, so unless they are very noisy, a large group costs no more than a pair.
+        target, reads = recovery.target(), np.minimum(groups.sizes, MAX_READS)
+        full_width = np.minimum(reads, 2 + MAX_READS * max(0.0, target.noise.total - MILD_NOISE))
+        work = np.cumsum(recovery.descriptor.length * (full_width * beam.width + 4 * reads))
         if cost:
             count = int(np.searchsorted(work, max(LEAST_WORK, WORK_PER_OLIGO * recovery.descriptor.oligos), "right"))
         cuts = np.unique([0, *(1 + np.flatnonzero(np.diff(work[:count] // TASK_WORK))), count])
         parts = [groups.take(np.arange(start, stop)) for start, stop in zip(cuts[:-1], cuts[1:], strict=True)]
         self._crew.progress.stage("Decoding groups of reads", int(groups.starts[count]), "reads")
-        target, gained = recovery.target(), 0
+        gained = 0
         tasks = (Task.of(self._located, part, replace(target, sample=recovery.sample), beam) for part in parts)
         for tried, part, decoded in zip(cuts[1:], parts, self._crew.map_tasks(decode_jointly, tasks), strict=False):
             self._take(part.members, decoded)

@@ -30,7 +30,7 @@ _NONE = 99
 class Layout:
     """What surrounds the payload in a run's reads."""
 
-    left: str = ""  # the flanks, on the payload's strand
+    left: str = ""  # the flanks, on the payload's strand; N is a base that varies
     right: str = ""
     lead: int = 0  # the usual number of bases before the payload in a read, and after it
     trail: int = 0
@@ -69,9 +69,11 @@ def locate(batch: ReadBatch, layouts: Sequence[Layout], length: int, noise: Nois
             fit = (expected, max(slack, 1), layout.lead == 0)
             count = _by_flanks(batch.symbols, batch.offsets, waiting, _openers(layout), fit, scores, out)
         else:
-            fit_ends = (expected, max(slack, 1), layout.lead, layout.trail)
+            fit_ends = (expected, max(slack, 1), layout.lead, layout.trail, not (layout.left and layout.right))
             count = _by_ends(batch.symbols, batch.offsets, waiting, fit_ends, out)
         rows, spans, edges, read, lean = (column[:count] for column in out)
+        if "N" in layout.left + layout.right:  # an insertion or deletion in a spacer goes unseen
+            np.maximum(edges, BOUNDED, out=edges)
         if count or not parts:
             parts.append(Located(Windows(rows, spans, edges), read, lean, np.full(count, flanked)))
         placed = np.zeros(len(batch), np.bool_)
@@ -87,7 +89,8 @@ def _openers(layout: Layout) -> Any:
     for row, opener in zip(letters, openers, strict=True):
         row[: len(opener)] = opener
     sizes = np.array([len(opener) for opener in openers])
-    return letters, sizes, np.stack(list(map(pattern_masks, openers))), np.array(list(map(most_edits, sizes)))
+    limits = np.array([most_edits(int(np.count_nonzero(opener != UNKNOWN))) for opener in openers])
+    return letters, sizes, np.stack(list(map(pattern_masks, openers))), limits
 
 
 @bare_kernel
@@ -156,7 +159,7 @@ def _flip(out: _Out, at: int) -> None:
 
 @bare_kernel
 def _by_ends(symbols: np.ndarray, offsets: np.ndarray, reads: np.ndarray, fit: Any, out: _Out) -> int:
-    expected, slack, lead, trail = fit
+    expected, slack, lead, trail, lacks_flank = fit
     front, back = BOUNDED if lead == 0 else OPEN, BOUNDED if trail == 0 else OPEN
     count = 0
     for number in reads:
@@ -168,10 +171,11 @@ def _by_ends(symbols: np.ndarray, offsets: np.ndarray, reads: np.ndarray, fit: A
             count += _cut(read, (0, size), (lead, size - trail), (front, back), False, out, count)
         elif abs(size - expected) <= slack:
             count += _cut(read, (0, size), (0, size), (BOUNDED, BOUNDED), False, out, count)
-        elif lead == 0:
-            count += _cut(read, (0, size), (0, expected), (BOUNDED, OPEN), False, out, count)
-            if trail == 0:
-                count += _cut(read, (0, size), (size - expected, size), (OPEN, BOUNDED), False, out, count)
+        elif lead == 0 or lacks_flank:
+            count += _cut(read, (lead, size), (lead, lead + expected), (front, OPEN), False, out, count)
+            if trail == 0 or (lacks_flank and size < lead + expected + trail):
+                end = size - trail
+                count += _cut(read, (0, end), (end - expected, end), (OPEN, back), False, out, count)
         for at in range(first, count):
             out.read[at], out.lean[at] = number, 0
     return count

@@ -55,6 +55,7 @@ class Recovery:
         self.tally = Tally()
         self._descriptor_tally = Tally()
         self.reads = 0
+        self.bases_read: float | None = None  # of a payload, by the usual read that did not decode at once
         self.layouts: tuple[Layout, ...] = (Layout(),)
         self.assembly: Assembly | None = None
         self.given: Target | None = None  # on a worker: what the whole run has taught

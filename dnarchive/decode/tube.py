@@ -10,11 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from dnarchive.bases import UNKNOWN
 from dnarchive.decode.alone import Decoded, Target, decode_alone
 from dnarchive.decode.found import Found
 from dnarchive.decode.ladder import Crew, Ladder
 from dnarchive.decode.leftovers import COUNTED, FLANKED, Leftovers
-from dnarchive.decode.locate import locate
+from dnarchive.decode.locate import MARGIN, locate
 from dnarchive.decode.located import Located, gather
 from dnarchive.decode.recovery import Recovery
 from dnarchive.decode.scout import Find, Scout
@@ -152,6 +153,9 @@ class Tube:
         for located, decoded in crew.threads.map(work, jobs):
             recovery.add(decoded)
             self._mark(recovery, located, decoded.settled)
+            if len(located):
+                rows = located.windows.rows[:: 1 + len(located) // 200, MARGIN:-MARGIN]
+                recovery.bases_read = float(np.median(np.count_nonzero(rows & UNKNOWN == 0, axis=1)))
             crew.progress.advance(len(located))
             yield located.take(unsettled(located, decoded.settled))
 

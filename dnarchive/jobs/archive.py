@@ -11,7 +11,7 @@ from dnarchive.jobs.settings import Paths, PoolSettings, path_list
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.motifs import resolve_motifs
 from dnarchive.lab.primers import primer_warnings
-from dnarchive.output import atomic_output, check_output
+from dnarchive.output import atomic_output, check_not_input, check_output
 from dnarchive.planner.choose import Design, Sizes, design_pool
 from dnarchive.planner.forecast import Forecast, forecasts
 from dnarchive.progress import SILENT, Progress
@@ -47,6 +47,7 @@ def archive(
     """Write files and folders as a FASTA pool. `channel` is what the pool should expect. `-` is standard output."""
     settings = settings or PoolSettings()
     constraints = constraints_of(settings, progress)
+    check_not_input(output, path_list(paths), or_inside=True)
     check_output(output, force)
     container = pack(path_list(paths), progress)
     return write_pool(container, output, settings, constraints, channel, force, progress)

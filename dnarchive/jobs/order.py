@@ -1,7 +1,7 @@
 """The order job: a pool is checked against a vendor's limits and written as that vendor's upload sheet."""
 
-import os
 import re
+import tempfile
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,9 +13,10 @@ from Bio.SeqIO.FastaIO import SimpleFastaParser
 from xopen import xopen
 
 from dnarchive.errors import DnarchiveError
+from dnarchive.jobs.inspect import inspect
 from dnarchive.lab.sheets import MAX_ROWS, agilent_sheet, idt_sheet, safe_names, twist_sheet
 from dnarchive.lab.vendors import VENDORS, Cost, Vendor, estimate_cost, find_vendor
-from dnarchive.output import STDOUT, atomic_output, check_output
+from dnarchive.output import STDOUT, atomic_output, check_not_input, check_output
 
 _NOT_A_BASE = re.compile("[^ACGT]")
 _REMEDY = "Give the FASTA file that `dnarchive archive` wrote."
@@ -38,12 +39,12 @@ class OrderResult:
 def order(pool: str | Path, vendor: str, output: str | Path, *, force: bool = False) -> OrderResult:
     """Write the sheet that `vendor` takes: CSV for twist, a workbook for idt, zipped CSV for agilent."""
     firm = find_vendor(vendor)
-    if STDOUT not in (str(pool), str(output)) and os.path.realpath(pool) == os.path.realpath(output):
-        raise DnarchiveError(f"{output} is the pool itself. Choose another name for the sheet.")
+    check_not_input(output, [pool])
     check_output(output, force)
     titles, sequences = _read_pool(str(pool))
     shortest, longest = min(map(len, sequences)), max(map(len, sequences))
     _check_lengths(firm, shortest, longest)
+    doubts = _proofread(str(pool), sequences)
 
     pools = -(-len(sequences) // firm.pool_limit) if firm.pool_limit else 1
     stem = "" if str(output) == STDOUT else "_".join(Path(output).stem.split())
@@ -67,8 +68,21 @@ def order(pool: str | Path, vendor: str, output: str | Path, *, force: bool = Fa
         pools=pools,
         renamed=renamed,
         cost=estimate_cost(vendor, len(sequences), longest),
-        notes=tuple(_notes(firm, str(output), pools, renamed)),
+        notes=(*doubts, *_notes(firm, str(output), pools, renamed)),
     )
+
+
+def _proofread(name: str, sequences: list[str]) -> list[str]:
+    """Refuse a pool that would not restore, and name any lesser fault."""
+    with tempfile.TemporaryDirectory(prefix="dnarchive-") as folder:
+        copy = Path(folder, "pool.fasta")
+        copy.write_text("".join(f">\n{sequence}\n" for sequence in sequences))
+        found = inspect(copy)
+    if not found.restore.archives:
+        return ["No dnarchive archive is in these oligos, so they were not verified."]
+    if not found.complete:
+        raise DnarchiveError(f"{name} would not restore, so it is not worth ordering. {found.message} {_REMEDY}")
+    return [] if found.whole else [found.message]
 
 
 def _read_pool(path: str) -> tuple[list[str], list[str]]:

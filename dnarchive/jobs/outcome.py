@@ -21,6 +21,7 @@ Verdict = Literal[
 ]
 COVERAGE_BINS = 101  # the last holds the oligos with 100 reads or more
 LOST_FROM_TUBE = 15  # with so many reads of each oligo found, those not found are hardly in the tube
+SHORT_READS = 0.93  # reads that cover less than this share of a payload are named as a cause of failure
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class ArchiveOutcome:
     oligos_found: int
     margin: float  # the share of the oligos that could still be lost; negative if short
     more_reads: int | None  # about so many more would do; None if complete, or if more would not help
+    short_reads: int | None  # the payload bases that the usual read covers, if it is incomplete and that is not all
     length: int
     marker_period: int
     ldpc_checks: int
@@ -80,7 +82,7 @@ def archive_outcome(recovery: Recovery, extraction: Extraction, reads_seen: int,
     found = descriptor.oligos - sum(block.missing for block in blocks)
     margin = min(block.spare / block.oligos for block in blocks)
     more = None
-    if not recovery.complete and recovery.reads < LOST_FROM_TUBE * max(found, 8):
+    if not recovery.complete and not _is_exhausted(recovery, found, reads_seen):
         more = further_reads(descriptor, recovery.rates(), found, reads_seen)
     reads = np.clip(recovery.found.reads[recovery.found.confidence > 0], 1, COVERAGE_BINS - 1)
     return ArchiveOutcome(
@@ -96,6 +98,7 @@ def archive_outcome(recovery: Recovery, extraction: Extraction, reads_seen: int,
         oligos_found=found,
         margin=margin,
         more_reads=more,
+        short_reads=None if recovery.complete else _short_reads(recovery),
         length=descriptor.length,
         marker_period=descriptor.period,
         ldpc_checks=descriptor.profile.checks,
@@ -112,6 +115,20 @@ def _stored_bytes(recovery: Recovery) -> int | None:
     assembly, row_bytes = recovery.assembly, recovery.descriptor.profile.row_bytes
     listing = read_container(Received(assembly.data, row_bytes, assembly.known)) if assembly else None
     return None if listing is None else sum(entry.stored_size for entry, _ in listing)
+
+
+def _is_exhausted(recovery: Recovery, found: int, reads_seen: int) -> bool:
+    """Whether more reads of this sample would hardly find enough, by Chao's estimate of the oligos not yet seen."""
+    once, twice = (int(np.count_nonzero(recovery.found.reads == reads)) for reads in (1, 2))
+    once += reads_seen - recovery.reads
+    unseen = once + 3 * once**2 / (2 * twice + 2)
+    levelled_off = recovery.reads >= 3 * max(found, 8) and found + unseen + 3 < recovery.descriptor.data_oligos
+    return levelled_off or recovery.reads >= LOST_FROM_TUBE * max(found, 8)
+
+
+def _short_reads(recovery: Recovery) -> int | None:
+    whole = min(recovery.descriptor.length, recovery.target().noise.read_length(recovery.descriptor.length))
+    return round(recovery.bases_read) if recovery.bases_read and recovery.bases_read < SHORT_READS * whole else None
 
 
 def _error_rates(recovery: Recovery) -> ErrorRates:

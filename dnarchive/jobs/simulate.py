@@ -17,7 +17,7 @@ from dnarchive.lab.channel import Channel, make_channel
 from dnarchive.lab.fastq import to_fastq
 from dnarchive.lab.pool import PackedPool
 from dnarchive.lab.sequencer import Run
-from dnarchive.output import STDOUT, atomic_output, check_output
+from dnarchive.output import STDOUT, atomic_output, check_not_input, check_output
 from dnarchive.progress import SILENT, Progress
 from dnarchive.reads.sources import find_sources, read_batches
 
@@ -59,8 +59,7 @@ def simulate(
         raise DnarchiveError(f"The seed is {seed}. Give a whole number from 0 up.")
     outputs = _mate_paths(str(output)) if channel.paired else (str(output),)
     for path in outputs:
-        if STDOUT not in (path, str(pool)) and os.path.realpath(path) == os.path.realpath(pool):
-            raise DnarchiveError(f"{path} is the pool itself. Choose another name for the reads.")
+        check_not_input(path, [pool])
         check_output(path, force)
 
     pool_rng, run_rng = np.random.default_rng(seed).spawn(2)

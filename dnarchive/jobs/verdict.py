@@ -2,11 +2,17 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from dnarchive.bases import BASE_MASK, GAP
 from dnarchive.decode.flanks import shows_primers
 from dnarchive.decode.tube import Tube
 from dnarchive.format.descriptor import MAX_OLIGOS, VERSION, Descriptor
 from dnarchive.jobs.outcome import ArchiveOutcome, RestoreResult, Verdict
+from dnarchive.reads.batch import ReadBatch
 
+LONGER_READS = "Sequence with longer or paired reads."
+SHORT_READ = 100  # bases: a primer and the part of a descriptor that must be read
 FEW_READS = 10_000  # among more reads of a pool than this, a descriptor would have shown
 
 
@@ -36,15 +42,23 @@ def _verdict(tube: Tube, archives: Sequence[ArchiveOutcome]) -> tuple[Verdict, s
         return "restored", f"{count} verified by SHA-256." if files else "The archive is verified, and holds no files."
     primed = 0 < tube.reads <= FEW_READS and shows_primers(tube.leftovers.batch(0), tube.primers)
     if primed or tube.scout.clear_tags > tube.reads / FEW_READS:
+        remedy = (
+            LONGER_READS if _are_short(tube.leftovers.batch(0)) else "Sequence deeper, and give restore all the reads."
+        )
         return "too_few_reads", (
             f"Too few reads: the {tube.reads:,} seen look like those of a pool, but no descriptor could be read from "
-            "them, so the archive's size is unknown. Sequence deeper, and give restore all the reads."
+            f"them, so the archive's size is unknown. {remedy}"
         )
     few = " If they do come from a pool, they are far too few." if tube.reads < 100 else ""
     return "no_archive", (
         f"No archive in these reads: none of the {tube.reads:,} seen holds a dnarchive descriptor. "
         f"Check that they are the right files.{few}"
     )
+
+
+def _are_short(batch: ReadBatch) -> bool:
+    """Mates that did not overlap count one by one."""
+    return len(batch.symbols) < SHORT_READ * (len(batch) + int(np.count_nonzero(batch.symbols & BASE_MASK == GAP)))
 
 
 def _only_blocked(archive: ArchiveOutcome) -> bool:
@@ -59,6 +73,10 @@ def _shortage(archive: ArchiveOutcome, reads: int) -> str:
     )
     if archive.oligos_found >= archive.oligos_needed:
         facts += " Some of those found are wrong, or a block has too few."
+    if archive.short_reads:
+        facts += f" Most reads cover only {archive.short_reads} of the payload's {archive.length} bases. {LONGER_READS}"
+        if archive.oligos_found < archive.oligos_needed / 10:
+            return facts
     if archive.more_reads is None:
         return f"{facts} The others seem lost from this sample, or too damaged: sequence another aliquot of the pool."
     return f"{facts} About {archive.more_reads:,} more reads would do; give restore both runs together."

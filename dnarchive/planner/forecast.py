@@ -8,7 +8,7 @@ from dnarchive.lab.channel import Channel
 from dnarchive.planner.choose import USUAL_CHANNELS, Design
 from dnarchive.planner.model import depth_for_yield, depth_needed
 
-DEPTH_MARGIN = 1.05  # on the model's depth, for what the model leaves out
+DEPTH_MARGIN = 1.02  # on the model's depth, for what the model leaves out
 USUAL_SPREAD = 0.5  # of a run's coverage, where too little is decoded to tell
 
 

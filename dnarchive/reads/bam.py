@@ -48,7 +48,7 @@ def _entries(data: Input, faults: Faults) -> Iterator[Any]:
         import pysam
     except ImportError:
         raise DnarchiveError(
-            f"{faults.name} is a BAM file, which needs the `bam` extra. Install it: pip install 'dnarchive[bam]'"
+            f"{faults.name} is a BAM file, which needs the `bam` extra. Install it: pip install pysam"
         ) from None
     pysam.set_verbosity(0)  # htslib would write to stderr
     if data.seekable:
