@@ -57,6 +57,16 @@ def test_a_umi_between_the_payload_and_the_adapter(tmp_path, umi, strands):
     assert archived.is_back
 
 
+def test_ligated_adapters_do_not_tell_the_strand(tmp_path):
+    archived, rng = Archived(tmp_path, 6000, BARE), np.random.default_rng(0)
+    reads, barcodes = either_strand(noisy(archived.oligos, NANOPORE, 5)), [random_bases(24, rng) for _ in range(4)]
+    ends = [barcodes[read % 4] for read in range(len(reads))]
+    befores = noisy([ADAPTERS[0] + end for end in ends], NANOPORE, 1)
+    afters = noisy([other_strand(ADAPTERS[0][-10:] + end) for end in ends], NANOPORE, 1, seed=1)
+    archived.restore_sequences(list(map("".join, zip(befores, reads, afters, strict=True))))
+    assert archived.is_back
+
+
 def test_joined_payloads_without_primers_between_barcodes(tmp_path):
     archived, rng = Archived(tmp_path, settings=BARE), np.random.default_rng(0)
     reads, barcodes = either_strand(noisy(archived.oligos, MILD, 10)), [random_bases(24, rng) for _ in range(8)]

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from dnarchive.bases import UNKNOWN
+from dnarchive.codes.lanes import aligned_zeros
 from dnarchive.codes.ldpc import InnerCode, banded_graph
 from dnarchive.codes.markers import HMC1, marker_template, symbols_to_bits
 from dnarchive.codes.noise import OPEN, Noise, Windows
-from dnarchive.codes.tree_search import Beam, search
+from dnarchive.codes.tree_search import Beam, _score, search
 from dnarchive.format.profile import inner_code
 from dnarchive.lab.channel import make_channel
 from dnarchive.lab.sequencer import mutate
@@ -92,3 +93,11 @@ def test_reads_that_each_cover_a_part_add_up():
     windows.rows[0::2, 116:], windows.edges[0::2, 1] = UNKNOWN, OPEN
     windows.rows[1::2, :66], windows.edges[1::2, 0] = UNKNOWN, OPEN
     assert listed_share(words, windows, 4, code, Noise(*rates)) > 0.9
+
+
+@pytest.mark.parametrize("weight", [1e30, np.inf, np.nan])
+def test_scores_stay_finite_when_likelihoods_overflow(weight):
+    bands, step, scores = aligned_zeros(4) + np.float32(weight), aligned_zeros(18) + 1, np.zeros(20, np.float32)
+    only_a = (1, 0, 0, 0, 0, 0, 4)
+    best, _ = _score(1, 2, bands, step, np.zeros((1, 2), np.int64), only_a, scores)
+    assert np.isfinite(best) and scores[:4].tolist() == [best, 0, 0, 0]

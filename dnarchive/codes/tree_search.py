@@ -16,6 +16,7 @@ from dnarchive.codes.lanes import (
     lane,
     load,
     maximum,
+    minimum,
     shift_down,
     shift_up,
     splat,
@@ -35,6 +36,7 @@ TRUSTED_BITS = 8.0  # evidence beyond this does not rule out a near miss, so it 
 _DRIFT = 128  # the lookahead table covers reads this much longer or shorter than the rest of the word
 _ODD_LENGTH = 1e-5  # floor under the lookahead, for reads that lost a long stretch
 _TINY = 1e-22
+_HUGE = 1e30  # caps a score, NaN included: `_trim` indexes its histogram by the bits of finite ones
 _PAD = 2 * LANES
 _OFF_CENTRE = np.arange(LANES, dtype=np.float32) - (LANES - 1) / 2
 _MOST_LEAN = 1.25  # a band slides when the best prefix sits further than this from its middle
@@ -203,7 +205,7 @@ def _score(
                 ready * load(step, shared) + gone, ready * load(step, shared + 1) + gone,
                 ready * load(step, shared + 2) + gone, ready * load(step, shared + 3) + gone,
             )  # fmt: skip
-            product = maximum(product * (sums + load(step, shared + _STRAY)), 1e-30)
+            product = maximum(minimum(product * (sums + load(step, shared + _STRAY)), _HUGE), 1 / _HUGE)
             at += 2
         checks, run = prefixes[parent, 0] & due, prefixes[parent, 1]
         fits = (checks == need0) + 2 * (checks == need1) + 4 * (checks == need2) + 8 * (checks == need3)

@@ -12,7 +12,7 @@ from dnarchive.codes.markers import FREE
 from dnarchive.codes.noise import OPEN, Noise, Windows
 from dnarchive.codes.tree_search import MAX_READS, Beam, search
 from dnarchive.decode.distance import distances_in, find
-from dnarchive.decode.locate import Layout, most_edits
+from dnarchive.decode.locate import SURE_STRAND, Layout, most_edits
 from dnarchive.format.profile import LENGTHS
 from dnarchive.reads.batch import ReadBatch
 
@@ -25,6 +25,7 @@ FLANK_SHARE = 0.25  # of the reads that go on past the payload, so many must sho
 LONGEST_SPACER = 40  # of bases that vary from read to read, such as a UMI or a barcode, before a flank
 SPACER_GAIN = 1.0  # edits a read, for a flank behind a spacer to win over one beside the payload
 _WORD = 10  # bases that reads must share to show where a spacer ends
+WRONG_STRAND = 0.1  # flanks that mislead more often than this are not asked for the strand
 MOST_LAYOUTS = 3
 FEWEST_READS = 4  # for a layout after the first
 _CONSENSUS_NOISE = Noise(0.04, 0.03, 0.04)
@@ -69,9 +70,27 @@ def learn_layouts(reads: Sequence[Surroundings], primers: Sequence[str]) -> tupl
         left, right = (_flank([read[side] for read in reads], known) for side in (0, 1))  # type: ignore[misc]
         lead = _usual_length([read.right if read.reverse else read.left for read in reads])
         trail = _usual_length([read.left if read.reverse else read.right for read in reads])
-        layouts.append(Layout(to_letters(reverse_complement(left)), to_letters(right), lead, trail))
+        layouts.append(
+            Layout(
+                to_letters(reverse_complement(left)), to_letters(right), lead, trail, _tells_strand(left, right, reads)
+            )
+        )
         reads = [read for read in reads if not _shows(read.left, left) and not _shows(read.right, right)]
     return tuple(dict.fromkeys(layouts))
+
+
+def _tells_strand(left: np.ndarray, right: np.ndarray, reads: Sequence[Surroundings]) -> bool:
+    """Whether the flanks hardly ever fit better at the wrong end of the payload."""
+    right_way = wrong_way = 0
+    for read in reads:
+        for beyond, own, other in (read.left, left, right), (read.right, right, left):
+            if beyond is not None:
+                fit, misfit = (_edits(one, [beyond]) if _shows(beyond, one) else np.inf for one in (own, other))
+                right_way, wrong_way = (
+                    right_way + (fit < misfit),
+                    wrong_way + (misfit + SURE_STRAND <= fit and misfit < fit),
+                )
+    return wrong_way <= WRONG_STRAND * right_way
 
 
 def _usual_length(beyond: Sequence[np.ndarray | None]) -> int:

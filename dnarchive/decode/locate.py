@@ -34,6 +34,7 @@ class Layout:
     right: str = ""
     lead: int = 0  # the usual number of bases before the payload in a read, and after it
     trail: int = 0
+    tells_strand: bool = True  # primers do; adapters that were ligated to either end do not
 
 
 class _Out(NamedTuple):
@@ -74,6 +75,7 @@ def locate(batch: ReadBatch, layouts: Sequence[Layout], length: int, noise: Nois
         rows, spans, edges, read, lean = (column[:count] for column in out)
         if "N" in layout.left + layout.right:  # an insertion or deletion in a spacer goes unseen
             np.maximum(edges, BOUNDED, out=edges)
+        lean *= layout.tells_strand
         if count or not parts:
             parts.append(Located(Windows(rows, spans, edges), read, lean, np.full(count, flanked)))
         placed = np.zeros(len(batch), np.bool_)
