@@ -147,6 +147,14 @@ def test_runs_of_two_kinds_together(tmp_path):
     assert archived.is_back
 
 
+@pytest.mark.parametrize("sequencing", [MILD, NANOPORE], ids=["mild", "nanopore"])
+def test_reads_amplified_from_one_faulty_molecule(tmp_path, sequencing):
+    archived = Archived(tmp_path, 6000, PoolSettings(density=0.8), MILD.changed(depth=1.5))
+    molecules = [oligo[: 100 + n % 60] + oligo[101 + n % 60 :] for n, oligo in enumerate(archived.oligos)]
+    archived.restore_sequences(either_strand(noisy(molecules, sequencing, 12)))
+    assert archived.is_back
+
+
 def test_the_error_rates_are_learnt(tmp_path):
     archived = Archived(tmp_path, 10_000)
     (archive,) = archived.restore(archived.simulate(make_channel(substitution=0.03, deletion=0.01))).archives

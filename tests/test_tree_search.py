@@ -98,6 +98,6 @@ def test_reads_that_each_cover_a_part_add_up():
 @pytest.mark.parametrize("weight", [1e30, np.inf, np.nan])
 def test_scores_stay_finite_when_likelihoods_overflow(weight):
     bands, step, scores = aligned_zeros(4) + np.float32(weight), aligned_zeros(18) + 1, np.zeros(20, np.float32)
-    only_a = (1, 0, 0, 0, 0, 0, 4)
+    only_a = (1, 0, 0, 0, 0, 0, 4, False)
     best, _ = _score(1, 2, bands, step, np.zeros((1, 2), np.int64), only_a, scores)
     assert np.isfinite(best) and scores[:4].tolist() == [best, 0, 0, 0]

@@ -64,8 +64,13 @@ def _binary(emit: Callable[..., Any]) -> Any:
 
 def _define_operator(symbols: Sequence[Any], instruction: str) -> None:
     apply = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",)))
+
+    def implementation(a, b):  # type: ignore[no-untyped-def]  # numba compares this signature with the lambda's
+        return apply(a, b)
+
+    implementation.__qualname__ = f"lanes_{instruction}"  # cached kernels are linked by name
     for symbol in symbols:
-        overload(symbol)(lambda a, b: (lambda a, b: apply(a, b)) if _lanes in (a, b) else None)
+        overload(symbol)(lambda a, b: implementation if _lanes in (a, b) else None)
 
 
 _define_operator((operator.add, operator.iadd), "fadd")

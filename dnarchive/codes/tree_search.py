@@ -17,6 +17,8 @@ from dnarchive.codes.lanes import (
     load,
     maximum,
     minimum,
+    rough_exp,
+    rough_log_ratio,
     shift_down,
     shift_up,
     splat,
@@ -29,6 +31,7 @@ from dnarchive.codes.noise import EDGE_REACH, Noise, Windows
 from dnarchive.jit import bare_kernel, f32, i64, inline, u32
 
 MAX_READS = 36  # a group's further reads are ignored: the product of more likelihoods could overflow float32
+MAX_READS_AS_ONE = 10  # more would hardly change their mean
 MAX_LIST = 32  # words listed for a group; each is one more chance for a checksum to pass a wrong one
 STRAY_READ = 1e-3  # the prior odds that a read does not belong to its group
 HOPELESS_BITS = -20.0  # a search ends when the evidence for the code falls this low
@@ -49,6 +52,8 @@ _AHEAD, _STRAY, _SCALE, _INSERTED, _SLIDE, _SHARED = range(4, 10)
 class Beam(NamedTuple):
     width: int  # prefixes kept at most
     depth: float  # and none that is more than this many nats behind the best
+    # Reads amplified from a few molecules share their errors. This scores a group as one read, by the geometric mean.
+    as_one: bool = False
 
 
 class Candidates(NamedTuple):
@@ -124,7 +129,7 @@ def search(
 ) -> Candidates:  # fmt: skip
     """List the likely words of each group. Group g is windows `starts[g]` to `starts[g + 1]`, all on one strand."""
     groups = len(starts) - 1
-    reads = min(MAX_READS, int(np.diff(starts).max(initial=1)))
+    reads = min(MAX_READS_AS_ONE if beam.as_one else MAX_READS, int(np.diff(starts).max(initial=1)))
     space = _Space(
         aligned_zeros(2, 2 * beam.width * reads),
         np.ones((reads, 5, windows.rows.shape[1] + 2 * _PAD), np.float32),
@@ -140,7 +145,7 @@ def search(
     count = _search_groups(
         (windows.rows, windows.spans, windows.edges), starts.astype(np.int64), _tree(code),
         (noise.emission, noise.inserted, noise.edges), _lookahead(noise, code.length), _transitions(noise),
-        float(np.exp(-beam.depth)), float(least_confidence), max_run, space, listed,
+        float(np.exp(-beam.depth)), float(least_confidence), (max_run, beam.as_one), space, listed,
     )  # fmt: skip
     return Candidates(*(column[:count] for column in listed))
 
@@ -186,6 +191,11 @@ def _ahead(lookahead: np.ndarray, origin: np.ndarray, read: int, remaining: int)
     return load(lookahead, (origin[read, 2], remaining, min(max(_DRIFT + drift, 0), 2 * _DRIFT)))
 
 
+@inline
+def _bounded(score: Any) -> Any:
+    return maximum(minimum(score, _HUGE), 1 / _HUGE)
+
+
 @bare_kernel
 def _score(
     count: int, reads: int, bands: np.ndarray, step: np.ndarray, prefixes: np.ndarray, rule: Any, scores: np.ndarray
@@ -194,19 +204,25 @@ def _score(
 
     Gives the best score, and the sum that the scores would have with nothing forbidden.
     """
-    allowed, due, need0, need1, need2, need3, longest_run = rule
+    allowed, due, need0, need1, need2, need3, longest_run, as_one = rule
     best = everything = splat(0.0)
     at = 0
     for parent in range(count):
-        product = splat(1.0)
+        product, logarithm = splat(1.0), splat(0.0)
         for shared in range(0, _SHARED * reads, _SHARED):
             ready, gone = load(bands, at), load(bands, at + 1) * load(step, shared + _AHEAD)
             sums = totals(
                 ready * load(step, shared) + gone, ready * load(step, shared + 1) + gone,
                 ready * load(step, shared + 2) + gone, ready * load(step, shared + 3) + gone,
             )  # fmt: skip
-            product = maximum(minimum(product * (sums + load(step, shared + _STRAY)), _HUGE), 1 / _HUGE)
+            sums += load(step, shared + _STRAY)
+            if as_one:
+                logarithm += rough_log_ratio(_bounded(sums), splat(1.0))
+            else:
+                product = _bounded(product * sums)
             at += 2
+        if as_one:
+            product = rough_exp(logarithm * (1.0 / reads))
         checks, run = prefixes[parent, 0] & due, prefixes[parent, 1]
         fits = (checks == need0) + 2 * (checks == need1) + 4 * (checks == need2) + 8 * (checks == need3)
         fits &= allowed & ~((run >> 2 == longest_run) << (run & 3))
@@ -291,7 +307,7 @@ def _follow(leader: int, reads: int, bands: np.ndarray, step: np.ndarray, weight
 
 @bare_kernel
 def _search(
-    reads: int, tree: _Tree, lookahead: np.ndarray, rates: Any, cut: float, max_run: int, space: _Space
+    reads: int, tree: _Tree, lookahead: np.ndarray, rates: Any, cut: float, options: Any, space: _Space
 ) -> tuple[int, float]:
     """Gives the number of whole words left in `space`, and log2 of the odds that the reads come from this code."""
     allowed, toggles, due, wanted, forced = tree
@@ -313,7 +329,7 @@ def _search(
         closing, want = due[i], wanted[i]
         rule = (
             allowed[i], closing, want, want ^ toggles[i, 1] & closing, want ^ toggles[i, 2] & closing,
-            want ^ toggles[i, 3] & closing, max_run,
+            want ^ toggles[i, 3] & closing, *options,
         )  # fmt: skip
         best, everything = _score(count, reads, bands[now], step, prefixes[now], rule, scores)
         count, leader, mass = _trim(4 * count, best, cut, scores, histogram, paths[i])
@@ -333,14 +349,14 @@ def _search(
 @bare_kernel
 def _search_groups(
     windows: Any, starts: np.ndarray, tree: _Tree, tables: Any, lookahead: np.ndarray, rates: Any, cut: float,
-    least_confidence: float, max_run: int, space: _Space, listed: Candidates,
+    least_confidence: float, options: Any, space: _Space, listed: Candidates,
 ) -> int:  # fmt: skip
     scores, paths = space.scores, space.paths
     total = 0
     for group in range(len(starts) - 1):
-        reads = min(starts[group + 1] - starts[group], MAX_READS)
+        reads = min(starts[group + 1] - starts[group], len(space.origin))
         _start(windows, starts[group], reads, tables, rates, space)
-        count, evidence = _search(reads, tree, lookahead, rates, cut, max_run, space)
+        count, evidence = _search(reads, tree, lookahead, rates, cut, options, space)
         mass = 0.0
         for child in paths[-1, :count]:
             mass += scores[child]

@@ -43,7 +43,12 @@ def _binary(emit: Any) -> Any:
 
 def _define_operator(symbol: Any, instruction: str) -> None:
     apply = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b))
-    overload(symbol)(lambda a, b: (lambda a, b: apply(a, b)) if _words in (a, b) else None)
+
+    def implementation(a, b):  # type: ignore[no-untyped-def]  # numba compares this signature with the lambda's
+        return apply(a, b)
+
+    implementation.__qualname__ = f"words_{instruction}"  # cached kernels are linked by name
+    overload(symbol)(lambda a, b: implementation if _words in (a, b) else None)
 
 
 for _name in "add", "sub", "and_", "or_", "xor":

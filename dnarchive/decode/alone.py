@@ -8,9 +8,10 @@ import numpy as np
 from dnarchive.bases import BASE_MASK
 from dnarchive.codes.noise import Noise, Windows
 from dnarchive.codes.turbo import Schedule, turbo_decode
+from dnarchive.decode.cutting import MARGIN
 from dnarchive.decode.distance import compare_to_words
 from dnarchive.decode.found import TRUSTED, Found, Oligos
-from dnarchive.decode.locate import MARGIN, SURE_STRAND, Layout
+from dnarchive.decode.locate import SURE_STRAND, Layout
 from dnarchive.decode.located import Located
 from dnarchive.decode.tally import Tally
 from dnarchive.format.descriptor import Descriptor
@@ -50,7 +51,7 @@ def decode_alone(
     windows, unsure = located.windows, located.lean < SURE_STRAND
     index, flipped = np.full(len(windows), -1), np.zeros(len(windows), np.bool_)
     if found is not None:
-        index, flipped = found.recognise(windows, unsure)
+        index, flipped = found.recognise(windows, unsure, target.noise.length_spread(target.descriptor.length))
     settled = index >= 0
     known = np.flatnonzero(settled)
     tally = Tally()

@@ -19,7 +19,7 @@ MOST_KEYS = 8  # for each oligo; a single one without an error recognises a read
 LARGE_POOL = 1 << 22  # from so many oligos on, half as many keys keep the table small
 WORTH_LOOKING = 0.05  # with a smaller share of the oligos found, lookups cost more than they save
 _AHEAD = 4  # windows
-_SHIFTS = (0, -1, 1, -2, 2)
+_SHIFTS = np.array([0, -1, 1, -2, 2])
 _BASES = u64(0x0707070707070707)
 _SPREAD = (np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3).astype(np.uint8).view(np.uint32).ravel()
 
@@ -69,12 +69,24 @@ class Found(NamedTuple):
     def count_reads(self, index: np.ndarray) -> None:
         _count_reads(self, index)
 
-    def recognise(self, windows: Windows, either_strand: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The index of each window's oligo or -1, and whether the window shows its other strand."""
+    def recognise(self, windows: Windows, either_strand: np.ndarray, drift: float) -> tuple[np.ndarray, np.ndarray]:
+        """The index of each window's oligo or -1, and whether the window shows its other strand.
+
+        `drift` is the spread of the reads' lengths, which sets how far from its place a key is sought.
+        """
         index, flipped = np.full(len(windows), -1), np.zeros(len(windows), np.bool_)
         work = np.zeros(windows.rows.shape[1], np.uint8), np.zeros(self.packed.shape[1] + 2, np.uint32)
         if np.mean(self.confidence[:: 1 + len(self.confidence) // 2000] > 0) >= WORTH_LOOKING:
-            _recognise(self, windows.rows, windows.spans, either_strand, *work, index, flipped)
+            _recognise(
+                self,
+                windows.rows,
+                windows.spans,
+                either_strand,
+                _SHIFTS[: 1 + 2 * min(2, int(drift))],
+                *work,
+                index,
+                flipped,
+            )
         return index, flipped
 
     def payloads(self, index: np.ndarray) -> np.ndarray:
@@ -152,12 +164,12 @@ def _resembles(found: Found, at: Any, row: np.ndarray, start: int, end: int, spr
             if 0 <= place <= len(row) - 8 and eight_bytes(row, place) & _BASES == block:
                 matches, drift = matches + 1, drift + shift
                 break
-        if 2 * matches >= found.length // 8:
+        if matches >= max(4, found.length // 24):
             return True
     return matches >= max(4, blocks // 3)
 
 
-@bare_kernel
+@inline
 def _look_up(found: Found, mask: Any, row: np.ndarray, start: int, end: int, shift: int, spread: np.ndarray) -> int:
     stretch = (end - start - KEY) / (found.length - KEY)
     for key in range(len(found.key_places)):
@@ -188,7 +200,7 @@ def _fetch_ahead(found: Found, mask: Any, rows: np.ndarray, spans: np.ndarray, n
 
 @bare_kernel
 def _recognise(
-    found: Found, rows: np.ndarray, spans: np.ndarray, either_strand: np.ndarray, other: np.ndarray,
+    found: Found, rows: np.ndarray, spans: np.ndarray, either_strand: np.ndarray, shifts: np.ndarray, other: np.ndarray,
     spread: np.ndarray, index: np.ndarray, flipped: np.ndarray,
 ) -> None:  # fmt: skip
     mask, width = _index_mask(found), rows.shape[1]
@@ -198,7 +210,7 @@ def _recognise(
         if either_strand[n]:
             for j in range(width):
                 other[j] = row[u64(width - 1 - j)] ^ 3
-        for shift in _SHIFTS:
+        for shift in shifts:
             index[n] = _look_up(found, mask, row, start, end, shift, spread)
             if index[n] < 0 and either_strand[n]:
                 index[n] = _look_up(found, mask, other, width - end, width - start, shift, spread)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnarchive.codes.tree_search import MAX_READS, Beam
+from dnarchive.codes.tree_search import MAX_READS, MAX_READS_AS_ONE, Beam
 from dnarchive.decode.alone import BITS_PER_ERROR, Decoded, decode_alone
 from dnarchive.decode.found import Oligos
 from dnarchive.decode.grouping import QUICK, THOROUGH, Groups, Sensitivity, group
@@ -44,9 +44,11 @@ STEPS = (
     Step(None, 1, 2, None, 1),
     Step(None, 2, np.inf, Beam(64, 11.0), 1),
     Step(THOROUGH, 2, np.inf, Beam(96, 12.0), 1),
+    Step(None, 2, np.inf, Beam(160, 12.0, as_one=True), 1),
     Step(None, 1, 1, Beam(128, 12.0), 1),
     Step(THOROUGH, 2, np.inf, Beam(768, 16.0), 2),
     Step(None, 1, 1, Beam(1024, 16.0), 2),
+    Step(None, 3, np.inf, Beam(1024, 16.0, as_one=True), 2),
     Step(THOROUGH, 2, np.inf, Beam(6144, 21.0), 2),
     Step(None, 1, 1, Beam(8192, 20.0), 2),
 )
@@ -135,6 +137,7 @@ class Ladder:
         # More reads leave fewer prefixes alive, so unless they are very noisy, a large group costs no more than a pair.
         target, reads = recovery.target(), np.minimum(groups.sizes, MAX_READS)
         full_width = np.minimum(reads, 2 + MAX_READS * max(0.0, target.noise.total - MILD_NOISE))
+        full_width = np.minimum(reads, MAX_READS_AS_ONE) if beam.as_one else full_width
         work = np.cumsum(recovery.descriptor.length * (full_width * beam.width + 4 * reads))
         if cost:
             count = int(np.searchsorted(work, max(LEAST_WORK, WORK_PER_OLIGO * recovery.descriptor.oligos), "right"))
@@ -151,7 +154,7 @@ class Ladder:
             if self._verifies():
                 break
             hope = OPTIMISM * (gained + 2) / tried * len(groups.sizes)
-            if (cost == 2 or len(part.members) == len(part.sizes)) and hope < recovery.shortfall():
+            if (cost == 2 or beam.as_one or len(part.members) == len(part.sizes)) and hope < recovery.shortfall():
                 break
 
     def _take(self, windows: np.ndarray, decoded: Decoded) -> None:

@@ -6,19 +6,18 @@ payload. A read with none is placed by its own ends. What a read does not cover 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from dnarchive.bases import BASE_MASK, COMPLEMENT, GAP, UNKNOWN, reverse_complement, to_codes
+from dnarchive.bases import BASE_MASK, COMPLEMENT, UNKNOWN, reverse_complement, to_codes
 from dnarchive.codes.noise import BOUNDED, EXACT, OPEN, Noise, Windows
+from dnarchive.decode.cutting import MARGIN, MIN_BASES, Cuttings, cut, cut_mates, flip, gap_in
 from dnarchive.decode.distance import pattern_masks, search_step
 from dnarchive.decode.located import Located
 from dnarchive.jit import bare_kernel, i64, inline, u64
 from dnarchive.reads.batch import ReadBatch
 
-MARGIN = 16  # of a window, on each side of a payload of the right length
-MIN_BASES = 30  # a shorter piece of a payload cannot be told from chance
 SURE_STRAND = 2  # edits by which the flanks must favour one strand for the other to go untried
 _PARTNER_SLACK = 2  # further edits allowed to a flank that lies where the first one says it should
 _CLEAR_FLANK = 2  # a flank with this few edits counts even inside what seemed a payload
@@ -37,14 +36,6 @@ class Layout:
     tells_strand: bool = True  # primers do; adapters that were ligated to either end do not
 
 
-class _Out(NamedTuple):
-    rows: np.ndarray
-    spans: np.ndarray
-    edges: np.ndarray
-    read: np.ndarray
-    lean: np.ndarray
-
-
 def most_edits(flank_length: int) -> int:
     """At this, a flank turns up by chance in a few reads of a hundred."""
     return int((flank_length - 6) * 0.36) if flank_length else -_NONE
@@ -61,7 +52,7 @@ def locate(batch: ReadBatch, layouts: Sequence[Layout], length: int, noise: Nois
         (False, one) for one in layouts
     ]:
         room = int((2 + sizes[waiting] // MIN_BASES * flanked).sum())
-        out = _Out(
+        out = Cuttings(
             np.empty((room, length + 2 * MARGIN), np.uint8), np.empty((room, 2), np.int32),
             np.empty((room, 2), np.uint8), np.empty(room, np.int64), np.empty(room, np.int8),
         )  # fmt: skip
@@ -96,88 +87,24 @@ def _openers(layout: Layout) -> Any:
 
 
 @bare_kernel
-def _cut(read: np.ndarray, seen: Any, span: Any, kinds: Any, reverse: bool, out: _Out, at: int) -> int:
-    """Write one window, for a payload that spans `span` of the read, of which only `seen` may be used."""
-    start, end = span
-    if min(end, seen[1]) - max(start, seen[0]) < MIN_BASES or at == len(out.rows):
-        return 0
-    row = out.rows[at]
-    width = len(row)
-    shift = (width - (end - start)) // 2 - start
-    low = max(seen[0], -shift, start if kinds[0] != OPEN else start - MARGIN)
-    high = min(seen[1], width - shift, end if kinds[1] != OPEN else end + MARGIN)
-    for j in range(width):
-        row[j] = UNKNOWN
-    source = read[low:high]
-    if reverse:
-        target = row[width - high - shift : width - low - shift]
-        for j in range(len(source)):
-            symbol = source[u64(len(source) - 1 - j)]
-            target[j] = symbol ^ (0 if symbol & UNKNOWN else 3)
-        out.spans[at, 0], out.spans[at, 1] = width - end - shift, width - start - shift
-    else:
-        target = row[low + shift : high + shift]
-        for j in range(len(source)):
-            target[j] = source[j]
-        out.spans[at, 0], out.spans[at, 1] = start + shift, end + shift
-    out.edges[at, i64(reverse)], out.edges[at, 1 - i64(reverse)] = kinds
-    return 1
-
-
-@inline
-def _gap_in(read: np.ndarray) -> int:
-    gaps = 0
-    for j in range(len(read)):
-        gaps += read[j] & BASE_MASK == GAP
-    if gaps:
-        for j in range(len(read)):
-            if read[j] & BASE_MASK == GAP:
-                return j
-    return -1
-
-
-@bare_kernel
-def _cut_mates(read: np.ndarray, gap: int, span: Any, kinds: Any, expected: int, out: _Out, at: int) -> int:
-    """Mates that do not overlap: the first is placed by the payload's start, the second by its end."""
-    start, end = span
-    if not _cut(read, (0, gap), (start, start + expected), (kinds[0], OPEN), False, out, at):
-        return _cut(read, (gap + 1, len(read)), (end - expected, end), (OPEN, kinds[1]), False, out, at)
-    row, stop = out.rows[at], out.spans[at, 1]
-    if gap - start < expected and end > gap:
-        for back in range(1, min(end - gap, expected - (gap - start) + 1)):
-            row[stop - back] = read[end - back]
-        out.edges[at, 1] = max(kinds[1], BOUNDED)
-    return 1
-
-
-@inline
-def _flip(out: _Out, at: int) -> None:
-    row = out.rows[at]
-    for j in range((len(row) + 1) // 2):
-        row[j], row[-1 - j] = COMPLEMENT[row[-1 - j]], COMPLEMENT[row[j]]
-    out.spans[at, 0], out.spans[at, 1] = len(row) - out.spans[at, 1], len(row) - out.spans[at, 0]
-    out.edges[at, 0], out.edges[at, 1] = out.edges[at, 1], out.edges[at, 0]
-
-
-@bare_kernel
-def _by_ends(symbols: np.ndarray, offsets: np.ndarray, reads: np.ndarray, fit: Any, out: _Out) -> int:
+def _by_ends(symbols: np.ndarray, offsets: np.ndarray, reads: np.ndarray, fit: Any, out: Cuttings) -> int:
     expected, slack, lead, trail, lacks_flank = fit
     front, back = BOUNDED if lead == 0 else OPEN, BOUNDED if trail == 0 else OPEN
     count = 0
     for number in reads:
         read, first = symbols[offsets[number] : offsets[number + 1]], count
-        size, gap = len(read), _gap_in(read)
+        size, gap = len(read), gap_in(read)
         if gap >= 0:
-            count += _cut_mates(read, gap, (lead, size - trail), (front, back), expected, out, count)
+            count += cut_mates(read, gap, (lead, size - trail), (front, back), expected, out, count)
         elif abs(size - lead - trail - expected) <= slack:
-            count += _cut(read, (0, size), (lead, size - trail), (front, back), False, out, count)
+            count += cut(read, (0, size), (lead, size - trail), (front, back), False, out, count)
         elif abs(size - expected) <= slack:
-            count += _cut(read, (0, size), (0, size), (BOUNDED, BOUNDED), False, out, count)
+            count += cut(read, (0, size), (0, size), (BOUNDED, BOUNDED), False, out, count)
         elif lead == 0 or lacks_flank:
-            count += _cut(read, (lead, size), (lead, lead + expected), (front, OPEN), False, out, count)
+            count += cut(read, (lead, size), (lead, lead + expected), (front, OPEN), False, out, count)
             if trail == 0 or (lacks_flank and size < lead + expected + trail):
                 end = size - trail
-                count += _cut(read, (0, end), (end - expected, end), (OPEN, back), False, out, count)
+                count += cut(read, (0, end), (end - expected, end), (OPEN, back), False, out, count)
         for at in range(first, count):
             out.read[at], out.lean[at] = number, 0
     return count
@@ -217,11 +144,11 @@ def _differences(letters: np.ndarray, sizes: np.ndarray) -> int:
 
 
 @bare_kernel
-def _whole_payload(read: np.ndarray, openers: Any, expected: int, slack: int, out: _Out, at: int) -> int:
+def _whole_payload(read: np.ndarray, openers: Any, expected: int, slack: int, out: Cuttings, at: int) -> int:
     """The usual read: one whole payload between both flanks. It takes a look at the read's ends alone."""
     _, sizes, _, limits = openers
     spare = len(read) - expected
-    if min(sizes[0], sizes[1]) == 0 or not sizes[0] + sizes[1] - slack <= spare < expected or _gap_in(read) >= 0:
+    if min(sizes[0], sizes[1]) == 0 or not sizes[0] + sizes[1] - slack <= spare < expected or gap_in(read) >= 0:
         return 0
     reach = spare + slack - min(sizes[0], sizes[1]) // 2
     front, back = _outer_flanks(read, 0, reach, openers), _outer_flanks(read, 1, reach, openers)
@@ -237,7 +164,7 @@ def _whole_payload(read: np.ndarray, openers: Any, expected: int, slack: int, ou
         return 0
     kinds = EXACT if opening == 0 else BOUNDED, EXACT if closing == 0 else BOUNDED
     out.lean[at] = abs(lean)
-    return _cut(read, (0, len(read)), (start, len(read) - from_end), kinds, strand == 1, out, at)
+    return cut(read, (0, len(read)), (start, len(read) - from_end), kinds, strand == 1, out, at)
 
 
 @bare_kernel
@@ -276,7 +203,7 @@ def _best_flank(scores: np.ndarray, low: int, high: int, near: int, limit: int) 
 
 
 @bare_kernel
-def _next_payload(read: np.ndarray, limits: np.ndarray, fit: Any, scores: np.ndarray, out: _Out, at: int) -> int:
+def _next_payload(read: np.ndarray, limits: np.ndarray, fit: Any, scores: np.ndarray, out: Cuttings, at: int) -> int:
     """Cut out the payload beside the best flank left, and strike its flanks from `scores`. -1 if none is left."""
     expected, slack, starts_flush = fit
     size = len(read)
@@ -290,7 +217,7 @@ def _next_payload(read: np.ndarray, limits: np.ndarray, fit: Any, scores: np.nda
     if place < 0:
         return -1
 
-    way, gap = 1 - 2 * side, _gap_in(read)
+    way, gap = 1 - 2 * side, gap_in(read)
     aim, others, limit = place + way * expected, scores[1 - side, strand], limits[strand ^ side ^ 1]
     low, high = (aim - slack, min(aim + slack, size) + 1) if gap < 0 else ((0, gap) if side else (gap, size + 1))
     other, other_edits = _best_flank(others, low, high, aim, limit + _PARTNER_SLACK * (gap < 0))
@@ -311,11 +238,11 @@ def _next_payload(read: np.ndarray, limits: np.ndarray, fit: Any, scores: np.nda
     span, kinds = ((other, place), (other_kind, kind)) if side else ((place, other), (kind, other_kind))
     reverse = (strand == 1) != (lean < 0)
     if gap < 0:
-        made = _cut(read, seen, span, kinds, reverse, out, at)
+        made = cut(read, seen, span, kinds, reverse, out, at)
     else:
-        made = _cut_mates(read, gap, span, kinds, expected, out, at)
+        made = cut_mates(read, gap, span, kinds, expected, out, at)
         if made and reverse:
-            _flip(out, at)
+            flip(out, at)
     if made:
         out.lean[at] = min(abs(lean), _NONE)
     # A flank with no payload beside it, such as an adapter that ends a read, is struck alone.
@@ -332,7 +259,13 @@ def _next_payload(read: np.ndarray, limits: np.ndarray, fit: Any, scores: np.nda
 
 @bare_kernel
 def _by_flanks(
-    symbols: np.ndarray, offsets: np.ndarray, reads: np.ndarray, openers: Any, fit: Any, scores: np.ndarray, out: _Out
+    symbols: np.ndarray,
+    offsets: np.ndarray,
+    reads: np.ndarray,
+    openers: Any,
+    fit: Any,
+    scores: np.ndarray,
+    out: Cuttings,
 ) -> int:
     _, sizes, masks, limits = openers
     expected, slack, _ = fit

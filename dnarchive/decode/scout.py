@@ -14,8 +14,8 @@ import numpy as np
 from dnarchive.bases import UNKNOWN, reverse_complement
 from dnarchive.codes.noise import BOUNDED, OPEN, Noise, Windows
 from dnarchive.codes.tree_search import Beam, search
+from dnarchive.decode.cutting import MARGIN
 from dnarchive.decode.distance import compare_rows, compare_to_words, find
-from dnarchive.decode.locate import MARGIN
 from dnarchive.decode.tags import CLEAR_TAG, FAINT_TAG, TagHits
 from dnarchive.format.descriptor import BODY, BODY_CODES, TAG_LENGTH, TAGS, Descriptor, whole_payload
 from dnarchive.format.profile import LENGTHS
@@ -131,8 +131,9 @@ class Scout:
         finds = [one for one in self._bodies[tag].values() if one.descriptor in self._proven]
         if not finds or not sightings:
             return [None] * len(sightings)
-        windows = _windows(sightings)
-        alike = np.stack([compare_to_words(windows.rows, windows.spans, _body(one.payload)[None])[1] for one in finds])
+        pairs = _windows(sightings).take(np.tile(np.arange(len(sightings)), len(finds)))
+        bodies = np.repeat([_body(one.payload) for one in finds], len(sightings), axis=0)
+        alike = compare_to_words(pairs.rows, pairs.spans, bodies)[1].reshape(len(finds), -1)
         return [finds[best] if alike[best, n] >= MEMBER else None for n, best in enumerate(alike.argmax(axis=0))]
 
     def _match(self, sightings: list[Sighting]) -> Iterator[tuple[Sighting, Find | None]]:

@@ -12,10 +12,11 @@ import numpy as np
 
 from dnarchive.bases import UNKNOWN
 from dnarchive.decode.alone import Decoded, Target, decode_alone
+from dnarchive.decode.cutting import MARGIN
 from dnarchive.decode.found import Found
 from dnarchive.decode.ladder import Crew, Ladder
 from dnarchive.decode.leftovers import COUNTED, FLANKED, Leftovers
-from dnarchive.decode.locate import MARGIN, locate
+from dnarchive.decode.locate import locate
 from dnarchive.decode.located import Located, gather
 from dnarchive.decode.recovery import Recovery
 from dnarchive.decode.scout import Find, Scout

@@ -76,7 +76,7 @@ def oligo_yield(layout: Descriptor, channel: Channel, stress: float = 1.0) -> fl
     failing = 1 / (1 + np.exp(-np.interp(np.log(reads), axes[3], odds)))
     decoded = 1 - failing * (1 + 2.0 ** (3 - layout.checksum_bits))
     decoded[0] = 0
-    useful = (1 - 0.55 * channel.truncation) * (1 - 0.15 * channel.lost_ends)
+    useful = (1 - 0.68 * channel.truncation) * (1 - 0.15 * channel.lost_ends)
     coverage = _coverage(channel, channel.depth * useful / stress)
     return max(0.0, float(coverage @ decoded)) * (1 - channel.dropout) / max(1.0, stress) ** LOSS_STRESS
 
