@@ -38,19 +38,20 @@ class Row:
     name: str
     channel: Callable[[float], Channel]
     target: float
+    start: float  # of the search for the limit
     step: float  # towards harder
     form: str
 
 
 ROWS = (
-    Row(1.0, "1%, Poisson depth", by_depth(mixed(0.01)), 1.5, -0.05, "depth {:.3g}"),
-    Row(1.5, "1%, Poisson depth", by_depth(mixed(0.01)), 4, -0.1, "depth {:.3g}"),
-    Row(1.0, "nanopore, Poisson depth", by_depth(NANOPORE), 3, -0.1, "depth {:.3g}"),
-    Row(0.5, "30 reads of each oligo", by_errors, 0.24, 0.01, "{:.0%} errors"),
-    Row(1.0, "30 reads of each oligo", by_errors, 0.18, 0.01, "{:.0%} errors"),
-    Row(1.5, "30 reads of each oligo", by_errors, 0.12, 0.01, "{:.0%} errors"),
-    Row(0.5, "1%, 30 reads of each survivor", by_loss, 0.68, 0.01, "{:.0%} lost"),
-    Row(1.0, "1%, 30 reads of each survivor", by_loss, 0.38, 0.01, "{:.0%} lost"),
+    Row(1.0, "1%, Poisson depth", by_depth(mixed(0.01)), 1.5, 1.15, -0.05, "depth {:.3g}"),
+    Row(1.5, "1%, Poisson depth", by_depth(mixed(0.01)), 4, 3.1, -0.1, "depth {:.3g}"),
+    Row(1.0, "nanopore, Poisson depth", by_depth(NANOPORE), 3, 2.3, -0.1, "depth {:.3g}"),
+    Row(0.5, "30 reads of each oligo", by_errors, 0.24, 0.30, 0.01, "{:.0%} errors"),
+    Row(1.0, "30 reads of each oligo", by_errors, 0.18, 0.29, 0.01, "{:.0%} errors"),
+    Row(1.5, "30 reads of each oligo", by_errors, 0.12, 0.24, 0.01, "{:.0%} errors"),
+    Row(0.5, "1%, 30 reads of each survivor", by_loss, 0.68, 0.69, 0.01, "{:.0%} lost"),
+    Row(1.0, "1%, 30 reads of each survivor", by_loss, 0.38, 0.41, 0.01, "{:.0%} lost"),
 )
 
 
@@ -91,9 +92,8 @@ def breaking_point(
     steps = 0
     while not holds(steps, range(2), 0):
         steps -= 2
-    for stride in 2, 1:
-        while holds(steps + stride, range(2), 0):
-            steps += stride
+    while holds(steps + 1, range(2), 0):
+        steps += 1
     while not holds(steps, range(FRESH_SEEDS, FRESH_SEEDS + fresh), allowed):
         steps -= 1
     return round(start + steps * step, 4)
@@ -113,7 +113,7 @@ def targets(quick: bool) -> None:
 def limits(quick: bool) -> None:
     def rows() -> Iterator[list[object]]:
         for row in ROWS[:1] if quick else ROWS:
-            told = breaking_point(row.density, row.channel, row.target, row.step)
+            told = breaking_point(row.density, row.channel, row.start, row.step)
             default = breaking_point(None, row.channel, told, row.step) if row.density == 1 else None
             yield [row.density, row.name, row.form.format(told), row.form.format(default) if default else ""]
 
