@@ -63,7 +63,7 @@ def connect(scheduler: str, jobs: int | None) -> Iterator[Cluster]:
             local = LocalCluster(
                 n_workers=Threads(jobs).jobs, threads_per_worker=1, host=LOOPBACK, silence_logs=logging.CRITICAL,
                 dashboard_address=f"{LOOPBACK}:0", worker_dashboard_address=f"{LOOPBACK}:0",
-                scheduler_kwargs={"dashboard": False}, dashboard=False,
+                scheduler_kwargs={"dashboard": False},
             )  # fmt: skip
             address = stack.enter_context(local)
         try:
