@@ -17,7 +17,7 @@ def restored(original: Path, channel: Channel, depth: float, trials: int, most_f
     good = done = 0
     while done < trials and done - good <= most_failures:
         sweep = dnarchive.Sweep("depth", [depth])
-        good += dnarchive.roundtrip(original, None, channel, trials=BATCH, seed=5000 + done, sweep=sweep).successes
+        good += dnarchive.roundtrip(original, None, channel, trials=BATCH, seed=9000 + done, sweep=sweep).successes
         done += BATCH
     return good, done
 
