@@ -21,6 +21,9 @@ LETTER_OF_CODE = np.frombuffer(b"ACGTNNNN", np.uint8)
 # Complements a symbol and keeps its quality.
 COMPLEMENT = np.array([symbol ^ 3 if symbol & BASE_MASK < 4 else symbol for symbol in range(256)], np.uint8)
 
+# The four codes that a packed byte holds, lowest bits first, as the four bytes of one word.
+UNPACKED = (np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3).astype(np.uint8).view(np.uint32).ravel()
+
 
 def to_codes(letters: str) -> np.ndarray:
     return CODE_OF_LETTER[np.frombuffer(letters.encode("ascii", "replace"), np.uint8)]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dnarchive.bases import UNKNOWN
+from dnarchive.bases import UNKNOWN, UNPACKED
 from dnarchive.codes.memory import eight_bytes, prefetch
 from dnarchive.codes.noise import Windows
 from dnarchive.codes.splitmix import mix_word
@@ -21,7 +21,6 @@ WORTH_LOOKING = 0.05  # with a smaller share of the oligos found, lookups cost m
 _AHEAD = 4  # windows
 _SHIFTS = np.array([0, -1, 1, -2, 2])
 _BASES = u64(0x0707070707070707)
-_SPREAD = (np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3).astype(np.uint8).view(np.uint32).ravel()
 
 
 class Oligos(NamedTuple):
@@ -90,7 +89,7 @@ class Found(NamedTuple):
         return index, flipped
 
     def payloads(self, index: np.ndarray) -> np.ndarray:
-        bases = _SPREAD[self.packed[index]].view(np.uint8)
+        bases = UNPACKED[self.packed[index]].view(np.uint8)
         return np.ascontiguousarray(bases[:, : self.length])
 
 
@@ -152,7 +151,7 @@ def _count_reads(found: Found, index: np.ndarray) -> None:
 def _resembles(found: Found, at: Any, row: np.ndarray, start: int, end: int, spread: np.ndarray) -> bool:
     """Whether a third of the payload's blocks of eight bases are in the row, near where each should be."""
     for byte in range(found.packed.shape[1]):
-        spread[byte] = _SPREAD[found.packed[at, byte]]
+        spread[byte] = UNPACKED[found.packed[at, byte]]
     payload = spread.view(np.uint8)
     stretch = (end - start) / found.length
     blocks = matches = drift = 0

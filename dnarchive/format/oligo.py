@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dnarchive.bases import UNPACKED
 from dnarchive.codes.ldpc import InnerCode
 from dnarchive.codes.markers import FREE
 from dnarchive.codes.splitmix import mix, mix_word, stream
@@ -18,7 +19,6 @@ from dnarchive.format.profile import SYMBOL_BITS, Profile, inner_code
 from dnarchive.jit import bare_kernel, i64, inline, u64
 
 _HEADER_WORDS = 4
-_BASES_OF_BYTE = (np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3).astype(np.uint8).view(np.uint32).ravel()
 
 
 class Parsed(NamedTuple):
@@ -137,7 +137,7 @@ def _encode(
                     total ^= generator[2 * at + 1, u64(message[at] & 255), part]
                 word[part] = total
             for at in range(len(packed)):
-                letters[at] = _BASES_OF_BYTE[packed[at]]
+                letters[at] = UNPACKED[packed[at]]
             for i in range(len(payload)):
                 payload[i] = bases[i]
             passed[oligo] = passes(payload, screen)

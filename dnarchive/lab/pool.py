@@ -5,16 +5,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from dnarchive.bases import BASE_MASK, UNKNOWN
+from dnarchive.bases import BASE_MASK, UNKNOWN, UNPACKED
 from dnarchive.errors import DnarchiveError
 from dnarchive.jit import kernel
 from dnarchive.reads.batch import ReadBatch
 
 SAMPLE_BASES = 200_000  # enough to count runs of one base to a few percent
 PRIMER_PREFIX = 12  # bases that two oligos share by chance once in 17 million
-
-# The four codes in each byte, as one word.
-_UNPACKED = ((np.arange(256)[:, None] >> np.arange(0, 8, 2)) & 3).astype(np.uint8).view(np.uint32).ravel()
 
 
 class PackedPool:
@@ -54,7 +51,7 @@ class PackedPool:
         lengths = self._lengths[stretch]
         sizes = (lengths + 3) // 4
         words = np.empty(sizes.sum(), np.uint32)
-        _unpack(self._packed, self._starts[stretch] + (which - self._firsts[stretch]) * sizes, sizes, _UNPACKED, words)
+        _unpack(self._packed, self._starts[stretch] + (which - self._firsts[stretch]) * sizes, sizes, UNPACKED, words)
         return words.view(np.uint8), 4 * (np.cumsum(sizes) - sizes), lengths
 
     def sample(self) -> ReadBatch:
