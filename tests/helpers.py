@@ -10,6 +10,7 @@ import dnarchive
 from dnarchive.bases import to_codes, to_letters
 from dnarchive.lab.primers import NO_PRIMERS
 from dnarchive.lab.sequencer import mutate
+from dnarchive.reads.batch import ReadBatch
 
 NANOPORE = dnarchive.make_channel(substitution=0.022, insertion=0.017, deletion=0.02)
 MILD = dnarchive.make_channel()
@@ -35,6 +36,10 @@ def write_file(path, content):
 
 def other_strand(bases):
     return bases[::-1].translate(str.maketrans("ACGT", "TGCA"))
+
+
+def batch_of(reads):
+    return ReadBatch.of_arrays([to_codes(read) for read in reads])
 
 
 def oligos_of(pool):

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import click
 
-from dnarchive.cli.text import format_size
+from dnarchive.cli.formatting import format_size
+from dnarchive.escaping import harmless, printable
 from dnarchive.progress import Progress
-from dnarchive.text import harmless, printable
 
 if TYPE_CHECKING:
     import rich.progress

@@ -24,8 +24,8 @@ import click
 from dnarchive import compiling
 from dnarchive.cli.bars import TerminalProgress, stderr_console
 from dnarchive.cli.failures import JSON_OWED, WARNINGS
-from dnarchive.cli.text import facts, format_size, table
-from dnarchive.text import harmless, printable
+from dnarchive.cli.formatting import facts, format_size, table
+from dnarchive.escaping import harmless, printable
 
 __all__ = ["Terminal", "facts", "format_size", "printable", "table", "with_terminal"]
 

@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 import click
 
 from dnarchive.errors import DnarchiveError
-from dnarchive.text import harmless
+from dnarchive.escaping import harmless
 
 BAD_INPUT = 2
 # As shells report a signal: 128 plus its number.

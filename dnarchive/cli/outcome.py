@@ -3,7 +3,7 @@
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from dnarchive.cli.text import facts, format_size, table
+from dnarchive.cli.formatting import facts, format_size, table
 
 if TYPE_CHECKING:
     from dnarchive.jobs.outcome import ArchiveOutcome, RestoreResult

@@ -14,7 +14,8 @@ from dnarchive.decode.sieve import Sieved, unseen
 from dnarchive.decode.tube import Tube
 from dnarchive.progress import Progress
 from dnarchive.reads.batch import ReadBatch
-from dnarchive.reads.sources import Source, read_batches
+from dnarchive.reads.read_batches import read_batches
+from dnarchive.reads.source import Source
 from dnarchive.runner import Threads
 
 PIECE_BYTES = 64 << 20  # of a plain file, for one task

@@ -13,8 +13,9 @@ from dnarchive.jobs.settings import Paths, path_list
 from dnarchive.lab.composition import Composition, CompositionCounter
 from dnarchive.progress import SILENT, Progress
 from dnarchive.reads.batch import ReadBatch
-from dnarchive.reads.sources import find_sources, read_batches
-from dnarchive.reads.spool import spooled
+from dnarchive.reads.find_sources import find_sources
+from dnarchive.reads.opening.spool import spooled
+from dnarchive.reads.read_batches import read_batches
 
 MOST_COPIES = 1.1  # of an oligo in a pool, on average; reads at depth 1 have 1.6 of each oligo that they show
 LEAST_EXACT = 0.9  # of a pool's sequences, so that one with some lines damaged is still taken for a pool

@@ -14,7 +14,7 @@ from xopen import xopen
 
 from dnarchive.errors import DnarchiveError
 from dnarchive.jobs.inspect import inspect
-from dnarchive.lab.sheets import MAX_ROWS, agilent_sheet, idt_sheet, safe_names, twist_sheet
+from dnarchive.lab.order_sheets import MAX_ROWS, agilent_sheet, idt_sheet, safe_names, twist_sheet
 from dnarchive.lab.vendors import VENDORS, Cost, Vendor, estimate_cost, find_vendor
 from dnarchive.output import STDOUT, atomic_output, check_not_input, check_output
 

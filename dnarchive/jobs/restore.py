@@ -20,7 +20,9 @@ from dnarchive.jobs.settings import Paths, path_list
 from dnarchive.jobs.verdict import judge
 from dnarchive.lab.primers import BUILT_IN, Primers
 from dnarchive.progress import SILENT, Progress
-from dnarchive.reads.sources import Source, find_sources, read_batches
+from dnarchive.reads.find_sources import find_sources
+from dnarchive.reads.read_batches import read_batches
+from dnarchive.reads.source import Source
 from dnarchive.runner import Threads
 
 

@@ -14,12 +14,13 @@ from xopen import xopen
 
 from dnarchive.errors import DnarchiveError
 from dnarchive.lab.channel import Channel, make_channel
-from dnarchive.lab.fastq import to_fastq
-from dnarchive.lab.pool import PackedPool
+from dnarchive.lab.fastq_writer import to_fastq
+from dnarchive.lab.packed_pool import PackedPool
 from dnarchive.lab.sequencer import Run
 from dnarchive.output import STDOUT, atomic_output, check_not_input, check_output
 from dnarchive.progress import SILENT, Progress
-from dnarchive.reads.sources import find_sources, read_batches
+from dnarchive.reads.find_sources import find_sources
+from dnarchive.reads.read_batches import read_batches
 
 SEED_BITS = 32  # of a seed that is drawn: short enough to type, and exact in any JSON reader
 COMPRESSION_LEVEL = 1  # higher levels save a tenth of the size and take several times as long as the simulation

@@ -6,7 +6,7 @@ from dnarchive.bases import to_codes
 from dnarchive.jit import kernel
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.coverage import FOREIGN
-from dnarchive.lab.pool import PackedPool
+from dnarchive.lab.packed_pool import PackedPool
 from dnarchive.reads.batch import ReadBatch
 
 TRUNCATED_SHARE = (0.1, 0.6)  # the least and the most of its length that a truncated oligo loses

@@ -8,8 +8,8 @@ import numpy as np
 from dnarchive.lab.channel import PAIRED_READ_LENGTH, Channel
 from dnarchive.lab.coverage import draw_counts, shuffled
 from dnarchive.lab.molecules import clip, make_molecules, mate_template
-from dnarchive.lab.noise import Noise
-from dnarchive.lab.pool import SAMPLE_BASES, PackedPool, has_primers
+from dnarchive.lab.mutations import Mutator
+from dnarchive.lab.packed_pool import SAMPLE_BASES, PackedPool, has_primers
 from dnarchive.reads.batch import ReadBatch
 
 BATCH_BASES = 1 << 20  # large enough to hide Python's overhead, small enough to stay in the processor's cache
@@ -23,7 +23,7 @@ class Run:
         self._pool, self._channel, self._rng = pool, channel, rng
         sample = pool.sample()
         self._primers = has_primers(sample)
-        self._noise = Noise(channel, sample)
+        self._mutator = Mutator(channel, sample)
         self._counts = draw_counts(pool.oligos, channel, rng)
         self.pool_reads = int(self._counts.sum(dtype=np.int64))
         self.foreign_reads = round(self.pool_reads * channel.foreign / (1 - channel.foreign))
@@ -35,14 +35,14 @@ class Run:
         for which in shuffled(self._counts, self.foreign_reads, batch, rng):
             molecules = make_molecules(self._pool, which, channel, self._primers, rng)
             if length is None:
-                yield (self._noise.read(molecules, rng),)
+                yield (self._mutator.read(molecules, rng),)
             elif channel.paired:
-                damaged = self._noise.damage(molecules, rng)
+                damaged = self._mutator.damage(molecules, rng)
                 mates = (mate_template(damaged, mate, length, channel) for mate in (0, 1))
-                yield tuple(clip(self._noise.read_damaged(mate, rng), length) for mate in mates)
+                yield tuple(clip(self._mutator.read_damaged(mate, rng), length) for mate in mates)
             else:
                 template = mate_template(molecules, 0, 2 * length, channel)  # with bases to spare for deletions
-                yield (clip(self._noise.read(template, rng), length),)
+                yield (clip(self._mutator.read(template, rng), length),)
 
     def _read_length(self) -> int | None:
         """None if a read is just the whole molecule."""
@@ -63,7 +63,7 @@ def sequence(oligos: np.ndarray, channel: Channel, seed: int) -> Iterator[ReadBa
 def mutate(oligos: np.ndarray, which: np.ndarray, channel: Channel, seed: int) -> ReadBatch:
     """One forward read of each row `oligos[which[i]]`, with errors and qualities and nothing else."""
     sample = _as_batch(oligos[: 1 + SAMPLE_BASES // oligos.shape[1]])
-    return Noise(channel, sample).read(_as_batch(oligos[which]), np.random.default_rng(seed))
+    return Mutator(channel, sample).read(_as_batch(oligos[which]), np.random.default_rng(seed))
 
 
 def _as_batch(rows: np.ndarray) -> ReadBatch:

@@ -1,11 +1,10 @@
 """Many reads in two flat arrays."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from dnarchive.bases import to_codes
 from dnarchive.jit import kernel
 
 
@@ -34,10 +33,6 @@ class ReadBatch:
     def of_arrays(reads: Sequence[np.ndarray]) -> "ReadBatch":
         offsets = np.cumsum([0, *map(len, reads)], dtype=np.int64)
         return ReadBatch(np.concatenate([np.empty(0, np.uint8), *reads]), offsets)
-
-    @staticmethod
-    def of_letters(reads: Iterable[str]) -> "ReadBatch":
-        return ReadBatch.of_arrays([to_codes(read) for read in reads])
 
 
 @kernel

@@ -1,8 +1,8 @@
 """What can be wrong with an input file: damage is a warning, and a limit passed is an error."""
 
 from dnarchive.errors import DnarchiveError
+from dnarchive.escaping import printable
 from dnarchive.progress import Progress
-from dnarchive.text import printable
 
 MAX_READ_BASES = 5_000_000  # above the longest nanopore read on record, 4.2 million
 MAX_WARNINGS = 10  # enough to see what kind of damage a file has

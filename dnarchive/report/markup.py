@@ -3,7 +3,7 @@
 import html
 from collections.abc import Iterable, Sequence
 
-from dnarchive.text import harmless
+from dnarchive.escaping import harmless
 
 
 class Html(str):

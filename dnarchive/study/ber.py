@@ -8,11 +8,11 @@ import numpy as np
 from dnarchive.codes.ldpc import InnerCode
 from dnarchive.codes.noise import Noise
 from dnarchive.progress import SILENT, Progress
-from dnarchive.study.channel import transmit
 from dnarchive.study.decoding import data_bits, turbo
 from dnarchive.study.estimates import Curves, batches, clustered_share
 from dnarchive.study.graphs import gallager_graph
 from dnarchive.study.marker_code import MarkerCode
+from dnarchive.study.transmission import transmit
 
 BITS, CHECKS, PERIOD = 300, 150, 6
 CODES = ("SMC1", "HMC1")

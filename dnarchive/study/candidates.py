@@ -15,11 +15,11 @@ from dnarchive.codes.turbo import Schedule, turbo_decode
 from dnarchive.errors import DnarchiveError
 from dnarchive.lab.channel import Channel
 from dnarchive.progress import SILENT, Progress
-from dnarchive.study.channel import draw_reads, lay_out
 from dnarchive.study.estimates import Estimate, batches, share
 from dnarchive.study.graphs import GALLAGER_SPARE_CHECKS, gallager_graph, peg_graph
 from dnarchive.study.group_turbo import turbo_decode_groups
 from dnarchive.study.marker_code import MarkerCode
+from dnarchive.study.transmission import draw_reads, lay_out
 
 SCHEDULE = Schedule(rounds=15, iterations=4)  # three times the paper's rounds, so that no graph is cut short
 # Tried in turn until the checksum passes, so that only hard frames pay for a wide one.

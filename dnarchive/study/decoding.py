@@ -9,8 +9,8 @@ from dnarchive.codes.ldpc import InnerCode
 from dnarchive.codes.markers import FREE, symbol_priors, symbols_to_bits
 from dnarchive.codes.noise import Noise
 from dnarchive.codes.turbo import Schedule, turbo_decode
-from dnarchive.study.channel import lay_out
 from dnarchive.study.marker_code import MarkerCode
+from dnarchive.study.transmission import lay_out
 
 _FLOOR = np.float32(1e-30)  # keeps logarithms finite where a bit is certain
 

@@ -22,9 +22,18 @@ from dnarchive.study.marker_code import MarkerCode
 from dnarchive.study.space import banded_field, gallager_field, peg_field
 
 __all__ = [
-    "Banded", "Candidate", "Design", "Finalist", "Gallager", "Peg", "Task",
-    "frame_error_rate", "operating_point", "search_design", "search_family",
-]  # fmt: skip
+    "Banded",
+    "Candidate",
+    "Design",
+    "Finalist",
+    "Gallager",
+    "Peg",
+    "Task",
+    "frame_error_rate",
+    "operating_point",
+    "search_design",
+    "search_family",
+]
 
 
 class _Family(NamedTuple):

@@ -9,10 +9,10 @@ from dnarchive.codes.lanes import LANES
 from dnarchive.codes.noise import Noise
 from dnarchive.errors import DnarchiveError
 from dnarchive.progress import SILENT, Progress
-from dnarchive.study.channel import transmit
 from dnarchive.study.decoding import bit_llrs
 from dnarchive.study.estimates import Estimate, batches, jackknife
 from dnarchive.study.marker_code import PATTERNS, MarkerCode
+from dnarchive.study.transmission import transmit
 
 PERIODS = range(5, 18)
 SAMPLE_BITS = 2_000_000  # for each rate by default, which gives about ±0.005, or ±0.025 where the decoder slips

@@ -8,11 +8,11 @@ import numpy as np
 from dnarchive.codes.markers import symbols_to_bits
 from dnarchive.codes.noise import Noise
 from dnarchive.progress import SILENT, Progress
-from dnarchive.study.channel import transmit
 from dnarchive.study.decoding import posteriors
 from dnarchive.study.dna_lm import DnaLmCode
 from dnarchive.study.estimates import Curves, batches, clustered_share
 from dnarchive.study.marker_code import MarkerCode
+from dnarchive.study.transmission import transmit
 from dnarchive.study.watermark import WatermarkCode
 
 SYMBOLS, PERIOD, SEGMENTS = 180, 8, 6

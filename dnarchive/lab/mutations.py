@@ -1,0 +1,209 @@
+"""Substitutions, insertions and deletions: first runs of one base are shortened, then errors fall at random."""
+
+import math
+from statistics import NormalDist
+
+import numpy as np
+
+from dnarchive.bases import QUALITY_SHIFT
+from dnarchive.codes.splitmix import mix_word
+from dnarchive.jit import inline, kernel
+from dnarchive.lab.channel import MAX_ERROR_RATE, Channel
+from dnarchive.lab.qualities import AFTER_DELETION, INSERTED, STYLES, SUBSTITUTED, add_scores, score_table
+from dnarchive.reads.batch import ReadBatch
+
+GRADES = 32  # levels of error rate among reads, equally common
+WORST_READ = 0.9  # the error rate that no grade exceeds, so that its chances stay below 1
+# An aligner takes an insertion near a deletion for substitutions. Both figures are fitted at 6 and 11% errors.
+HIDING_REACH = 3.8  # bases within which that happens
+SUBSTITUTIONS_PER_HIDDEN_PAIR = 0.8
+COPY_BLOCK = 32  # bases in a vector register
+NEVER = 1e18  # a gap between errors that is longer than any batch, yet fits 64 bits
+
+# Relative chance of losing the base that makes a run 1, 2, ... long. With the other deletions of the nanopore preset,
+# runs of 1 to 6 lose a base in 1.7, 3.7, 8.5, 18, 35 and 67% of reads, as measured. The last entry is for longer runs.
+_RUN_LOSS = np.array([0, 0, 0.009, 0.038, 0.093, 0.198, 0.48, 0.1])
+_RUN_LOSS_IN_RANDOM_DNA = float(_RUN_LOSS[1:] @ (0.75 * 0.25 ** np.arange(len(_RUN_LOSS) - 1)))
+# The length of a run, by a bit for each of the last eight bases that repeats the one before it.
+_RUN_OF_REPEATS = np.array([min((bits ^ (bits + 1)).bit_length(), len(_RUN_LOSS) - 1) for bits in range(256)])
+MAX_RUN_LOSS = 0.95  # keeps the hazard finite
+
+
+class Mutator:
+    """The errors of a channel. `sample` shows how common long runs are, so that deletions total what was asked."""
+
+    def __init__(self, channel: Channel, sample: ReadBatch) -> None:
+        self._channel = channel = _with_hidden_errors(channel) if channel.aligned else channel
+        self._grades = _grades(channel)
+        self._run_loss, self._shortened = _run_loss(channel, sample)
+        self._scores = score_table(channel, self._grades)
+        self._mate_scores = score_table(channel, self._grades, noticed_only=True)
+        style = STYLES[channel.qualities]
+        self._rates = np.array([channel.substitution, channel.insertion, channel.deletion - self._shortened])
+        self._rates = np.maximum(self._rates, 0) / (1 - self._shortened)
+        self._shared_rates = self._rates * [style.blind_substitutions, style.blind_insertions, 1]
+
+    def read(self, molecules: ReadBatch, rng: np.random.Generator) -> ReadBatch:
+        """One read of each molecule, with all the channel's errors, and qualities."""
+        reads, grade = self._edit(self._shorten(molecules, rng), self._rates, rng)
+        add_scores(reads, grade, self._scores, rng)
+        return reads
+
+    def damage(self, molecules: ReadBatch, rng: np.random.Generator) -> ReadBatch:
+        """The errors that lie in the molecule itself, which both mates of a pair will show."""
+        return self._edit(self._shorten(molecules, rng), self._shared_rates, rng)[0]
+
+    def read_damaged(self, molecules: ReadBatch, rng: np.random.Generator) -> ReadBatch:
+        """One read of each damaged molecule, with the rest of the errors, and qualities."""
+        rates = (self._rates - self._shared_rates) / (1 + self._shared_rates[1] - self._shared_rates[2])
+        reads, grade = self._edit(molecules, np.minimum(rates, WORST_READ / self._grades.max()), rng)
+        add_scores(reads, grade, self._mate_scores, rng)
+        return reads
+
+    def _shorten(self, molecules: ReadBatch, rng: np.random.Generator) -> ReadBatch:
+        if not self._shortened:
+            return molecules
+        symbols, offsets = np.empty_like(molecules.symbols), np.zeros_like(molecules.offsets)
+        hazards = -np.log1p(-self._run_loss)[_RUN_OF_REPEATS]
+        _shorten_runs(molecules.symbols, molecules.offsets, hazards, _seed(rng), symbols, offsets)
+        return ReadBatch(symbols[: offsets[-1]], offsets)
+
+    def _edit(self, molecules: ReadBatch, rates: np.ndarray, rng: np.random.Generator) -> tuple[ReadBatch, np.ndarray]:
+        """Edited molecules, whose symbols are marked with what happened to them, and the grade of each."""
+        channel = self._channel
+        substituted, inserted, deleted = np.outer(rates, self._grades)
+        # A step copies a base, substitutes it, inserts one or deletes a burst. These count steps per base.
+        events = np.cumsum([substituted, inserted, deleted / channel.mean_burst], axis=0)
+        steps = events[2] + 1 - substituted - deleted
+        hazard = np.maximum(-np.log1p(-events[2] / steps), 1 / NEVER)
+        chances = np.column_stack([1 / hazard, *(events[:2] / np.maximum(events[2], 1 / NEVER))])
+        grade = rng.integers(0, len(self._grades), len(molecules))
+        room = int((len(molecules.symbols) + 100) * (1.1 + 2 * inserted.max()))
+        symbols, offsets = np.empty(room, np.uint8), np.zeros_like(molecules.offsets)
+        bursts = np.array([channel.burst, channel.burst if channel.long_burst is None else channel.long_burst], float)
+        _make_errors(molecules.symbols, molecules.offsets, grade, chances, bursts, _seed(rng), symbols, offsets)
+        return ReadBatch(symbols[: offsets[-1]], offsets), grade
+
+
+def _with_hidden_errors(channel: Channel) -> Channel:
+    """The rates at which errors must be made for an aligner to count the channel's."""
+    insertion, deletion = channel.insertion, channel.deletion
+    pairs = HIDING_REACH * insertion * deletion / max(0.5, 1 - HIDING_REACH * (insertion + deletion))
+    pairs = min(pairs, (MAX_ERROR_RATE - channel.error_rate) / 4)
+    substitution = max(0, channel.substitution - SUBSTITUTIONS_PER_HIDDEN_PAIR * pairs)
+    return channel.changed(substitution=substitution, insertion=insertion + pairs, deletion=deletion + pairs)
+
+
+def _grades(channel: Channel) -> np.ndarray:
+    """Factors on the error rates: quantiles of a log-normal distribution, with a mean of 1."""
+    if not channel.read_spread or not channel.error_rate:
+        return np.ones(1)
+    normal = NormalDist(0, math.sqrt(math.log1p(channel.read_spread**2)) or 1 / NEVER)
+    grades = np.exp([normal.inv_cdf((grade + 0.5) / GRADES) for grade in range(GRADES)])
+    grades /= grades.mean()
+    excess, allowed = grades.max() - 1, WORST_READ / channel.error_rate - 1
+    return 1 + (grades - 1) * allowed / max(excess, allowed)
+
+
+def _run_loss(channel: Channel, sample: ReadBatch) -> tuple[np.ndarray, float]:
+    """The chance of losing a base by its place in a run, and the share of the sample's bases so lost."""
+    chances = _RUN_LOSS * (channel.deletion * channel.homopolymer / _RUN_LOSS_IN_RANDOM_DNA)
+    if not chances.any() or not len(sample.symbols):
+        return chances, 0.0
+    chances = np.minimum(chances, MAX_RUN_LOSS)
+    places = np.arange(len(sample.symbols))
+    run_starts = np.maximum.accumulate(np.where(np.diff(sample.symbols, prepend=255) != 0, places, 0))
+    lost = float(chances[np.minimum(places - run_starts + 1, len(chances) - 1)].mean())
+    return chances * channel.deletion / max(lost, channel.deletion), min(lost, channel.deletion)
+
+
+def _seed(rng: np.random.Generator) -> int:
+    return int(rng.integers(1 << 63))
+
+
+@inline
+def _uniform(state: np.uint64) -> tuple[np.uint64, float]:
+    """The generator's next state, and a number in (0, 1]."""
+    state = mix_word(state)
+    return state, (int(np.int64(state >> np.uint64(11))) + 1) * 2.0**-53
+
+
+@kernel
+def _shorten_runs(
+    source: np.ndarray, starts: np.ndarray, hazards: np.ndarray, seed: int, target: np.ndarray, ends: np.ndarray
+) -> None:
+    """Each base spends its hazard from an exponential budget, and the one that exhausts it is lost.
+
+    `hazards` is indexed as _RUN_OF_REPEATS is, which needs no branch.
+    """
+    written = 0
+    state, draw = _uniform(np.uint64(seed))
+    budget = -math.log(draw)
+    for read in range(len(starts) - 1):
+        repeats, last = 0, -1
+        for at in range(starts[read], starts[read + 1]):
+            base = source[np.uint64(at)] & 3
+            repeats = 2 * repeats + (base == last)
+            last = base
+            budget -= hazards[repeats & 0xFF]
+            if budget < 0:
+                state, draw = _uniform(state)
+                budget = -math.log(draw)
+            else:
+                target[np.uint64(written)] = base
+                written += 1
+        ends[read + 1] = written
+
+
+@kernel
+def _make_errors(
+    source: np.ndarray,
+    starts: np.ndarray,
+    grade: np.ndarray,
+    chances: np.ndarray,
+    bursts: np.ndarray,
+    seed: int,
+    target: np.ndarray,
+    ends: np.ndarray,
+) -> None:
+    """Copy a geometric number of bases, make one error, and repeat.
+
+    chances[grade] holds the scale of that gap, then the cumulative shares of substitutions and insertions.
+    """
+    written = 0
+    state = np.uint64(seed)
+    for read in range(len(grade)):
+        scale, substitution, insertion = chances[grade[read], 0], chances[grade[read], 1], chances[grade[read], 2]
+        at, end = starts[read], starts[read + 1]
+        mark = 0
+        while at < end:
+            state, draw = _uniform(state)
+            gap = int(min(-math.log(draw) * scale, float(end - at)))
+            # Whole blocks, where there is room, spare a loop whose length the processor cannot foresee.
+            copied = min((gap // COPY_BLOCK + 1) * COPY_BLOCK, len(source) - at)
+            for i in range(copied):
+                target[np.uint64(written + i)] = source[np.uint64(at + i)] & 3
+            target[written] |= mark
+            at += gap
+            written += gap
+            if at == end:
+                break
+            state, kind = _uniform(state)
+            state, draw = _uniform(state)
+            mark = 0
+            if kind <= substitution:
+                target[written] = (source[at] + math.ceil(3 * draw)) & 3 | SUBSTITUTED << QUALITY_SHIFT
+                at += 1
+                written += 1
+            elif kind > insertion:
+                mark = AFTER_DELETION << QUALITY_SHIFT
+                at += 1
+                going_on = bursts[0]
+                while draw <= going_on:
+                    at += 1
+                    going_on = bursts[1]
+                    state, draw = _uniform(state)
+            elif written + len(source) - at < len(target):
+                target[written] = math.ceil(4 * draw) & 3 | INSERTED << QUALITY_SHIFT
+                written += 1
+        ends[read + 1] = written

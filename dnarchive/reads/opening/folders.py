@@ -1,0 +1,59 @@
+"""The files that the user's paths stand for, each once."""
+
+import os
+import stat
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from dnarchive.errors import DnarchiveError
+from dnarchive.escaping import printable
+from dnarchive.reads.faults import Faults
+from dnarchive.reads.opening.byte_stream import STDIN
+
+DESCRIPTOR_PATHS = ("/dev/stdin", "/dev/fd/", "/proc/self/fd/")  # only this process can read them, and only once
+
+
+@dataclass(frozen=True)
+class ListedFile:
+    path: str
+    size: int | None  # None for a stream
+    explicit: bool  # named by the user, not found in a folder
+
+
+def list_files(paths: Sequence[str | Path], skipped: Faults) -> list[ListedFile]:
+    seen: set[object] = set()
+    files = []
+    for path in map(str, paths):
+        if path == STDIN:
+            files += [] if STDIN in seen else [ListedFile(STDIN, None, True)]
+            seen.add(STDIN)
+            continue
+        try:
+            files += _walk(path, True, seen, skipped)
+        except OSError as error:
+            raise DnarchiveError(
+                f"Cannot read {printable(path)}: {error.strerror}. Check the path and its permissions."
+            ) from None
+    return files
+
+
+def _walk(path: str, explicit: bool, seen: set[object], skipped: Faults) -> Iterator[ListedFile]:
+    status = os.stat(path)
+    # Some network drives give every file the number 0.
+    identity = (status.st_dev, status.st_ino) if status.st_ino else os.path.realpath(path)
+    if identity in seen:
+        return
+    seen.add(identity)
+    if stat.S_ISDIR(status.st_mode):
+        for name in sorted(os.listdir(path)):
+            try:
+                yield from _walk(os.path.join(path, name), False, seen, skipped)
+            except OSError as error:
+                skipped.warn(f"{os.path.join(path, name)}: {error.strerror}.")
+    elif stat.S_ISREG(status.st_mode) and not path.startswith(DESCRIPTOR_PATHS):
+        yield ListedFile(path, status.st_size, explicit)
+    elif explicit:
+        yield ListedFile(path, None, True)
+    else:
+        skipped.warn(f"{path}: it is not a regular file.")

@@ -1,0 +1,1 @@
+"""From records to batches of reads, in which two mates are one read."""

@@ -1,0 +1,122 @@
+"""The fast path, for chunks of strictly four-line FASTQ or two-line FASTA. It declines anything else.
+
+One kernel finds the lines and gathers the bases and the qualities into two flat arrays. Another checks and converts
+them in a single loop, which the compiler vectorises; a loop a read would spend most of its time on remainders.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import types
+
+from dnarchive.bases import QUALITY_BINS, QUALITY_SHIFT, UNKNOWN
+from dnarchive.jit import bare_kernel, inline
+from dnarchive.reads.batch import ReadBatch
+from dnarchive.reads.parsing.quality import HIGHEST_LETTER, LOWEST_LETTER, QualityScale
+from dnarchive.reads.parsing.records import Records
+
+MIN_CHUNK_BYTES = 1 << 19  # Biopython parses less than this sooner than the kernels load
+MIN_MEAN_RECORD_BYTES = 32  # sizes the tables; a chunk of shorter records is declined
+LF, CR, AT, PLUS, GREATER = b"\n\r@+>"
+
+_memchr: Any = types.ExternalFunction("memchr", types.uintp(types.uintp, types.intc, types.uintp))
+_memcpy: Any = types.ExternalFunction("memcpy", types.uintp(types.uintp, types.uintp, types.uintp))
+_memcmp: Any = types.ExternalFunction("memcmp", types.intc(types.uintp, types.uintp, types.uintp))
+
+
+def parse_regular(text: bytes, last: bool, scale: QualityScale | None) -> tuple[Records, int] | None:
+    """The whole records that `text` starts with, and the bytes that they take. No `scale` means FASTA."""
+    room = len(text) // MIN_MEAN_RECORD_BYTES + 1
+    letters = np.empty(len(text) // 2 if scale else len(text), np.uint8)
+    qualities = np.empty(len(letters) if scale else 0, np.uint8)
+    offsets, titles = np.empty(room + 1, np.int64), np.empty((room, 2), np.int64)
+    count, used = _gather(np.frombuffer(text, np.uint8), bool(scale), last, letters, qualities, offsets, titles)
+    if count <= 0 or (last and text[used:].strip()):
+        return None
+    letters, qualities = letters[: offsets[count]], qualities[: offsets[count]]
+    if not _convert_bases(letters):
+        return None
+    if scale:
+        if len(qualities) and not LOWEST_LETTER <= qualities.min() <= qualities.max() <= HIGHEST_LETTER:
+            return None
+        _add_qualities(letters, scale.as_phred33(qualities))
+    return Records(ReadBatch(letters, offsets[: count + 1].copy()), text, titles[:count]), used
+
+
+@inline
+def _line(text: np.ndarray, start: int) -> tuple[int, int]:
+    """Where the line ends, without its CR, and where the next starts: past the text's end if there is no LF."""
+    if start >= len(text):
+        return start, len(text) + 1
+    found = _memchr(text.ctypes.data + np.uintp(start), LF, len(text) - start)
+    if found == 0:
+        return start, len(text) + 1
+    end = int(np.int64(found - text.ctypes.data))
+    return (end - 1 if end > start and text[end - 1] == CR else end), end + 1
+
+
+@bare_kernel
+def _gather(
+    text: np.ndarray,
+    fastq: bool,
+    last: bool,
+    letters: np.ndarray,
+    qualities: np.ndarray,
+    offsets: np.ndarray,
+    titles: np.ndarray,
+) -> tuple[int, int]:
+    """The number of whole records and their bytes, or -1 records if one is irregular."""
+    address = np.int64(text.ctypes.data)
+    count = start = filled = offsets[0] = 0
+    while True:
+        title_end, bases = _line(text, start)
+        bases_end, following = _line(text, bases)
+        length = bases_end - bases
+        if fastq:
+            plus = following
+            plus_end, scores = _line(text, plus)
+            scores_end, following = _line(text, scores)
+        # A FASTA record is only known to be whole once the next one starts.
+        if following > len(text) or (following == len(text) and not (fastq or last)):
+            return count, start
+        if count == len(titles) or text[start] != (AT if fastq else GREATER):
+            return -1, 0
+        if fastq:
+            if text[plus] != PLUS or scores_end - scores != length:
+                return -1, 0
+            caption = plus_end - plus - 1
+            if caption and (
+                caption != title_end - start - 1 or _memcmp(address + start + 1, address + plus + 1, caption)
+            ):
+                return -1, 0
+            _memcpy(np.int64(qualities.ctypes.data) + filled, address + scores, length)
+        elif following < len(text) and text[following] != GREATER:
+            return -1, 0
+        _memcpy(np.int64(letters.ctypes.data) + filled, address + bases, length)
+        titles[count, 0], titles[count, 1] = start + 1, title_end
+        filled += length
+        count += 1
+        offsets[count] = filled
+        start = following
+
+
+@bare_kernel
+def _convert_bases(letters: np.ndarray) -> bool:
+    """Letters become codes, in place. False if one is not allowed in a sequence."""
+    foreign = np.uint8(0)
+    for i in range(len(letters)):
+        upper = np.uint8(letters[i] & 0xDF)
+        foreign = np.uint8(foreign | np.uint8((np.uint8(upper - 65) > 25) & (np.uint8(letters[i] - 45) > 1)))
+        code = np.uint8(UNKNOWN)
+        code = np.uint8(0) if upper == 65 else code
+        code = np.uint8(1) if upper == 67 else code
+        code = np.uint8(2) if upper == 71 else code
+        letters[i] = np.uint8(3) if np.uint8(upper | 1) == 85 else code  # T or U
+    return bool(foreign == 0)
+
+
+@bare_kernel
+def _add_qualities(symbols: np.ndarray, phred33: np.ndarray) -> None:
+    for i in range(len(symbols)):
+        quality_bin = np.uint8(np.uint8(phred33[i] - (LOWEST_LETTER - 2)) >> 1)
+        symbols[i] |= np.uint8(min(quality_bin, np.uint8(QUALITY_BINS - 1)) << QUALITY_SHIFT)

@@ -1,0 +1,112 @@
+"""FASTQ through Biopython, which is started again at the next record after each one that it rejects."""
+
+import io
+import re
+from collections.abc import Iterator
+
+from dnarchive.reads.faults import Faults
+from dnarchive.reads.parsing import fast_path
+from dnarchive.reads.parsing.quality import QualityScale
+from dnarchive.reads.parsing.records import SEQUENCE_CLASS, Records
+
+# A title, bases and a plus line. The title need not start a line: damage may have taken the line break.
+RECORD = re.compile(rf"@[^@\n]*+\n\s*+[{SEQUENCE_CLASS}][{SEQUENCE_CLASS}\s]*+(?<=\n)\+")
+_NO_BASE = re.compile(f"[^{SEQUENCE_CLASS}]")
+_NO_QUALITY = re.compile("[^!-~]")
+_BLANK = re.compile(r"\s*")
+MAX_FAULT_LETTERS = 200  # Biopython quotes the title, which may be of any length
+
+Record = tuple[str, str, str]  # title, bases, qualities
+
+
+class FastqParser:
+    def __init__(self, faults: Faults) -> None:
+        self.line = 1  # the number of the first line not yet parsed
+        self._faults = faults
+        self._scale = QualityScale()
+
+    def parse(self, chunk: bytes, last: bool) -> tuple[Records, bytes]:
+        """The whole records of `chunk`, and the rest, which the next chunk is to start with."""
+        if len(chunk) >= fast_path.MIN_CHUNK_BYTES and (parsed := fast_path.parse_regular(chunk, last, self._scale)):
+            self.line += 4 * len(parsed[0])
+            return parsed[0], chunk[parsed[1] :]
+        whole_lines = chunk.rfind(b"\n") + 1
+        text = chunk[:whole_lines].decode("latin-1").replace("\xef\xbb\xbf@", "@")  # marks inside joined files
+        found, used = self._parse_text(text, last)
+        titles, sequences, qualities = zip(*found, strict=True) if found else ((), (), ())
+        records = Records.of_strings(sequences, titles, "".join(qualities), self._scale)
+        return records, text[used:].encode("latin-1") + chunk[whole_lines:]
+
+    def _parse_text(self, text: str, last: bool) -> tuple[list[Record], int]:
+        found: list[Record] = []
+        handle = io.StringIO(text, newline="\n")
+        start = counted = 0
+        while (start := _after_blanks(text, start)) < len(text):
+            handle.seek(start)
+            try:
+                for record in _checked_records(handle):
+                    if handle.tell() == len(text) and not last:
+                        break  # more of its qualities may follow
+                    found.append(record)
+                    # Biopython has already taken the next title.
+                    start = text.rfind("\n", 0, handle.tell() - 1) + 1
+                else:
+                    start = len(text)
+                break
+            except ValueError as error:
+                if handle.tell() == len(text) and not last and not RECORD.search(text, text.index("\n", start)):
+                    break  # the next chunk may complete it
+                self.line += text.count("\n", counted, start)
+                counted = start
+                whole = _record_before_junk(text, start)
+                found += whole
+                outcome = "The read is used, and the lines after it are skipped." if whole else "It is skipped."
+                fault = str(error)[:MAX_FAULT_LETTERS].rstrip(".")
+                self._faults.warn(f"damaged FASTQ record. {fault}. {outcome}", f"line {self.line:,}")
+                start = _next_record(text, start, last)
+                if not (last or RECORD.match(text, start)):
+                    break
+        self.line += text.count("\n", counted, start)
+        return found, start
+
+
+def _checked_records(handle: io.StringIO) -> Iterator[Record]:
+    """Biopython's iterator, with the check of the letters that it leaves to its callers."""
+    from Bio.SeqIO.QualityIO import FastqGeneralIterator
+
+    for record in FastqGeneralIterator(handle):
+        _, bases, qualities = record
+        if not (bases.isascii() and bases.isalpha()) and (wrong := _NO_BASE.search(bases)):
+            raise ValueError(f"Invalid character {wrong[0]!a} in the sequence")
+        if wrong := _NO_QUALITY.search(qualities):
+            raise ValueError(f"Invalid character {wrong[0]!a} in the qualities")
+        yield record
+
+
+def _after_blanks(text: str, start: int) -> int:
+    blanks = _BLANK.match(text, start)
+    return blanks.end() if blanks else start
+
+
+def _record_before_junk(text: str, start: int) -> list[Record]:
+    """The record at `start`, if its only fault is that Biopython took the lines after it for more qualities."""
+    if not (head := RECORD.match(text, start)):
+        return []
+    missing = len("".join(text[text.index("\n", start) : head.end() - 1].split()))
+    end = text.index("\n", head.end()) + 1
+    while missing > 0 and (end := _after_blanks(text, end)) < len(text):
+        line = text[end : text.index("\n", end) + 1]
+        missing -= len(line.rstrip())
+        end += len(line)
+    try:
+        return list(_checked_records(io.StringIO(text[start:end], newline="\n")))
+    except ValueError:
+        return []
+
+
+def _next_record(text: str, damaged: int, last: bool) -> int:
+    after = text.index("\n", damaged) if text[damaged] == "@" else damaged
+    if found := RECORD.search(text, after):
+        return found.start()
+    unfinished = text.rfind("@", after)
+    return len(text) if last or unfinished < 0 else unfinished

@@ -1,0 +1,62 @@
+"""One sequence a row: bare lines of bases, and order sheets saved as text.
+
+A sheet's sequence is the cell that holds bases, so its separator, quotes, title rows and column order do not matter.
+"""
+
+import re
+
+from dnarchive.reads.faults import Faults
+from dnarchive.reads.parsing.records import Records
+
+MIN_CELL_BASES = 40  # longer than the indexes and adapters in a sample sheet, and shorter than any payload
+MAX_TITLE_ROWS = 20  # a file whose first sequence comes later is some report that quotes sequences
+
+_BASES = re.compile(r"[ACGTURYSWKMBDHVN.\-]++", re.IGNORECASE | re.ASCII)
+_CELL_BORDER = re.compile(r"""[,;\t|"'=]""")
+_HEADER = re.compile(r"""(^|[,;\t|"])\s*sequence\s*($|[,;\t|"])""", re.IGNORECASE)
+_SOME_BASES = re.compile("[ACGT]{20}", re.IGNORECASE)
+_FILLED = re.compile(r"""[^,;|"'\s]""")
+
+
+def sequence_in(row: str) -> str:
+    """The row's sequence, or nothing."""
+    if _BASES.fullmatch(bare := row.strip()):
+        return bare
+    cells = ("".join(cell.replace("\xc2\xa0", " ").split()) for cell in _CELL_BORDER.split(row))
+    return max((cell for cell in cells if len(cell) >= MIN_CELL_BASES and _BASES.fullmatch(cell)), key=len, default="")
+
+
+def is_mostly_bases(sequence: str) -> bool:
+    return 2 * sum(map(sequence.upper().count, "ACGTUN")) > len(sequence)
+
+
+def holds_rows(head: str) -> bool:
+    """Whether sequences start near the top of `head`, and fill most of its rows from there."""
+    found = [is_mostly_bases(sequence_in(row)) for row in head.split("\n") if _FILLED.search(row)]
+    if not any(found[: MAX_TITLE_ROWS + 1]):
+        return False
+    return 2 * sum(found) >= len(found) - found.index(True)
+
+
+class RowParser:
+    def __init__(self, faults: Faults) -> None:
+        self.line = 1  # the number of the first line not yet parsed
+        self._faults = faults
+        self._in_body = False  # past the title rows
+
+    def parse(self, chunk: bytes, last: bool) -> tuple[Records, bytes]:
+        """The sequences in the whole lines of `chunk`, and the rest, which the next chunk is to start with."""
+        *rows, rest = chunk.decode("latin-1").split("\n")
+        sequences = []
+        for number, row in enumerate(rows, self.line):
+            if not _FILLED.search(row):
+                continue
+            if sequence := sequence_in(row):
+                sequences.append(sequence)
+                self._in_body = True
+            elif _HEADER.search(row):
+                self._in_body = True
+            elif (self._in_body or _SOME_BASES.search(row)) and not row.startswith("#"):
+                self._faults.warn("this row holds no valid sequence. It is skipped.", f"line {number:,}")
+        self.line += len(rows)
+        return Records.of_strings(sequences), rest.encode("latin-1")
