@@ -1,20 +1,17 @@
-"""How kernels are compiled: cached on disk, and without the GIL so that threads share the cores.
-
-Numba keeps its cache in NUMBA_CACHE_DIR, else beside the source, else in the user's cache folder.
-"""
+"""How kernels are compiled: cached on disk, and without the GIL so that threads share the cores."""
 
 import sys
 from collections.abc import Callable
-from contextlib import suppress
 from importlib import import_module
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba import extending
-from numba.core import caching, event
+from numba.core import event
 
 from dnarchive import compiling
+from dnarchive.kernel_cache import cache_for
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -41,25 +38,15 @@ def bare_kernel(function: Function) -> Function:
 
 def _compile(function: Function, **options: Any) -> Function:
     dispatcher: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    try:
-        dispatcher._cache = _OptionalCache(function)  # as cache=True would, with a gentler class
-        _is_cached[dispatcher] = True
-    except RuntimeError:  # no folder is writable
-        _is_cached[dispatcher] = False
+    if cache := cache_for(function):
+        dispatcher._cache = cache  # where cache=True would put numba's own
+    _is_cached[dispatcher] = cache is not None
     return cast(Function, dispatcher)
 
 
 def inline(function: Function) -> Function:
     """Compile a small helper that only kernels call. LLVM copies it into each caller."""
     return cast(Function, numba.njit(nogil=True, error_model="numpy", forceinline=True)(function))
-
-
-class _OptionalCache(caching.FunctionCache):
-    """A cache that a full disk cannot turn into a failure."""
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(OSError):
-            super().save_overload(sig, data)
 
 
 class _CompileListener(event.Listener):

@@ -1,0 +1,89 @@
+"""The kernel cache, on a copy of the package that the tests upgrade."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import dnarchive
+from dnarchive.kernel_cache import KEPT_SOURCES
+
+HELPER = "from dnarchive.jit import inline\n@inline\ndef factor(): return {}\n"
+KERNEL = """
+from dnarchive.jit import kernel
+from dnarchive.codes.helper import factor
+@kernel
+def scale(x): return factor() * x
+"""
+PROGRAM = """
+import dnarchive.jit
+{}
+from dnarchive.probe import scale
+print(scale(10), "cached" if scale.stats.cache_hits else "compiled")
+"""
+
+
+class Install:
+    def __init__(self, folder, cache_dir):
+        self.folder, self.package = folder, folder / "dnarchive"
+        self.environment = os.environ | {"NUMBA_CACHE_DIR": cache_dir and str(folder / cache_dir)}
+        shutil.copytree(Path(dnarchive.__file__).parent, self.package, ignore=shutil.ignore_patterns("__pycache__"))
+        (self.package / "probe.py").write_text(KERNEL)
+        self.upgrade(2)
+
+    def upgrade(self, factor):
+        """Changes what the kernel calls. Neither the kernel's own file, nor any size or time, shows it."""
+        helper = self.package / "codes/helper.py"
+        helper.write_text(HELPER.format(factor))
+        os.utime(helper, (1.7e9, 1.7e9))
+
+    def run(self, meanwhile="", **variables):
+        command, environment = [sys.executable, "-B", "-c", PROGRAM.format(meanwhile)], self.environment | variables
+        return subprocess.check_output(command, cwd=self.folder, env=environment, text=True).strip()
+
+    def cached_files(self):
+        return {path: path.read_bytes() for path in self.folder.rglob("*.nb[ci]")}
+
+
+@pytest.fixture
+def install(tmp_path):
+    return Install(tmp_path, "shared")
+
+
+@pytest.mark.parametrize("cache_dir", ["", "shared"], ids=["beside the source", "in NUMBA_CACHE_DIR"])
+def test_a_change_in_another_file_is_noticed(tmp_path, cache_dir):
+    install = Install(tmp_path, cache_dir)
+    assert [install.run(), install.run()] == ["20 compiled", "20 cached"]
+    install.upgrade(3)
+    assert [install.run(), install.run()] == ["30 compiled", "30 cached"]
+
+
+def test_an_upgrade_under_a_running_process_leaves_nothing_behind(install):
+    assert install.run(f"open('dnarchive/codes/helper.py', 'w').write({HELPER.format(3)!r})") == "30 compiled"
+    install.upgrade(2)
+    assert install.run() == "20 compiled"
+
+
+def test_two_processors_never_write_the_same_file(install):
+    install.run()
+    first = install.cached_files()
+    assert install.run(NUMBA_CPU_NAME="generic") == "20 compiled"
+    both = install.cached_files()
+    assert len(both) == 2 * len(first) > 0 and first.items() <= both.items()
+    assert [install.run(), install.run(NUMBA_CPU_NAME="generic")] == ["20 cached", "20 cached"]
+
+
+def test_only_the_oldest_kernels_are_removed(install):
+    install.run()
+    one_version = install.cached_files()
+    foreign = next(iter(one_version)).with_name("other.function-1.py311.nbi")
+    foreign.touch()
+    for factor in range(3, 3 + KEPT_SOURCES):
+        install.upgrade(factor)
+        install.run()
+    assert foreign.exists() and len(install.cached_files()) == KEPT_SOURCES * len(one_version) + 1
+    install.upgrade(3)
+    assert install.run() == "30 cached"
