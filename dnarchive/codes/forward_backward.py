@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dnarchive.codes.lanes import LANES, aligned_zeros, load, splat, store
-from dnarchive.codes.noise import EDGE_REACH, Noise, Windows
+from dnarchive.codes.noise import EDGE_REACH, Noise
+from dnarchive.codes.windows import WindowArrays, Windows
 from dnarchive.jit import bare_kernel
 
 TINY = 1e-15  # keeps products of two coefficients clear of denormal numbers, which are slow
@@ -25,6 +26,19 @@ class Trellis(NamedTuple):
     edge: np.ndarray  # (2, band + 2 guards + 1, LANES): the previous and the current row
 
 
+class ErrorModel(NamedTuple):
+    """What forward-backward needs of a `Noise`."""
+
+    emission: np.ndarray
+    edges: np.ndarray
+    insertion: float
+    deletion: float
+
+    @staticmethod
+    def of(noise: Noise) -> "ErrorModel":
+        return ErrorModel(noise.emission, noise.edges, float(noise.insertion), float(noise.deletion))
+
+
 def make_trellis(length: int, width: int, band: int, read_length: float) -> Trellis:
     """For windows of `width`, with a band that follows a centred read of `read_length` bases."""
     band = min(band, width - 1)
@@ -35,11 +49,10 @@ def make_trellis(length: int, width: int, band: int, read_length: float) -> Trel
 
 
 @bare_kernel
-def load_lane(
-    trellis: Trellis, lane: int, row: np.ndarray, span: np.ndarray, kinds: np.ndarray, table: np.ndarray,
-    edges: np.ndarray,
-) -> None:  # fmt: skip
-    """Put one window into one lane. `table` and `edges` are those of a Noise."""
+def load_lane(trellis: Trellis, lane: int, windows: WindowArrays, window: int, errors: ErrorModel) -> None:
+    """Put one window into one lane."""
+    row, span, kinds = windows.rows[window], windows.spans[window], windows.edges[window]
+    table, edges = errors.emission, errors.edges
     emission, first, last = trellis.emission, trellis.first, trellis.last
     for j in range(len(row)):
         symbol = row[j]
@@ -131,12 +144,12 @@ def symbol_likelihoods(windows: Windows, priors: np.ndarray, noise: Noise, band:
     priors = np.broadcast_to(priors, (len(windows), length, 4))
     trellis = make_trellis(length, windows.rows.shape[1], band, noise.read_length(length))
     likelihoods = np.empty(priors.shape, np.float32)
+    arrays, errors = windows.arrays, ErrorModel.of(noise)
     for start in range(0, len(windows), LANES):
         reads = range(start, min(start + LANES, len(windows)))
         for lane, read in enumerate(reads):
-            row, span, kinds = windows.rows[read], windows.spans[read], windows.edges[read]
-            load_lane(trellis, lane, row, span, kinds, noise.emission, noise.edges)
+            load_lane(trellis, lane, arrays, read, errors)
         trellis.prior[:, :, : len(reads)] = priors[start : reads.stop].transpose(1, 2, 0)
-        forward_backward(trellis, float(noise.insertion), float(noise.deletion))
+        forward_backward(trellis, errors.insertion, errors.deletion)
         likelihoods[start : reads.stop] = trellis.extrinsic[:, :, : len(reads)].transpose(2, 0, 1)
     return likelihoods

@@ -1,82 +1,30 @@
-"""A numba type for 16 floats in one SIMD value. LLVM maps it to whatever registers the processor has.
+"""Sixteen floats in one SIMD value.
 
 The functions here exist only inside kernels. Arrays that they touch are C-contiguous float32.
 """
 
 import operator
-from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import models, overload, register_model
 
+from dnarchive.codes.vector_type import LANES, VectorType, shuffle
 from dnarchive.jit import inline, intrinsic
 
-LANES = 16
-_FLOATS = ir.VectorType(ir.FloatType(), LANES)
+Lanes: TypeAlias = Any  # such a value in a kernel's annotations; Python has no type for it
+
+_lanes = VectorType(types.float32)
+_FLOATS = _lanes.llvm
 _INTEGERS = ir.VectorType(ir.IntType(32), LANES)
 _ZEROS = ir.Constant(_FLOATS, None)
 
-
-class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="Lanes")
-
-
-_lanes = _LanesType()
-
-
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _FLOATS)
-
-
-def _shuffle(builder: Any, left: Any, right: Any, order: Sequence[int]) -> Any:
-    return builder.shuffle_vector(left, right, ir.Constant(_INTEGERS, list(order)))
-
-
-def _as_lanes(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    """A number stands for itself in every lane."""
-    if kind == _lanes:
-        return value
-    first = builder.insert_element(_ZEROS, context.cast(builder, value, kind, types.float32), ir.IntType(32)(0))
-    return _shuffle(builder, first, _ZEROS, [0] * LANES)
-
-
-def _lanewise(emit: Callable[..., Any], *kinds: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return emit(builder, *(_as_lanes(context, builder, *pair) for pair in zip(values, kinds, strict=True)))
-
-    return _lanes(*kinds), generate
-
-
-def _unary(emit: Callable[..., Any]) -> Any:
-    return intrinsic(lambda typing, a: _lanewise(emit, a))
-
-
-def _binary(emit: Callable[..., Any]) -> Any:
-    return intrinsic(lambda typing, a, b: _lanewise(emit, a, b))
-
-
-def _define_operator(symbols: Sequence[Any], instruction: str) -> None:
-    apply = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",)))
-
-    def implementation(a, b):  # type: ignore[no-untyped-def]  # numba compares this signature with the lambda's
-        return apply(a, b)
-
-    implementation.__qualname__ = f"lanes_{instruction}"  # cached kernels are linked by name
-    for symbol in symbols:
-        overload(symbol)(lambda a, b: implementation if _lanes in (a, b) else None)
-
-
-_define_operator((operator.add, operator.iadd), "fadd")
-_define_operator((operator.sub, operator.isub), "fsub")
-_define_operator((operator.mul, operator.imul), "fmul")
-_define_operator((operator.truediv,), "fdiv")
+_lanes.define_operator((operator.add, operator.iadd), "fadd", ["contract"])
+_lanes.define_operator((operator.sub, operator.isub), "fsub", ["contract"])
+_lanes.define_operator((operator.mul, operator.imul), "fmul", ["contract"])
+_lanes.define_operator((operator.truediv,), "fdiv", ["contract"])
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -107,15 +55,10 @@ def load(typing: Any, array: Any, index: Any) -> Any:
 @intrinsic
 def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        lanes = _as_lanes(context, builder, values[2], value)
+        lanes = _lanes.broadcast(context, builder, values[2], value)
         builder.store(lanes, _address(context, builder, signature, values), align=4)
 
     return (types.void(array, index, value), generate) if _holds_lanes(array) else None
-
-
-@intrinsic
-def lane(typing: Any, value: Any, number: Any) -> Any:
-    return types.float32(_lanes, number), lambda context, builder, signature, values: builder.extract_element(*values)
 
 
 def _select(builder: Any, a: Any, b: Any, if_less: Any, otherwise: Any) -> Any:
@@ -124,11 +67,11 @@ def _select(builder: Any, a: Any, b: Any, if_less: Any, otherwise: Any) -> Any:
 
 @intrinsic
 def where_less(typing: Any, a: Any, b: Any, if_less: Any, otherwise: Any) -> Any:
-    return _lanewise(_select, a, b, if_less, otherwise)
+    return _lanes.lanewise(_select, a, b, if_less, otherwise)
 
 
 def _pair_sums(builder: Any, a: Any, b: Any) -> Any:
-    return builder.fadd(*(_shuffle(builder, a, b, range(first, 2 * LANES, 2)) for first in (0, 1)))
+    return builder.fadd(*(shuffle(builder, a, b, range(first, 2 * LANES, 2)) for first in (0, 1)))
 
 
 def _masked(builder: Any, a: Any, mask: int) -> Any:
@@ -139,16 +82,17 @@ def _flip_sign(builder: Any, a: Any, b: Any) -> Any:
     return builder.bitcast(builder.xor(builder.bitcast(a, _INTEGERS), _masked(builder, b, -(2**31))), _FLOATS)
 
 
-splat = _unary(lambda builder, a: a)
-minimum = _binary(lambda builder, a, b: _select(builder, a, b, a, b))
-maximum = _binary(lambda builder, a, b: _select(builder, b, a, a, b))
-magnitude = _unary(lambda builder, a: builder.bitcast(_masked(builder, a, 2**31 - 1), _FLOATS))
-times_sign = _binary(_flip_sign)  # a, negated where b is negative
-shift_up = _unary(lambda builder, a: _shuffle(builder, a, _ZEROS, [LANES, *range(LANES - 1)]))
-shift_down = _unary(lambda builder, a: _shuffle(builder, a, _ZEROS, range(1, LANES + 1)))
-pair_sums = _binary(_pair_sums)  # a0 + a1, a2 + a3, ..., b0 + b1, ...
-_bits_of = _unary(lambda builder, a: builder.sitofp(builder.bitcast(a, _INTEGERS), _FLOATS))
-_from_bits = _unary(lambda builder, a: builder.bitcast(builder.fptosi(a, _INTEGERS), _FLOATS))
+lane = _lanes.lane_getter()
+splat = _lanes.unary(lambda builder, a: a)
+minimum = _lanes.binary(lambda builder, a, b: _select(builder, a, b, a, b))
+maximum = _lanes.binary(lambda builder, a, b: _select(builder, b, a, a, b))
+magnitude = _lanes.unary(lambda builder, a: builder.bitcast(_masked(builder, a, 2**31 - 1), _FLOATS))
+times_sign = _lanes.binary(_flip_sign)  # a, negated where b is negative
+shift_up = _lanes.unary(lambda builder, a: shuffle(builder, a, _ZEROS, [LANES, *range(LANES - 1)]))
+shift_down = _lanes.unary(lambda builder, a: shuffle(builder, a, _ZEROS, range(1, LANES + 1)))
+pair_sums = _lanes.binary(_pair_sums)  # a0 + a1, a2 + a3, ..., b0 + b1, ...
+_bits_of = _lanes.unary(lambda builder, a: builder.sitofp(builder.bitcast(a, _INTEGERS), _FLOATS))
+_from_bits = _lanes.unary(lambda builder, a: builder.bitcast(builder.fptosi(a, _INTEGERS), _FLOATS))
 
 # A float's bits, read as an integer, are a piecewise straight logarithm, good to 0.06.
 _BITS_OF_ONE = float(127 << 23)
@@ -156,18 +100,18 @@ _BITS_PER_NAT = (1 << 23) / np.log(2.0)
 
 
 @inline
-def rough_log_ratio(a: Any, b: Any) -> Any:
+def rough_log_ratio(a: Lanes, b: Lanes) -> Lanes:
     return (_bits_of(a) - _bits_of(b)) * (1.0 / _BITS_PER_NAT)
 
 
 @inline
-def rough_exp(a: Any) -> Any:
+def rough_exp(a: Lanes) -> Lanes:
     """For `a` within ±80."""
     return _from_bits(a * _BITS_PER_NAT + _BITS_OF_ONE)
 
 
 @inline
-def totals(a: Any, b: Any, c: Any, d: Any) -> Any:
+def totals(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> Lanes:
     """The sums of four values' lanes, in lanes 0 to 3."""
     quarters = pair_sums(pair_sums(a, b), pair_sums(c, d))
     halves = pair_sums(quarters, quarters)

@@ -1,16 +1,13 @@
-"""What the decoders assume about the errors in a read, and the form in which they take reads."""
+"""What the decoders assume about the errors in a read."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from dnarchive.bases import BASE_MASK, QUALITY_BINS, QUALITY_SHIFT, UNKNOWN, reverse_complement
+from dnarchive.bases import BASE_MASK, QUALITY_BINS, QUALITY_SHIFT, UNKNOWN
 
-# How well the place of a word's first or last symbol in a read is known.
-EXACT, BOUNDED, OPEN = range(3)
-EDGE_REACH = 8
+EDGE_REACH = 8  # bases by which a window's edge may be off
 _OPEN_SPREAD = 2.5  # standard deviation of an open edge, in bases
 _EVEN = (1.0,) * QUALITY_BINS
 
@@ -70,38 +67,3 @@ class Noise:
         bounded = np.where(away == 0, 1, min(0.1, 0.005 + self.total) * 0.25 ** (away - 1.0))
         kinds = np.stack([away == 0, bounded, np.exp(-0.5 * (away / _OPEN_SPREAD) ** 2)])
         return (kinds / kinds.sum(axis=1, keepdims=True)).astype(np.float32)
-
-
-@dataclass(frozen=True)
-class Windows:
-    """Reads of words of one length, each centred in a row of symbols that is padded with UNKNOWN."""
-
-    rows: np.ndarray  # uint8 (n, width)
-    spans: np.ndarray  # int32 (n, 2): where the word seems to start and end in the row
-    edges: np.ndarray  # uint8 (n, 2): EXACT, BOUNDED or OPEN for each
-
-    def __len__(self) -> int:
-        return len(self.rows)
-
-    def take(self, which: np.ndarray) -> "Windows":
-        return Windows(self.rows[which], self.spans[which], self.edges[which])
-
-    def flipped(self, which: np.ndarray) -> "Windows":
-        """A copy in which the windows that the mask `which` picks show the other strand."""
-        rows, spans, edges = self.rows.copy(), self.spans.copy(), self.edges.copy()
-        rows[which] = reverse_complement(rows[which])
-        spans[which] = rows.shape[1] - spans[which, ::-1]
-        edges[which] = edges[which, ::-1]
-        return Windows(rows, spans, edges)
-
-    @staticmethod
-    def around(reads: Sequence[np.ndarray], length: int, margin: int = 16, edge: int = EXACT) -> "Windows":
-        """Windows for whole reads of words of `length` symbols. The margin grows to hold the longest."""
-        margin += max(0, max(map(len, reads), default=0) - length + 1) // 2
-        rows = np.full((len(reads), length + 2 * margin), UNKNOWN, np.uint8)
-        spans = np.empty((len(reads), 2), np.int32)
-        for row, span, read in zip(rows, spans, reads, strict=True):
-            start = (len(row) - len(read)) // 2
-            span[:] = start, start + len(read)
-            row[start : start + len(read)] = read
-        return Windows(rows, spans, np.full((len(reads), 2), edge, np.uint8))

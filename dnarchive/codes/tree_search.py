@@ -6,12 +6,13 @@ of a banded LDPC graph cut off wrong prefixes as they go by. What survives is a 
 """
 
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from dnarchive.codes.lanes import (
     LANES,
+    Lanes,
     aligned_zeros,
     lane,
     load,
@@ -27,7 +28,8 @@ from dnarchive.codes.lanes import (
 )
 from dnarchive.codes.ldpc import InnerCode
 from dnarchive.codes.markers import FREE, symbol_priors
-from dnarchive.codes.noise import EDGE_REACH, Noise, Windows
+from dnarchive.codes.noise import EDGE_REACH, Noise
+from dnarchive.codes.windows import WindowArrays, Windows
 from dnarchive.jit import bare_kernel, f32, i64, inline, u32
 
 MAX_READS = 36  # a group's further reads are ignored: the product of more likelihoods could overflow float32
@@ -70,6 +72,41 @@ class _Tree(NamedTuple):
     due: np.ndarray  # int64 (L,): the checks that close at each symbol
     wanted: np.ndarray  # int64 (L,): their parities
     forced: np.ndarray  # int64 (L,): the number of bits that markers and checks fix there
+
+
+class _Transitions(NamedTuple):
+    """The chances that a run of insertions starts and goes on, and the same for deletions."""
+
+    insert: float
+    insert_more: float
+    delete: float
+    delete_more: float
+
+
+class _ErrorTables(NamedTuple):
+    """What the search needs of a `Noise`."""
+
+    emission: np.ndarray
+    inserted: np.ndarray
+    edges: np.ndarray
+    lookahead: np.ndarray
+    rates: _Transitions
+
+
+class _Pruning(NamedTuple):
+    cut: float  # the share of the best score below which a prefix is dropped
+    least_confidence: float  # of a word that is listed
+    max_run: int  # of one base
+    as_one: bool
+
+
+class _Rule(NamedTuple):
+    """Which symbols may come next."""
+
+    allowed: int  # bit x is set if the markers allow symbol x
+    due: int  # the checks that close here
+    needs: tuple[int, int, int, int]  # for each symbol, the parities that a prefix must have in those checks
+    max_run: int
 
 
 class _Space(NamedTuple):
@@ -116,17 +153,22 @@ def _lookahead(noise: Noise, length: int) -> np.ndarray:
     return table
 
 
-def _transitions(noise: Noise) -> tuple[float, float, float, float]:
-    """The chances that a run of insertions starts and goes on, and the same for deletions."""
+def _transitions(noise: Noise) -> _Transitions:
     more_inserted, more_deleted = max(noise.insertion, noise.insertion_burst), max(noise.deletion, noise.deletion_burst)
     start_deleting = noise.deletion * (1 - more_deleted) / (1 - noise.deletion)
-    return float(noise.insertion * (1 - more_inserted)), float(more_inserted), start_deleting, float(more_deleted)
+    start_inserting = noise.insertion * (1 - more_inserted)
+    return _Transitions(float(start_inserting), float(more_inserted), float(start_deleting), float(more_deleted))
 
 
 def search(
-    windows: Windows, starts: np.ndarray, code: InnerCode, noise: Noise, beam: Beam, least_confidence: float,
+    windows: Windows,
+    starts: np.ndarray,
+    code: InnerCode,
+    noise: Noise,
+    beam: Beam,
+    least_confidence: float,
     max_run: int = 1 << 30,
-) -> Candidates:  # fmt: skip
+) -> Candidates:
     """List the likely words of each group. Group g is windows `starts[g]` to `starts[g + 1]`, all on one strand."""
     groups = len(starts) - 1
     reads = min(MAX_READS_AS_ONE if beam.as_one else MAX_READS, int(np.diff(starts).max(initial=1)))
@@ -142,16 +184,16 @@ def search(
     )
     room = groups * MAX_LIST
     listed = Candidates(np.empty((room, code.length), np.uint8), np.empty(room, np.int64), np.empty(room, np.float32))
-    count = _search_groups(
-        (windows.rows, windows.spans, windows.edges), starts.astype(np.int64), _tree(code),
-        (noise.emission, noise.inserted, noise.edges), _lookahead(noise, code.length), _transitions(noise),
-        float(np.exp(-beam.depth)), float(least_confidence), (max_run, beam.as_one), space, listed,
-    )  # fmt: skip
+    errors = _ErrorTables(
+        noise.emission, noise.inserted, noise.edges, _lookahead(noise, code.length), _transitions(noise)
+    )
+    pruning = _Pruning(float(np.exp(-beam.depth)), float(least_confidence), max_run, beam.as_one)
+    count = _search_groups(windows.arrays, starts.astype(np.int64), _tree(code), errors, pruning, space, listed)
     return Candidates(*(column[:count] for column in listed))
 
 
 @inline
-def _advance(bands: np.ndarray, at: int, sent: Any, deleted: Any, inserted: Any, rates: Any) -> None:
+def _advance(bands: np.ndarray, at: int, sent: Lanes, deleted: Lanes, inserted: Lanes, rates: _Transitions) -> None:
     """Store what follows from "just sent" and "just deleted": up to three insertions, or a deletion."""
     insert, insert_more, delete, delete_more = rates
     one = shift_up((sent + deleted) * inserted) * insert
@@ -164,10 +206,10 @@ def _advance(bands: np.ndarray, at: int, sent: Any, deleted: Any, inserted: Any,
 
 
 @bare_kernel
-def _start(windows: Any, first: int, reads: int, tables: Any, rates: Any, space: _Space) -> None:
+def _start(windows: WindowArrays, first: int, reads: int, errors: _ErrorTables, space: _Space) -> None:
     """Load a group's reads, and make the empty prefix."""
     rows, spans, kinds = windows
-    emission, inserted, edges = tables
+    emission, inserted, edges, rates = errors.emission, errors.inserted, errors.edges, errors.rates
     weights, origin = space.weights, space.origin
     for read in range(reads):
         row = rows[first + read]
@@ -185,26 +227,33 @@ def _start(windows: Any, first: int, reads: int, tables: Any, rates: Any, space:
 
 
 @inline
-def _ahead(lookahead: np.ndarray, origin: np.ndarray, read: int, remaining: int) -> Any:
+def _ahead(lookahead: np.ndarray, origin: np.ndarray, read: int, remaining: int) -> Lanes:
     """The lookahead for the band of `read` after the coming symbol."""
     drift = remaining - (origin[read, 1] - origin[read, 0] - 1)
     return load(lookahead, (origin[read, 2], remaining, min(max(_DRIFT + drift, 0), 2 * _DRIFT)))
 
 
 @inline
-def _bounded(score: Any) -> Any:
+def _bounded(score: Lanes) -> Lanes:
     return maximum(minimum(score, _HUGE), 1 / _HUGE)
 
 
 @bare_kernel
 def _score(
-    count: int, reads: int, bands: np.ndarray, step: np.ndarray, prefixes: np.ndarray, rule: Any, scores: np.ndarray
+    count: int,
+    reads: int,
+    bands: np.ndarray,
+    step: np.ndarray,
+    prefixes: np.ndarray,
+    rule: _Rule,
+    as_one: bool,
+    scores: np.ndarray,
 ) -> tuple[float, float]:
     """Score the four children of each prefix, with 0 for those that the code forbids.
 
     Gives the best score, and the sum that the scores would have with nothing forbidden.
     """
-    allowed, due, need0, need1, need2, need3, longest_run, as_one = rule
+    need0, need1, need2, need3 = rule.needs
     best = everything = splat(0.0)
     at = 0
     for parent in range(count):
@@ -212,9 +261,11 @@ def _score(
         for shared in range(0, _SHARED * reads, _SHARED):
             ready, gone = load(bands, at), load(bands, at + 1) * load(step, shared + _AHEAD)
             sums = totals(
-                ready * load(step, shared) + gone, ready * load(step, shared + 1) + gone,
-                ready * load(step, shared + 2) + gone, ready * load(step, shared + 3) + gone,
-            )  # fmt: skip
+                ready * load(step, shared) + gone,
+                ready * load(step, shared + 1) + gone,
+                ready * load(step, shared + 2) + gone,
+                ready * load(step, shared + 3) + gone,
+            )
             sums += load(step, shared + _STRAY)
             if as_one:
                 logarithm += rough_log_ratio(_bounded(sums), splat(1.0))
@@ -223,9 +274,9 @@ def _score(
             at += 2
         if as_one:
             product = rough_exp(logarithm * (1.0 / reads))
-        checks, run = prefixes[parent, 0] & due, prefixes[parent, 1]
+        checks, run = prefixes[parent, 0] & rule.due, prefixes[parent, 1]
         fits = (checks == need0) + 2 * (checks == need1) + 4 * (checks == need2) + 8 * (checks == need3)
-        fits &= allowed & ~((run >> 2 == longest_run) << (run & 3))
+        fits &= rule.allowed & ~((run >> 2 == rule.max_run) << (run & 3))
         everything += product
         product *= load(_SUBSETS, fits)
         best = maximum(best, product)
@@ -270,7 +321,9 @@ def _trim(
 
 
 @bare_kernel
-def _extend(children: np.ndarray, reads: int, old: np.ndarray, new: np.ndarray, step: np.ndarray, rates: Any) -> None:
+def _extend(
+    children: np.ndarray, reads: int, old: np.ndarray, new: np.ndarray, step: np.ndarray, rates: _Transitions
+) -> None:
     """The forward coefficients of the children that were kept."""
     for read in range(reads):
         shared = _SHARED * read
@@ -286,7 +339,9 @@ def _extend(children: np.ndarray, reads: int, old: np.ndarray, new: np.ndarray, 
 
 
 @inline
-def _follow(leader: int, reads: int, bands: np.ndarray, step: np.ndarray, weights: np.ndarray, origin: Any) -> None:
+def _follow(
+    leader: int, reads: int, bands: np.ndarray, step: np.ndarray, weights: np.ndarray, origin: np.ndarray
+) -> None:
     """Rescale each read by the best child, and slide its band to keep that child in the middle."""
     for read in range(reads):
         at, shared, j = 2 * ((leader >> 2) * reads + read), _SHARED * read, origin[read, 0]
@@ -306,13 +361,11 @@ def _follow(leader: int, reads: int, bands: np.ndarray, step: np.ndarray, weight
 
 
 @bare_kernel
-def _search(
-    reads: int, tree: _Tree, lookahead: np.ndarray, rates: Any, cut: float, options: Any, space: _Space
-) -> tuple[int, float]:
+def _search(reads: int, tree: _Tree, errors: _ErrorTables, pruning: _Pruning, space: _Space) -> tuple[int, float]:
     """Gives the number of whole words left in `space`, and log2 of the odds that the reads come from this code."""
     allowed, toggles, due, wanted, forced = tree
     bands, weights, step, origin, prefixes, scores, paths, histogram = space
-    length = len(allowed)
+    length, lookahead = len(allowed), errors.lookahead
     count, evidence = 1, 0.0
     for read in range(reads):
         weight = load(bands, (0, 2 * read)) * _ahead(lookahead, origin, read, length - 1)
@@ -327,17 +380,15 @@ def _search(
                 store(step, _SHARED * read + x, load(weights, (read, x, origin[read, 0])) * ahead)
             store(step, _SHARED * read + _AHEAD, ahead)
         closing, want = due[i], wanted[i]
-        rule = (
-            allowed[i], closing, want, want ^ toggles[i, 1] & closing, want ^ toggles[i, 2] & closing,
-            want ^ toggles[i, 3] & closing, *options,
-        )  # fmt: skip
-        best, everything = _score(count, reads, bands[now], step, prefixes[now], rule, scores)
-        count, leader, mass = _trim(4 * count, best, cut, scores, histogram, paths[i])
+        needs = want, want ^ toggles[i, 1] & closing, want ^ toggles[i, 2] & closing, want ^ toggles[i, 3] & closing
+        rule = _Rule(allowed[i], closing, needs, pruning.max_run)
+        best, everything = _score(count, reads, bands[now], step, prefixes[now], rule, pruning.as_one, scores)
+        count, leader, mass = _trim(4 * count, best, pruning.cut, scores, histogram, paths[i])
         evidence += forced[i] + np.log2(mass / everything)
         if not evidence > HOPELESS_BITS:
             return 0, evidence
         _follow(leader, reads, bands[now], step, weights, origin)
-        _extend(paths[i, :count], reads, bands[now], bands[then], step, rates)
+        _extend(paths[i, :count], reads, bands[now], bands[then], step, errors.rates)
         for place in range(count):
             parent, x = u32(paths[i, place] >> 2), u32(paths[i, place] & 3)
             run = prefixes[now, parent, 1]
@@ -348,15 +399,20 @@ def _search(
 
 @bare_kernel
 def _search_groups(
-    windows: Any, starts: np.ndarray, tree: _Tree, tables: Any, lookahead: np.ndarray, rates: Any, cut: float,
-    least_confidence: float, options: Any, space: _Space, listed: Candidates,
-) -> int:  # fmt: skip
+    windows: WindowArrays,
+    starts: np.ndarray,
+    tree: _Tree,
+    errors: _ErrorTables,
+    pruning: _Pruning,
+    space: _Space,
+    listed: Candidates,
+) -> int:
     scores, paths = space.scores, space.paths
     total = 0
     for group in range(len(starts) - 1):
         reads = min(starts[group + 1] - starts[group], len(space.origin))
-        _start(windows, starts[group], reads, tables, rates, space)
-        count, evidence = _search(reads, tree, lookahead, rates, cut, options, space)
+        _start(windows, starts[group], reads, errors, space)
+        count, evidence = _search(reads, tree, errors, pruning, space)
         mass = 0.0
         for child in paths[-1, :count]:
             mass += scores[child]
@@ -366,7 +422,7 @@ def _search_groups(
                 if scores[paths[-1, other]] > best:
                     place, best = other, scores[paths[-1, other]]
             confidence = min(evidence, TRUSTED_BITS) + np.log2(best / mass)
-            if not confidence >= least_confidence:
+            if not confidence >= pruning.least_confidence:
                 break
             scores[paths[-1, place]] = 0.0
             listed.group[total], listed.confidence[total] = group, confidence

@@ -3,13 +3,14 @@
 A lane whose read is finished takes the next read at once. LLRs are log P(1) / P(0), as in the paper.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from dnarchive.codes.forward_backward import Trellis, forward_backward, load_lane, make_trellis
+from dnarchive.codes.forward_backward import ErrorModel, Trellis, forward_backward, load_lane, make_trellis
 from dnarchive.codes.lanes import (
     LANES,
+    Lanes,
     aligned_zeros,
     lane,
     load,
@@ -25,7 +26,8 @@ from dnarchive.codes.lanes import (
 )
 from dnarchive.codes.ldpc import InnerCode
 from dnarchive.codes.markers import FREE
-from dnarchive.codes.noise import Noise, Windows
+from dnarchive.codes.noise import Noise
+from dnarchive.codes.windows import WindowArrays, Windows
 from dnarchive.jit import bare_kernel, i64, inline
 
 MIN_SUM_SCALE = 0.8  # min-sum overstates its messages; 1 would leave them so
@@ -46,6 +48,23 @@ class Beliefs(NamedTuple):
     messages: np.ndarray  # (edges, LANES): from each check to each of its bits
 
 
+class _Code(NamedTuple):
+    """The arrays of an `InnerCode`."""
+
+    template: np.ndarray
+    check_starts: np.ndarray
+    check_bits: np.ndarray
+    parity: np.ndarray
+
+
+class _Slots(NamedTuple):
+    """What each lane is working on."""
+
+    read: np.ndarray  # int64 (LANES,): -1 in a free lane
+    age: np.ndarray  # int64 (LANES,): the rounds that it has had
+    keep: np.ndarray  # float32 (LANES,): 0 where the lane starts anew, else 1
+
+
 def make_beliefs(code: InnerCode) -> Beliefs:
     bits = len(code.template)
     return Beliefs(aligned_zeros(bits), aligned_zeros(bits), aligned_zeros(len(code.check_bits)))
@@ -57,18 +76,15 @@ def turbo_decode(
     """Decode each read alone. Gives the last hard decision (n, L), and whether it satisfies every check (n,)."""
     trellis = make_trellis(code.length, windows.rows.shape[1], band, noise.read_length(code.length))
     words, valid = np.empty((len(windows), code.length), np.uint8), np.zeros(len(windows), np.bool_)
-    _turbo(
-        (windows.rows, windows.spans, windows.edges),
-        (code.template, code.check_starts, code.check_bits, code.parity),
-        (noise.emission, noise.edges, float(noise.insertion), float(noise.deletion)),
-        (int(schedule.rounds), int(schedule.iterations), float(schedule.give_up)),
-        trellis, make_beliefs(code), (np.full(LANES, -1), np.zeros(LANES, np.int64), aligned_zeros()), words, valid,
-    )  # fmt: skip
+    graph = _Code(code.template, code.check_starts, code.check_bits, code.parity)
+    schedule = Schedule(int(schedule.rounds), int(schedule.iterations), float(schedule.give_up))
+    slots = _Slots(np.full(LANES, -1), np.zeros(LANES, np.int64), aligned_zeros())
+    _turbo(windows.arrays, graph, ErrorModel.of(noise), schedule, trellis, make_beliefs(code), slots, words, valid)
     return words, valid
 
 
 @inline
-def _chance_of_one(template: np.ndarray, llrs: np.ndarray, bit: int) -> Any:
+def _chance_of_one(template: np.ndarray, llrs: np.ndarray, bit: int) -> Lanes:
     if template[bit] != FREE:
         return splat(template[bit])
     return 1.0 / (1.0 + rough_exp(0.0 - maximum(minimum(load(llrs, bit), MAX_PRIOR_LLR), -MAX_PRIOR_LLR)))
@@ -119,7 +135,7 @@ def min_sum(beliefs: Beliefs, starts: np.ndarray, bits: np.ndarray, parity: np.n
 
 
 @inline
-def _broken_checks(beliefs: Beliefs, starts: np.ndarray, bits: np.ndarray, parity: np.ndarray) -> Any:
+def _broken_checks(beliefs: Beliefs, starts: np.ndarray, bits: np.ndarray, parity: np.ndarray) -> Lanes:
     channel, checks, _ = beliefs
     broken = splat(0.0)
     for check in range(len(parity)):
@@ -132,21 +148,26 @@ def _broken_checks(beliefs: Beliefs, starts: np.ndarray, bits: np.ndarray, parit
 
 @bare_kernel
 def _turbo(
-    windows: Any, code: Any, noise: Any, schedule: Any, trellis: Trellis, beliefs: Beliefs, slots: Any,
-    words: np.ndarray, valid: np.ndarray,
-) -> None:  # fmt: skip
-    rows, spans, kinds = windows
+    windows: WindowArrays,
+    code: _Code,
+    errors: ErrorModel,
+    schedule: Schedule,
+    trellis: Trellis,
+    beliefs: Beliefs,
+    slots: _Slots,
+    words: np.ndarray,
+    valid: np.ndarray,
+) -> None:
     template, starts, bits, parity = code
-    emission, edges, insertion, deletion = noise
     rounds, iterations, give_up = schedule
     channel, checks, messages = beliefs
     read_in, age, keep = slots
     taken = finished = 0
-    while finished < len(rows):
+    while finished < len(words):
         for slot in range(LANES):
             keep[slot] = read_in[slot] >= 0
-            if read_in[slot] < 0 and taken < len(rows):
-                load_lane(trellis, slot, rows[taken], spans[taken], kinds[taken], emission, edges)
+            if read_in[slot] < 0 and taken < len(words):
+                load_lane(trellis, slot, windows, taken, errors)
                 read_in[slot], age[slot] = taken, 0
                 taken += 1
         kept = load(keep, 0)
@@ -155,7 +176,7 @@ def _turbo(
         for edge in range(len(messages)):
             store(messages, edge, load(messages, edge) * kept)
 
-        _demodulate(trellis, beliefs, template, insertion, deletion)
+        _demodulate(trellis, beliefs, template, errors.insertion, errors.deletion)
         for _ in range(iterations):
             min_sum(beliefs, starts, bits, parity)
         broken = _broken_checks(beliefs, starts, bits, parity)

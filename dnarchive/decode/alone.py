@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 
 from dnarchive.bases import BASE_MASK
-from dnarchive.codes.noise import Noise, Windows
+from dnarchive.codes.noise import Noise
 from dnarchive.codes.turbo import Schedule, turbo_decode
+from dnarchive.codes.windows import Windows
 from dnarchive.decode.cutting import MARGIN
 from dnarchive.decode.distance import compare_to_words
 from dnarchive.decode.found import TRUSTED, Found, Oligos

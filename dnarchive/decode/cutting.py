@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dnarchive.bases import BASE_MASK, COMPLEMENT, GAP, UNKNOWN
-from dnarchive.codes.noise import BOUNDED, OPEN
+from dnarchive.codes.windows import BOUNDED, OPEN
 from dnarchive.jit import bare_kernel, i64, inline, u64
 
 MARGIN = 16  # of a window, on each side of a payload of the right length

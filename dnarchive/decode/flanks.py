@@ -9,8 +9,9 @@ import numpy as np
 from dnarchive.bases import BASE_MASK, GAP, UNKNOWN, reverse_complement, to_codes, to_letters
 from dnarchive.codes.ldpc import InnerCode
 from dnarchive.codes.markers import FREE
-from dnarchive.codes.noise import OPEN, Noise, Windows
+from dnarchive.codes.noise import Noise
 from dnarchive.codes.tree_search import MAX_READS, Beam, search
+from dnarchive.codes.windows import OPEN, Windows
 from dnarchive.decode.distance import distances_in, find
 from dnarchive.decode.locate import SURE_STRAND, Layout, most_edits
 from dnarchive.format.profile import LENGTHS

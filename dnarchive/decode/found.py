@@ -7,8 +7,8 @@ import numpy as np
 
 from dnarchive.bases import UNKNOWN, UNPACKED
 from dnarchive.codes.memory import eight_bytes, prefetch
-from dnarchive.codes.noise import Windows
 from dnarchive.codes.splitmix import mix_word
+from dnarchive.codes.windows import Windows
 from dnarchive.format.descriptor import Descriptor
 from dnarchive.jit import bare_kernel, i64, inline, u64
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from dnarchive.bases import UNKNOWN
 from dnarchive.codes.memory import prefetch
-from dnarchive.codes.noise import Noise, Windows
+from dnarchive.codes.noise import Noise
+from dnarchive.codes.windows import Windows
 from dnarchive.decode.distance import compare, likeness
 from dnarchive.jit import bare_kernel, i64, inline, kernel, u32, u64
 from dnarchive.progress import SILENT, Progress

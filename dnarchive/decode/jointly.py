@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dnarchive.codes.noise import Windows
 from dnarchive.codes.tree_search import Beam, search
+from dnarchive.codes.windows import Windows
 from dnarchive.decode.alone import Decoded, Target, sample_of
 from dnarchive.decode.distance import compare_to_words
 from dnarchive.decode.found import TRUSTED, Oligos

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from dnarchive.bases import BASE_MASK, COMPLEMENT, UNKNOWN, reverse_complement, to_codes
-from dnarchive.codes.noise import BOUNDED, EXACT, OPEN, Noise, Windows
+from dnarchive.codes.noise import Noise
+from dnarchive.codes.windows import BOUNDED, EXACT, OPEN, Windows
 from dnarchive.decode.cutting import MARGIN, MIN_BASES, Cuttings, cut, cut_mates, flip, gap_in
 from dnarchive.decode.distance import pattern_masks, search_step
 from dnarchive.decode.located import Located

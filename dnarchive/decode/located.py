@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dnarchive.codes.noise import Windows
+from dnarchive.codes.windows import Windows
 
 
 @dataclass(frozen=True)

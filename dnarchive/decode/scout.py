@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dnarchive.bases import UNKNOWN, reverse_complement
-from dnarchive.codes.noise import BOUNDED, OPEN, Noise, Windows
+from dnarchive.codes.noise import Noise
 from dnarchive.codes.tree_search import Beam, search
+from dnarchive.codes.windows import BOUNDED, OPEN, Windows
 from dnarchive.decode.cutting import MARGIN
 from dnarchive.decode.distance import compare_rows, compare_to_words, find
 from dnarchive.decode.tags import CLEAR_TAG, FAINT_TAG, TagHits

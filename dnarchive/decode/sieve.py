@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dnarchive.codes.noise import BOUNDED
+from dnarchive.codes.windows import BOUNDED
 from dnarchive.decode.alone import Decoded, Target, decode_alone
 from dnarchive.decode.found import Found
 from dnarchive.decode.leftovers import COUNTED, FLANKED, WAITING

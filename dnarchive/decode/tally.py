@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dnarchive.bases import BASE_MASK, QUALITY_BINS, QUALITY_SHIFT, UNKNOWN
-from dnarchive.codes.noise import EXACT, Noise, Windows
+from dnarchive.codes.noise import Noise
+from dnarchive.codes.windows import EXACT, Windows
 from dnarchive.format.profile import LENGTHS
 from dnarchive.jit import i64, kernel
 

@@ -6,7 +6,7 @@ the first three fields at the end of four header words.
 
 from functools import cached_property
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,13 +27,35 @@ class Parsed(NamedTuple):
     rows: np.ndarray  # uint16 (n, columns)
 
 
+class _Header(NamedTuple):
+    """The key that masks a message's fields, and the sizes of the first three."""
+
+    key: np.uint64
+    seed_bits: np.uint64
+    checksum_bits: np.uint64
+    index_bits: np.uint64
+
+
+class _Generator(NamedTuple):
+    """A codeword is an XOR of these, at 32 bases to a uint64."""
+
+    zero: np.ndarray  # the word of the zero message
+    table: np.ndarray  # what each value of each message byte adds to it
+
+
+class _EncodeSpace(NamedTuple):
+    message: np.ndarray  # uint16
+    word: np.ndarray  # uint64: the codeword, packed
+    letters: np.ndarray  # uint32: the same, a byte a base
+
+
 class OligoCode:
     """A profile under one key. The key picks the LDPC coset, the checksum and the whitening, so keys do not mix."""
 
     def __init__(self, profile: Profile, key: int) -> None:
         self.profile = profile
         self._key = key
-        self._sizes = (u64(key), u64(profile.seed_bits), u64(profile.checksum_bits), u64(profile.index_bits))
+        self._header = _Header(u64(key), u64(profile.seed_bits), u64(profile.checksum_bits), u64(profile.index_bits))
 
     @cached_property
     def inner(self) -> InnerCode:
@@ -43,15 +65,14 @@ class OligoCode:
     def encode(self, index: np.ndarray, rows: np.ndarray, screen: Screen) -> tuple[np.ndarray, np.ndarray]:
         """Payloads (n, L), and for each whether some seed made it pass the screen."""
         payloads, passed = np.empty((len(rows), self.profile.length), np.uint8), np.empty(len(rows), np.bool_)
-        zero, generator = self._generator
-        work = np.empty(_HEADER_WORDS + self.profile.columns, np.uint16), np.empty_like(zero)
-        letters = np.empty(8 * len(zero), np.uint32)
-        _encode(index.astype(np.int64), rows, self._sizes, zero, generator, screen, *work, letters, payloads, passed)
+        message, word = np.empty(_HEADER_WORDS + self.profile.columns, np.uint16), np.empty_like(self._generator.zero)
+        space = _EncodeSpace(message, word, np.empty(8 * len(word), np.uint32))
+        _encode(index.astype(np.int64), rows, self._header, self._generator, screen, space, payloads, passed)
         return payloads, passed
 
     def encode_with_seed(self, index: int, row: np.ndarray, seed: int) -> np.ndarray:
         message = np.empty(_HEADER_WORDS + len(row), np.uint16)
-        _whiten(index, row, u64(_checksum(index, row, self._sizes)), u64(seed), self._sizes, message)
+        _whiten(index, row, u64(_checksum(index, row, self._header)), u64(seed), self._header, message)
         bits = np.unpackbits(message.astype(">u2").view(np.uint8))[-self.profile.message_bits :]
         return self.inner.encode(bits[None])[0]
 
@@ -61,12 +82,11 @@ class OligoCode:
             np.zeros(count, np.bool_), np.zeros(count, np.int64), np.zeros((count, self.profile.columns), np.uint16)
         )
         places = self.inner.message_places.astype(np.uint32)
-        _parse(np.ascontiguousarray(payloads), self._sizes, self._fingerprints, places, parsed)
+        _parse(np.ascontiguousarray(payloads), self._header, self._fingerprints, places, parsed)
         return parsed
 
     @cached_property
-    def _generator(self) -> tuple[np.ndarray, np.ndarray]:
-        """The word of the zero message, and what each value of each message byte adds to it; 32 bases a word."""
+    def _generator(self) -> _Generator:
         bits = self.profile.message_bits
         words = self.inner.encode(np.eye(bits + 1, bits, -1, np.uint8)).astype(u64)
         words = np.pad(words, ((0, 0), (0, -words.shape[1] % 32))).reshape(bits + 1, -1, 32)
@@ -76,7 +96,7 @@ class OligoCode:
         table = np.zeros((len(units), 1, packed.shape[1]), u64)
         for bit in range(7, -1, -1):
             table = np.concatenate([table, table ^ units[:, bit, None]], axis=1)
-        return packed[0], table
+        return _Generator(packed[0], table)
 
     @cached_property
     def _fingerprints(self) -> np.ndarray:
@@ -92,49 +112,60 @@ class OligoCode:
 
 
 @inline
-def _low(value: Any, bits: Any) -> Any:
+def _low(value: np.uint64, bits: np.uint64) -> np.uint64:
     return value & (u64(1) << bits) - u64(1)
 
 
 @bare_kernel
-def _checksum(index: int, row: np.ndarray, sizes: Any) -> Any:
-    state = mix_word(sizes[0] ^ u64(index))
+def _checksum(index: int, row: np.ndarray, header: _Header) -> np.uint64:
+    state = mix_word(header.key ^ u64(index))
     for column in range(len(row)):
         state = mix_word(state ^ u64(row[column]))
-    return _low(state, sizes[2])
+    return _low(state, header.checksum_bits)
 
 
 @bare_kernel
-def _whiten(index: int, row: np.ndarray, checksum: Any, seed: Any, sizes: Any, message: np.ndarray) -> None:
+def _whiten(
+    index: int, row: np.ndarray, checksum: np.uint64, seed: np.uint64, header: _Header, message: np.ndarray
+) -> None:
     """Each field is masked by a hash of the key and of all the fields before it."""
-    key, _, checksum_bits, index_bits = sizes
+    key, _, checksum_bits, index_bits = header
     mask = mix_word(key + seed)
-    header = seed << checksum_bits | _low(checksum ^ mask, checksum_bits)
+    fields = seed << checksum_bits | _low(checksum ^ mask, checksum_bits)
     mask = mix_word(mask + checksum)
-    header = header << index_bits | _low(u64(index) ^ mask, index_bits)
+    fields = fields << index_bits | _low(u64(index) ^ mask, index_bits)
     mask = mix_word(mask + u64(index))
     for word in range(_HEADER_WORDS):
-        message[word] = header >> u64(48 - 16 * word)
+        message[word] = fields >> u64(48 - 16 * word)
     for column in range(len(row)):
         message[_HEADER_WORDS + column] = row[column] ^ mix_word(mask + u64(column))
 
 
 @bare_kernel
 def _encode(
-    index: np.ndarray, rows: np.ndarray, sizes: Any, zero: np.ndarray, generator: np.ndarray, screen: Screen,
-    message: np.ndarray, word: np.ndarray, letters: np.ndarray, payloads: np.ndarray, passed: np.ndarray,
-) -> None:  # fmt: skip
+    index: np.ndarray,
+    rows: np.ndarray,
+    header: _Header,
+    generator: _Generator,
+    screen: Screen,
+    space: _EncodeSpace,
+    payloads: np.ndarray,
+    passed: np.ndarray,
+) -> None:
+    message, word, letters = space
     packed, bases = word.view(np.uint8), letters.view(np.uint8)
     for oligo in range(len(rows)):
-        checksum, payload = _checksum(index[oligo], rows[oligo], sizes), payloads[oligo]
+        checksum, payload = _checksum(index[oligo], rows[oligo], header), payloads[oligo]
         # Starting at the checksum spreads the seeds, and with them the payloads' first bases.
-        for attempt in range(1 << i64(sizes[1])):
-            _whiten(index[oligo], rows[oligo], checksum, _low(checksum + u64(attempt), sizes[1]), sizes, message)
+        for attempt in range(1 << i64(header.seed_bits)):
+            _whiten(
+                index[oligo], rows[oligo], checksum, _low(checksum + u64(attempt), header.seed_bits), header, message
+            )
             for part in range(len(word)):
-                total = zero[part]
+                total = generator.zero[part]
                 for at in range(len(message)):
-                    total ^= generator[2 * at, u64(message[at] >> 8), part]
-                    total ^= generator[2 * at + 1, u64(message[at] & 255), part]
+                    total ^= generator.table[2 * at, u64(message[at] >> 8), part]
+                    total ^= generator.table[2 * at + 1, u64(message[at] & 255), part]
                 word[part] = total
             for at in range(len(packed)):
                 letters[at] = UNPACKED[packed[at]]
@@ -146,7 +177,7 @@ def _encode(
 
 
 @inline
-def _field(payload: np.ndarray, places: np.ndarray, start: Any, bits: Any) -> Any:
+def _field(payload: np.ndarray, places: np.ndarray, start: int, bits: int) -> np.uint64:
     value = u64(0)
     for at in range(start, start + bits):
         place = u64(places[u64(at)])
@@ -155,8 +186,8 @@ def _field(payload: np.ndarray, places: np.ndarray, start: Any, bits: Any) -> An
 
 
 @bare_kernel
-def _parse(payloads: np.ndarray, sizes: Any, fingerprints: np.ndarray, places: np.ndarray, parsed: Parsed) -> None:
-    key, seed_bits, checksum_bits, index_bits = sizes
+def _parse(payloads: np.ndarray, header: _Header, fingerprints: np.ndarray, places: np.ndarray, parsed: Parsed) -> None:
+    key, seed_bits, checksum_bits, index_bits = header
     header_bits = i64(seed_bits + checksum_bits + index_bits)
     for oligo in range(len(payloads)):
         payload, row, fingerprint = payloads[oligo], parsed.rows[oligo], u64(0)
@@ -164,14 +195,14 @@ def _parse(payloads: np.ndarray, sizes: Any, fingerprints: np.ndarray, places: n
             fingerprint ^= fingerprints[i, u64(payload[i] & 7)]
         if fingerprint:
             continue
-        header = _field(payload, places, 0, header_bits)
-        mask = mix_word(key + (header >> index_bits + checksum_bits))
-        checksum = _low(header >> index_bits ^ mask, checksum_bits)
+        fields = _field(payload, places, 0, header_bits)
+        mask = mix_word(key + (fields >> index_bits + checksum_bits))
+        checksum = _low(fields >> index_bits ^ mask, checksum_bits)
         mask = mix_word(mask + checksum)
-        index = _low(header ^ mask, index_bits)
+        index = _low(fields ^ mask, index_bits)
         mask = mix_word(mask + index)
         for column in range(len(row)):
             word = _field(payload, places, header_bits + SYMBOL_BITS * column, SYMBOL_BITS)
             row[column] = word ^ mix_word(mask + u64(column))
         parsed.indices[oligo] = index
-        parsed.valid[oligo] = checksum == _checksum(i64(index), row, sizes)
+        parsed.valid[oligo] = checksum == _checksum(i64(index), row, header)

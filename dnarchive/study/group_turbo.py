@@ -10,8 +10,9 @@ from dnarchive.codes.forward_backward import symbol_likelihoods
 from dnarchive.codes.lanes import LANES
 from dnarchive.codes.ldpc import InnerCode
 from dnarchive.codes.markers import FREE, bits_to_symbols
-from dnarchive.codes.noise import Noise, Windows
+from dnarchive.codes.noise import Noise
 from dnarchive.codes.turbo import MAX_PRIOR_LLR, Schedule, make_beliefs, min_sum
+from dnarchive.codes.windows import Windows
 
 PLAIN_SHARE = 0.1  # of a prior that ignores the other reads; it lets a read overrule them
 _FLOOR = 1e-12  # keeps logarithms finite

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from dnarchive.bases import BASE_MASK
-from dnarchive.codes.noise import Noise, Windows
+from dnarchive.codes.noise import Noise
+from dnarchive.codes.windows import Windows
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.sequencer import mutate
 

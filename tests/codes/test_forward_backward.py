@@ -10,7 +10,8 @@ from dnarchive.bases import UNKNOWN
 from dnarchive.codes.forward_backward import symbol_likelihoods
 from dnarchive.codes.lanes import LANES
 from dnarchive.codes.markers import HMC1, marker_template, symbol_priors
-from dnarchive.codes.noise import Noise, Windows
+from dnarchive.codes.noise import Noise
+from dnarchive.codes.windows import Windows
 
 LENGTH = 4
 BAND = 17

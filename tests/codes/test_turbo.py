@@ -5,8 +5,9 @@ import numpy as np
 from dnarchive.codes.lanes import LANES
 from dnarchive.codes.ldpc import InnerCode
 from dnarchive.codes.markers import HMC1, marker_template, symbols_to_bits
-from dnarchive.codes.noise import Noise, Windows
+from dnarchive.codes.noise import Noise
 from dnarchive.codes.turbo import MAX_MESSAGE, MIN_SUM_SCALE, Schedule, make_beliefs, min_sum, turbo_decode
+from dnarchive.codes.windows import Windows
 from dnarchive.study import gallager_graph, transmit
 
 CODE = InnerCode.over(marker_template(HMC1, 6, 180), gallager_graph(300, 150))

@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dnarchive.bases import GAP, to_codes, to_letters
-from dnarchive.codes.noise import Noise, Windows
+from dnarchive.codes.noise import Noise
+from dnarchive.codes.windows import Windows
 from dnarchive.decode.distance import edit_distance, find
 from dnarchive.decode.grouping import QUICK, THOROUGH, group
 from dnarchive.decode.locate import Layout, locate
