@@ -12,7 +12,7 @@ import dnarchive
 from benchmarks.common import NANOPORE, comes_back, mixed, print_table, random_file, scratch
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.primers import NO_PRIMERS
-from dnarchive.runner import Threads
+from dnarchive.runners.threads import ThreadRunner
 
 SIZE = 15_360
 SEEDS, NEEDED = 20, 19
@@ -69,7 +69,7 @@ def trial(density: float | None, channel: Channel, seed: int) -> tuple[bool, flo
 def successes(density: float | None, channel: Channel, seeds: Sequence[int], misses: int) -> tuple[int, float]:
     """The count and the longest restore. Stops at more than `misses` failures."""
     good, longest = 0, 0.0
-    for done, (restored, seconds) in enumerate(Threads().map(partial(trial, density, channel), seeds), 1):
+    for done, (restored, seconds) in enumerate(ThreadRunner().map(partial(trial, density, channel), seeds), 1):
         good, longest = good + (restored and seconds <= MOST_SECONDS), max(longest, seconds)
         if done - good > misses:
             break

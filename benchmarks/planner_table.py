@@ -18,7 +18,7 @@ from dnarchive.format.profile import best_period, inner_code, marker_bits
 from dnarchive.lab.channel import make_channel
 from dnarchive.lab.sequencer import mutate
 from dnarchive.planner.model import TABLE_CHECKSUM_BITS, TABLE_PATH
-from dnarchive.runner import Threads
+from dnarchive.runners.threads import ThreadRunner
 
 LENGTHS = (80, 150, 300)
 REDUNDANCIES = (0.03, 0.07, 0.13, 0.21, 0.32, 0.45, 0.65, 0.9, 1.3)  # bits of markers and checks for each base
@@ -61,7 +61,7 @@ def measure(cell: tuple[int, float]) -> list[list[float]]:
 
 
 def main() -> None:
-    cells = list(Threads().map(measure, product(LENGTHS, REDUNDANCIES)))
+    cells = list(ThreadRunner().map(measure, product(LENGTHS, REDUNDANCIES)))
     failing = np.reshape(cells, (len(LENGTHS), len(REDUNDANCIES), len(ERRORS), len(READS)))
     axes = {"lengths": LENGTHS, "redundancies": REDUNDANCIES, "errors": ERRORS, "reads": READS}
     TABLE_PATH.write_text(json.dumps({**axes, "trials": TRIALS, "failing": failing.tolist()}) + "\n")

@@ -16,7 +16,7 @@ from benchmarks.common import comes_back, print_table, random_file, scratch
 from dnarchive import PoolSettings, make_channel
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.primers import NO_PRIMERS, Primers
-from dnarchive.runner import Threads
+from dnarchive.runners.threads import ThreadRunner
 
 ILLUMINA_PRIMERS = Primers("ATAATTGGCTCCTGCTTGCA", "TTGCACTTTCCGCCTACATT")
 
@@ -94,7 +94,7 @@ def main(quick: bool, shared: Path | None) -> None:
             if run.sequence is None:
                 yield [run.name, "skipped: needs --shared, or dt4dds-scenario on PATH", ""]
                 continue
-            restored, seconds = zip(*Threads().map(partial(trial, run, run.sequence), seeds), strict=True)
+            restored, seconds = zip(*ThreadRunner().map(partial(trial, run, run.sequence), seeds), strict=True)
             yield [run.name, f"{sum(restored)} of {len(seeds)}", f"{max(seconds):.1f} s"]
 
     print_table(["Reads", "Restored", "Longest restore"], rows())

@@ -8,7 +8,7 @@ import dnarchive
 from benchmarks.common import print_table, scratch
 from dnarchive.lab.channel import make_channel
 from dnarchive.lab.primers import DEFAULT_PRIMERS, NO_PRIMERS
-from dnarchive.runner import Threads
+from dnarchive.runners.threads import ThreadRunner
 
 DEPTH_FACTORS = (0.45, 1.1)  # of the depth that the planner recommends
 OUTCOMES = ("restored", "some files", "no file", "wrong bytes")
@@ -42,7 +42,7 @@ def trial(seed: int) -> str | None:
 
 def main(quick: bool) -> None:
     wanted, outcomes = 50 if quick else 2000, Counter[str]()
-    for outcome in Threads().map(trial, range(10 * wanted)):
+    for outcome in ThreadRunner().map(trial, range(10 * wanted)):
         outcomes.update([outcome] if outcome else [])
         if outcomes.total() == wanted:
             break

@@ -42,6 +42,16 @@ def batch_of(reads):
     return ReadBatch.of_arrays([to_codes(read) for read in reads])
 
 
+def last_row(a, b, anywhere=False):
+    """Of the plain table of edit distances. With `anywhere`, `a` may start at any place in `b`."""
+    row = [0] * (len(b) + 1) if anywhere else list(range(len(b) + 1))
+    for i, x in enumerate(a, 1):
+        above, row = row, [i]
+        for j, y in enumerate(b):
+            row.append(min(above[j] + (x != y and "N" not in x + y), above[j + 1] + 1, row[j] + 1))
+    return row
+
+
 def oligos_of(pool):
     return pool.read_text().split()[1::2]
 

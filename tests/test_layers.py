@@ -1,13 +1,37 @@
-"""Imports point one way."""
+"""Imports point one way, and the layout keeps the rules that docs/architecture.md gives."""
 
 import ast
+from collections import defaultdict
 from pathlib import Path
 
 import dnarchive
 
 # A package may import only those before it. The modules at the top level come before all.
-LAYERS = ["codes", "format", "files", "reads", "lab", "planner", "decode", "cluster", "jobs", "study", "report", "cli"]
+LAYERS = ["codes", "format", "files", "reads", "lab", "planner", "decode", "runners", "jobs", "study", "report", "cli"]
+STAGES = ["find_archives", "locate_payloads", "decode_singles", "group_reads", "decode_groups", "repair_blocks"]
+DECODE_RANKS = {"runner": 0, "values": 0, **dict.fromkeys(STAGES, 1), "state": 2, "pipeline": 3}
+READS_RANKS = {
+    "batch": 0,
+    "faults": 0,
+    "opening": 1,
+    "parsing": 2,
+    "pairing": 3,
+    "source": 3,
+    "read_batches": 4,
+    "find_sources": 5,
+}
 ROOT = Path(dnarchive.__file__).parent
+MODULES = sorted(set(ROOT.rglob("*.py")) - {ROOT / "__init__.py", ROOT / "__main__.py"})
+
+
+def imports():
+    """Each module's path below the package, with each full name that it imports. Both are split at their dots."""
+    for path in MODULES:
+        own = path.relative_to(ROOT).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                yield from ((own, f"{prefix}{alias.name}".split(".")) for alias in node.names)
 
 
 def rank(name):
@@ -15,14 +39,29 @@ def rank(name):
 
 
 def test_no_module_imports_a_higher_layer():
-    upward = []
-    for path in set(ROOT.rglob("*.py")) - {ROOT / "__init__.py", ROOT / "__main__.py"}:
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("dnarchive."):
-                upward += [(path.name, node.module)] * (
-                    rank(node.module.split(".")[1]) > rank(path.relative_to(ROOT).parts[0])
-                )
-    assert upward == []
+    assert [(own, name) for own, name in imports() if name[0] == "dnarchive" and rank(name[1]) > rank(own[0])] == []
+
+
+def test_a_stage_imports_neither_its_peers_nor_what_drives_it():
+    for package, ranks in ("decode", DECODE_RANKS), ("reads", READS_RANKS):
+        inner = {
+            (own[1], name[2]) for own, name in imports() if own[0] == package and name[:2] == ["dnarchive", package]
+        }
+        assert len(inner) > 10
+        assert [(one, other) for one, other in inner if one != other and ranks[other] >= ranks[one]] == []
+
+
+def test_only_the_runners_know_how_decoding_is_spread_over_cores():
+    parallel = {"threading", "concurrent", "multiprocessing", "dask", "distributed"}
+    assert {own[0] for own, name in imports() if name[0] in parallel} & {"decode", "jobs", "runners"} == {"runners"}
+
+
+def test_only_a_command_and_its_job_share_a_name():
+    packages = defaultdict(list)
+    for path in MODULES:
+        packages[path.stem].append(path.parent.name)
+    del packages["__init__"]
+    assert {name: found for name, found in packages.items() if len(found) > 1 and found != ["cli", "jobs"]} == {}
 
 
 def test_the_public_names_exist():

@@ -11,6 +11,8 @@ from dnarchive.bases import UNKNOWN, reverse_complement
 # How well the place of a word's first or last symbol in a read is known.
 EXACT, BOUNDED, OPEN = range(3)
 
+Span = tuple[int, int]  # where a stretch starts and ends
+
 
 class WindowArrays(NamedTuple):
     """`Windows`, as a kernel takes them."""
@@ -35,7 +37,7 @@ class Windows:
     def arrays(self) -> WindowArrays:
         return WindowArrays(self.rows, self.spans, self.edges)
 
-    def take(self, which: np.ndarray) -> "Windows":
+    def take(self, which: np.ndarray | slice) -> "Windows":
         return Windows(self.rows[which], self.spans[which], self.edges[which])
 
     def flipped(self, which: np.ndarray) -> "Windows":

@@ -1,1 +1,15 @@
-"""Batches of reads in, the oligos of each archive out."""
+"""Batches of reads in, each archive's container out. `jobs/restore.py` runs the stages in this order:
+
+    find_archives      reads of descriptor oligos tell which archives there are, and their codes
+    locate_payloads    primers, adapters or a read's own ends place each payload in a window
+    decode_singles     a window is recognised as a known oligo, or decoded alone
+    group_reads        the windows left are clustered by oligo
+    decode_groups      each group is decoded jointly
+    repair_blocks      Reed-Solomon fills in the oligos that are missing, and SHA-256 has the last word
+
+A stage takes values and gives values. It imports no other stage, and neither `state` nor `pipeline`.
+
+    values      what the stages hand each other
+    state       what a restore has learnt so far, with one owner for each piece
+    pipeline    decides what to run when, and drives the stages through a `runner`
+"""

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from dnarchive.decode.proofread import Proofreader
 from dnarchive.format.descriptor import Descriptor
 from dnarchive.jobs.outcome import ArchiveOutcome, RestoreResult
 from dnarchive.jobs.restore import restore
 from dnarchive.jobs.settings import Paths, path_list
 from dnarchive.lab.composition import Composition, CompositionCounter
+from dnarchive.lab.pool_check import PoolChecker
 from dnarchive.progress import SILENT, Progress
 from dnarchive.reads.batch import ReadBatch
 from dnarchive.reads.find_sources import find_sources
@@ -84,32 +84,32 @@ def _may_be_pool(outcome: RestoreResult) -> bool:
 
 
 def _as_pool(outcome: RestoreResult, batches: Iterator[ReadBatch]) -> InspectResult | None:
-    readers = [Proofreader(Descriptor.of_number(int(one.descriptor, 16)), *one.overhangs) for one in outcome.archives]
-    counters = [CompositionCounter() for _ in readers]
+    checkers = [PoolChecker(Descriptor.of_number(int(one.descriptor, 16)), *one.overhangs) for one in outcome.archives]
+    counters = [CompositionCounter() for _ in checkers]
     for batch in batches:
-        for reader, counter in zip(readers, counters, strict=True):
-            counter.add(reader.add(batch))
-    exact = sum(reader.exact for reader in readers)
+        for checker, counter in zip(checkers, counters, strict=True):
+            counter.add(checker.add(batch))
+    exact = sum(checker.exact for checker in checkers)
     if exact < LEAST_EXACT * outcome.reads:
         return None
-    pools = tuple(map(_pool_facts, outcome.archives, readers, counters))
+    pools = tuple(map(_pool_facts, outcome.archives, checkers, counters))
     missing, damaged = sum(pool.missing_oligos for pool in pools), outcome.reads - exact
     message = _pool_message(outcome, missing, damaged)
     return InspectResult("pool", outcome.complete, message, outcome, pools, not missing and not damaged, damaged)
 
 
-def _pool_facts(archive: ArchiveOutcome, reader: Proofreader, counter: CompositionCounter) -> PoolFacts:
-    oligos, parity = archive.oligos + reader.descriptors, reader.descriptor.parity_oligos
+def _pool_facts(archive: ArchiveOutcome, checker: PoolChecker, counter: CompositionCounter) -> PoolFacts:
+    oligos, parity = archive.oligos + checker.descriptors, checker.descriptor.parity_oligos
     return PoolFacts(
         id=archive.id,
         oligos=oligos,
         data_oligos=archive.oligos_needed,
         parity_oligos=parity,
-        descriptor_oligos=reader.descriptors,
-        missing_oligos=reader.missing,
+        descriptor_oligos=checker.descriptors,
+        missing_oligos=checker.missing,
         length=archive.length,
-        oligo_length=reader.oligo_length,
-        primers=reader.primers,
+        oligo_length=checker.oligo_length,
+        primers=checker.primers,
         density=None if archive.stored_bytes is None else 8 * archive.stored_bytes / (oligos * archive.length),
         loss_survived=parity / archive.oligos,
         payloads=counter.result(),

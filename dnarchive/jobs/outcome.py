@@ -5,8 +5,10 @@ from typing import Literal
 
 import numpy as np
 
-from dnarchive.decode.recovery import BlockUse, Recovery
-from dnarchive.decode.tally import DELETED, INSERTED, RIGHT, WRONG
+from dnarchive.decode.repair_blocks import BlockUse
+from dnarchive.decode.state.archive_state import ArchiveState
+from dnarchive.decode.state.read_fates import ReadTracker
+from dnarchive.decode.values.error_counts import DELETED, INSERTED, RIGHT, WRONG
 from dnarchive.files.extract import Extraction, FileOutcome
 from dnarchive.format.container import read_container
 from dnarchive.format.received import Received
@@ -77,63 +79,65 @@ class RestoreResult:
         return tuple(file for archive in self.archives for file in archive.files)
 
 
-def archive_outcome(recovery: Recovery, extraction: Extraction, reads_seen: int, note: str = "") -> ArchiveOutcome:
-    descriptor, blocks = recovery.descriptor, recovery.blocks()
+def archive_outcome(
+    archive: ArchiveState, extraction: Extraction, reads: ReadTracker, note: str = ""
+) -> ArchiveOutcome:
+    descriptor, blocks = archive.descriptor, archive.blocks()
     found = descriptor.oligos - sum(block.missing for block in blocks)
     margin = min(block.spare / block.oligos for block in blocks)
-    more = None
-    if not recovery.complete and not _is_exhausted(recovery, found, reads_seen):
-        more = further_reads(descriptor, recovery.rates(), found, reads_seen)
-    reads = np.clip(recovery.found.reads[recovery.found.confidence > 0], 1, COVERAGE_BINS - 1)
+    own_reads, more = reads.assigned_to(descriptor), None
+    if not archive.complete and not _is_exhausted(archive, found, own_reads, reads.total):
+        more = further_reads(descriptor, archive.errors.rates(), found, reads.total)
+    depths = np.clip(archive.oligos.reads[archive.oligos.confidence > 0], 1, COVERAGE_BINS - 1)
     return ArchiveOutcome(
         id=descriptor.label,
         descriptor=f"{descriptor.number:018x}",
         complete=extraction.complete,
         files=extraction.files,
-        stored_bytes=_stored_bytes(recovery) if extraction.manifest_read else None,
-        reads=recovery.reads,
-        depth=recovery.reads / descriptor.oligos,
+        stored_bytes=_stored_bytes(archive) if extraction.manifest_read else None,
+        reads=own_reads,
+        depth=own_reads / descriptor.oligos,
         oligos=descriptor.oligos,
         oligos_needed=descriptor.data_oligos,
         oligos_found=found,
         margin=margin,
         more_reads=more,
-        short_reads=None if recovery.complete else _short_reads(recovery),
+        short_reads=None if archive.complete else _short_reads(archive),
         length=descriptor.length,
         marker_period=descriptor.period,
         ldpc_checks=descriptor.profile.checks,
-        flanks=(recovery.layouts[0].left, recovery.layouts[0].right),
-        overhangs=(recovery.layouts[0].lead, recovery.layouts[0].trail),
-        errors=_error_rates(recovery),
-        coverage=(descriptor.oligos - len(reads), *np.bincount(reads)[1:].tolist()),
+        flanks=(archive.flanks.layouts[0].left, archive.flanks.layouts[0].right),
+        overhangs=(archive.flanks.layouts[0].lead, archive.flanks.layouts[0].trail),
+        errors=_error_rates(archive),
+        coverage=(descriptor.oligos - len(depths), *np.bincount(depths)[1:].tolist()),
         blocks=blocks,
         note=note,
     )
 
 
-def _stored_bytes(recovery: Recovery) -> int | None:
-    assembly, row_bytes = recovery.assembly, recovery.descriptor.profile.row_bytes
-    listing = read_container(Received(assembly.data, row_bytes, assembly.known)) if assembly else None
+def _stored_bytes(archive: ArchiveState) -> int | None:
+    repaired = archive.repair()
+    listing = read_container(Received(repaired.data, archive.descriptor.profile.row_bytes, repaired.known))
     return None if listing is None else sum(entry.stored_size for entry, _ in listing)
 
 
-def _is_exhausted(recovery: Recovery, found: int, reads_seen: int) -> bool:
+def _is_exhausted(archive: ArchiveState, found: int, own_reads: int, reads_seen: int) -> bool:
     """Whether more reads of this sample would hardly find enough, by Chao's estimate of the oligos not yet seen."""
-    once, twice = (int(np.count_nonzero(recovery.found.reads == reads)) for reads in (1, 2))
-    once += reads_seen - recovery.reads
+    once, twice = (int(np.count_nonzero(archive.oligos.reads == reads)) for reads in (1, 2))
+    once += reads_seen - own_reads
     unseen = once + 3 * once**2 / (2 * twice + 2)
-    levelled_off = recovery.reads >= 3 * max(found, 8) and found + unseen + 3 < recovery.descriptor.data_oligos
-    return levelled_off or recovery.reads >= LOST_FROM_TUBE * max(found, 8)
+    levelled_off = own_reads >= 3 * max(found, 8) and found + unseen + 3 < archive.descriptor.data_oligos
+    return levelled_off or own_reads >= LOST_FROM_TUBE * max(found, 8)
 
 
-def _short_reads(recovery: Recovery) -> int | None:
-    whole = min(recovery.descriptor.length, recovery.target().noise.read_length(recovery.descriptor.length))
-    return round(recovery.bases_read) if recovery.bases_read and recovery.bases_read < SHORT_READS * whole else None
+def _short_reads(archive: ArchiveState) -> int | None:
+    whole = min(archive.descriptor.length, archive.model().noise.read_length(archive.descriptor.length))
+    return round(archive.bases_read) if archive.bases_read and archive.bases_read < SHORT_READS * whole else None
 
 
-def _error_rates(recovery: Recovery) -> ErrorRates:
-    counts = recovery.tally.by_place[:, : recovery.descriptor.length]
+def _error_rates(archive: ArchiveState) -> ErrorRates:
+    counts = archive.errors.counts.by_place[:, : archive.descriptor.length]
     bases = np.maximum(counts[[RIGHT, WRONG, DELETED]].sum(axis=0), 1)
     kinds = {"substitution": WRONG, "insertion": INSERTED, "deletion": DELETED}
     by_position = {name: tuple((counts[kind] / bases).round(5).tolist()) for name, kind in kinds.items()}
-    return ErrorRates(*recovery.rates(), by_position)
+    return ErrorRates(*archive.errors.rates(), by_position)

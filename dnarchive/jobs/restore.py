@@ -1,18 +1,24 @@
 """The restore job: reads become files."""
 
 from collections.abc import Sequence
-from contextlib import ExitStack, suppress
 from pathlib import Path
 
-import numpy as np
-
-from dnarchive.cluster.client import Cluster, connect
-from dnarchive.cluster.sieving import PIECE_BYTES, sieve_on
-from dnarchive.decode.journal import Journal, open_journal
-from dnarchive.decode.ladder import Crew
-from dnarchive.decode.recovery import Recovery, Verifier
-from dnarchive.decode.sieve import unseen
-from dnarchive.decode.tube import Tube
+from dnarchive.decode.pipeline.first_pass import find_archives, record_batches
+from dnarchive.decode.pipeline.lot_passes import decode_groups, group_reads, retry_singles
+from dnarchive.decode.pipeline.lot_steps import steps_to_try
+from dnarchive.decode.pipeline.resume import open_run
+from dnarchive.decode.pipeline.schedule import schedule_turns
+from dnarchive.decode.pipeline.second_pass import (
+    decode_singles,
+    gather_lots,
+    learn_flanks,
+    locate_payloads,
+    record_singles,
+    repair_blocks,
+)
+from dnarchive.decode.state.archive_state import ArchiveState
+from dnarchive.decode.state.read_fates import ReadTracker
+from dnarchive.decode.state.run_state import RunState
 from dnarchive.errors import DnarchiveError
 from dnarchive.files.extract import Extraction, Extractor, verifies
 from dnarchive.jobs.outcome import ArchiveOutcome, RestoreResult, archive_outcome
@@ -21,9 +27,7 @@ from dnarchive.jobs.verdict import judge
 from dnarchive.lab.primers import BUILT_IN, Primers
 from dnarchive.progress import SILENT, Progress
 from dnarchive.reads.find_sources import find_sources
-from dnarchive.reads.read_batches import read_batches
-from dnarchive.reads.source import Source
-from dnarchive.runner import Threads
+from dnarchive.runners import choose_runner
 
 
 def restore(
@@ -47,68 +51,49 @@ def restore(
     """
     only = [only] if isinstance(only, str) else only
     extractor = Extractor(None if output is None else Path(output), force=force, salvage=salvage, only=only)
-    threads, verifier = Threads(jobs), _verifier(only)
-    sources = find_sources(path_list(reads), progress, PIECE_BYTES if scheduler else None)
-    tube = Tube([primer for pair in (primers, *BUILT_IN.values()) if pair for primer in (pair.forward, pair.reverse)])
-    with ExitStack() as stack:
-        stack.callback(tube.leftovers.close)
-        journal = stack.enter_context(open_journal(Path(state), tube, progress)) if state else None
-        cluster = stack.enter_context(connect(scheduler, jobs)) if scheduler else None
-        crew = Crew(threads, (cluster or threads).map, verifier, progress, journal.keep_oligos if journal else None)
-        stopped_early = _read(sources, tube, crew, journal, cluster, stop_early)
-        tube.finish(crew)
-        progress.stage("Writing files")
-        ordered = sorted(tube.recoveries.values(), key=lambda recovery: recovery.descriptor.number)
-        archives = [_extract(recovery, extractor, verifier, tube.reads) for recovery in ordered]
-        _check_selection(only, archives)
-        return judge(tube, archives, stopped_early)
+    runner = choose_runner(jobs, scheduler)
+    sources = find_sources(path_list(reads), progress, runner.piece_bytes)
+    with open_run(_likely_primers(primers), only, state, progress) as run, runner:
+        # First pass, a batch at a time: open, parse and pair. Reads of known archives that decode alone leave here.
+        results = runner.first_pass(sources, run, progress)
+        pending = record_batches(results, run, stop_early)
+        pending = find_archives(pending, run)
+        # Second pass, an archive at a time: on the reads left pending, when they pile up and at the end of the input.
+        for turn in schedule_turns(pending, run, stop_early, progress):
+            learn_flanks(run.reads, turn)
+            located = locate_payloads(run.reads, turn, runner)
+            singles = decode_singles(located, turn, runner)
+            undecoded = record_singles(singles, run, turn)
+            for lot in gather_lots(undecoded, run, turn):
+                for step in steps_to_try(lot):  # at rising cost, until the files verify or cannot
+                    lot.record(retry_singles(lot, step, runner))
+                    lot.regroup(group_reads(lot, step, runner))
+                    lot.record(decode_groups(lot, step, runner))
+            repair_blocks(turn)
+        archives = _write_files(run, extractor, progress)
+        return judge(run, archives)
 
 
-def _verifier(only: Sequence[str]) -> Verifier:
-    def verifier(data: np.ndarray, row_bytes: int, known: np.ndarray) -> bool:
-        with suppress(DnarchiveError):
-            return verifies(data, row_bytes, known, only)
-        return True  # the manifest is read and refused: more oligos would change nothing
-
-    return verifier
+def _likely_primers(hint: Primers | None) -> list[str]:
+    return [primer for pair in (hint, *BUILT_IN.values()) if pair for primer in (pair.forward, pair.reverse)]
 
 
-def _read(
-    sources: Sequence[Source],
-    tube: Tube,
-    crew: Crew,
-    journal: Journal | None,
-    cluster: Cluster | None,
-    stop_early: bool,
-) -> bool:
-    """Gives whether it stopped before the end."""
-    sizes, seen = [source.size for source in sources], journal.seen if journal else None
-    crew.progress.stage("Reading", None if None in sizes else sum(size or 0 for size in sizes), "B")
-    if cluster:
-        results = sieve_on(cluster, sources, tube, seen, crew.progress)
-    else:
-        batches = (batch for source in sources for batch in read_batches(source, crew.progress))
-        results = tube.sieve_all(unseen(batches, seen), crew.threads)
-    for sieved in results:
-        if journal:
-            journal.keep_batch(sieved)
-        tube.take(sieved)
-        tube.catch_up(crew, eagerly=stop_early)
-        if stop_early and tube.complete:
-            return True
-    return False
+def _write_files(run: RunState, extractor: Extractor, progress: Progress) -> list[ArchiveOutcome]:
+    progress.stage("Writing files")
+    ordered = sorted(run.archives.values(), key=lambda archive: archive.descriptor.number)
+    archives = [_extract(archive, extractor, run.reads) for archive in ordered]
+    _check_selection(run.only, archives)
+    return archives
 
 
-def _extract(recovery: Recovery, extractor: Extractor, verifier: Verifier, reads_seen: int) -> ArchiveOutcome:
-    assembly, descriptor = recovery.assemble(verifier), recovery.descriptor
-    arguments = assembly.data, descriptor.profile.row_bytes, assembly.known
+def _extract(archive: ArchiveState, extractor: Extractor, reads: ReadTracker) -> ArchiveOutcome:
+    repaired, descriptor = archive.repair(), archive.descriptor
+    arguments = repaired.data, descriptor.profile.row_bytes, repaired.known
     try:
         verifies(*arguments, only=("",))  # reads the manifest alone, so that a refusal spares the other archives
     except DnarchiveError as refusal:
-        return archive_outcome(
-            recovery, Extraction(False, (), False), reads_seen, f"Archive {descriptor.label}: {refusal}"
-        )
-    return archive_outcome(recovery, extractor.extract(*arguments, descriptor.label), reads_seen)
+        return archive_outcome(archive, Extraction(False, (), False), reads, f"Archive {descriptor.label}: {refusal}")
+    return archive_outcome(archive, extractor.extract(*arguments, descriptor.label), reads)
 
 
 def _check_selection(only: Sequence[str], archives: Sequence[ArchiveOutcome]) -> None:

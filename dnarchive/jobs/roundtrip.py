@@ -5,13 +5,11 @@ import secrets
 import statistics
 import tempfile
 from collections.abc import Sequence
-from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from dnarchive.cluster.client import connect
 from dnarchive.errors import DnarchiveError
 from dnarchive.files.gather import pack
 from dnarchive.format.container import Container, read_container
@@ -22,7 +20,8 @@ from dnarchive.jobs.settings import Paths, PoolSettings, Sweep, path_list
 from dnarchive.jobs.simulate import SEED_BITS, simulate
 from dnarchive.lab.channel import Channel, make_channel
 from dnarchive.progress import SILENT, Progress
-from dnarchive.runner import Threads
+from dnarchive.runners import choose_runner
+from dnarchive.runners.threads import cores_to_use
 
 SMALL_RUN = 200_000  # reads; smaller trials run side by side, and larger ones one at a time on all cores
 
@@ -89,7 +88,7 @@ def roundtrip(
     if trials < 1:
         raise DnarchiveError(f"--trials is {trials}. Give 1 or more.")
     settings, seed = settings or PoolSettings(), secrets.randbits(SEED_BITS) if seed is None else seed
-    threads, base = Threads(jobs), channel or make_channel()
+    cores, base = cores_to_use(jobs), channel or make_channel()
     channels = sweep.channels(base) if sweep else [base]
     constraints = constraints_of(settings, progress)
     container = pack(path_list(paths), progress)
@@ -100,14 +99,14 @@ def roundtrip(
     small = pool.oligos * max(one.depth for one in channels) < SMALL_RUN
     digests = _digests(container)
     work = [
-        TrialJob(fasta, digests, one, seed + t, 1 if small or scheduler else threads.jobs)
+        TrialJob(fasta, digests, one, seed + t, 1 if small or scheduler else cores)
         for one in channels
         for t in range(trials)
     ]
     progress.stage("Trials", len(work), "trials")
     done = []
-    with connect(scheduler, jobs) if scheduler else nullcontext(threads if small else Threads(1)) as runner:
-        for trial in runner.map(run_trial, work):
+    with choose_runner(cores if small or scheduler else 1, scheduler) as runner:
+        for trial in runner.distribute(run_trial, work):
             done.append(trial)
             progress.advance(1)
 

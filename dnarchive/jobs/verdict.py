@@ -5,53 +5,60 @@ from collections.abc import Sequence
 import numpy as np
 
 from dnarchive.bases import BASE_MASK, GAP
-from dnarchive.decode.flanks import shows_primers
-from dnarchive.decode.tube import Tube
+from dnarchive.decode.locate_payloads.known_primers import shows_primers
+from dnarchive.decode.state.run_state import RunState
 from dnarchive.format.descriptor import MAX_OLIGOS, VERSION, Descriptor
 from dnarchive.jobs.outcome import ArchiveOutcome, RestoreResult, Verdict
 from dnarchive.reads.batch import ReadBatch
 
-LONGER_READS = "Sequence with longer or paired reads."
+LONGER_reads = "Sequence with longer or paired reads."
 SHORT_READ = 100  # bases: a primer and the part of a descriptor that must be read
-FEW_READS = 10_000  # among more reads of a pool than this, a descriptor would have shown
+FEW_reads = 10_000  # among more reads of a pool than this, a descriptor would have shown
 
 
-def judge(tube: Tube, archives: Sequence[ArchiveOutcome], stopped_early: bool) -> RestoreResult:
-    verdict, message = _verdict(tube, archives)
-    matched, undecoded = sum(archive.reads for archive in archives), tube.undecoded_reads()
-    foreign = tube.reads - matched - undecoded
+def judge(run: RunState, archives: Sequence[ArchiveOutcome]) -> RestoreResult:
+    (verdict, message), reads = _verdict(run, archives), run.reads.counts()
     return RestoreResult(
-        verdict == "restored", verdict, message, tube.reads, matched, undecoded, foreign, stopped_early, tuple(archives)
+        complete=verdict == "restored",
+        verdict=verdict,
+        message=message,
+        reads=reads.total,
+        archive_reads=reads.assigned,
+        undecoded_reads=reads.undecoded,
+        foreign_reads=reads.foreign,
+        stopped_early=run.stopped_early,
+        archives=tuple(archives),
     )
 
 
-def _verdict(tube: Tube, archives: Sequence[ArchiveOutcome]) -> tuple[Verdict, str]:
+def _verdict(run: RunState, archives: Sequence[ArchiveOutcome]) -> tuple[Verdict, str]:
+    reads = run.reads.total
     files = [file for archive in archives for file in archive.files if file.status != "skipped"]
-    refusals = [*sorted(set(map(_unreadable, tube.unreadable))), *(one.note for one in archives if one.note)]
+    refusals = [*sorted(set(map(_unreadable, run.unreadable))), *(one.note for one in archives if one.note)]
     blocked = [file for file in files if file.status == "blocked"]
     short = [one for one in archives if not one.note and (not one.complete and not _only_blocked(one))]
     if refusals:
-        return "unreadable", " ".join([*refusals, *(_shortage(one, tube.reads) for one in short)])
+        return "unreadable", " ".join([*refusals, *(_shortage(one, reads) for one in short)])
     if short:
-        return "too_few_reads", " ".join(_shortage(one, tube.reads) for one in short)
+        return "too_few_reads", " ".join(_shortage(one, reads) for one in short)
     if blocked:
         more = f" The same holds for {len(blocked) - 1:,} more." if len(blocked) > 1 else ""
         return "blocked", f"A verified file could not be written. {blocked[0].note}{more}"
     if archives:
         count = "1 file is" if len(files) == 1 else f"All {len(files):,} files are"
         return "restored", f"{count} verified by SHA-256." if files else "The archive is verified, and holds no files."
-    primed = 0 < tube.reads <= FEW_READS and shows_primers(tube.leftovers.batch(0), tube.primers)
-    if primed or tube.scout.clear_tags > tube.reads / FEW_READS:
+    primed = 0 < reads <= FEW_reads and shows_primers(run.reads.first_batch(), run.primers)
+    if primed or run.finder.clear_tags > reads / FEW_reads:
         remedy = (
-            LONGER_READS if _are_short(tube.leftovers.batch(0)) else "Sequence deeper, and give restore all the reads."
+            LONGER_reads if _are_short(run.reads.first_batch()) else "Sequence deeper, and give restore all the reads."
         )
         return "too_few_reads", (
-            f"Too few reads: the {tube.reads:,} seen look like those of a pool, but no descriptor could be read from "
+            f"Too few reads: the {reads:,} seen look like those of a pool, but no descriptor could be read from "
             f"them, so the archive's size is unknown. {remedy}"
         )
-    few = " If they do come from a pool, they are far too few." if tube.reads < 100 else ""
+    few = " If they do come from a pool, they are far too few." if reads < 100 else ""
     return "no_archive", (
-        f"No archive in these reads: none of the {tube.reads:,} seen holds a dnarchive descriptor. "
+        f"No archive in these reads: none of the {reads:,} seen holds a dnarchive descriptor. "
         f"Check that they are the right files.{few}"
     )
 
@@ -74,7 +81,7 @@ def _shortage(archive: ArchiveOutcome, reads: int) -> str:
     if archive.oligos_found >= archive.oligos_needed:
         facts += " Some of those found are wrong, or a block has too few."
     if archive.short_reads:
-        facts += f" Most reads cover only {archive.short_reads} of the payload's {archive.length} bases. {LONGER_READS}"
+        facts += f" Most reads cover only {archive.short_reads} of the payload's {archive.length} bases. {LONGER_reads}"
         if archive.oligos_found < archive.oligos_needed / 10:
             return facts
     if archive.more_reads is None:

@@ -12,7 +12,7 @@ from dataclasses import replace
 import pytest
 
 from dnarchive import DnarchiveError, Sweep, archive, make_channel, restore, roundtrip, simulate
-from dnarchive.decode.recovery import BlockUse
+from dnarchive.decode.repair_blocks import BlockUse
 from dnarchive.files.extract import FileOutcome
 from dnarchive.report.page import LISTED_FILES, write_report
 from dnarchive.report.sweep import MARGIN, SUCCESS, check_plot, plot_sweep, sweep_curves

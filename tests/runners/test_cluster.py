@@ -9,8 +9,8 @@ import pytest
 from helpers import MILD, NANOPORE, Archived, run
 
 import dnarchive
-from dnarchive.cluster import client, sieving
-from dnarchive.jobs import restore as restore_job
+from dnarchive.runners import cluster as cluster_runner
+from dnarchive.runners import connection
 
 distributed = pytest.importorskip("distributed")
 
@@ -18,15 +18,18 @@ distributed = pytest.importorskip("distributed")
 @pytest.fixture(scope="module")
 def cluster():
     with distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0",
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
         worker_dashboard_address="127.0.0.1:0",
-    ) as local:  # fmt: skip
+    ) as local:
         yield local
 
 
 @pytest.fixture(autouse=True)
 def small_pieces(monkeypatch):
-    monkeypatch.setattr(restore_job, "PIECE_BYTES", 150_000)
+    monkeypatch.setattr(cluster_runner, "PIECE_BYTES", 150_000)
 
 
 class Killer(dnarchive.Progress):
@@ -59,7 +62,7 @@ def test_a_worker_is_killed_midway(tmp_path, cluster):
 
 
 def test_a_file_that_cannot_be_cut_is_dealt_out(tmp_path, cluster, monkeypatch):
-    monkeypatch.setattr(sieving, "LARGEST_SOURCE", 1000)
+    monkeypatch.setattr(cluster_runner, "LARGEST_SOURCE", 1000)
     archived = Archived(tmp_path)
     archived.restore(archived.simulate(MILD, name="reads.fastq.gz"), scheduler=cluster.scheduler_address)
     assert archived.is_back
@@ -73,7 +76,7 @@ def test_trials_on_a_local_cluster_are_those_of_one_machine(tmp_path):
 
 
 def test_a_scheduler_that_does_not_answer(tmp_path, monkeypatch):
-    monkeypatch.setattr(client, "CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr(connection, "CONNECT_SECONDS", 0.5)
     with socket.socket() as silent, pytest.raises(dnarchive.DnarchiveError, match="No Dask scheduler"):
         silent.bind(("127.0.0.1", 0))
         dnarchive.restore(Archived(tmp_path).pool, None, scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")

@@ -1,1 +1,0 @@
-"""Drive the same stages on Dask distributed, which is imported only when a scheduler is asked for."""

@@ -1,0 +1,143 @@
+"""An index of windows by k-mer and by the zone in which it lies, which tells the windows that share the most."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from dnarchive.bases import UNKNOWN
+from dnarchive.codes.memory import prefetch
+from dnarchive.decode.runner import Runner
+from dnarchive.jit import bare_kernel, i64, kernel, u32, u64
+
+ZONE = 12  # bases; a query reads two zones, so it tolerates a drift of at least half of one
+MOST_SHARES = 4  # of the windows, indexed side by side; each needs a counter for every bucket
+
+
+class Sketch(NamedTuple):
+    """Which k-mers stand for a window."""
+
+    k: int
+    most_hash: int  # those whose 16-bit hash is above this are left out
+    buckets: int
+
+
+class KmerIndex(NamedTuple):
+    """Bucket b is `entries[starts[b]:starts[b + 1]]`."""
+
+    sketch: Sketch
+    starts: np.ndarray
+    entries: np.ndarray  # uint32: 2 × window + strand
+
+
+class QuerySpace(NamedTuple):
+    kmers: np.ndarray  # uint32 (width + 1, 3)
+    votes: np.ndarray  # uint8, all 0: the k-mers shared, by entry
+    met: np.ndarray  # uint32: the entries that have votes
+    best: np.ndarray  # int64 (candidates, 2), out: votes and entry, the most votes first
+
+
+class _Share(NamedTuple):
+    first: int
+    stop: int
+    ends: np.ndarray  # its own counter for each bucket
+
+
+def choose_sketch(count: int, width: int, chance_hits: float, kept_share: float) -> Sketch:
+    """k is as short as it can be while a query meets about `chance_hits` k-mers by chance."""
+    k = max(6, int(np.ceil(np.log(4 * ZONE * max(count, 1) * width / chance_hits) / np.log(4) - 0.25)))
+    buckets = int(min(count * width * kept_share / 2, 4**k * width / ZONE)) + 1
+    return Sketch(min(k, 16), int(kept_share * 0xFFFF), buckets)
+
+
+def build_index(rows: np.ndarray, sketch: Sketch, runner: Runner) -> KmerIndex:
+    """A counting sort: one pass sizes the buckets, and a second fills them."""
+    cuts = np.linspace(0, len(rows), min(runner.jobs, MOST_SHARES) + 1).astype(np.int64).tolist()
+    ends = np.zeros((len(cuts) - 1, sketch.buckets + rows.shape[1] // ZONE + 3), np.uint32)
+    shares = list(map(_Share, cuts[:-1], cuts[1:], ends))
+    list(runner.map(partial(_count_or_fill, rows, sketch, np.empty(0, np.uint32)), shares))
+    entries = np.empty(_accumulate(ends), np.uint32)
+    list(runner.map(partial(_count_or_fill, rows, sketch, entries), shares))
+    return KmerIndex(sketch, ends[0], entries)
+
+
+@bare_kernel
+def _list_kmers(row: np.ndarray, sketch: Sketch, kmers: np.ndarray) -> int:
+    """List a row's chosen k-mers, alike for both strands: the first bucket, the place and the strand of each."""
+    k, most_hash, buckets = sketch
+    forward = backward = u64(0)
+    mask, top = (u64(1) << u64(2 * k)) - u64(1), u64(2 * k - 2)
+    run = count = 0
+    for j in range(len(row)):
+        base = u64(row[j] & 3)
+        forward, backward = (forward << u64(2) | base) & mask, backward >> u64(2) | (base ^ u64(3)) << top
+        run = 0 if row[j] & UNKNOWN else run + 1
+        hashed = (min(forward, backward) + u64(1)) * u64(0x9E3779B97F4A7C15)
+        at, other = u64(count), backward < forward
+        kmers[at, 0] = ((hashed ^ hashed << u64(29)) >> u64(32)) * u64(buckets) >> u64(32)
+        kmers[at, 1], kmers[at, 2] = len(row) - 1 - j if other else j + 1 - k, other
+        count += (run >= k) & (i64(hashed >> u64(48)) <= most_hash)
+    return count
+
+
+@kernel
+def _count_or_fill(rows: np.ndarray, sketch: Sketch, entries: np.ndarray, share: _Share) -> None:
+    """Count a share of the windows' entries in each bucket or, given room for them, fill each bucket from its end."""
+    first, stop, ends = share
+    kmers = np.empty((2, rows.shape[1] + 1, 3), np.uint32)
+    waiting = 0
+    # The counters of one window are fetched while those of the one before are used.
+    for n in range(first, stop + 1):
+        fresh, old = kmers[n & 1], kmers[~n & 1]
+        count = _list_kmers(rows[n], sketch, fresh) if n < stop else 0
+        for kmer in range(count):
+            fresh[kmer, 0] += fresh[kmer, 1] // u32(ZONE) + 1
+            prefetch(ends, fresh[kmer, 0])
+        for kmer in range(waiting):
+            if len(entries):
+                ends[old[kmer, 0]] -= 1
+                entries[ends[old[kmer, 0]]] = 2 * (n - 1) + old[kmer, 2]
+            else:
+                ends[old[kmer, 0]] += 1
+        waiting = count
+
+
+@bare_kernel
+def _accumulate(ends: np.ndarray) -> int:
+    total = 0
+    for bucket in range(ends.shape[1]):
+        for share in range(len(ends)):
+            total += ends[share, bucket]
+            ends[share, bucket] = total
+    return total
+
+
+@bare_kernel
+def nearest_windows(row: np.ndarray, own: int, index: KmerIndex, space: QuerySpace) -> int:
+    """List in `space.best` the entries that share the most k-mers with `row`, window `own`. Gives their number."""
+    starts, entries, votes, met, best = index.starts, index.entries, space.votes, space.met, space.best
+    kmers = space.kmers[: _list_kmers(row, index.sketch, space.kmers)]
+    seen = 0
+    for kmer in range(len(kmers)):
+        bucket = kmers[kmer, 0] + (kmers[kmer, 1] + u32(ZONE // 2)) // u32(ZONE)
+        kmers[kmer, 0], kmers[kmer, 1] = starts[bucket], starts[bucket + 2]
+        prefetch(entries, kmers[kmer, 0])
+    for kmer in range(len(kmers)):
+        for entry in range(kmers[kmer, 0], min(kmers[kmer, 1], kmers[kmer, 0] + len(met) - 1 - seen)):
+            other = entries[u64(entry)] ^ kmers[kmer, 2]
+            met[u64(seen)] = other
+            seen += votes[other] == 0
+            votes[other] += votes[other] < 255
+    listed, floor = 0, 1
+    for at in range(seen):
+        other = met[at]
+        count, votes[other] = i64(votes[other]), 0
+        if count > floor and other >> 1 != own:
+            place = min(listed, len(best) - 1)
+            while place and best[place - 1, 0] < count:
+                best[place, 0], best[place, 1] = best[place - 1, 0], best[place - 1, 1]
+                place -= 1
+            best[place, 0], best[place, 1] = count, other
+            listed = min(listed + 1, len(best))
+            floor = best[-1, 0] if listed == len(best) else 1
+    return listed

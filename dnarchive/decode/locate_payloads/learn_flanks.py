@@ -1,0 +1,128 @@
+"""Learn a run's layouts from the overhangs of reads whose payload is known: those of the descriptor."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from dnarchive.bases import UNKNOWN, reverse_complement, to_codes, to_letters
+from dnarchive.codes.edit_distance import best_match
+from dnarchive.codes.ldpc import InnerCode
+from dnarchive.codes.markers import FREE
+from dnarchive.codes.noise import Noise
+from dnarchive.codes.tree_search import MAX_READS, Beam, search
+from dnarchive.codes.windows import OPEN, Windows
+from dnarchive.decode.locate_payloads.by_flanks import most_edits
+from dnarchive.decode.locate_payloads.overhangs import Overhangs
+from dnarchive.decode.values.located import SURE_STRAND
+from dnarchive.decode.values.read_model import Layout
+
+FLANK_LENGTHS = (20, 14)  # tried in turn. A shorter flank turns up by chance too often: the read's ends serve better.
+LONGEST_FLANK = 24  # of a known primer, only so many bases next to the payload are used
+FLANK_SHARE = 0.25  # of the reads that go on past the payload, so many must show a flank
+LONGEST_SPACER = 40  # of bases that vary from read to read, such as a UMI or a barcode, before a flank
+SPACER_GAIN = 1.0  # edits a read, for a flank behind a spacer to win over one beside the payload
+_WORD = 10  # bases that reads must share to show where a spacer ends
+WRONG_STRAND = 0.1  # flanks that mislead more often than this are not asked for the strand
+MOST_LAYOUTS = 3
+FEWEST_READS = 4  # for a layout after the first
+_DRIFT = 3  # bases by which insertions may push a flank's end outwards
+_UNCODED = InnerCode.over(np.full(2 * FLANK_LENGTHS[0], FREE, np.int8), [])
+_CONSENSUS_NOISE = Noise(0.04, 0.03, 0.04)
+
+
+def learn_layouts(reads: Sequence[Overhangs], primers: Sequence[str]) -> tuple[Layout, ...]:
+    """The commonest layout, then those of the reads that it leaves. `primers` are likely, as they are ordered."""
+    known = [reverse_complement(to_codes(primer))[:LONGEST_FLANK] for primer in primers]
+    known = [flank for flank in known if len(flank) >= FLANK_LENGTHS[-1]]
+    layouts: list[Layout] = []
+    while not layouts or (len(layouts) < MOST_LAYOUTS and len(reads) >= FEWEST_READS):
+        left, right = _flank([read.left for read in reads], known), _flank([read.right for read in reads], known)
+        lead = _usual_length([read.right if read.reverse else read.left for read in reads])
+        trail = _usual_length([read.left if read.reverse else read.right for read in reads])
+        layouts.append(
+            Layout(
+                to_letters(reverse_complement(left)), to_letters(right), lead, trail, _tells_strand(left, right, reads)
+            )
+        )
+        reads = [read for read in reads if not _shows(read.left, left) and not _shows(read.right, right)]
+    return tuple(dict.fromkeys(layouts))
+
+
+def _tells_strand(left: np.ndarray, right: np.ndarray, reads: Sequence[Overhangs]) -> bool:
+    """Whether the flanks hardly ever fit better at the wrong end of the payload."""
+    right_way = wrong_way = 0
+    for read in reads:
+        for beyond, own, other in (read.left, left, right), (read.right, right, left):
+            if beyond is not None:
+                fit, misfit = (_mean_edits(one, [beyond]) if _shows(beyond, one) else np.inf for one in (own, other))
+                right_way += fit < misfit
+                wrong_way += misfit + SURE_STRAND <= fit and misfit < fit
+    return wrong_way <= WRONG_STRAND * right_way
+
+
+def _usual_length(beyond: Sequence[np.ndarray | None]) -> int:
+    lengths = sorted(len(bases) for bases in beyond if bases is not None)
+    return lengths[(len(lengths) - 1) // 2] if lengths else 0
+
+
+def _shows(beyond: np.ndarray | None, flank: np.ndarray) -> bool:
+    if beyond is None or not len(flank):
+        return False
+    return best_match(flank, beyond[: len(flank) + _DRIFT])[0] <= most_edits(int(np.count_nonzero(flank != UNKNOWN)))
+
+
+def _share(flank: np.ndarray, reads: Sequence[np.ndarray]) -> float:
+    return float(np.mean([_shows(bases, flank) for bases in reads]))
+
+
+def _mean_edits(flank: np.ndarray, reads: Sequence[np.ndarray], drift: int = _DRIFT) -> float:
+    return float(np.mean([best_match(flank, bases[: len(flank) + drift])[0] for bases in reads]))
+
+
+def _flank(beyond: Sequence[np.ndarray | None], known: Sequence[np.ndarray]) -> np.ndarray:
+    """It starts with unknown bases if it lies behind a spacer."""
+    reaching = [bases for bases in beyond if bases is not None and len(bases) >= FLANK_LENGTHS[-1]]
+    if len(reaching) <= FLANK_SHARE * sum(bases is not None and len(bases) > 2 for bases in beyond):
+        return np.empty(0, np.uint8)
+    reaching = reaching[-MAX_READS:]
+    beside, spacer = _flank_beside(reaching, known), _spacer(reaching)
+    if spacer and len(behind := _flank_beside([bases[spacer:] for bases in reaching if len(bases) > spacer], known)):
+        behind = np.pad(behind, (spacer, 0), constant_values=UNKNOWN)
+        if not len(beside) or _mean_edits(behind, reaching) + SPACER_GAIN <= _mean_edits(beside, reaching):
+            return behind
+    return beside
+
+
+def _spacer(reaching: Sequence[np.ndarray]) -> int:
+    """How far from the payload the reads first share a word about as widely as they share any."""
+    places = defaultdict(list)
+    for bases in reaching:
+        words = {bases[at : at + _WORD].tobytes(): at for at in range(min(LONGEST_SPACER, len(bases) - _WORD), -1, -1)}
+        for word, at in words.items():
+            places[word].append(at)
+    widest = max(map(len, places.values()))
+    common = [int(np.median(found)) for found in places.values() if len(found) >= max(FEWEST_READS, 0.75 * widest)]
+    return min(common, default=0)
+
+
+def _flank_beside(reaching: Sequence[np.ndarray], known: Sequence[np.ndarray]) -> np.ndarray:
+    consensus = _consensus(reaching)
+    learnt = [consensus[:length] for length in FLANK_LENGTHS if length <= _usual_length(reaching) + 1]
+    # A known primer is preferred only if it starts right at the payload, and fits as well as the consensus does.
+    bar, *edits = (_mean_edits(flank[: FLANK_LENGTHS[0]], reaching, drift=0) for flank in (consensus, *known))
+    fitting = [known[one] for one in np.argsort(edits, kind="stable") if edits[one] <= bar + 1.0]
+    return next((flank for flank in fitting + learnt if _share(flank, reaching) >= FLANK_SHARE), np.empty(0, np.uint8))
+
+
+def _consensus(reads: Sequence[np.ndarray]) -> np.ndarray:
+    length = _UNCODED.length
+    windows = Windows.around(
+        [np.pad(read[:length], (0, length - len(read[:length])), constant_values=UNKNOWN) for read in reads], length
+    )
+    for row, read, end in zip(windows.rows, reads, windows.spans[:, 1], strict=True):
+        more = read[length : length + len(row) - end]
+        row[end : end + len(more)] = more
+    windows.edges[:, 1] = OPEN
+    words = search(windows, np.array([0, len(reads)]), _UNCODED, _CONSENSUS_NOISE, Beam(32, 12.0), -np.inf).words
+    return words[0] if len(words) else windows.rows[0, windows.spans[0, 0] : windows.spans[0, 1]] & 3

@@ -1,0 +1,42 @@
+"""What a read holds beyond a payload that is known."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dnarchive.bases import BASE_MASK, GAP, reverse_complement
+from dnarchive.codes.edit_distance import best_match, least_distances
+from dnarchive.reads.batch import ReadBatch
+
+PROBE = 40  # bases from each end of the payload that find that end in a read
+PROBE_EDITS = 12
+LONE_PROBE_EDITS = 8  # in a read that is not known to be of this payload
+
+
+class Overhangs(NamedTuple):
+    """What one read holds beyond each end of its payload, read outwards; None where it does not reach that end."""
+
+    left: np.ndarray | None  # on the other strand
+    right: np.ndarray | None
+    reverse: bool
+
+
+def overhangs_of(read: np.ndarray, reverse: bool, payload: np.ndarray) -> Overhangs:
+    """`read` is turned to the payload's strand; `reverse` says that it came as the other."""
+    return Overhangs(_beyond(reverse_complement(read), reverse_complement(payload)), _beyond(read, payload), reverse)
+
+
+def far_overhangs(batch: ReadBatch, payload: np.ndarray) -> list[Overhangs]:
+    """Of the reads that hold the end of `payload`, on either strand."""
+    found, probe = [], payload[-PROBE:]
+    for reverse in False, True:
+        edits = least_distances(reverse_complement(probe) if reverse else probe, batch.symbols, batch.offsets)
+        for read in np.flatnonzero(edits <= LONE_PROBE_EDITS).tolist():
+            found.append(overhangs_of(reverse_complement(batch[read]) if reverse else batch[read], reverse, payload))
+    return found
+
+
+def _beyond(read: np.ndarray, payload: np.ndarray) -> np.ndarray | None:
+    edits, end = best_match(payload[-PROBE:], read)
+    beyond = read[end:] & BASE_MASK
+    return beyond if edits <= PROBE_EDITS and GAP not in beyond else None

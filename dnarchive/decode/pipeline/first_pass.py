@@ -1,0 +1,80 @@
+"""The first pass: every read, once, as it comes. Reads of known archives that decode alone leave here."""
+
+import hashlib
+from collections.abc import Container, Generator, Iterable, Iterator, Sequence
+from contextlib import closing
+from typing import NamedTuple
+
+from dnarchive.decode.decode_singles.single_reads import decode_alone
+from dnarchive.decode.find_archives.tagged_reads import TaggedBatch
+from dnarchive.decode.find_archives.tags import spot_tags
+from dnarchive.decode.locate_payloads.locate import locate
+from dnarchive.decode.runner import Runner
+from dnarchive.decode.state.batch_result import BatchResult
+from dnarchive.decode.state.read_fates import Fates
+from dnarchive.decode.state.run_state import RunState
+from dnarchive.decode.values.oligo_table import OligoTable
+from dnarchive.decode.values.read_model import ReadModel
+from dnarchive.reads.batch import ReadBatch
+
+
+class NewBatch(NamedTuple):
+    reads: ReadBatch
+    digest: bytes  # empty unless the run keeps a journal
+
+
+def new_batches(batches: Iterable[ReadBatch], earlier: Container[bytes] | None) -> Iterator[NewBatch]:
+    """Leave out the batches whose digests are among the `earlier`. With no journal, none is computed."""
+    for batch in batches:
+        digest = b"" if earlier is None else hashlib.sha256(batch.symbols.data).digest()
+        if earlier is None or digest not in earlier:
+            yield NewBatch(batch, digest)
+
+
+def decode_batch(batch: NewBatch, archives: Sequence[tuple[ReadModel, OligoTable]]) -> BatchResult:
+    """Each archive in turn takes out the reads that decode alone. The rest are searched for descriptor tags."""
+    reads, fates = batch.reads, Fates.all_pending(len(batch.reads))
+    decoded, assigned = {}, {}
+    for model, oligos in archives:
+        located = locate(reads, model)
+        decoded[model.descriptor] = decode_alone(located, model, oligos)
+        after = fates.after_decoding(located, decoded[model.descriptor].assigned)
+        assigned[model.descriptor] = after.assigned - fates.assigned
+        pending = after.pending_places
+        reads, fates = reads.take(pending), after.take(pending)
+    return BatchResult(len(batch.reads), decoded, assigned, reads, fates, spot_tags(reads), batch.digest)
+
+
+def decode_batches(batches: Iterable[NewBatch], run: RunState, runner: Runner) -> Iterator[BatchResult]:
+    """Each batch goes out with what `run` knows by then. Until it knows an archive, they go one at a time."""
+    batches = iter(batches)
+    while not run.archives and (first := next(batches, None)):
+        yield decode_batch(first, [])
+    jobs = ((batch, [(archive.model(), archive.oligos) for archive in run.commonest_first()]) for batch in batches)
+    yield from runner.map(lambda job: decode_batch(*job), jobs)
+
+
+def record_batches(
+    results: Generator[BatchResult, None, None], run: RunState, stop_early: bool
+) -> Iterator[TaggedBatch]:
+    """Add each result to `run`, and give its pending reads. With `stop_early`, end once every archive verifies."""
+    with closing(results):
+        for result in results:
+            yield run.add_batch(result)
+            if stop_early and run.complete:
+                run.stop_early()
+                return
+
+
+def find_archives(batches: Iterable[TaggedBatch], run: RunState) -> Iterator[TaggedBatch]:
+    """Pass each batch on once it is searched. After the last, the tagged reads that are left get a last chance."""
+    for batch in batches:
+        search_for_archives(batch, run)
+        yield batch
+    run.add_descriptor_reads(run.finder.search_jointly(last_chance=True))
+
+
+def search_for_archives(batch: TaggedBatch, run: RunState) -> None:
+    run.add_descriptor_reads(run.finder.search(batch))
+    if not run.archives:
+        run.add_descriptor_reads(run.finder.search_jointly_if_due(run.reads.total))

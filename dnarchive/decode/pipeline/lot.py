@@ -1,0 +1,55 @@
+"""A lot: as many windows that failed alone as are grouped at once."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from dnarchive.decode.pipeline.schedule import Turn
+from dnarchive.decode.state.run_state import RunState
+from dnarchive.decode.values.decoded import Decoded
+from dnarchive.decode.values.groups import Groups
+from dnarchive.decode.values.located import Located
+
+
+class LotResult(NamedTuple):
+    windows: np.ndarray  # their places in the lot
+    decoded: Decoded
+
+
+class Lot:
+    def __init__(self, located: Located, run: RunState, turn: Turn) -> None:
+        self.located = located
+        self.archive, self.most_cost, self.progress = turn
+        self.assigned = np.zeros(len(located), np.bool_)
+        self.groups = Groups.none()
+        self._run = run
+        self._wanted_spare = 0
+
+    def still_open(self) -> np.ndarray:
+        return self.located.still_open(self.assigned)
+
+    def open_groups(self, fewest_reads: int, most_reads: float) -> Groups:
+        """The groups without their assigned reads, in a fixed random order that makes any part of them a sample."""
+        is_open = np.zeros(len(self.located), np.bool_)
+        is_open[self.still_open()] = True
+        groups = self.groups.keeping(is_open)
+        chosen = np.flatnonzero((fewest_reads <= groups.sizes) & (groups.sizes <= most_reads))
+        return groups.take(np.random.default_rng(0).permutation(chosen))
+
+    def regroup(self, groups: Groups) -> None:
+        self.groups = groups
+
+    def record(self, results: Iterable[LotResult]) -> None:
+        for windows, decoded in results:
+            self._run.add_from_lot(self.archive, decoded)
+            self.assigned[windows[decoded.assigned]] = True
+            self.progress.advance(len(windows))
+
+    def verifies(self, eagerly: bool = False) -> bool:
+        """Try the repair. Each failure waits for more spare oligos before the next try, unless `eagerly`."""
+        spare = -self.archive.shortfall()
+        if not self.archive.complete and spare >= (0 if eagerly else self._wanted_spare):
+            self.archive.repair()
+            self._wanted_spare = 2 * spare + 4 * self.archive.descriptor.blocks
+        return self.archive.complete

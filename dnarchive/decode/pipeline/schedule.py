@@ -1,0 +1,53 @@
+"""When each archive gets a turn at the pending reads, and how much it may spend on them."""
+
+from collections.abc import Iterable, Iterator
+from enum import IntEnum
+from typing import NamedTuple
+
+from dnarchive.decode.find_archives.tagged_reads import TaggedBatch
+from dnarchive.decode.state.archive_state import ArchiveState
+from dnarchive.decode.state.run_state import RunState
+from dnarchive.progress import SILENT, Progress
+
+WINDOWS_PER_OLIGO = 6  # grouped at once, which sets the peak memory for noisy reads
+LEAST_WINDOWS = 1_500_000
+
+
+class Cost(IntEnum):
+    CHEAP = 0
+    MODERATE = 1
+    DEAR = 2
+
+
+class Turn(NamedTuple):
+    archive: ArchiveState
+    most_cost: Cost  # of the steps that it may take
+    progress: Progress  # silent while the input is still being read, whose bar stays
+
+
+def lot_size(archive: ArchiveState) -> int:
+    return max(LEAST_WINDOWS, WINDOWS_PER_OLIGO * archive.descriptor.oligos)
+
+
+def schedule_turns(batches: Iterable[TaggedBatch], run: RunState, eager: bool, progress: Progress) -> Iterator[Turn]:
+    """Draw `batches` through the first pass, and give each turn as it falls due.
+
+    Between batches, that is when the pending reads fill a lot or, if `eager`, when they might be enough.
+    At the end of the input, every archive has its turn.
+    """
+    not_before = 0
+    for _ in batches:
+        for archive in run.archives.values():
+            if archive.complete or run.reads.total < not_before:
+                continue
+            if run.reads.pending >= (2 * archive.shortfall() if eager else lot_size(archive)):
+                yield Turn(archive, Cost.MODERATE if eager else Cost.CHEAP, SILENT)
+                not_before = int(run.reads.total * (1.25 if eager else 2))
+
+    archives = run.commonest_first()
+    if len(archives) == 1:
+        yield Turn(archives[0], Cost.DEAR, progress)
+    else:
+        # Every archive takes its easy reads away before any spends much on what is left.
+        yield from (Turn(archive, Cost.CHEAP, progress) for archive in archives)
+        yield from (Turn(archive, Cost.DEAR, progress) for archive in archives if not archive.complete)

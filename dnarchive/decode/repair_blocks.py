@@ -1,0 +1,83 @@
+"""The outer code: Reed-Solomon fills in missing oligos and corrects wrong ones, and the files' SHA-256 judges it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dnarchive.codes import reed_solomon
+from dnarchive.decode.values.decoded import TRUSTED
+from dnarchive.decode.values.oligo_table import OligoTable
+from dnarchive.errors import DnarchiveError
+from dnarchive.files.extract import verifies
+from dnarchive.format.descriptor import Descriptor
+
+DOUBTED = 2 * TRUSTED  # the outer code may erase an oligo of less confidence
+
+
+@dataclass(frozen=True)
+class BlockUse:
+    """How one Reed-Solomon block fared. An erasure uses one parity oligo, and a wrong oligo two."""
+
+    oligos: int
+    parity: int
+    missing: int
+    wrong: int
+    repaired: bool
+
+    @property
+    def spare(self) -> int:
+        return self.parity - self.missing - 2 * self.wrong
+
+
+@dataclass(frozen=True)
+class Repaired:
+    data: np.ndarray  # uint8: the container
+    known: np.ndarray  # bool for each of its rows
+    verified: bool
+    wrong: dict[int, int]  # for each repaired block, the oligos that it corrected
+
+
+def block_uses(descriptor: Descriptor, oligos: OligoTable, wrong: Mapping[int, int]) -> tuple[BlockUse, ...]:
+    missing = oligos.confidence == 0
+    missing = np.pad(missing, (0, -len(missing) % descriptor.blocks)).reshape(-1, descriptor.blocks).sum(axis=0)
+    sizes = [len(range(block, descriptor.oligos, descriptor.blocks)) for block in range(descriptor.blocks)]
+    return tuple(
+        BlockUse(size, descriptor.block_parity(block), int(missing[block]), wrong.get(block, 0), block in wrong)
+        for block, size in enumerate(sizes)
+    )
+
+
+def repair_container(descriptor: Descriptor, oligos: OligoTable, only: Sequence[str]) -> Repaired:
+    """Repair the blocks that can be, and verify the files whose names match `only`, or all if it is empty."""
+    data = np.zeros((descriptor.data_oligos, descriptor.columns), ">u2")
+    known = oligos.confidence[: descriptor.data_oligos] >= TRUSTED
+    np.copyto(data, oligos.rows[: descriptor.data_oligos], where=known[:, None])
+    repairs = {}
+    for block, use in enumerate(block_uses(descriptor, oligos, {})):
+        if use.spare >= 0 and (repair := _repair_block(descriptor, oligos, block, data[block :: descriptor.blocks])):
+            repairs[block], known[block :: descriptor.blocks] = repair, True
+    container = data.reshape(-1).view(np.uint8)
+    try:
+        verified = verifies(container, descriptor.profile.row_bytes, known, only)
+    except DnarchiveError:
+        verified = True  # the manifest is read and refused: more oligos would change nothing
+    for block in [block for block, repair in repairs.items() if not verified and not repair.checked]:
+        # With no parity left to confirm it, the repair may have spread a wrong oligo.
+        rows = slice(block, descriptor.data_oligos, descriptor.blocks)
+        data[rows], known[rows] = oligos.rows[rows], oligos.confidence[rows] >= TRUSTED
+        del repairs[block]
+    return Repaired(container, known, verified, {block: len(repair.wrong) for block, repair in repairs.items()})
+
+
+def _repair_block(
+    descriptor: Descriptor, oligos: OligoTable, block: int, data: np.ndarray
+) -> reed_solomon.Repair | None:
+    """On success, `data` gets the block's data rows."""
+    rows, confidence = (column[block :: descriptor.blocks].copy() for column in (oligos.rows, oligos.confidence))
+    doubtful = np.flatnonzero((confidence > 0) & (confidence < DOUBTED))
+    doubtful = doubtful[np.argsort(confidence[doubtful], kind="stable")]
+    repair = reed_solomon.repair(rows, confidence > 0, descriptor.block_parity(block), doubtful)
+    if repair:
+        data[:] = rows[: len(data)]
+    return repair

@@ -1,0 +1,10 @@
+"""What a restore has learnt so far. Each piece has one owner, and changes only through that owner's methods.
+
+RunState
+    ReadTracker           what became of each read; a ReadStore holds those that are pending
+    ArchiveFinder         descriptors, and the tagged reads that are not decoded yet
+    ArchiveState          one for each archive: its OligoTable and its repaired container
+        ErrorEstimate     error rates, bursts and the worth of quality scores
+        LayoutEstimate    what flanks its payloads
+    Journal               the state folder
+"""

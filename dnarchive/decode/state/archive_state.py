@@ -1,0 +1,70 @@
+"""One archive on its way back: its oligos, what is learnt of its reads, and its container."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dnarchive.bases import UNKNOWN
+from dnarchive.decode.find_archives.tagged_reads import DescriptorOligo
+from dnarchive.decode.repair_blocks import BlockUse, Repaired, block_uses, repair_container
+from dnarchive.decode.state.error_estimate import ErrorEstimate
+from dnarchive.decode.state.layout_estimate import LayoutEstimate
+from dnarchive.decode.values.decoded import Decoded
+from dnarchive.decode.values.located import MARGIN, Located
+from dnarchive.decode.values.oligo_table import OligoTable
+from dnarchive.decode.values.read_model import ReadModel
+from dnarchive.format.descriptor import Descriptor
+
+
+class ArchiveState:
+    def __init__(
+        self, descriptor: Descriptor, primers: Sequence[str], only: Sequence[str], fixed_model: ReadModel | None = None
+    ) -> None:
+        """A worker, which sees little of the run, is given a `fixed_model` of what the whole run has taught."""
+        self.descriptor = descriptor
+        self.oligos = OligoTable.empty(descriptor)
+        self.errors = ErrorEstimate()
+        self.flanks = LayoutEstimate(primers)
+        self.bases_read: float | None = None  # of a payload, by the usual read that did not decode at once
+        self._only, self._fixed_model = only, fixed_model
+        self._repaired: Repaired | None = None
+        self._repaired_at = -1.0  # the sum of the oligos' confidence then
+
+    @property
+    def complete(self) -> bool:
+        return self._repaired is not None and self._repaired.verified
+
+    def model(self) -> ReadModel:
+        return self._fixed_model or ReadModel(
+            self.descriptor, self.flanks.layouts, self.errors.noise(), self.errors.sample_size
+        )
+
+    def add_descriptor_reads(self, oligo: DescriptorOligo) -> None:
+        if not self._fixed_model:
+            self.errors.add_descriptor_reads(oligo)
+            self.flanks.add_descriptor_reads(oligo)
+
+    def add_decoded(self, decoded: Decoded) -> None:
+        self.oligos.add(decoded.oligos)
+        self.oligos.count_reads(decoded.recognised)
+        self.errors.add(decoded.errors)
+
+    def measure_bases_read(self, located: Located) -> None:
+        if len(located):
+            rows = located.windows.rows[:: 1 + len(located) // 200, MARGIN:-MARGIN]
+            self.bases_read = float(np.median(np.count_nonzero(rows & UNKNOWN == 0, axis=1)))
+
+    def blocks(self) -> tuple[BlockUse, ...]:
+        return block_uses(self.descriptor, self.oligos, self._repaired.wrong if self._repaired else {})
+
+    def shortfall(self) -> int:
+        """About how many more oligos it takes until every block can be repaired; below 0, how many are spare."""
+        return max(block.missing - block.parity for block in self.blocks()) * self.descriptor.blocks
+
+    def repair(self) -> Repaired:
+        """The container as the oligos now give it. Costs nothing once it verifies, or if no oligo has changed."""
+        now = float(self.oligos.confidence.sum(dtype=np.float64))
+        if self._repaired is None or not (self._repaired.verified or now == self._repaired_at):
+            self._repaired = None  # frees the last container before the next is made
+            self._repaired, self._repaired_at = repair_container(self.descriptor, self.oligos, self._only), now
+        return self._repaired

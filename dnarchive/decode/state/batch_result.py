@@ -1,0 +1,20 @@
+"""What the first pass makes of one batch. Workers send it, and the journal stores it."""
+
+from dataclasses import dataclass
+
+from dnarchive.decode.find_archives.tags import TagHits
+from dnarchive.decode.state.read_fates import Fates
+from dnarchive.decode.values.decoded import Decoded
+from dnarchive.format.descriptor import Descriptor
+from dnarchive.reads.batch import ReadBatch
+
+
+@dataclass(frozen=True)
+class BatchResult:
+    reads: int
+    decoded: dict[Descriptor, Decoded]
+    assigned: dict[Descriptor, int]  # reads, for the same archives
+    pending: ReadBatch  # the reads that may still yield an oligo
+    fates: Fates  # of those
+    tags: TagHits  # among them
+    digest: bytes  # of the whole batch; empty unless the run keeps a journal

@@ -1,0 +1,150 @@
+"""The state folder: a journal of what each batch and each group gave, which a later run replays.
+
+The file is a header line, then records: a length (8 bytes), a CRC-32 (4 bytes) and a NumPy .npz archive. A record cut
+short by a kill is dropped. Batches are known by their content, so no read is taken twice.
+"""
+
+import io
+import struct
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+
+from dnarchive.decode.find_archives.tags import spot_tags
+from dnarchive.decode.state.batch_result import BatchResult
+from dnarchive.decode.state.read_fates import Fates
+from dnarchive.decode.values.decoded import Decoded, Oligos
+from dnarchive.decode.values.error_counts import ErrorCounts
+from dnarchive.errors import DnarchiveError
+from dnarchive.format.descriptor import Descriptor
+from dnarchive.progress import Progress
+from dnarchive.reads.batch import ReadBatch
+
+FILE_NAME = "journal"
+HEADER = b"dnarchive state 1\n"
+_FRAME = struct.Struct(">QI")
+
+
+class LaterOligos(NamedTuple):
+    """Oligos that the second pass decoded."""
+
+    descriptor: Descriptor
+    oligos: Oligos
+
+
+class Journal:
+    """Read `earlier_records` to the end, and then add to it."""
+
+    def __init__(self, file: BinaryIO, path: Path) -> None:
+        self._file, self._path = file, path
+
+    def earlier_records(self, progress: Progress) -> Iterator[BatchResult | LaterOligos]:
+        file = self._file
+        size, _ = file.seek(0, io.SEEK_END), file.seek(0)
+        head = file.read(len(HEADER))
+        if not HEADER.startswith(head):
+            raise DnarchiveError(
+                f"{self._path} is not a state that this dnarchive can read. Give --state another folder."
+            )
+        progress.stage("Loading the state", size, "B")
+        end = file.tell() if head == HEADER else 0
+        for record in _records(file, size):
+            yield from _contents(record)
+            progress.advance(file.tell() - end)
+            end = file.tell()
+        file.truncate(end)
+        file.write(b"" if end else HEADER)
+
+    def add_batch(self, batch: BatchResult) -> None:
+        arrays = {
+            "digest": np.frombuffer(batch.digest, np.uint8),
+            "reads": batch.reads,
+            "symbols": batch.pending.symbols,
+            "offsets": batch.pending.offsets,
+            "flags": batch.fates.flags,
+        }
+        for descriptor, decoded in batch.decoded.items():
+            more = {
+                "recognised": decoded.recognised.astype(np.uint32),
+                "counted": batch.assigned[descriptor],
+                "places": decoded.errors.by_place,
+                "qualities": decoded.errors.by_quality,
+                "aligned": decoded.errors.aligned,
+            }
+            arrays |= _named(descriptor, decoded.oligos._asdict() | more)
+        self._append(arrays)
+
+    def add_oligos(self, descriptor: Descriptor, oligos: Oligos) -> None:
+        """Their reads are in the journal still, and are counted when a later run recognises them."""
+        self._append(_named(descriptor, oligos._replace(reads=np.zeros_like(oligos.reads))._asdict()))
+
+    def _append(self, arrays: Mapping[str, Any]) -> None:
+        record = io.BytesIO()
+        np.savez(record, **arrays)
+        self._file.write(_FRAME.pack(record.tell(), zlib.crc32(record.getbuffer())))
+        self._file.write(record.getbuffer())
+        self._file.flush()
+
+
+@contextmanager
+def open_journal(folder: Path) -> Iterator[Journal]:
+    folder.mkdir(parents=True, exist_ok=True)
+    path = folder / FILE_NAME
+    with path.open("a+b") as file:
+        _lock(file, folder)
+        yield Journal(file, path)
+
+
+def _lock(file: BinaryIO, folder: Path) -> None:
+    try:
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise DnarchiveError(
+            f"Another restore is using {folder}. Wait for it, or give --state another folder."
+        ) from None
+    except (ImportError, OSError):  # this system or file system has no locks
+        pass
+
+
+def _records(file: BinaryIO, size: int) -> Iterator[dict[str, np.ndarray]]:
+    while len(frame := file.read(_FRAME.size)) == _FRAME.size:
+        length, checksum = _FRAME.unpack(frame)
+        if not 0 < length <= size - file.tell() or zlib.crc32(record := file.read(length)) != checksum:
+            return
+        yield dict(np.load(io.BytesIO(record), allow_pickle=False))
+
+
+def _named(descriptor: Descriptor, arrays: Mapping[str, Any]) -> dict[str, Any]:
+    return {f"{descriptor.number:x}.{name}": array for name, array in arrays.items()}
+
+
+def _by_archive(record: dict[str, np.ndarray]) -> dict[Descriptor, dict[str, np.ndarray]]:
+    """Undoes `_named`."""
+    archives: dict[Descriptor, dict[str, np.ndarray]] = {}
+    for key, array in record.items():
+        number, _, name = key.partition(".")
+        if name:
+            archives.setdefault(Descriptor.of_number(int(number, 16)), {})[name] = array
+    return archives
+
+
+def _contents(record: dict[str, np.ndarray]) -> Iterator[BatchResult | LaterOligos]:
+    decoded, assigned = {}, {}
+    for descriptor, arrays in _by_archive(record).items():
+        oligos = Oligos(*(arrays[name] for name in Oligos._fields))
+        if "digest" not in record:
+            yield LaterOligos(descriptor, oligos)
+            continue
+        errors = ErrorCounts(arrays["places"], arrays["qualities"], int(arrays["aligned"]))
+        decoded[descriptor] = Decoded(np.empty(0, np.bool_), oligos, arrays["recognised"].astype(np.int64), errors)
+        assigned[descriptor] = int(arrays["counted"])
+    if "digest" in record:
+        pending, fates = ReadBatch(record["symbols"], record["offsets"]), Fates(record["flags"])
+        digest = record["digest"].tobytes()
+        yield BatchResult(int(record["reads"]), decoded, assigned, pending, fates, spot_tags(pending), digest)

@@ -1,0 +1,146 @@
+"""What became of each read. No other module sets a read's flags or keeps a count of reads."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from dnarchive.decode.state.read_store import ReadStore
+from dnarchive.decode.values.located import Located
+from dnarchive.format.descriptor import Descriptor
+from dnarchive.reads.batch import ReadBatch
+
+# A read's flags. State journals hold these values.
+_PENDING = 1  # it may still yield an oligo
+_ASSIGNED = 2  # it is counted for an archive, as a read of several oligos can be while it is pending
+_PRIMED = 4  # it shows an archive's primers
+
+_PLACE_BITS = 32  # a stored read's id is its batch's number, then its place in the batch
+
+
+@dataclass(frozen=True)
+class Fates:
+    """Those of the reads of one batch."""
+
+    flags: np.ndarray  # uint8
+
+    @staticmethod
+    def all_pending(reads: int) -> "Fates":
+        return Fates(np.full(reads, _PENDING, np.uint8))
+
+    @property
+    def pending_places(self) -> np.ndarray:
+        return np.flatnonzero(self.flags & _PENDING)
+
+    @property
+    def pending(self) -> int:
+        return int(np.count_nonzero(self.flags & _PENDING))
+
+    @property
+    def assigned(self) -> int:
+        return int(np.count_nonzero(self.flags & _ASSIGNED))
+
+    @property
+    def undecoded(self) -> int:
+        return int(np.count_nonzero(self.flags & (_PRIMED | _ASSIGNED) == _PRIMED))
+
+    def take(self, places: np.ndarray) -> "Fates":
+        return Fates(self.flags[places])
+
+    def after_assigning(self, places: np.ndarray) -> "Fates":
+        flags = self.flags.copy()
+        flags[places] = _ASSIGNED
+        return Fates(flags)
+
+    def after_decoding(self, located: Located, assigned: np.ndarray) -> "Fates":
+        """`assigned` tells which windows are of a trusted oligo. A read stays pending for its other payloads."""
+        flags = self.flags.copy()
+        flags[located.read[located.shows_primers]] |= _PRIMED
+        flags[located.read[assigned]] = _ASSIGNED
+        flags[located.read[located.flanked & ~assigned]] |= _PENDING
+        return Fates(flags)
+
+
+class PendingBatch(NamedTuple):
+    reads: ReadBatch
+    ids: np.ndarray
+
+
+class ReadCounts(NamedTuple):
+    """The last three add up to the first."""
+
+    total: int
+    assigned: int  # to an oligo of some archive
+    undecoded: int  # with an archive's primers, but not assigned
+    foreign: int  # from elsewhere, or damaged past recognition
+
+
+class ReadTracker:
+    """Counts every read of a run, and keeps those that the first pass left pending."""
+
+    def __init__(self) -> None:
+        self.total = 0
+        self.pending = 0
+        self._assigned: Counter[Descriptor] = Counter()
+        self._store = ReadStore()
+
+    def close(self) -> None:
+        self._store.close()
+
+    def assigned_to(self, archive: Descriptor) -> int:
+        return self._assigned[archive]
+
+    def counts(self) -> ReadCounts:
+        assigned = self._assigned.total()
+        undecoded = sum(self._fates(number).undecoded for number in range(len(self._store)))
+        return ReadCounts(self.total, assigned, undecoded, self.total - assigned - undecoded)
+
+    def add_batch(self, reads: int, assigned: Mapping[Descriptor, int], pending: ReadBatch, fates: Fates) -> int:
+        """Count a batch of `reads`, and keep those of them that are `pending`. Gives the id of the first of these."""
+        self.total += reads
+        self.pending += fates.pending
+        self._assigned.update(assigned)
+        self._store.add(pending, fates.flags)
+        return len(self._store) - 1 << _PLACE_BITS
+
+    def assign(self, archive: Descriptor, ids: list[int]) -> None:
+        """These are reads of the archive's descriptor."""
+        for number, _, places in _by_batch(np.sort(ids)):
+            before = self._fates(number)
+            self._update(archive, number, before, before.after_assigning(places))
+
+    def record(self, archive: Descriptor, located: Located, assigned: np.ndarray) -> None:
+        """Take in what came of windows that were cut from pending reads, and that carry those reads' ids."""
+        for number, windows, places in _by_batch(located.read):
+            before, own = self._fates(number), replace(located.take(windows), read=places)
+            self._update(archive, number, before, before.after_decoding(own, assigned[windows]))
+
+    def pending_batches(self) -> Iterator[PendingBatch]:
+        for number in range(len(self._store)):
+            if len(places := self._fates(number).pending_places):
+                batch = self._store.batch(number)
+                yield PendingBatch(
+                    batch if len(places) == len(batch) else batch.take(places), number << _PLACE_BITS | places
+                )
+
+    def first_batch(self) -> ReadBatch:
+        """What the first pass left of it: a sample of a run in which no archive is found."""
+        return self._store.batch(0)
+
+    def _fates(self, number: int) -> Fates:
+        return Fates(self._store.flags(number))
+
+    def _update(self, archive: Descriptor, number: int, before: Fates, after: Fates) -> None:
+        self.pending += after.pending - before.pending
+        self._assigned[archive] += after.assigned - before.assigned
+        self._store.set_flags(number, after.flags)
+
+
+def _by_batch(ids: np.ndarray) -> Iterator[tuple[int, slice, np.ndarray]]:
+    """For ids that stand in the order of their batches: each batch's number, its stretch of `ids`, and their places."""
+    numbers, starts = np.unique(ids >> _PLACE_BITS, return_index=True)
+    for number, (start, stop) in zip(numbers.tolist(), pairwise([*starts, len(ids)]), strict=True):
+        yield number, slice(start, stop), ids[start:stop] & (1 << _PLACE_BITS) - 1

@@ -1,0 +1,92 @@
+"""Everything that is learnt from one run's reads."""
+
+from collections.abc import Iterable, Sequence
+
+from dnarchive.decode.find_archives.finder import ArchiveFinder
+from dnarchive.decode.find_archives.tagged_reads import DescriptorOligo, TaggedBatch
+from dnarchive.decode.state.archive_state import ArchiveState
+from dnarchive.decode.state.batch_result import BatchResult
+from dnarchive.decode.state.journal import Journal, LaterOligos
+from dnarchive.decode.state.read_fates import ReadTracker
+from dnarchive.decode.values.decoded import Decoded
+from dnarchive.decode.values.read_model import ReadModel
+from dnarchive.errors import DnarchiveError
+from dnarchive.format.descriptor import MAX_OLIGOS, Descriptor
+
+MAX_ARCHIVES = 256  # in one run; each costs a pass over the reads that the others leave
+
+
+class RunState:
+    def __init__(
+        self, primers: Sequence[str], only: Sequence[str] = (), fixed_models: Iterable[ReadModel] = ()
+    ) -> None:
+        """`primers` are likely ones. An archive is complete when the files that match `only` verify."""
+        self.primers, self.only = tuple(primers), only
+        self.reads = ReadTracker()
+        self.finder = ArchiveFinder()
+        self.archives = {
+            model.descriptor: ArchiveState(model.descriptor, primers, only, model) for model in fixed_models
+        }
+        self.unreadable: set[Descriptor] = set()  # of a newer format, or past a limit
+        self.earlier_batches: frozenset[bytes] | None = None  # their digests, if the run keeps a journal
+        self.stopped_early = False
+        self._journal: Journal | None = None
+
+    @property
+    def complete(self) -> bool:
+        return bool(self.archives) and all(archive.complete for archive in self.archives.values())
+
+    def commonest_first(self) -> list[ArchiveState]:
+        return sorted(self.archives.values(), key=lambda archive: -self.reads.assigned_to(archive.descriptor))
+
+    def keep_journal(self, journal: Journal, earlier_batches: Iterable[bytes]) -> None:
+        """From now on, what is added is also written there."""
+        self._journal, self.earlier_batches = journal, frozenset(earlier_batches)
+
+    def stop_early(self) -> None:
+        self.stopped_early = True
+
+    def add_batch(self, batch: BatchResult) -> TaggedBatch:
+        """Gives the reads that stay pending, for the search for further archives."""
+        if self._journal:
+            self._journal.add_batch(batch)
+        assigned = {}
+        for descriptor, decoded in batch.decoded.items():
+            if archive := self._archive_of(descriptor):
+                archive.add_decoded(decoded)
+                assigned[descriptor] = batch.assigned[descriptor]
+        first_id = self.reads.add_batch(batch.reads, assigned, batch.pending, batch.fates)
+        return TaggedBatch(batch.pending, batch.tags, first_id)
+
+    def add_descriptor_reads(self, oligos: Iterable[DescriptorOligo]) -> None:
+        for oligo in oligos:
+            if archive := self._archive_of(oligo.descriptor):
+                archive.add_descriptor_reads(oligo)
+                self.reads.assign(oligo.descriptor, [read.read_id for read in oligo.reads])
+        for archive in self.archives.values():
+            archive.flanks.learn_if_doubled()
+
+    def add_from_lot(self, archive: ArchiveState, decoded: Decoded) -> None:
+        """These oligos were dear to decode, so the journal keeps them."""
+        archive.add_decoded(decoded)
+        if self._journal and len(decoded.oligos.indices):
+            self._journal.add_oligos(archive.descriptor, decoded.oligos)
+
+    def add_from_journal(self, record: LaterOligos) -> None:
+        if archive := self._archive_of(record.descriptor):
+            archive.oligos.add(record.oligos)
+
+    def _archive_of(self, descriptor: Descriptor) -> ArchiveState | None:
+        """Begins one for a new descriptor, unless it is unreadable."""
+        if descriptor not in self.archives:
+            oligos = descriptor.oligos * descriptor.is_readable + sum(other.oligos for other in self.archives)
+            if len({descriptor, *self.archives, *self.unreadable}) > MAX_ARCHIVES or oligos > MAX_OLIGOS:
+                raise DnarchiveError(
+                    f"These reads describe more than {MAX_ARCHIVES} archives or {MAX_OLIGOS:,} oligos, "
+                    "which is past the limit for one tube. Restore fewer files of reads at a time."
+                )
+            if not descriptor.is_readable:
+                self.unreadable.add(descriptor)
+                return None
+            self.archives[descriptor] = ArchiveState(descriptor, self.primers, self.only)
+        return self.archives[descriptor]

@@ -1,0 +1,1 @@
+"""What the stages take and give."""

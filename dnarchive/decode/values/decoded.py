@@ -1,0 +1,35 @@
+"""What a decoder gives."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from dnarchive.decode.values.error_counts import ErrorCounts
+
+TRUSTED = 9.0  # bits of confidence at which reads are assigned to an oligo; below, a better decoding may replace it
+
+
+class Oligos(NamedTuple):
+    """Decoded oligos on their way into an `OligoTable`. The journal stores them under these field names."""
+
+    indices: np.ndarray  # int64 (n,)
+    rows: np.ndarray  # uint16 (n, columns)
+    payloads: np.ndarray  # uint8 (n, L)
+    confidence: np.ndarray  # float32 (n,): log2 of the odds that it is right
+    reads: np.ndarray  # int64 (n,)
+
+    @staticmethod
+    def joined(parts: Sequence["Oligos"]) -> "Oligos":
+        return Oligos(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
+
+
+@dataclass(frozen=True)
+class Decoded:
+    """What came of some windows."""
+
+    assigned: np.ndarray  # bool for each window: it is a read of a trusted oligo
+    oligos: Oligos
+    recognised: np.ndarray  # the index of the oligo of each read that needed no decoding
+    errors: ErrorCounts

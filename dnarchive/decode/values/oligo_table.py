@@ -1,0 +1,110 @@
+"""The oligos of one archive that are decoded so far, with a 16-mer index that recognises further reads of them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dnarchive.bases import UNPACKED
+from dnarchive.codes.memory import eight_bytes
+from dnarchive.codes.splitmix import mix_word
+from dnarchive.decode.values.decoded import TRUSTED, Oligos
+from dnarchive.format.descriptor import Descriptor
+from dnarchive.jit import bare_kernel, inline, u64
+
+MOST_CONFIDENCE = 1000.0
+KEY = 16  # bases in a key of the lookup table
+MOST_KEYS = 8  # for each oligo; a single one without an error recognises a read
+LARGE_POOL = 1 << 22  # from so many oligos on, half as many keys keep the table small
+EIGHT_BASES = u64(0x0707070707070707)  # masks the qualities of eight symbols
+
+
+class OligoTable(NamedTuple):
+    """One thread may add while others recognise: a hit counts only once it is compared with the payload."""
+
+    rows: np.ndarray  # uint16 (oligos, columns)
+    confidence: np.ndarray  # float32 (oligos,), 0 where nothing is decoded
+    reads: np.ndarray  # uint32 (oligos,)
+    packed: np.ndarray  # uint8 (oligos, ⌈L / 4⌉): the payloads
+    slots: np.ndarray  # uint32: by a key's hash, some more of that hash above 1 + the oligo's index
+    key_places: np.ndarray
+    length: int
+
+    @staticmethod
+    def empty(descriptor: Descriptor) -> "OligoTable":
+        count, length = descriptor.oligos, descriptor.length
+        keys = min(length // KEY, MOST_KEYS // (1 + (count >= LARGE_POOL)))
+        places = np.linspace(0, length - KEY, keys).astype(np.int64)
+        return OligoTable(
+            rows=np.zeros((count, descriptor.columns), np.uint16),
+            confidence=np.zeros(count, np.float32),
+            reads=np.zeros(count, np.uint32),
+            packed=np.zeros((count, -(-length // 4)), np.uint8),
+            slots=np.zeros(max(2 * keys * count, 1 << 16), np.uint32),
+            key_places=places[np.argsort(np.minimum(places, length - KEY - places), kind="stable")],
+            length=length,
+        )
+
+    def add(self, oligos: Oligos) -> None:
+        _add(self, oligos)
+
+    def count_reads(self, index: np.ndarray) -> None:
+        _count_reads(self, index)
+
+    def payloads(self, index: np.ndarray) -> np.ndarray:
+        bases = UNPACKED[self.packed[index]].view(np.uint8)
+        return np.ascontiguousarray(bases[:, : self.length])
+
+
+@inline
+def slot_of(table: OligoTable, bases: np.ndarray, at: int, key: int) -> tuple[np.uint64, np.uint64]:
+    """The slot for the key at `at`, and the hash bits that an entry holds."""
+    both = (eight_bytes(bases, at) & EIGHT_BASES) + ((eight_bytes(bases, at + 8) & EIGHT_BASES) << u64(3))
+    hashed = mix_word(both ^ u64(key) << u64(6))
+    return (hashed >> u64(32)) * u64(len(table.slots)) >> u64(32), hashed & u64(0xFFFFFFFF)
+
+
+@inline
+def index_mask(table: OligoTable) -> np.uint64:
+    """The bits of a slot that hold an index."""
+    mask = u64(1)
+    while mask < len(table.rows):
+        mask = mask << u64(1) | u64(1)
+    return mask
+
+
+@bare_kernel
+def _add(table: OligoTable, oligos: Oligos) -> None:
+    mask = index_mask(table)
+    for n in range(len(oligos.indices)):
+        at, new, payload = oligos.indices[n], oligos.confidence[n], oligos.payloads[n]
+        old, same = table.confidence[at], table.confidence[at] > 0
+        for column in range(table.rows.shape[1]):
+            same &= table.rows[at, column] == oligos.rows[n, column]
+        if same:
+            # A doubtful decoding may come again from the same reads, so only trusted ones add up.
+            table.confidence[at] = min(old + new, MOST_CONFIDENCE) if min(old, new) >= TRUSTED else max(old, new)
+        elif new > old:
+            table.confidence[at], table.reads[at] = new - old if old >= TRUSTED else new, 0
+            for column in range(table.rows.shape[1]):
+                table.rows[at, column] = oligos.rows[n, column]
+            for byte in range(table.packed.shape[1]):
+                four = 0
+                for i in range(4 * byte, min(4 * byte + 4, len(payload))):
+                    four |= payload[i] << 2 * (i & 3)
+                table.packed[at, byte] = four
+        else:
+            table.confidence[at] = max(old - new * (new >= TRUSTED), 1.0)
+            continue
+        if new >= TRUSTED:
+            table.reads[at] += oligos.reads[n]
+            for key in range(len(table.key_places)):
+                slot, bits = slot_of(table, payload, table.key_places[key], key)
+                table.slots[slot] = bits & ~mask | u64(at + 1)
+
+
+@bare_kernel
+def _count_reads(table: OligoTable, index: np.ndarray) -> None:
+    for at in index:
+        table.reads[at] += 1
+        if table.confidence[at] > 0:  # a replayed journal may count reads before their oligo is decoded again
+            table.confidence[at] = min(table.confidence[at] + TRUSTED, MOST_CONFIDENCE)

@@ -1,0 +1,73 @@
+"""Run on this machine's cores. Kernels release the GIL, so threads share the cores and the memory."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from typing import Self
+
+from dnarchive.decode.pipeline.first_pass import decode_batches, new_batches
+from dnarchive.decode.runner import Item, Result
+from dnarchive.decode.state.batch_result import BatchResult
+from dnarchive.decode.state.run_state import RunState
+from dnarchive.errors import DnarchiveError
+from dnarchive.progress import Progress
+from dnarchive.reads.read_batches import read_batches
+from dnarchive.reads.source import Source
+
+AHEAD = 2  # tasks under way for each core, so that none waits while the consumer is busy
+
+
+def cores_to_use(jobs: int | None) -> int:
+    if jobs is not None and jobs < 1:
+        raise DnarchiveError(f"--jobs is {jobs}. Give 1 or more, or leave it out to use every core.")
+    return jobs or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+
+
+class ThreadRunner:
+    """All maps share one pool of threads, so that stages that feed each other keep to `jobs` cores together."""
+
+    def __init__(self, jobs: int | None = None) -> None:
+        self.jobs = cores_to_use(jobs)
+        self._pool = ThreadPoolExecutor(self.jobs)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._pool.shutdown(cancel_futures=True)
+
+    @property
+    def piece_bytes(self) -> int | None:
+        """The size to which large plain files should be cut; None leaves them whole."""
+        return None
+
+    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+        if self.jobs == 1:
+            yield from map(function, items)
+            return
+        running: deque[Future[Result]] = deque()
+        try:
+            for item in items:
+                running.append(self._pool.submit(function, item))
+                if len(running) > AHEAD * self.jobs:
+                    yield running.popleft().result()
+            while running:
+                yield running.popleft().result()
+        finally:
+            wait([future for future in running if not future.cancel()])
+
+    def distribute(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+        return self.map(function, items)
+
+    def first_pass(
+        self, sources: Sequence[Source], run: RunState, progress: Progress
+    ) -> Generator[BatchResult, None, None]:
+        """Read the sources, and give what `decode_batch` makes of each batch that `run` has not had before."""
+        sizes = [source.size for source in sources]
+        progress.stage("Reading", None if None in sizes else sum(size or 0 for size in sizes), "B")
+        yield from self._decode_sources(sources, run, progress)
+
+    def _decode_sources(self, sources: Sequence[Source], run: RunState, progress: Progress) -> Iterator[BatchResult]:
+        batches = (batch for source in sources for batch in read_batches(source, progress))
+        return decode_batches(new_batches(batches, run.earlier_batches), run, self)
