@@ -33,9 +33,13 @@ _OWN = {"paths", "size", "vendor", "price_per_base", "density", "length", "as_js
 @click.option("--price-per-base", type=float, metavar="PRICE", help="Your own quote, in place of the dated prices.")
 @with_terminal
 def command(
-    terminal: Terminal, paths: tuple[str, ...], size: str | None, settings: PoolSettings, channel: Channel | None,
+    terminal: Terminal,
+    paths: tuple[str, ...],
+    size: str | None,
+    settings: PoolSettings,
+    channel: Channel | None,
     **options: Any,
-) -> None:  # fmt: skip
+) -> None:
     """Compare oligos, reads to order and the cost of synthesis for a few settings. Writes nothing.
 
     \b
@@ -89,11 +93,16 @@ def _choices(result: "PlanResult") -> Any:
     headers += [f"Reads to order, {forecast.channel}" for forecast in result.choices[0].forecasts]
     rows = [
         [
-            number, choice.oligos, f"{choice.oligo_length} nt", f"{choice.density:.2f}", f"{choice.loss_survived:.0%}",
-            *map(reads_to_order, choice.forecasts), _cost(choice.cost),
+            number,
+            choice.oligos,
+            f"{choice.oligo_length} nt",
+            f"{choice.density:.2f}",
+            f"{choice.loss_survived:.0%}",
+            *map(reads_to_order, choice.forecasts),
+            _cost(choice.cost),
         ]
         for number, choice in enumerate(result.choices, 1)
-    ]  # fmt: skip
+    ]
     return table([*headers, f"Cost at {VENDORS[result.vendor].title}"], rows)
 
 

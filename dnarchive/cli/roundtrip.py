@@ -35,9 +35,15 @@ MOST_POINTS = 1000
 @click.option("-f", "--force", is_flag=True, help="Overwrite the plot if it exists.")
 @with_terminal
 def command(
-    terminal: Terminal, paths: tuple[str, ...], settings: PoolSettings, channel: Channel | None, sweep: str | None,
-    plot: str | None, force: bool, **options: Any,
-) -> None:  # fmt: skip
+    terminal: Terminal,
+    paths: tuple[str, ...],
+    settings: PoolSettings,
+    channel: Channel | None,
+    sweep: str | None,
+    plot: str | None,
+    force: bool,
+    **options: Any,
+) -> None:
     """Archive, simulate and restore, and compare with the originals. Exits 1 if a trial fails, unless in a sweep.
 
     The pool is planned for the channel given. With none, the default pool meets 1% errors at depth 10.
@@ -93,9 +99,13 @@ def _points(result: "RoundtripResult") -> Any:
 
     rows = [
         (
-            f"{point.depth:g}", f"{point.error_rate:.2%}", f"{point.successes} of {len(point.trials)}",
-            f"{point.success_rate:.0%}", percent(point.mean_margin), percent(point.least_margin),
+            f"{point.depth:g}",
+            f"{point.error_rate:.2%}",
+            f"{point.successes} of {len(point.trials)}",
+            f"{point.success_rate:.0%}",
+            percent(point.mean_margin),
+            percent(point.least_margin),
         )
         for point in result.points
-    ]  # fmt: skip
+    ]
     return table(("Depth", "Errors", "Restored", "Success", "Mean margin", "Least margin"), rows)

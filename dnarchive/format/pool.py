@@ -59,9 +59,13 @@ class Pool:
 
 
 def make_pool(
-    container: bytes | bytearray | memoryview, digest: bytes, layout: Descriptor, descriptors: int,
-    constraints: Constraints, progress: Progress = SILENT,
-) -> Pool:  # fmt: skip
+    container: bytes | bytearray | memoryview,
+    digest: bytes,
+    layout: Descriptor,
+    descriptors: int,
+    constraints: Constraints,
+    progress: Progress = SILENT,
+) -> Pool:
     """Add the parity, and take the first id from the content's digest on under which every oligo can be written."""
     progress.stage("Adding parity", layout.blocks, "blocks")
     rows = np.zeros((layout.oligos, layout.columns), np.uint16)

@@ -54,9 +54,14 @@ def archive(
 
 
 def write_pool(
-    container: Container, output: str | Path, settings: PoolSettings, constraints: Constraints,
-    channel: Channel | None, force: bool, progress: Progress,
-) -> ArchiveResult:  # fmt: skip
+    container: Container,
+    output: str | Path,
+    settings: PoolSettings,
+    constraints: Constraints,
+    channel: Channel | None,
+    force: bool,
+    progress: Progress,
+) -> ArchiveResult:
     design = design_pool(sizes_of(container), settings.length, settings.density, channel, constraints)
     expected = forecasts(design, channel)
     _warn(design, container, settings, channel, expected, progress)
@@ -93,9 +98,13 @@ def sizes_of(container: Container) -> Sizes:
 
 
 def _warn(
-    design: Design, container: Container, settings: PoolSettings, channel: Channel | None,
-    expected: tuple[Forecast, ...], progress: Progress,
-) -> None:  # fmt: skip
+    design: Design,
+    container: Container,
+    settings: PoolSettings,
+    channel: Channel | None,
+    expected: tuple[Forecast, ...],
+    progress: Progress,
+) -> None:
     if channel is not None and design.tolerance < 1:
         depth = expected[0].depth
         remedy = f"Read it at depth {depth:g} or more, or lower --density." if depth else "Lower --density."

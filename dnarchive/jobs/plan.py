@@ -61,9 +61,15 @@ def plan(
         design: Design = design_pool(sizes, length, density, channel, constraints)
         whole = length + len(constraints.left + constraints.right)
         return Choice(
-            density, length, whole, design.oligos, design.density(sizes.stored), design.loss_survived,
-            forecasts(design, channel), estimate_cost(vendor, design.oligos, whole, price_per_base),
-        )  # fmt: skip
+            density,
+            length,
+            whole,
+            design.oligos,
+            design.density(sizes.stored),
+            design.loss_survived,
+            forecasts(design, channel),
+            estimate_cost(vendor, design.oligos, whole, price_per_base),
+        )
 
     choices = [choice(settings.density, settings.length)]
     for density, length in ALTERNATIVES:

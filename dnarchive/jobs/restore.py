@@ -54,7 +54,7 @@ def restore(
     runner = choose_runner(jobs, scheduler)
     sources = find_sources(path_list(reads), progress, runner.piece_bytes)
     with open_run(_likely_primers(primers), only, state, progress) as run, runner:
-        # First pass, a batch at a time: open, parse and pair. Reads of known archives that decode alone leave here.
+        # First pass, lazily: each batch is opened, parsed and paired. Known archives take the reads that decode alone.
         results = runner.first_pass(sources, run, progress)
         pending = record_batches(results, run, stop_early)
         pending = find_archives(pending, run)
@@ -69,6 +69,7 @@ def restore(
                     lot.record(retry_singles(lot, step, runner))
                     lot.regroup(group_reads(lot, step, runner))
                     lot.record(decode_groups(lot, step, runner))
+                lot.close()
             repair_blocks(turn)
         archives = _write_files(run, extractor, progress)
         return judge(run, archives)

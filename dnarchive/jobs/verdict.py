@@ -11,9 +11,9 @@ from dnarchive.format.descriptor import MAX_OLIGOS, VERSION, Descriptor
 from dnarchive.jobs.outcome import ArchiveOutcome, RestoreResult, Verdict
 from dnarchive.reads.batch import ReadBatch
 
-LONGER_reads = "Sequence with longer or paired reads."
+LONGER_READS = "Sequence with longer or paired reads."
 SHORT_READ = 100  # bases: a primer and the part of a descriptor that must be read
-FEW_reads = 10_000  # among more reads of a pool than this, a descriptor would have shown
+FEW_READS = 10_000  # among more reads of a pool than this, a descriptor would have shown
 
 
 def judge(run: RunState, archives: Sequence[ArchiveOutcome]) -> RestoreResult:
@@ -47,10 +47,10 @@ def _verdict(run: RunState, archives: Sequence[ArchiveOutcome]) -> tuple[Verdict
     if archives:
         count = "1 file is" if len(files) == 1 else f"All {len(files):,} files are"
         return "restored", f"{count} verified by SHA-256." if files else "The archive is verified, and holds no files."
-    primed = 0 < reads <= FEW_reads and shows_primers(run.reads.first_batch(), run.primers)
-    if primed or run.finder.clear_tags > reads / FEW_reads:
+    primed = 0 < reads <= FEW_READS and shows_primers(run.reads.first_batch(), run.primers)
+    if primed or run.finder.clear_tags > reads / FEW_READS:
         remedy = (
-            LONGER_reads if _are_short(run.reads.first_batch()) else "Sequence deeper, and give restore all the reads."
+            LONGER_READS if _are_short(run.reads.first_batch()) else "Sequence deeper, and give restore all the reads."
         )
         return "too_few_reads", (
             f"Too few reads: the {reads:,} seen look like those of a pool, but no descriptor could be read from "
@@ -81,7 +81,7 @@ def _shortage(archive: ArchiveOutcome, reads: int) -> str:
     if archive.oligos_found >= archive.oligos_needed:
         facts += " Some of those found are wrong, or a block has too few."
     if archive.short_reads:
-        facts += f" Most reads cover only {archive.short_reads} of the payload's {archive.length} bases. {LONGER_reads}"
+        facts += f" Most reads cover only {archive.short_reads} of the payload's {archive.length} bases. {LONGER_READS}"
         if archive.oligos_found < archive.oligos_needed / 10:
             return facts
     if archive.more_reads is None:

@@ -64,9 +64,14 @@ def lines(series: Series, x_label: str, y_label: str) -> Html:
 
 
 def _chart(
-    series: Series, draw: Callable[[float], Iterable[Html]], highest: float, x_label: str, y_label: str, first: int,
+    series: Series,
+    draw: Callable[[float], Iterable[Html]],
+    highest: float,
+    x_label: str,
+    y_label: str,
+    first: int,
     percent: bool,
-) -> Html:  # fmt: skip
+) -> Html:
     """`draw` takes the value at the top, and gives marks in a box one unit wide for each place."""
     places = max(map(len, series.values()))
     y_step = _step(highest / MOST_Y_STEPS, least=0.0001 if percent else 1)

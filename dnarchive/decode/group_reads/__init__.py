@@ -1,5 +1,5 @@
 """Group the windows that are reads of one oligo, on either strand.
 
 `clustering` is the entry: `kmer_index` proposes neighbours, `links` confirms them, and `union_find` joins the links.
-Another way to find links, such as by shards or by the overlaps of fragments, is a module beside `links`.
+Another way to find links, such as within shards, is a module beside `links`: `union_find` needs only their numbers.
 """

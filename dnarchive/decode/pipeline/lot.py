@@ -46,6 +46,11 @@ class Lot:
             self.assigned[windows[decoded.assigned]] = True
             self.progress.advance(len(windows))
 
+    def close(self) -> None:
+        """Record what became of its reads, and let go of its windows, which may be most of the memory in use."""
+        self._run.reads.record(self.archive.descriptor, self.located, self.assigned)
+        del self.located, self.assigned, self.groups
+
     def verifies(self, eagerly: bool = False) -> bool:
         """Try the repair. Each failure waits for more spare oligos before the next try, unless `eagerly`."""
         spare = -self.archive.shortfall()

@@ -58,11 +58,8 @@ def record_singles(results: Iterable[tuple[Located, Decoded]], run: RunState, tu
 
 
 def gather_lots(parts: Iterable[Located], run: RunState, turn: Turn) -> Iterator[Lot]:
-    """Reads of one oligo meet only within a lot. When the caller is done with one, its reads' fates are recorded."""
-    for located in _joined_up_to(parts, lot_size(turn.archive)):
-        lot = Lot(located, run, turn)
-        yield lot
-        run.reads.record(turn.archive.descriptor, located, lot.assigned)
+    """Reads of one oligo meet only within a lot. Close each lot before taking the next, which reuses its memory."""
+    return (Lot(located, run, turn) for located in _joined_up_to(parts, lot_size(turn.archive)))
 
 
 def repair_blocks(turn: Turn) -> None:
