@@ -16,7 +16,7 @@ from benchmarks.common import comes_back, print_table, random_file, scratch
 from dnarchive import PoolSettings, make_channel
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.primers import NO_PRIMERS, Primers
-from dnarchive.runners.threads import ThreadRunner
+from dnarchive.runners.thread_runner import ThreadRunner
 
 ILLUMINA_PRIMERS = Primers("ATAATTGGCTCCTGCTTGCA", "TTGCACTTTCCGCCTACATT")
 

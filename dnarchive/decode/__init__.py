@@ -7,9 +7,10 @@
     decode_groups      each group is decoded jointly
     repair_blocks      Reed-Solomon fills in the oligos that are missing, and SHA-256 has the last word
 
-A stage takes values and gives values. It imports no other stage, and neither `state` nor `pipeline`.
+A stage takes values and gives values. It imports no other stage, and neither `state` nor `pipeline`. Only
+`find_archives` remembers anything between calls, since a descriptor may need reads from many batches.
 
     values      what the stages hand each other
     state       what a restore has learnt so far, with one owner for each piece
-    pipeline    decides what to run when, and drives the stages through a `runner`
+    pipeline    decides what to run when, and spreads the work through a runner (`runner_protocol`)
 """

@@ -3,16 +3,15 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from dnarchive.decode.pipeline.choose_steps import steps_to_try
 from dnarchive.decode.pipeline.first_pass import find_archives, record_batches
-from dnarchive.decode.pipeline.lot_passes import decode_groups, group_reads, retry_singles
-from dnarchive.decode.pipeline.lot_steps import steps_to_try
 from dnarchive.decode.pipeline.resume import open_run
+from dnarchive.decode.pipeline.run_step import decode_groups, group_reads, retry_singles
 from dnarchive.decode.pipeline.schedule import schedule_turns
 from dnarchive.decode.pipeline.second_pass import (
-    decode_singles,
     gather_lots,
     learn_flanks,
-    locate_payloads,
+    locate_and_decode_singles,
     record_singles,
     repair_blocks,
 )
@@ -54,17 +53,16 @@ def restore(
     runner = choose_runner(jobs, scheduler)
     sources = find_sources(path_list(reads), progress, runner.piece_bytes)
     with open_run(_likely_primers(primers), only, state, progress) as run, runner:
-        # First pass, lazily: each batch is opened, parsed and paired. Known archives take the reads that decode alone.
+        # First pass: each batch is opened, parsed and paired, and known archives take the reads that decode alone.
         results = runner.first_pass(sources, run, progress)
-        pending = record_batches(results, run, stop_early)
-        pending = find_archives(pending, run)
-        # Second pass, an archive at a time: on the reads left pending, when they pile up and at the end of the input.
-        for turn in schedule_turns(pending, run, stop_early, progress):
+        batches = record_batches(results, run, stop_early)  # the other reads stay pending in `run.reads`
+        batches = find_archives(batches, run)
+        # Second pass: batches are drawn until pending reads pile up or the input ends. Then an archive has a turn.
+        for turn in schedule_turns(batches, run, stop_early, progress):
             learn_flanks(run.reads, turn)
-            located = locate_payloads(run.reads, turn, runner)
-            singles = decode_singles(located, turn, runner)
+            singles = locate_and_decode_singles(run.reads, turn, runner)
             undecoded = record_singles(singles, run, turn)
-            for lot in gather_lots(undecoded, run, turn):
+            for lot in gather_lots(undecoded, run, turn):  # as many reads as are grouped at once
                 for step in steps_to_try(lot):  # at rising cost, until the files verify or cannot
                     lot.record(retry_singles(lot, step, runner))
                     lot.regroup(group_reads(lot, step, runner))

@@ -21,7 +21,7 @@ from dnarchive.jobs.simulate import SEED_BITS, simulate
 from dnarchive.lab.channel import Channel, make_channel
 from dnarchive.progress import SILENT, Progress
 from dnarchive.runners import choose_runner
-from dnarchive.runners.threads import cores_to_use
+from dnarchive.runners.thread_runner import cores_to_use
 
 SMALL_RUN = 200_000  # reads; smaller trials run side by side, and larger ones one at a time on all cores
 

@@ -1,7 +1,7 @@
 """What runs a restore's work side by side: this machine's threads, or a Dask cluster."""
 
-from dnarchive.runners.cluster import DaskRunner
-from dnarchive.runners.threads import ThreadRunner
+from dnarchive.runners.dask_runner import DaskRunner
+from dnarchive.runners.thread_runner import ThreadRunner
 
 
 def choose_runner(jobs: int | None, scheduler: str | None) -> ThreadRunner:

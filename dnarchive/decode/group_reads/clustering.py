@@ -10,11 +10,11 @@ from dnarchive.codes.windows import Windows
 from dnarchive.decode.group_reads.kmer_index import build_index, choose_sketch
 from dnarchive.decode.group_reads.links import LinkRules, find_links
 from dnarchive.decode.group_reads.union_find import join_links
-from dnarchive.decode.runner import Runner
+from dnarchive.decode.runner_protocol import Runner
 from dnarchive.decode.values.groups import Groups
 from dnarchive.progress import SILENT, Progress
 
-MANY_WINDOWS = 100_000  # from here on, the quick pass keeps one k-mer in three
+MANY_WINDOWS = 100_000  # from here on, quick grouping keeps one k-mer in three
 _CHUNK = 16384
 
 
@@ -29,7 +29,7 @@ THOROUGH = Sensitivity(24_000, 14, True)
 
 
 def cluster_windows(
-    windows: Windows, noise: Noise, sensitivity: Sensitivity, runner: Runner, progress: Progress = SILENT
+    sensitivity: Sensitivity, windows: Windows, noise: Noise, runner: Runner, progress: Progress = SILENT
 ) -> Groups:
     count, width = windows.rows.shape
     progress.stage("Indexing reads")

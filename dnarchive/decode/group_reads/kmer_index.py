@@ -7,7 +7,7 @@ import numpy as np
 
 from dnarchive.bases import UNKNOWN
 from dnarchive.codes.memory import prefetch
-from dnarchive.decode.runner import Runner
+from dnarchive.decode.runner_protocol import Runner
 from dnarchive.jit import bare_kernel, i64, kernel, u32, u64
 
 ZONE = 12  # bases; a query reads two zones, so it tolerates a drift of at least half of one

@@ -9,7 +9,7 @@ from dnarchive.decode.decode_singles.single_reads import decode_alone
 from dnarchive.decode.find_archives.tagged_reads import TaggedBatch
 from dnarchive.decode.find_archives.tags import spot_tags
 from dnarchive.decode.locate_payloads.locate import locate
-from dnarchive.decode.runner import Runner
+from dnarchive.decode.runner_protocol import Runner
 from dnarchive.decode.state.batch_result import BatchResult
 from dnarchive.decode.state.read_fates import Fates
 from dnarchive.decode.state.run_state import RunState
@@ -62,7 +62,7 @@ def record_batches(
         for result in results:
             yield run.add_batch(result)
             if stop_early and run.complete:
-                run.stop_early()
+                run.note_early_stop()
                 return
 
 

@@ -21,7 +21,7 @@ class Lot:
     def __init__(self, located: Located, run: RunState, turn: Turn) -> None:
         self.located = located
         self.archive, self.most_cost, self.progress = turn
-        self.assigned = np.zeros(len(located), np.bool_)
+        self.assigned = np.zeros(len(located), np.bool_)  # of windows; `close` passes it on to their reads
         self.groups = Groups.none()
         self._run = run
         self._wanted_spare = 0
@@ -51,8 +51,8 @@ class Lot:
         self._run.reads.record(self.archive.descriptor, self.located, self.assigned)
         del self.located, self.assigned, self.groups
 
-    def verifies(self, eagerly: bool = False) -> bool:
-        """Try the repair. Each failure waits for more spare oligos before the next try, unless `eagerly`."""
+    def try_repair(self, eagerly: bool = False) -> bool:
+        """Gives whether the files verify. After a failure it waits for more spare oligos, unless `eagerly`."""
         spare = -self.archive.shortfall()
         if not self.archive.complete and spare >= (0 if eagerly else self._wanted_spare):
             self.archive.repair()

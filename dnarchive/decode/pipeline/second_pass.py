@@ -9,7 +9,7 @@ from dnarchive.decode.decode_singles.single_reads import decode_alone
 from dnarchive.decode.locate_payloads.locate import locate
 from dnarchive.decode.pipeline.lot import Lot
 from dnarchive.decode.pipeline.schedule import Turn, lot_size
-from dnarchive.decode.runner import Runner
+from dnarchive.decode.runner_protocol import Runner
 from dnarchive.decode.state.read_fates import PendingBatch, ReadTracker
 from dnarchive.decode.state.run_state import RunState
 from dnarchive.decode.values.decoded import Decoded
@@ -20,27 +20,19 @@ FEW_PENDING = 100_000  # so few are grouped even when the files verify without t
 
 
 def learn_flanks(reads: ReadTracker, turn: Turn) -> None:
-    turn.archive.flanks.learn_from_all(batch.reads for batch in reads.pending_batches())
+    turn.archive.learn_flanks(batch.reads for batch in reads.pending_batches())
 
 
-def locate_payloads(reads: ReadTracker, turn: Turn, runner: Runner) -> Iterator[Located]:
-    """The windows of each batch of pending reads. They carry their reads' ids."""
+def locate_and_decode_singles(reads: ReadTracker, turn: Turn, runner: Runner) -> Iterator[tuple[Located, Decoded]]:
+    """The windows of each batch of pending reads, which carry their reads' ids, and what came of each alone."""
 
-    def work(job: tuple[PendingBatch, ReadModel]) -> Located:
+    def work(job: tuple[PendingBatch, ReadModel]) -> tuple[Located, Decoded]:
         batch, model = job
         located = locate(batch.reads, model)
-        return replace(located, read=batch.ids[located.read])
+        return replace(located, read=batch.ids[located.read]), decode_alone(located, model, turn.archive.oligos)
 
     turn.progress.stage("Finding payloads", reads.pending, "reads")
     yield from runner.map(work, ((batch, turn.archive.model()) for batch in reads.pending_batches()))
-
-
-def decode_singles(parts: Iterable[Located], turn: Turn, runner: Runner) -> Iterator[tuple[Located, Decoded]]:
-    def work(job: tuple[Located, ReadModel]) -> tuple[Located, Decoded]:
-        located, model = job
-        return located, decode_alone(located, model, turn.archive.oligos)
-
-    return runner.map(work, ((located, turn.archive.model()) for located in parts))
 
 
 def record_singles(results: Iterable[tuple[Located, Decoded]], run: RunState, turn: Turn) -> Iterator[Located]:
@@ -49,9 +41,7 @@ def record_singles(results: Iterable[tuple[Located, Decoded]], run: RunState, tu
     if run.reads.pending > FEW_PENDING and archive.shortfall() <= 0:
         archive.repair()
     for located, decoded in results:
-        archive.add_decoded(decoded)
-        archive.measure_bases_read(located)
-        run.reads.record(archive.descriptor, located, decoded.assigned)
+        run.add_singles(archive, located, decoded)
         turn.progress.advance(len(located))
         if not archive.complete or run.reads.pending <= FEW_PENDING:
             yield located.take(located.still_open(decoded.assigned))

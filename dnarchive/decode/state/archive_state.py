@@ -1,6 +1,6 @@
 """One archive on its way back: its oligos, what is learnt of its reads, and its container."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -9,11 +9,12 @@ from dnarchive.decode.find_archives.tagged_reads import DescriptorOligo
 from dnarchive.decode.repair_blocks import BlockUse, Repaired, block_uses, repair_container
 from dnarchive.decode.state.error_estimate import ErrorEstimate
 from dnarchive.decode.state.layout_estimate import LayoutEstimate
-from dnarchive.decode.values.decoded import Decoded
+from dnarchive.decode.values.decoded import Decoded, Oligos
 from dnarchive.decode.values.located import MARGIN, Located
 from dnarchive.decode.values.oligo_table import OligoTable
-from dnarchive.decode.values.read_model import ReadModel
+from dnarchive.decode.values.read_model import Layout, ReadModel
 from dnarchive.format.descriptor import Descriptor
+from dnarchive.reads.batch import ReadBatch
 
 
 class ArchiveState:
@@ -24,7 +25,7 @@ class ArchiveState:
         self.descriptor = descriptor
         self.oligos = OligoTable.empty(descriptor)
         self.errors = ErrorEstimate()
-        self.flanks = LayoutEstimate(primers)
+        self._layout = LayoutEstimate(primers)
         self.bases_read: float | None = None  # of a payload, by the usual read that did not decode at once
         self._only, self._fixed_model = only, fixed_model
         self._repaired: Repaired | None = None
@@ -34,18 +35,31 @@ class ArchiveState:
     def complete(self) -> bool:
         return self._repaired is not None and self._repaired.verified
 
+    @property
+    def layouts(self) -> tuple[Layout, ...]:
+        return self._layout.layouts
+
     def model(self) -> ReadModel:
         return self._fixed_model or ReadModel(
-            self.descriptor, self.flanks.layouts, self.errors.noise(), self.errors.sample_size
+            self.descriptor, self.layouts, self.errors.noise(), self.errors.sample_size
         )
 
     def add_descriptor_reads(self, oligo: DescriptorOligo) -> None:
         if not self._fixed_model:
             self.errors.add_descriptor_reads(oligo)
-            self.flanks.add_descriptor_reads(oligo)
+            self._layout.add_descriptor_reads(oligo)
+
+    def learn_flanks_if_due(self) -> None:
+        self._layout.learn_if_doubled()
+
+    def learn_flanks(self, pending: Iterable[ReadBatch]) -> None:
+        self._layout.learn_from_all(pending)
+
+    def add_oligos(self, oligos: Oligos) -> None:
+        self.oligos.add(oligos)
 
     def add_decoded(self, decoded: Decoded) -> None:
-        self.oligos.add(decoded.oligos)
+        self.add_oligos(decoded.oligos)
         self.oligos.count_reads(decoded.recognised)
         self.errors.add(decoded.errors)
 

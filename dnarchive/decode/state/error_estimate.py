@@ -30,7 +30,7 @@ class ErrorEstimate:
             self._in_descriptors.add(ErrorCounts.of(windows, bodies, offset=TAG_LENGTH))
 
     def rates(self, prior_bases: float = 0.0) -> tuple[float, float, float]:
-        """While only the best reads decode, those of the descriptor tell more of the rest."""
+        """The run's error rates. While only the best reads decode, those of the descriptor tell more of the rest."""
         data, descriptor = self.counts.rates(prior_bases), self._in_descriptors.rates(prior_bases)
         floor = self._in_descriptors.least_total_rate()
         return descriptor if self.counts.aligned < self._in_descriptors.aligned / 4 or sum(data) < floor else data

@@ -29,8 +29,8 @@ HEADER = b"dnarchive state 1\n"
 _FRAME = struct.Struct(">QI")
 
 
-class LaterOligos(NamedTuple):
-    """Oligos that the second pass decoded."""
+class LotOligos(NamedTuple):
+    """Oligos that a step decoded in a lot."""
 
     descriptor: Descriptor
     oligos: Oligos
@@ -42,7 +42,7 @@ class Journal:
     def __init__(self, file: BinaryIO, path: Path) -> None:
         self._file, self._path = file, path
 
-    def earlier_records(self, progress: Progress) -> Iterator[BatchResult | LaterOligos]:
+    def earlier_records(self, progress: Progress) -> Iterator[BatchResult | LotOligos]:
         file = self._file
         size, _ = file.seek(0, io.SEEK_END), file.seek(0)
         head = file.read(len(HEADER))
@@ -134,12 +134,12 @@ def _by_archive(record: dict[str, np.ndarray]) -> dict[Descriptor, dict[str, np.
     return archives
 
 
-def _contents(record: dict[str, np.ndarray]) -> Iterator[BatchResult | LaterOligos]:
+def _contents(record: dict[str, np.ndarray]) -> Iterator[BatchResult | LotOligos]:
     decoded, assigned = {}, {}
     for descriptor, arrays in _by_archive(record).items():
         oligos = Oligos(*(arrays[name] for name in Oligos._fields))
         if "digest" not in record:
-            yield LaterOligos(descriptor, oligos)
+            yield LotOligos(descriptor, oligos)
             continue
         errors = ErrorCounts(arrays["places"], arrays["qualities"], int(arrays["aligned"]))
         decoded[descriptor] = Decoded(np.empty(0, np.bool_), oligos, arrays["recognised"].astype(np.int64), errors)

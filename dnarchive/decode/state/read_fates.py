@@ -1,4 +1,4 @@
-"""What became of each read. No other module sets a read's flags or keeps a count of reads."""
+"""What became of each read. No other module sets a read's flags or counts an archive's reads."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -23,7 +23,7 @@ _PLACE_BITS = 32  # a stored read's id is its batch's number, then its place in 
 
 @dataclass(frozen=True)
 class Fates:
-    """Those of the reads of one batch."""
+    """What has become of each read of one batch."""
 
     flags: np.ndarray  # uint8
 
@@ -58,7 +58,7 @@ class Fates:
     def after_decoding(self, located: Located, assigned: np.ndarray) -> "Fates":
         """`assigned` tells which windows are of a trusted oligo. A read stays pending for its other payloads."""
         flags = self.flags.copy()
-        flags[located.read[located.shows_primers]] |= _PRIMED
+        flags[located.read[located.surely_flanked]] |= _PRIMED
         flags[located.read[assigned]] = _ASSIGNED
         flags[located.read[located.flanked & ~assigned]] |= _PENDING
         return Fates(flags)
@@ -107,13 +107,13 @@ class ReadTracker:
         return len(self._store) - 1 << _PLACE_BITS
 
     def assign(self, archive: Descriptor, ids: list[int]) -> None:
-        """These are reads of the archive's descriptor."""
+        """Count reads of the archive's descriptor, which are then no longer pending."""
         for number, _, places in _by_batch(np.sort(ids)):
             before = self._fates(number)
             self._update(archive, number, before, before.after_assigning(places))
 
     def record(self, archive: Descriptor, located: Located, assigned: np.ndarray) -> None:
-        """Take in what came of windows that were cut from pending reads, and that carry those reads' ids."""
+        """Take in what came of windows that were cut from pending reads, and carry their ids, batch by batch."""
         for number, windows, places in _by_batch(located.read):
             before, own = self._fates(number), replace(located.take(windows), read=places)
             self._update(archive, number, before, before.after_decoding(own, assigned[windows]))
@@ -127,7 +127,7 @@ class ReadTracker:
                 )
 
     def first_batch(self) -> ReadBatch:
-        """What the first pass left of it: a sample of a run in which no archive is found."""
+        """What the first pass left of the first batch: a sample of a run in which no archive is found."""
         return self._store.batch(0)
 
     def _fates(self, number: int) -> Fates:

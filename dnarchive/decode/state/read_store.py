@@ -17,7 +17,7 @@ class _Chunk:
     batch: ReadBatch | None  # None once it is on disk
     place: int  # in the file
     reads: int
-    flags: np.ndarray | None  # on disk too, after the batch
+    flags: np.ndarray | None  # on disk too, before the batch
 
 
 class ReadStore:

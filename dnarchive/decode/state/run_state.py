@@ -6,9 +6,10 @@ from dnarchive.decode.find_archives.finder import ArchiveFinder
 from dnarchive.decode.find_archives.tagged_reads import DescriptorOligo, TaggedBatch
 from dnarchive.decode.state.archive_state import ArchiveState
 from dnarchive.decode.state.batch_result import BatchResult
-from dnarchive.decode.state.journal import Journal, LaterOligos
+from dnarchive.decode.state.journal import Journal, LotOligos
 from dnarchive.decode.state.read_fates import ReadTracker
 from dnarchive.decode.values.decoded import Decoded
+from dnarchive.decode.values.located import Located
 from dnarchive.decode.values.read_model import ReadModel
 from dnarchive.errors import DnarchiveError
 from dnarchive.format.descriptor import MAX_OLIGOS, Descriptor
@@ -43,7 +44,7 @@ class RunState:
         """From now on, what is added is also written there."""
         self._journal, self.earlier_batches = journal, frozenset(earlier_batches)
 
-    def stop_early(self) -> None:
+    def note_early_stop(self) -> None:
         self.stopped_early = True
 
     def add_batch(self, batch: BatchResult) -> TaggedBatch:
@@ -64,7 +65,13 @@ class RunState:
                 archive.add_descriptor_reads(oligo)
                 self.reads.assign(oligo.descriptor, [read.read_id for read in oligo.reads])
         for archive in self.archives.values():
-            archive.flanks.learn_if_doubled()
+            archive.learn_flanks_if_due()
+
+    def add_singles(self, archive: ArchiveState, located: Located, decoded: Decoded) -> None:
+        """What came of pending reads alone. It is quick to get again, so the journal does not keep it."""
+        archive.add_decoded(decoded)
+        archive.measure_bases_read(located)
+        self.reads.record(archive.descriptor, located, decoded.assigned)
 
     def add_from_lot(self, archive: ArchiveState, decoded: Decoded) -> None:
         """These oligos were dear to decode, so the journal keeps them."""
@@ -72,9 +79,9 @@ class RunState:
         if self._journal and len(decoded.oligos.indices):
             self._journal.add_oligos(archive.descriptor, decoded.oligos)
 
-    def add_from_journal(self, record: LaterOligos) -> None:
+    def add_from_journal(self, record: LotOligos) -> None:
         if archive := self._archive_of(record.descriptor):
-            archive.oligos.add(record.oligos)
+            archive.add_oligos(record.oligos)
 
     def _archive_of(self, descriptor: Descriptor) -> ArchiveState | None:
         """Begins one for a new descriptor, unless it is unreadable."""

@@ -13,6 +13,8 @@ SURE_STRAND = 2  # edits by which the flanks must favour one strand for the othe
 
 @dataclass(frozen=True)
 class Located:
+    """Keep the windows in their order: two guesses at one read's payload are known by standing side by side."""
+
     windows: Windows
     read: np.ndarray  # (n,): the read that each window comes from
     strand_score: np.ndarray  # int8 (n,): by how many edits the flanks favour the strand shown; 0 if there are none
@@ -25,13 +27,13 @@ class Located:
         return Located(self.windows.take(which), self.read[which], self.strand_score[which], self.flanked[which])
 
     @property
-    def shows_primers(self) -> np.ndarray:
-        """Beyond doubt: one noisy flank may be chance."""
+    def surely_flanked(self) -> np.ndarray:
+        """With both flanks, or one without an error: one noisy flank may be chance."""
         return self.flanked & (self.windows.edges[:, 0] + self.windows.edges[:, 1] <= 2 * BOUNDED)
 
     def still_open(self, assigned: np.ndarray) -> np.ndarray:
         """The windows still worth decoding: not the assigned ones, and not the other guesses at an assigned read."""
-        twins = (self.read[1:] == self.read[:-1]) & ~self.flanked[1:]  # two guesses stand side by side
+        twins = (self.read[1:] == self.read[:-1]) & ~self.flanked[1:]
         done = assigned.copy()
         done[1:] |= twins & assigned[:-1]
         done[:-1] |= twins & assigned[1:]

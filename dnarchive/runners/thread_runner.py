@@ -3,11 +3,11 @@
 import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Self
 
 from dnarchive.decode.pipeline.first_pass import decode_batches, new_batches
-from dnarchive.decode.runner import Item, Result
+from dnarchive.decode.runner_protocol import Item, Result
 from dnarchive.decode.state.batch_result import BatchResult
 from dnarchive.decode.state.run_state import RunState
 from dnarchive.errors import DnarchiveError
@@ -25,17 +25,16 @@ def cores_to_use(jobs: int | None) -> int:
 
 
 class ThreadRunner:
-    """All maps share one pool of threads, so that stages that feed each other keep to `jobs` cores together."""
+    """A `Runner` that also does the first pass. It is a context for the sake of subclasses that must connect."""
 
     def __init__(self, jobs: int | None = None) -> None:
         self.jobs = cores_to_use(jobs)
-        self._pool = ThreadPoolExecutor(self.jobs)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._pool.shutdown(cancel_futures=True)
+        pass
 
     @property
     def piece_bytes(self) -> int | None:
@@ -46,16 +45,17 @@ class ThreadRunner:
         if self.jobs == 1:
             yield from map(function, items)
             return
+        pool = ThreadPoolExecutor(self.jobs)
         running: deque[Future[Result]] = deque()
         try:
             for item in items:
-                running.append(self._pool.submit(function, item))
+                running.append(pool.submit(function, item))
                 if len(running) > AHEAD * self.jobs:
                     yield running.popleft().result()
             while running:
                 yield running.popleft().result()
         finally:
-            wait([future for future in running if not future.cancel()])
+            pool.shutdown(cancel_futures=True)
 
     def distribute(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         return self.map(function, items)

@@ -15,7 +15,7 @@ from dnarchive.decode.values.read_model import ReadModel
 from dnarchive.progress import Progress
 from dnarchive.reads.read_batches import read_batches
 from dnarchive.reads.source import Source
-from dnarchive.runners.threads import ThreadRunner
+from dnarchive.runners.thread_runner import ThreadRunner
 
 
 @dataclass(frozen=True)

@@ -6,16 +6,16 @@ from contextlib import ExitStack
 from typing import Any, Self
 
 from dnarchive.decode.pipeline.first_pass import NewBatch, new_batches
-from dnarchive.decode.runner import Item, Result
+from dnarchive.decode.runner_protocol import Item, Result
 from dnarchive.decode.state.batch_result import BatchResult
 from dnarchive.decode.state.run_state import RunState
 from dnarchive.errors import DnarchiveError
 from dnarchive.progress import Progress
 from dnarchive.reads.read_batches import read_batches
 from dnarchive.reads.source import Source
-from dnarchive.runners.connection import connect
-from dnarchive.runners.threads import AHEAD, ThreadRunner
-from dnarchive.runners.worker import WorkerTask, first_pass_on_worker
+from dnarchive.runners.dask_connection import connect
+from dnarchive.runners.dask_worker import WorkerTask, first_pass_on_worker
+from dnarchive.runners.thread_runner import AHEAD, ThreadRunner
 
 PIECE_BYTES = 64 << 20  # of a plain file, for one task
 # A task's result may hold all of its reads. So the client deals out the batches of a larger file that cannot be cut.
@@ -33,8 +33,7 @@ class DaskRunner(ThreadRunner):
         return self
 
     def __exit__(self, *_: object) -> None:
-        with self._connection:
-            super().__exit__()
+        self._connection.close()
 
     @property
     def piece_bytes(self) -> int:

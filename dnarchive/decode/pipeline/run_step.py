@@ -9,11 +9,10 @@ import numpy as np
 from dnarchive.codes.tree_search import MAX_READS, MAX_READS_AS_ONE, Beam
 from dnarchive.decode.decode_groups import GroupTask, decode_jointly
 from dnarchive.decode.decode_singles.single_reads import decode_alone
-from dnarchive.decode.group_reads.clustering import cluster_windows
+from dnarchive.decode.pipeline.choose_steps import Singles, Step
 from dnarchive.decode.pipeline.lot import Lot, LotResult
-from dnarchive.decode.pipeline.lot_steps import Singles, Step
 from dnarchive.decode.pipeline.schedule import Cost
-from dnarchive.decode.runner import Runner
+from dnarchive.decode.runner_protocol import Runner
 from dnarchive.decode.values.groups import Groups
 from dnarchive.decode.values.read_model import ReadModel
 
@@ -45,7 +44,7 @@ def group_reads(lot: Lot, step: Step, runner: Runner) -> Groups:
         return lot.groups
     which = lot.still_open()
     windows = lot.located.windows if len(which) == len(lot.located) else lot.located.windows.take(which)
-    groups = cluster_windows(windows, lot.archive.model().noise, step.regroup, runner, lot.progress)
+    groups = step.regroup(windows, lot.archive.model().noise, runner, lot.progress)
     return groups._replace(members=which[groups.members])
 
 
@@ -70,7 +69,7 @@ def decode_groups(lot: Lot, step: Step, runner: Runner) -> Iterator[LotResult]:
         gained += len(decoded.oligos.indices)
         if step.to_the_end:
             continue
-        if lot.verifies():
+        if lot.try_repair():
             return
         seldom_pays = step.cost == Cost.DEAR or step.beam.as_one or len(part.members) == len(part.sizes)
         if seldom_pays and OPTIMISM * (gained + 2) / tried * len(groups.sizes) < archive.shortfall():

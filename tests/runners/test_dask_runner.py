@@ -9,8 +9,7 @@ import pytest
 from helpers import MILD, NANOPORE, Archived, run
 
 import dnarchive
-from dnarchive.runners import cluster as cluster_runner
-from dnarchive.runners import connection
+from dnarchive.runners import dask_connection, dask_runner
 
 distributed = pytest.importorskip("distributed")
 
@@ -29,7 +28,7 @@ def cluster():
 
 @pytest.fixture(autouse=True)
 def small_pieces(monkeypatch):
-    monkeypatch.setattr(cluster_runner, "PIECE_BYTES", 150_000)
+    monkeypatch.setattr(dask_runner, "PIECE_BYTES", 150_000)
 
 
 class Killer(dnarchive.Progress):
@@ -62,7 +61,7 @@ def test_a_worker_is_killed_midway(tmp_path, cluster):
 
 
 def test_a_file_that_cannot_be_cut_is_dealt_out(tmp_path, cluster, monkeypatch):
-    monkeypatch.setattr(cluster_runner, "LARGEST_SOURCE", 1000)
+    monkeypatch.setattr(dask_runner, "LARGEST_SOURCE", 1000)
     archived = Archived(tmp_path)
     archived.restore(archived.simulate(MILD, name="reads.fastq.gz"), scheduler=cluster.scheduler_address)
     assert archived.is_back
@@ -76,7 +75,7 @@ def test_trials_on_a_local_cluster_are_those_of_one_machine(tmp_path):
 
 
 def test_a_scheduler_that_does_not_answer(tmp_path, monkeypatch):
-    monkeypatch.setattr(connection, "CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr(dask_connection, "CONNECT_SECONDS", 0.5)
     with socket.socket() as silent, pytest.raises(dnarchive.DnarchiveError, match="No Dask scheduler"):
         silent.bind(("127.0.0.1", 0))
         dnarchive.restore(Archived(tmp_path).pool, None, scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
