@@ -17,8 +17,11 @@ READS_RANKS = {
     "parsing": 2,
     "pairing": 3,
     "source": 3,
-    "read_batches": 4,
-    "find_sources": 5,
+    "counting": 4,
+    "parse_file": 4,
+    "survey": 5,
+    "find_sources": 6,
+    "read_batches": 7,
 }
 ROOT = Path(dnarchive.__file__).parent
 MODULES = sorted(set(ROOT.rglob("*.py")) - {ROOT / "__init__.py", ROOT / "__main__.py"})

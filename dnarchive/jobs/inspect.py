@@ -15,7 +15,7 @@ from dnarchive.progress import SILENT, Progress
 from dnarchive.reads.batch import ReadBatch
 from dnarchive.reads.find_sources import find_sources
 from dnarchive.reads.opening.spool import spooled
-from dnarchive.reads.read_batches import read_batches
+from dnarchive.reads.read_batches import read_run
 
 MOST_COPIES = 1.1  # of an oligo in a pool, on average; reads at depth 1 have 1.6 of each oligo that they show
 LEAST_EXACT = 0.9  # of a pool's sequences, so that one with some lines damaged is still taken for a pool
@@ -69,10 +69,9 @@ def _second_pass(files: Sequence[str | Path], progress: Progress) -> Iterator[Re
     """The first pass has given the warnings."""
     sources = find_sources(files)
     progress.stage("Checking the sequences", None, "sequences")
-    for source in sources:
-        for batch in read_batches(source):
-            yield batch
-            progress.advance(len(batch))
+    for batch in read_run(sources):
+        yield batch
+        progress.advance(len(batch))
 
 
 def _may_be_pool(outcome: RestoreResult) -> bool:

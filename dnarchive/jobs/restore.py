@@ -54,7 +54,7 @@ def restore(
     sources = find_sources(path_list(reads), progress, runner.piece_bytes)
     with open_run(_likely_primers(primers), only, state, progress) as run, runner:
         # First pass: each batch is opened, parsed and paired, and known archives take the reads that decode alone.
-        results = runner.first_pass(sources, run, progress)
+        results = runner.first_pass(sources, run, progress, eager=stop_early)
         batches = record_batches(results, run, stop_early)  # the other reads stay pending in `run.reads`
         batches = find_archives(batches, run)
         # Second pass: batches are drawn until pending reads pile up or the input ends. Then an archive has a turn.

@@ -1,22 +1,39 @@
 """What can be wrong with an input file: damage is a warning, and a limit passed is an error."""
 
+import os
+from collections import defaultdict
+from collections.abc import Iterable
+
 from dnarchive.errors import DnarchiveError
 from dnarchive.escaping import printable
 from dnarchive.progress import Progress
 
 MAX_READ_BASES = 5_000_000  # above the longest nanopore read on record, 4.2 million
+MAX_BARREN_BYTES = 1 << 26  # so much data without a read is no hole in a file, but a bomb or something else
 MAX_WARNINGS = 10  # enough to see what kind of damage a file has
+
+
+class Loss(str):
+    """A warning that reads which the user has were not used. A restore that fails names it as a cause."""
 
 
 class UnusableFile(DnarchiveError):
     """A file that holds no reads, or cannot be read at all."""
 
-    def __init__(self, cause: str, remedy: str) -> None:
-        super().__init__(cause, remedy)
-        self.cause = cause
+    def __init__(self, name: str, cause: str, remedy: str = "") -> None:
+        super().__init__(name, cause, remedy)
+        self.name, self.cause, self.remedy = name, cause, remedy
 
     def __str__(self) -> str:
-        return " ".join(self.args)
+        return f"{self.name}: {self.cause} {self.remedy}".rstrip()
+
+
+class NoReads(UnusableFile):
+    """A file of another kind, so that nothing is lost without it."""
+
+
+class PastLimit(UnusableFile):
+    """A file that is nested too deeply or unpacks to too much. What holds it is refused with it."""
 
 
 class Faults:
@@ -32,18 +49,61 @@ class Faults:
 
     def __exit__(self, *_: object) -> None:
         if self.count > MAX_WARNINGS:
-            self.progress.warn(f"{self.name}: {self.count - MAX_WARNINGS:,} more warnings are not shown.")
+            self.progress.warn(Loss(f"{self.name}: {self.count - MAX_WARNINGS:,} more warnings are not shown."))
 
-    def warn(self, fault: str, place: str = "") -> None:
+    def warn(self, fault: str, place: str = "", kind: type[str] = str) -> None:
         self.count += 1
         if self.count <= MAX_WARNINGS:
-            self.progress.warn(f"{self.name}{', ' if place else ''}{place}: {printable(fault)}")
+            self.progress.warn(kind(f"{self.name}{', ' if place else ''}{place}: {printable(fault)}"))
 
-    def unusable(self, cause: str, remedy: str) -> UnusableFile:
-        return UnusableFile(f"{self.name}: {printable(cause)}", remedy)
+    def lose(self, fault: str, place: str = "") -> None:
+        """Warn of a fault that may cost many reads."""
+        self.warn(fault, place, Loss)
+
+    def unusable(self, cause: str, remedy: str, kind: type[UnusableFile] = UnusableFile) -> UnusableFile:
+        return kind(self.name, printable(cause), remedy)
+
+    def give_up(self, place: str) -> None:
+        self.lose(f"no read in {MAX_BARREN_BYTES >> 20} MB of data. The rest of the file is skipped.", place)
 
     def too_long(self, place: str) -> UnusableFile:
         return self.unusable(
             f"at {place}, a read or line is longer than the limit of {MAX_READ_BASES:,} bases.",
             "Remove it, or leave this file out.",
         )
+
+
+class Relay(Progress):
+    """Passes warnings on and keeps them. Bytes count with a weight, since some are read twice."""
+
+    def __init__(self, listener: Progress, weight: float = 1) -> None:
+        self._listener, self._weight = listener, weight
+        self.warnings: list[str] = []
+
+    def stage(self, name: str, total: float | None = None, unit: str = "") -> None:
+        self._listener.stage(name, total, unit)
+
+    def advance(self, amount: float) -> None:
+        if self._weight:
+            self._listener.advance(amount * self._weight)
+
+    def warn(self, message: str) -> None:
+        self.warnings.append(message)
+        self._listener.warn(message)
+
+    @property
+    def losses(self) -> list[str]:
+        return [str(warning) for warning in self.warnings if isinstance(warning, Loss)]
+
+
+def report_skipped(skipped: Iterable[UnusableFile], progress: Progress) -> None:
+    """One line for all the files that have the same cause and extension. What may have held reads comes first."""
+    groups = defaultdict(list)
+    for file in skipped:
+        groups[isinstance(file, NoReads), file.cause, os.path.splitext(file.name)[1].lower()].append(file)
+    ordered = sorted(groups.values(), key=lambda files: (isinstance(files[0], NoReads), -len(files)))
+    for first, *others in ordered[:MAX_WARNINGS]:
+        line = f"Skipped: {first.name}{f' and {len(others):,} more like it' if others else ''}: {first.cause}"
+        progress.warn(line if isinstance(first, NoReads) else Loss(f"{line} {first.remedy}".rstrip()))
+    if left := sum(map(len, ordered[MAX_WARNINGS:])):
+        progress.warn(f"Skipped: {left:,} more files are not shown.")

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from contextlib import closing
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
@@ -10,50 +9,75 @@ from pathlib import Path
 from dnarchive.errors import DnarchiveError
 from dnarchive.escaping import printable
 from dnarchive.progress import SILENT, Progress
-from dnarchive.reads.faults import Faults, UnusableFile
+from dnarchive.reads.counting.find_copies import copies_among
+from dnarchive.reads.faults import Loss, NoReads, UnusableFile, report_skipped
 from dnarchive.reads.opening.byte_stream import STDIN
 from dnarchive.reads.opening.folders import DESCRIPTOR_PATHS, ListedFile, list_files
-from dnarchive.reads.pairing.detect_mates import FileHead, index_files, mate_files, named_as_mates
+from dnarchive.reads.pairing.mate_files import index_files, mate_files, named_as_mates, unpaired_files
+from dnarchive.reads.pairing.stacked_mates import has_stacked_mates
+from dnarchive.reads.parse_file import parse_file
+from dnarchive.reads.parsing import formats
 from dnarchive.reads.parsing.records import Records
 from dnarchive.reads.parsing.splitting import cut_points
-from dnarchive.reads.read_batches import parse_file
-from dnarchive.reads.source import FileRange, Source
-
-SAMPLE_BYTES = 1 << 20  # of each file's text, to tell what it is and whose mate
+from dnarchive.reads.source import Copies, FileRange, Source
+from dnarchive.reads.survey import Survey, sample
 
 
 def find_sources(
     paths: Sequence[str | Path], progress: Progress = SILENT, piece_bytes: int | None = None
 ) -> list[Source]:
-    """The reads files among `paths` and in their folders. With `piece_bytes`, large plain files come in pieces."""
-    with Faults("Skipped", progress) as skipped:
-        parts, heads = {}, {}
-        for file in list_files(paths, skipped):
-            part = _part_of(file)
-            if part.size is None:
-                parts[part.path] = part
-            elif head := _head_of(part, file.explicit, progress, skipped):
-                parts[part.path], heads[part.path] = part, head
-        for path in sorted(index_files(list(heads.values()))):
-            skipped.warn(f"{parts.pop(path).name}: it holds index reads.")
-            del heads[path]
-    if not parts:
-        raise DnarchiveError(
-            f"No reads were found in {printable(', '.join(map(str, paths))) or 'an empty list of paths'}. "
-            "Give FASTQ, FASTA or BAM files, or the folder that holds them."
+    """The reads files among `paths`, in their folders and containers. With `piece_bytes`, large ones come in pieces."""
+    survey = Survey(progress)
+    for file in list_files(paths, survey.skipped):
+        survey.add(_part_of(file), file.explicit)
+    if not (sources := sources_in(survey, progress)):
+        where = printable(", ".join(map(str, paths))) or "an empty list of paths"
+        raise DnarchiveError(f"No reads were found in {where}. {_remedy(survey.skipped)}")
+    if not piece_bytes:
+        return sources
+    return [piece for source in sources for piece in _pieces(source, survey, piece_bytes)]
+
+
+def sources_in(survey: Survey, progress: Progress) -> list[Source]:
+    parts, heads = survey.parts, survey.heads
+
+    def records_of(path: str) -> Records:
+        return sample(parts[path]) or Records.of_strings([])
+
+    for path in sorted(index_files(list(heads.values()))):
+        survey.skipped.append(NoReads(parts.pop(path).name, "it holds index reads."))
+        del heads[path]
+    report_skipped(survey.skipped, progress)
+    pairs = mate_files(list(heads.values()), records_of)
+    for paths, cause in unpaired_files(list(heads.values()), pairs):
+        progress.warn(Loss(f"{' and '.join(parts[path].name for path in paths)}: {cause}"))
+    mates = {pair.first: pair.second for pair in pairs} | _twin_streams(parts.values())
+    by_order, seconds = {pair.first for pair in pairs if pair.by_order}, set(mates.values())
+    groups = [(path, mates[path]) if path in mates else (path,) for path in parts if path not in seconds]
+    copies = copies_among([heads[group[0]] for group in groups if group[0] in heads], records_of)
+    if copies is not Copies.UNSEEN:  # the first of two copies is the one that is used
+        groups.sort(key=lambda group: -sum(heads[path].worth for path in group if path in heads))
+    has_duplex = any(head.has_duplex for head in heads.values())
+    stacked = {path for path, head in heads.items() if head.may_have_later_mates and not head.interleaved}
+    return [
+        Source(
+            name=" + ".join(parts[path].name for path in group),
+            parts=tuple(parts[path] for path in group),
+            paired_by_order=group[0] in by_order,
+            may_have_later_mates=len(group) == 1 and group[0] in stacked,
+            copies=copies,
+            run_has_duplex=has_duplex,
         )
-    mates = mate_files(list(heads.values()), lambda path: _sample(parts[path], SILENT) or Records.of_strings([]))
-    mates |= _twin_streams(parts.values())
-    seconds = set(mates.values())
-    sources = []
-    for path, part in parts.items():
-        if path in mates:
-            mate = parts[mates[path]]
-            sources.append(Source(f"{part.name} + {mate.name}", (part, mate)))
-        elif path not in seconds:
-            whole = not piece_bytes or part.size is None or heads[path].interleaved
-            sources += [Source(part.name, (part,))] if whole else _pieces(part, piece_bytes or 0)
-    return sources
+        for group in groups
+    ]
+
+
+def _remedy(skipped: Sequence[UnusableFile]) -> str:
+    if unusable := next((file for file in skipped if not isinstance(file, NoReads)), None):
+        return str(unusable)
+    if any(file.cause == formats.RAW_SIGNAL for file in skipped):
+        return "There is only raw signal: basecall it first."
+    return "Give FASTQ, FASTA or BAM files, or the folder that holds them."
 
 
 def _twin_streams(parts: Iterable[FileRange]) -> dict[str, str]:
@@ -70,37 +94,18 @@ def _part_of(file: ListedFile) -> FileRange:
     return FileRange(printable(file.path), os.path.join(os.getcwd(), file.path), file.size)
 
 
-def _head_of(part: FileRange, explicit: bool, progress: Progress, skipped: Faults) -> FileHead | None:
-    try:
-        if records := _sample(part, SILENT):
-            return FileHead.of(part.path, records)
-        # Nobody will read this file again, so say now why it has no reads.
-        _sample(part, _WarningsOnly(progress))
-    except UnusableFile as error:
-        if explicit:
-            raise
-        skipped.warn(error.cause)
-    return None
-
-
-class _WarningsOnly(Progress):
-    def __init__(self, listener: Progress) -> None:
-        self._listener = listener
-
-    def warn(self, message: str) -> None:
-        self._listener.warn(message)
-
-
-def _sample(part: FileRange, progress: Progress) -> Records | None:
-    with closing(parse_file(part, progress, SAMPLE_BYTES)) as chunks:
-        return next(chunks, None)
-
-
-def _pieces(part: FileRange, piece_bytes: int) -> list[Source]:
+def _pieces(source: Source, survey: Survey, piece_bytes: int) -> list[Source]:
+    """Only a plain file whose reads need not meet each other is cut."""
+    part, *mates = source.parts
+    if mates or part.content or not source.reads_alone or survey.heads[part.path].interleaved:
+        return [source]
     if not (cuts := cut_points(part.path, part.size or 0, piece_bytes)):
-        return [Source(part.name, (part,))]
+        return [source]
+    if source.may_have_later_mates and has_stacked_mates(parse_file(part, SILENT, formats.CHUNK_BYTES)):
+        return [source]
     found, points = cuts
+    pieces = (replace(part, start=start, size=stop - start, format=found) for start, stop in pairwise(points))
     return [
-        Source(f"{part.name} [{start}:{stop}]", (replace(part, start=start, size=stop - start, format=found),))
-        for start, stop in pairwise(points)
+        replace(source, name=f"{part.name} from {one.start}", parts=(one,), may_have_later_mates=False)
+        for one in pieces
     ]

@@ -1,48 +1,111 @@
-"""A source becomes batches of reads: its files are opened and parsed, and mates are paired."""
+"""Sources become batches of reads: their files are opened and parsed, mates are paired, and copies are left out."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
+from itertools import chain
 
 import numpy as np
 
 from dnarchive.progress import SILENT, Progress
 from dnarchive.reads.batch import ReadBatch
-from dnarchive.reads.faults import Faults, UnusableFile
-from dnarchive.reads.opening.byte_stream import open_stream
-from dnarchive.reads.pairing.pair_records import pair_one_file, pair_two_files, pair_two_streams
+from dnarchive.reads.counting.drop_copies import CopyFilter
+from dnarchive.reads.faults import Faults, Relay, UnusableFile
+from dnarchive.reads.find_sources import sources_in
+from dnarchive.reads.pairing.pair_records import Patience, pair_one_file, pair_two_files, pair_two_streams
+from dnarchive.reads.pairing.read_names import NamedReads, name_chunks
+from dnarchive.reads.pairing.split_mates import split_pasted
+from dnarchive.reads.pairing.stacked_mates import has_stacked_mates
+from dnarchive.reads.parse_file import IsContainer, parse_file
 from dnarchive.reads.parsing import formats
-from dnarchive.reads.parsing.records import Records
-from dnarchive.reads.source import FileRange, Source
+from dnarchive.reads.parsing.duplex import without_parents
+from dnarchive.reads.source import Copies, FileRange, Source
+from dnarchive.reads.survey import Survey
+
+# Whether a file's second half holds the mates of its first shows only there. By the file's size:
+SMALL_FILE_BYTES = 16 << 20  # up to this, any reads wait
+LARGE_FILE_BYTES = 256 << 20  # up to this, those named as mates wait on disk; past it, the file is read twice
+
+
+def read_run(sources: Sequence[Source], progress: Progress = SILENT, eager: bool = False) -> Iterator[ReadBatch]:
+    """One read for each molecule that was sequenced, always in the same batches.
+
+    With `eager`, reads do not wait for mates that may come at the end of a file that is not small.
+    """
+    by_name = any(source.copies is Copies.BY_NAME for source in sources)
+    with closing(CopyFilter(by_name, several_sources=len(sources) > 1)) as copies:
+        for source in sources:
+            for chunks in _files_of(source, progress, eager):
+                yield from _filled(copies.first_sightings(split_pasted(chunks)))
+        if copies.dropped:
+            progress.warn(f"{copies.dropped:,} reads are in the input more than once. Each counts once.")
 
 
 def read_batches(source: Source, progress: Progress = SILENT) -> Iterator[ReadBatch]:
-    """The source's reads, always in the same batches. Two mates come as one read, and empty reads are left out."""
+    """The source's sequences as they are written, as for a pool. Only mates in separate records are joined."""
+    for chunks in _files_of(source, progress, eager=False):
+        yield from _filled(chunks)
+
+
+def _files_of(source: Source, progress: Progress, eager: bool) -> Iterator[Iterator[NamedReads]]:
+    """The source's paired reads. Only a stream that turns out to be a tar or zip file gives more than one series."""
+    chunks = _paired(source, progress, eager)
+    try:
+        first = next(chunks, None)
+    except IsContainer as container:
+        if len(source.parts) > 1:
+            raise UnusableFile(source.name, "one of these streams is a tar or zip file.", "Give it alone.") from None
+        survey = Survey(progress)
+        survey.add_container(source.parts[0], container)
+        for member in sources_in(survey, progress):
+            yield _paired(member, Relay(progress, weight=0), eager)
+    else:
+        with closing(chunks):
+            yield chain([] if first is None else [first], chunks)
+
+
+def _paired(source: Source, progress: Progress, eager: bool) -> Generator[NamedReads, None, None]:
+    part, unpaired = source.parts[0], Faults(source.name, progress)
+    if source.may_have_later_mates and not eager and (part.size or 0) > LARGE_FILE_BYTES:
+        patience = Patience.ALWAYS if _has_later_mates(part, progress) else Patience.NEVER
+        progress = Relay(progress, weight=0.5)
+    elif part.size is not None and part.size <= SMALL_FILE_BYTES:
+        patience = Patience.ALWAYS
+    else:
+        patience = Patience.KEEP_ONLY if eager else Patience.IF_LIKELY
     with ExitStack() as stack:
-        files = [stack.enter_context(closing(parse_file(part, progress, formats.CHUNK_BYTES))) for part in source.parts]
-        unpaired = Faults(source.name, progress)
-        if len(files) == 1:
-            batches = pair_one_file(files[0], unpaired, may_pair=source.parts[0].format is None)
+        parsed = [stack.enter_context(closing(parse_file(one, progress, formats.CHUNK_BYTES))) for one in source.parts]
+        files = [without_parents(chunks, source.run_has_duplex) for chunks in parsed]
+        if part.format:  # a piece, so the file is known to hold no mates
+            yield from name_chunks(files[0])
+        elif len(files) == 1:
+            yield from pair_one_file(files[0], unpaired, patience)
         elif source.is_stream:
-            batches = pair_two_streams(dict(zip((part.path for part in source.parts), files, strict=True)), unpaired)
+            yield from pair_two_streams({one.path: files[n] for n, one in enumerate(source.parts)}, unpaired, patience)
         else:
-            batches = pair_two_files(files[0], files[1], unpaired)
-        for batch in batches:
-            if len(batch.symbols):
-                filled = np.diff(batch.offsets, prepend=-1) > 0
-                yield batch if filled.all() else ReadBatch(batch.symbols, batch.offsets[filled])
+            yield from pair_two_files(files[0], files[1], unpaired, source.paired_by_order)
 
 
-def parse_file(part: FileRange, progress: Progress, chunk_bytes: int) -> Generator[Records, None, None]:
-    """Open one file or range, and give its records in chunks of about `chunk_bytes` of text."""
-    stop = None if part.size is None else part.start + part.size
-    with Faults(part.name, progress, part.start) as faults:
-        try:
-            with open_stream(part.path, progress, part.size is None, part.start, stop) as data:
-                yield from formats.read_records(data, faults, chunk_bytes, part.format)
-                data.count_to(stop or 0)
-        except OSError as error:
-            raise _unreadable(part, error) from None
+def _has_later_mates(part: FileRange, progress: Progress) -> bool:
+    """Counts as half of the file's progress."""
+    counter = _HalfCounter(progress)
+    with closing(parse_file(part, counter, formats.CHUNK_BYTES)) as chunks:
+        found = has_stacked_mates(chunks)
+    counter.advance((part.size or 0) - counter.done)
+    return found
 
 
-def _unreadable(part: FileRange, error: OSError) -> UnusableFile:
-    return UnusableFile(f"{part.name}: {error.strerror or error}.", "Check the file and its permissions.")
+class _HalfCounter(Progress):
+    def __init__(self, listener: Progress) -> None:
+        self._listener, self.done = listener, 0.0
+
+    def advance(self, amount: float) -> None:
+        self.done += amount
+        self._listener.advance(amount / 2)
+
+
+def _filled(chunks: Iterable[NamedReads]) -> Iterator[ReadBatch]:
+    """Empty reads are left out."""
+    for batch in (chunk.reads for chunk in chunks):
+        if len(batch.symbols):
+            filled = np.diff(batch.offsets, prepend=-1) > 0
+            yield batch if filled.all() else ReadBatch(batch.symbols, batch.offsets[filled])

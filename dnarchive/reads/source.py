@@ -1,25 +1,43 @@
 """What one worker reads from start to end: a file, a byte range of a file, two files of mates, or a stream."""
 
 from dataclasses import dataclass
+from enum import IntEnum
 
+from dnarchive.reads.opening.content import Content
+from dnarchive.reads.opening.nesting import Nesting
 from dnarchive.reads.parsing.formats import Format
 
 
 @dataclass(frozen=True)
 class FileRange:
-    """A whole file, or a byte range of one."""
+    """A whole file, a byte range of one, or a member of a tar or zip file."""
 
     name: str  # as the user gave it
-    path: str  # absolute, for workers that run elsewhere
+    path: str  # absolute, for workers that run elsewhere; a member's goes on from its container's
     size: int | None  # None for a stream
     start: int = 0
     format: Format | None = None  # only a range has one, since it does not start as its file does
+    content: Content | None = None  # what is read in place of the path
+    nesting: Nesting | None = None  # of a member
+    is_workbook: bool = False
+
+
+class Copies(IntEnum):
+    """What the heads of a run's files show of reads that are there twice."""
+
+    UNSEEN = 0
+    EXACT = 1
+    BY_NAME = 2  # trimmed or basecalled again, under names that no other read has
 
 
 @dataclass(frozen=True)
 class Source:
     name: str
     parts: tuple[FileRange, ...]  # one, or R1 and R2, or two streams that may be
+    paired_by_order: bool = False  # R1 and R2 share no names
+    may_have_later_mates: bool = False  # one file, whose head holds only first mates
+    copies: Copies = Copies.UNSEEN
+    run_has_duplex: bool = False
 
     @property
     def is_stream(self) -> bool:
@@ -29,3 +47,9 @@ class Source:
     def size(self) -> int | None:
         """Bytes on disk."""
         return None if self.is_stream else sum(part.size or 0 for part in self.parts)
+
+    @property
+    def reads_alone(self) -> bool:
+        """Whether a worker elsewhere can read it, and needs to know of no other source."""
+        portable = all(part.content is None or part.content.is_portable for part in self.parts)
+        return portable and not self.is_stream and self.copies is Copies.UNSEEN

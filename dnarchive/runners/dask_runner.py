@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
+from itertools import chain
 from typing import Any, Self
 
 from dnarchive.decode.pipeline.first_pass import NewBatch, new_batches
@@ -11,7 +12,7 @@ from dnarchive.decode.state.batch_result import BatchResult
 from dnarchive.decode.state.run_state import RunState
 from dnarchive.errors import DnarchiveError
 from dnarchive.progress import Progress
-from dnarchive.reads.read_batches import read_batches
+from dnarchive.reads.read_batches import read_run
 from dnarchive.reads.source import Source
 from dnarchive.runners.dask_connection import connect
 from dnarchive.runners.dask_worker import WorkerTask, first_pass_on_worker
@@ -53,23 +54,26 @@ class DaskRunner(ThreadRunner):
             if self._client.status == "running":
                 self._client.cancel(list(running))
 
-    def _decode_sources(self, sources: Sequence[Source], run: RunState, progress: Progress) -> Iterator[BatchResult]:
-        for reply in self.distribute(first_pass_on_worker, _tasks(sources, run, progress)):
+    def _decode_sources(
+        self, sources: Sequence[Source], run: RunState, progress: Progress, eager: bool
+    ) -> Iterator[BatchResult]:
+        for reply in self.distribute(first_pass_on_worker, _tasks(sources, run, progress, eager)):
             for warning in reply.warnings:
                 progress.warn(warning)
             yield from reply.results
             progress.advance(reply.bytes_read)
 
 
-def _tasks(sources: Sequence[Source], run: RunState, progress: Progress) -> Iterator[WorkerTask]:
+def _tasks(sources: Sequence[Source], run: RunState, progress: Progress, eager: bool) -> Iterator[WorkerTask]:
     """Each goes out with what `run` has learnt by then."""
-    for source in sources:
-        parts: Iterable[Source | NewBatch] = [source]
-        if source.size is None or source.size > LARGEST_SOURCE:
-            parts = new_batches(read_batches(source, progress), run.earlier_batches)
-        for part in parts:
-            models = tuple(archive.model() for archive in run.commonest_first())
-            yield WorkerTask(part, models, run.primers, run.earlier_batches if part is source else None)
+    here = [source for source in sources if not source.reads_alone or (source.size or 0) > LARGEST_SOURCE]
+    elsewhere = [source for source in sources if source.reads_alone and (source.size or 0) <= LARGEST_SOURCE]
+    parts: Iterable[Source | NewBatch] = chain(
+        elsewhere, new_batches(read_run(here, progress, eager), run.earlier_batches)
+    )
+    for part in parts:
+        models = tuple(archive.model() for archive in run.commonest_first())
+        yield WorkerTask(part, models, run.primers, run.earlier_batches if isinstance(part, Source) else None)
 
 
 def _result(future: Any) -> Any:

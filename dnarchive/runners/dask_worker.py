@@ -13,7 +13,7 @@ from dnarchive.decode.state.batch_result import BatchResult
 from dnarchive.decode.state.run_state import RunState
 from dnarchive.decode.values.read_model import ReadModel
 from dnarchive.progress import Progress
-from dnarchive.reads.read_batches import read_batches
+from dnarchive.reads.read_batches import read_run
 from dnarchive.reads.source import Source
 from dnarchive.runners.thread_runner import ThreadRunner
 
@@ -46,7 +46,7 @@ def first_pass_on_worker(task: WorkerTask) -> WorkerReply:
     run, reply = RunState(task.primers, fixed_models=task.models), WorkerReply()
     batches: Iterable[NewBatch]
     if isinstance(task.reads, Source):
-        batches = new_batches(read_batches(task.reads, reply), task.earlier_batches)
+        batches = new_batches(read_run([task.reads], reply), task.earlier_batches)
     else:
         batches = [task.reads]
     with closing(run.reads):

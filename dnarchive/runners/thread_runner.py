@@ -12,7 +12,7 @@ from dnarchive.decode.state.batch_result import BatchResult
 from dnarchive.decode.state.run_state import RunState
 from dnarchive.errors import DnarchiveError
 from dnarchive.progress import Progress
-from dnarchive.reads.read_batches import read_batches
+from dnarchive.reads.read_batches import read_run
 from dnarchive.reads.source import Source
 
 AHEAD = 2  # tasks under way for each core, so that none waits while the consumer is busy
@@ -61,13 +61,14 @@ class ThreadRunner:
         return self.map(function, items)
 
     def first_pass(
-        self, sources: Sequence[Source], run: RunState, progress: Progress
+        self, sources: Sequence[Source], run: RunState, progress: Progress, eager: bool = False
     ) -> Generator[BatchResult, None, None]:
         """Read the sources, and give what `decode_batch` makes of each batch that `run` has not had before."""
         sizes = [source.size for source in sources]
         progress.stage("Reading", None if None in sizes else sum(size or 0 for size in sizes), "B")
-        yield from self._decode_sources(sources, run, progress)
+        yield from self._decode_sources(sources, run, progress, eager)
 
-    def _decode_sources(self, sources: Sequence[Source], run: RunState, progress: Progress) -> Iterator[BatchResult]:
-        batches = (batch for source in sources for batch in read_batches(source, progress))
-        return decode_batches(new_batches(batches, run.earlier_batches), run, self)
+    def _decode_sources(
+        self, sources: Sequence[Source], run: RunState, progress: Progress, eager: bool
+    ) -> Iterator[BatchResult]:
+        return decode_batches(new_batches(read_run(sources, progress, eager), run.earlier_batches), run, self)

@@ -351,8 +351,7 @@ def test_bam_gives_what_fastq_gives(write, tmp_path, pipe_in, monkeypatch):
         assert [list(read) for read in symbols_in(name, log=log)] == expected
         assert (log.warnings, log.done) == ([], path.stat().st_size)
     monkeypatch.setitem(sys.modules, "pysam", None)
-    with pytest.raises(DnarchiveError, match="`bam` extra"):
-        load(path)
+    assert load(path) == (READS, [])
 
 
 def test_damaged_bam(write, tmp_path):

@@ -1,11 +1,12 @@
 """The bytes of a file, a range of it or a stream, as they are stored."""
 
+import io
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
-from dnarchive.progress import Progress
+from dnarchive.progress import SILENT, Progress
 
 STDIN = "-"
 BLOCK_BYTES = 1 << 20  # read at a time
@@ -60,6 +61,22 @@ class ByteStream:
         if position > self._counted:
             self._progress.advance(position - self._counted)
             self._counted = position
+
+
+class _BlockFile(io.RawIOBase):
+    def __init__(self, blocks: Iterator[bytes]) -> None:
+        self._blocks = filter(None, blocks)
+        self._block = io.BytesIO()
+
+    def read(self, size: int = -1) -> bytes:
+        if data := self._block.read(size):
+            return data
+        self._block = io.BytesIO(next(self._blocks, b""))
+        return self._block.read(size)
+
+
+def stream_of(blocks: Iterator[bytes]) -> ByteStream:
+    return ByteStream(cast(BinaryIO, _BlockFile(blocks)), SILENT, seekable=False)
 
 
 @contextmanager

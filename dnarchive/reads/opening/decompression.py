@@ -5,6 +5,7 @@ decompressors itself: it keeps that text, and goes on at the next member (BGZF h
 """
 
 import importlib
+import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -19,6 +20,18 @@ OUTPUT_STEP = 1 << 18  # a step that meets damage is done again byte by byte, so
 STREAM_OUTPUT_STEP = 1 << 13  # a stream cannot be read again, and loses the step that meets damage
 OVERRUN = 1 << 18  # how far a decompressor may run into later members before it notices damage
 MAX_WINDOW_LOG = 31  # the most that `zstd --long` writes; xz gets as much memory
+BGZF_BLOCK_BYTES = 1 << 16  # the most, packed or unpacked
+BGZF_HEADER_BYTES = 18
+_BGZF_HEADER = re.compile(rb"\x1f\x8b\x08\x04.{6}\x06\0BC\x02\0(..)", re.DOTALL)
+_TRUNCATED = "ends early, so the file is truncated"
+
+
+class BgzfText(bytes):
+    """The text of one BGZF block, which passed its checksum."""
+
+
+class DamagedText(bytes):
+    """Stands where something is missing. Lines of it may still be of use, but binary records are not."""
 
 
 class _Gzip:
@@ -59,10 +72,12 @@ class Codec:
     decompressor: Callable[[], Any]
 
 
+GZIP = Codec("gzip", (b"\x1f\x8b\x08",), _Gzip)
 CODECS = (
-    Codec("gzip", (b"\x1f\x8b\x08",), _Gzip),
+    GZIP,
     Codec("bzip2", (b"BZh",), _bzip2),
     Codec("xz", (b"\xfd7zXZ\x00",), _xz),
+    Codec("lzma", (b"\x5d\0\0",), _xz),
     Codec("zstd", (b"\x28\xb5\x2f\xfd", *(bytes([0x50 + n]) + b"\x2a\x4d\x18" for n in range(16))), _zstd),
 )
 
@@ -71,17 +86,13 @@ class _Damage(Exception):
     """A member is corrupt or ends early."""
 
 
-def codec_of(data: ByteStream) -> Codec | None:
-    head = data.peek(8)
+def codec_of(head: bytes) -> Codec | None:
     return next((codec for codec in CODECS if head.startswith(codec.magics)), None)
 
 
-def first_text(data: ByteStream, codec: Codec, size: int) -> bytes:
-    """A look at the first `size` bytes of the text, if they are near the start."""
-    try:
-        return codec.decompressor().decompress(data.peek(INPUT_STEP), size)
-    except Exception:  # `decompressed` reports the damage
-        return b""
+def holds_bgzf(head: bytes) -> bool:
+    """Whether a block starts anywhere in `head`, as in a file whose first bytes are damaged."""
+    return bool(_BGZF_HEADER.search(head))
 
 
 def decompressed(data: ByteStream, codec: Codec, faults: Faults) -> Iterator[bytes]:
@@ -89,22 +100,55 @@ def decompressed(data: ByteStream, codec: Codec, faults: Faults) -> Iterator[byt
     searching = False  # after damage, the magic bytes may turn up by chance
     while _skip_padding(data):
         start, given = data.position, 0
+        header = _BGZF_HEADER.match(data.peek(BGZF_HEADER_BYTES)) if codec is GZIP else None
+        if header:
+            texts = _bgzf_block(data, int.from_bytes(header[1], "little") + 1)
+        else:
+            texts = _member(data, codec, lambda: OUTPUT_STEP if data.seekable else STREAM_OUTPUT_STEP)
         try:
-            for text in _member(data, codec, lambda: OUTPUT_STEP if data.seekable else STREAM_OUTPUT_STEP):
+            for text in texts:
                 given += len(text)
                 yield text
             searching = False
         except _Damage as damage:
             noticed = data.position
-            if given or not searching:
-                faults.warn(f"the {codec.name} data {damage}. What can be read is used.", f"by byte {noticed:,}")
-            if data.seekable:
+            if given or header or not searching:
+                faults.lose(f"the {codec.name} data {damage}. What can be read is used.", f"by byte {noticed:,}")
+            if data.seekable and not header:
                 yield _text_before_damage(data, codec, start, given)
                 data.seek(max(start + 1, noticed - OVERRUN))
-            yield b"\n"
+            yield DamagedText(b"\n")
             searching = True
             if not data.skip_to(codec.magics[0]):
                 return
+
+
+def _bgzf_block(data: ByteStream, size: int) -> Iterator[bytes]:
+    """A block states its size, so it is checked before any of it is given, and damage cannot run into the next."""
+    block, inflater = data.peek(size), _Gzip()
+    text = None
+    with suppress(Exception):  # zlib and zlib-ng each have an error class
+        text = inflater.decompress(block, BGZF_BLOCK_BYTES + 1)
+    if text is not None and inflater.eof:
+        data.read(len(block) - len(inflater.unused_data))
+        yield BgzfText(text)
+        return
+    data.read(1)
+    if text is not None and len(block) < size and not holds_bgzf(block[1:]):
+        yield text
+        raise _Damage(_TRUNCATED)
+    yield DamagedText(_text_of_bad_block(block) if text is None else text)
+    raise _Damage("is corrupt in one block")
+
+
+def _text_of_bad_block(block: bytes) -> bytes:
+    inflater, text = _Gzip(), b""
+    with suppress(Exception):
+        for start in range(0, len(block), 64):
+            text += inflater.decompress(block[start : start + 64], BGZF_BLOCK_BYTES)
+            if len(text) >= BGZF_BLOCK_BYTES:
+                break
+    return text
 
 
 def _skip_padding(data: ByteStream) -> bool:
@@ -127,7 +171,7 @@ def _member(data: ByteStream, codec: Codec, step: Callable[[], int]) -> Iterator
             data.unread(piece[1:] if not data.seekable else b"")
             raise _Damage(f"is corrupt ({error})") from error
         if not (piece or text or decompressor.eof):
-            raise _Damage("ends early, so the file is truncated")
+            raise _Damage(_TRUNCATED)
         yield text
     data.unread(decompressor.unused_data)
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from dnarchive.errors import DnarchiveError
 from dnarchive.escaping import printable
-from dnarchive.reads.faults import Faults
+from dnarchive.reads.faults import NoReads, UnusableFile
 from dnarchive.reads.opening.byte_stream import STDIN
 
 DESCRIPTOR_PATHS = ("/dev/stdin", "/dev/fd/", "/proc/self/fd/")  # only this process can read them, and only once
@@ -21,7 +21,7 @@ class ListedFile:
     explicit: bool  # named by the user, not found in a folder
 
 
-def list_files(paths: Sequence[str | Path], skipped: Faults) -> list[ListedFile]:
+def list_files(paths: Sequence[str | Path], skipped: list[UnusableFile]) -> list[ListedFile]:
     seen: set[object] = set()
     files = []
     for path in map(str, paths):
@@ -38,7 +38,7 @@ def list_files(paths: Sequence[str | Path], skipped: Faults) -> list[ListedFile]
     return files
 
 
-def _walk(path: str, explicit: bool, seen: set[object], skipped: Faults) -> Iterator[ListedFile]:
+def _walk(path: str, explicit: bool, seen: set[object], skipped: list[UnusableFile]) -> Iterator[ListedFile]:
     status = os.stat(path)
     # Some network drives give every file the number 0.
     identity = (status.st_dev, status.st_ino) if status.st_ino else os.path.realpath(path)
@@ -50,10 +50,14 @@ def _walk(path: str, explicit: bool, seen: set[object], skipped: Faults) -> Iter
             try:
                 yield from _walk(os.path.join(path, name), False, seen, skipped)
             except OSError as error:
-                skipped.warn(f"{os.path.join(path, name)}: {error.strerror}.")
+                skipped.append(unreadable(printable(os.path.join(path, name)), error))
     elif stat.S_ISREG(status.st_mode) and not path.startswith(DESCRIPTOR_PATHS):
         yield ListedFile(path, status.st_size, explicit)
     elif explicit:
         yield ListedFile(path, None, True)
     else:
-        skipped.warn(f"{path}: it is not a regular file.")
+        skipped.append(NoReads(printable(path), "it is not a regular file."))
+
+
+def unreadable(name: str, error: OSError) -> UnusableFile:
+    return UnusableFile(name, f"{error.strerror or error}.", "Check the file and its permissions.")

@@ -10,7 +10,6 @@ from pathlib import Path
 from dnarchive.errors import DnarchiveError
 from dnarchive.escaping import printable
 from dnarchive.progress import SILENT, Progress
-from dnarchive.reads.faults import Faults
 from dnarchive.reads.opening.byte_stream import BLOCK_BYTES, STDIN, open_stream
 from dnarchive.reads.opening.folders import list_files
 
@@ -18,7 +17,7 @@ from dnarchive.reads.opening.folders import list_files
 @contextmanager
 def spooled(paths: Sequence[str | Path], progress: Progress) -> Iterator[tuple[Sequence[str | Path], Progress]]:
     """`paths` with a copy in place of each stream, and a listener. Warnings and errors name the streams."""
-    streams = sorted(file.path for file in list_files(paths, Faults("", SILENT)) if file.size is None)
+    streams = sorted(file.path for file in list_files(paths, []) if file.size is None)
     if not streams:
         yield paths, progress
         return

@@ -1,19 +1,22 @@
 """Mates find each other by name, in any order, and leave as one read."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import closing
 
 import numpy as np
 
 from dnarchive.jit import bare_kernel
-from dnarchive.reads.batch import ReadBatch
 from dnarchive.reads.faults import Faults
+from dnarchive.reads.opening.spill import Spill
 from dnarchive.reads.pairing.merge_mates import merge_mates
-from dnarchive.reads.pairing.read_names import SECOND, UNMARKED, NamedReads
+from dnarchive.reads.pairing.read_names import UNMARKED, NamedReads
 
-# The table of reads that wait for a mate. Past either bound, the oldest half leaves as single reads.
+# The table of reads that wait for a mate. Past either bound, the oldest half go to disk, on shelves by name.
 MAX_WAITING_READS = 500_000
 MAX_WAITING_BASES = 80_000_000
-SINGLES_A_BATCH = 20_000  # as many as a chunk of a file holds
+SHELVES = 128
+READS_A_BATCH = 20_000  # as many as a chunk of a file holds
+MAX_ORPHAN_SHARE = 0.1  # more than filters leave; such a run lacks part of a file
 
 
 def match_mates(named: NamedReads) -> tuple[np.ndarray, np.ndarray]:
@@ -24,31 +27,54 @@ def match_mates(named: NamedReads) -> tuple[np.ndarray, np.ndarray]:
     return pairs[0, :count], pairs[1, :count]
 
 
-def paired_batches(chunks: Iterable[NamedReads], faults: Faults) -> Iterator[ReadBatch]:
-    waiting: NamedReads | None = None
-    orphans = 0
-    for chunk in chunks:
-        named = waiting.followed_by(chunk) if waiting else chunk
-        firsts, seconds = match_mates(named)
-        yield merge_mates(named.reads, firsts, seconds)[0]
-        alone = np.ones(len(named), bool)
-        alone[firsts] = alone[seconds] = False
-        left = np.flatnonzero(alone)
-        if len(left) > MAX_WAITING_READS or np.diff(named.reads.offsets)[left].sum() > MAX_WAITING_BASES:
-            oldest, left = np.array_split(left, 2)
-            orphans += len(oldest)
-            yield from _singles(named.reads, oldest)
-        waiting = named.take(left)
-    if waiting:
-        orphans += len(waiting)
-        yield from _singles(waiting.reads, np.arange(len(waiting)))
+def paired_batches(chunks: Iterable[NamedReads], faults: Faults) -> Iterator[NamedReads]:
+    pairs = orphans = 0
+    for batch, is_paired in _pairs_then_orphans(chunks):
+        pairs += len(batch) * is_paired
+        orphans += len(batch) * (not is_paired)
+        yield batch
     if orphans:
-        faults.warn(f"no mate was found for {orphans:,} of the reads. They are used as single reads.")
+        tell = faults.lose if orphans > MAX_ORPHAN_SHARE * (pairs + orphans) else faults.warn
+        tell(f"no mate was found for {orphans:,} of the reads. They are used as single reads.")
 
 
-def _singles(reads: ReadBatch, numbers: np.ndarray) -> Iterator[ReadBatch]:
-    for start in range(0, len(numbers), SINGLES_A_BATCH):
-        yield reads.take(numbers[start : start + SINGLES_A_BATCH])
+def _pairs_then_orphans(chunks: Iterable[NamedReads]) -> Iterator[tuple[NamedReads, bool]]:
+    waiting: NamedReads | None = None
+    with closing(Spill[NamedReads]()) as shelves:
+        for chunk in chunks:
+            merged, waiting = _merged_and_left(waiting.followed_by(chunk) if waiting else chunk)
+            yield merged, True
+            if len(waiting) > MAX_WAITING_READS or len(waiting.reads.symbols) > MAX_WAITING_BASES:
+                oldest, waiting = map(waiting.take, np.array_split(np.arange(len(waiting)), 2))
+                _shelve(oldest, shelves)
+        if waiting and shelves:
+            _shelve(waiting, shelves)
+        elif waiting:
+            yield from ((singles, False) for singles in _in_batches(waiting))
+        for shelf in range(SHELVES if shelves else 0):
+            if parts := list(shelves.take(shelf)):
+                merged, left = _merged_and_left(parts[0].followed_by(*parts[1:]))
+                yield from ((pairs, True) for pairs in _in_batches(merged))
+                yield from ((singles, False) for singles in _in_batches(left))
+
+
+def _merged_and_left(named: NamedReads) -> tuple[NamedReads, NamedReads]:
+    firsts, seconds = match_mates(named)
+    alone = np.ones(len(named), bool)
+    alone[firsts] = alone[seconds] = False
+    merged = merge_mates(named.reads, firsts, seconds)[0]
+    return NamedReads(merged, named.keys[firsts], np.zeros(len(firsts), np.uint8), named.style), named.where(alone)
+
+
+def _shelve(named: NamedReads, shelves: Spill[NamedReads]) -> None:
+    places = (named.keys * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(16)) % np.uint64(SHELVES)
+    for shelf in np.unique(places).tolist():
+        shelves.add(named.where(places == shelf), shelf)
+
+
+def _in_batches(named: NamedReads) -> Iterator[NamedReads]:
+    for start in range(0, len(named), READS_A_BATCH):
+        yield named.take(np.arange(start, min(len(named), start + READS_A_BATCH)))
 
 
 @bare_kernel
@@ -66,8 +92,20 @@ def _match(keys: np.ndarray, marks: np.ndarray, slots: np.ndarray, behind: np.nd
             behind[slots[slot, 1]] = read
             slots[slot, 1] = read
         else:
-            swapped = int(marks[oldest] == SECOND)
+            swapped = int(marks[oldest] > marks[read] != UNMARKED)
             pairs[swapped, count], pairs[1 - swapped, count] = oldest, read
             slots[slot, 0] = behind[oldest]
             count += 1
     return count
+
+
+def in_step(*files: Iterator[NamedReads]) -> Iterator[NamedReads]:
+    """The next chunk is always of the file that is behind, so that few reads wait for their mates."""
+    counts = dict.fromkeys(files, 0)
+    while counts:
+        behind = min(counts, key=counts.__getitem__)
+        if (chunk := next(behind, None)) is None:
+            del counts[behind]
+        else:
+            counts[behind] += len(chunk)
+            yield chunk

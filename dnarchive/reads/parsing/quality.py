@@ -16,6 +16,8 @@ _FROM_SOLEXA = (33 + np.rint(10 * np.log10(1 + 10 ** (_scores / 10)))).astype(np
 
 # A symbol's high bits, by Phred+33 letter.
 SYMBOL_BITS = ((1 + (np.arange(256) - 33) // 2).clip(1, QUALITY_BINS - 1) << QUALITY_SHIFT).astype(np.uint8)
+NO_QUALITY = "\0"  # stands in for a letter in a read that has none
+SYMBOL_BITS[ord(NO_QUALITY)] = 0
 
 
 class QualityScale:

@@ -27,6 +27,9 @@ class Records:
     def title(self, read: int) -> bytes:
         return self.text[self.titles[read, 0] : self.titles[read, 1]]
 
+    def take(self, reads: np.ndarray) -> "Records":
+        return Records(self.reads.take(reads), self.text, self.titles[reads])
+
     @staticmethod
     def of_strings(
         sequences: Sequence[str], titles: Sequence[str] = (), qualities: str = "", scale: QualityScale | None = None

@@ -97,14 +97,15 @@ def test_equal_names_with_an_overlap_or_telling_file_names(cycles, names, tmp_pa
 
 def test_shuffled_mates_and_orphans(tmp_path, monkeypatch):
     monkeypatch.setattr(formats, "CHUNK_BYTES", 3000)
-    monkeypatch.setattr("dnarchive.reads.find_sources.SAMPLE_BYTES", 1000)
+    monkeypatch.setattr("dnarchive.reads.survey.SAMPLE_BYTES", 1000)
     inserts = oligos(200)
     firsts, seconds = mate_records(inserts, 100, MARKED["slash"])
     save(tmp_path, z=firsts[1:], a=seconds[-2::-1])
-    assert sorted(load(tmp_path)) == sorted([turned(inserts[0])[:100], *inserts[1:-1], inserts[-1][:100]])
+    wanted = sorted([turned(inserts[0])[:100], *inserts[1:-1], inserts[-1][:100]])
+    assert sorted(load(tmp_path)) == wanted
     monkeypatch.setattr("dnarchive.reads.pairing.match_mates.MAX_WAITING_READS", 40)
-    lengths = [len(read) for read in load(tmp_path)]
-    assert lengths.count(100) > 200 and lengths.count(100) + 2 * lengths.count(151) == 398
+    monkeypatch.setattr("dnarchive.reads.opening.spill.MEMORY_BYTES", 5000)
+    assert sorted(load(tmp_path)) == wanted
 
 
 def test_two_streams_are_judged_as_two_files_are(tmp_path):

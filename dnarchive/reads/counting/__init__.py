@@ -1,0 +1,1 @@
+"""Each read counts once, though a run may hold it twice."""

@@ -1,0 +1,135 @@
+"""Which files are each other's mates, and which hold index reads."""
+
+import os
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from dnarchive.reads.pairing.detect_mates import MIN_OVERLAP_SHARE, evidence_of_mates
+from dnarchive.reads.pairing.file_head import FileHead, sharing_names
+from dnarchive.reads.pairing.read_names import FIRST, SECOND, UNMARKED, NamedReads, named_reads
+from dnarchive.reads.parsing.records import Records
+
+_INDEX_FILE = re.compile(r"(?<![A-Za-z0-9])I[12](?![A-Za-z0-9])")
+_MATE_FILE = re.compile(r"(?<![A-Za-z0-9])([Rr]?)[12](?![A-Za-z0-9])")
+
+
+class MateFiles(NamedTuple):
+    first: str
+    second: str
+    by_order: bool  # they share no names, but reads in the same places overlap
+
+
+def index_files(heads: Sequence[FileHead]) -> set[str]:
+    """Illumina's index reads: very short, and named like the reads of another file."""
+    if not any(head.short for head in heads):
+        return set()
+    others = np.concatenate([np.empty(0, np.uint64), *(head.keys for head in heads if not head.short)])
+    return {
+        head.path
+        for head in heads
+        if head.short and len(others) and (_INDEX_FILE.search(os.path.basename(head.path)) or _shares(head, others))
+    }
+
+
+def mate_files(heads: Sequence[FileHead], sample: Callable[[str], Records]) -> list[MateFiles]:
+    """`sample` reads a file's first records again."""
+    ranked = []
+    for one, other in _candidates([head for head in heads if not head.interleaved]):
+        alike = _named_alike(one.path, other.path)
+        if _is_second(one, other, bool(alike)):
+            one, other = other, one
+        firsts, seconds = named_reads(sample(one.path), FIRST), named_reads(sample(other.path), SECOND)
+        marked = UNMARKED != one.mark != other.mark != UNMARKED and one.style.sure_marks
+        vouched = marked or alike == "R" or (one.style.may_have_mates and other.style.may_have_mates)
+        evidence = evidence_of_mates(firsts.followed_by(seconds)) if one.style.named and other.style.named else None
+        by_order = False
+        if not (evidence and evidence.pairs):
+            in_order = evidence_of_mates(numbered(firsts).followed_by(numbered(seconds)))
+            by_order = (marked or bool(alike)) and in_order.shows_mates(vouched=False)
+            evidence = in_order if by_order else evidence
+        if evidence and evidence.shows_mates(vouched):
+            nearness = len(os.path.commonprefix([one.path, other.path]))
+            rank = evidence.overlap_share >= MIN_OVERLAP_SHARE, bool(alike), _shares(one, other.keys), nearness
+            ranked.append((rank, MateFiles(one.path, other.path, by_order)))
+    chosen = []
+    taken: set[str] = set()
+    for _, pair in sorted(ranked, key=lambda entry: entry[0], reverse=True):
+        if taken.isdisjoint((pair.first, pair.second)):
+            chosen.append(pair)
+            taken.update((pair.first, pair.second))
+    return chosen
+
+
+def numbered(named: NamedReads, start: int = 0) -> NamedReads:
+    """With each read's place in its file for a name."""
+    keys = np.arange(start, start + len(named), dtype=np.uint64)
+    return replace(named, keys=keys, style=replace(named.style, unique=False))
+
+
+def unpaired_files(heads: Sequence[FileHead], pairs: Sequence[MateFiles]) -> Iterator[tuple[list[str], str]]:
+    """The files that look like mates and have none, each time with the words for it."""
+    paired = {path for pair in pairs for path in (pair.first, pair.second)}
+    left = {head.path: head for head in heads if head.path not in paired and not head.interleaved}
+    for path in sorted(left):
+        if path in left and (mate := next((one for one in _mate_paths(path) if one in left), None)):
+            del left[path], left[mate]
+            yield [path, mate], "they are named as mates, but their reads do not pair. They are used as single reads."
+    for path, head in left.items():
+        if head.mark > FIRST and head.style.sure_marks:
+            yield [path], "it holds second mates, and no file holds the first. They are used as single reads."
+
+
+def missing_mate(path: str) -> str | None:
+    """The R2 file that lies beside an R1 file."""
+    return next((mate for mate in _mate_paths(path) if os.path.isfile(mate)), None)
+
+
+def _mate_paths(path: str) -> list[str]:
+    start = path.rfind(os.sep) + 1
+    marks = (found for found in _MATE_FILE.finditer(path, start) if found[1] and found[0].endswith("1"))
+    return [f"{path[: found.end() - 1]}2{path[found.end() :]}" for found in marks]
+
+
+def _is_second(one: FileHead, other: FileHead, alike: bool) -> bool:
+    if one.mark == other.mark:
+        return alike and other.path < one.path
+    return (one.mark or 1.5) > (other.mark or 1.5)  # a file without marks comes between first and second
+
+
+def named_as_mates(one: str, other: str) -> bool:
+    return _named_alike(one, other) == "R"
+
+
+def _shares(head: FileHead, keys: np.ndarray) -> bool:
+    return bool(np.isin(head.keys, keys).any())
+
+
+def _candidates(heads: Sequence[FileHead]) -> list[tuple[FileHead, FileHead]]:
+    """Files that share a name, or that may be mates so far out of order that their heads share none."""
+    found = set(sharing_names(heads))
+    groups = defaultdict(list)
+    for number, head in enumerate(heads):
+        groups[_MATE_FILE.sub("", head.path)].append(number)
+    for group in groups.values():
+        found.update(pair for pair in combinations(group, 2) if _named_alike(*(heads[n].path for n in pair)))
+    marked = [number for number, head in enumerate(heads) if head.mark]
+    if len(marked) == 2:
+        found.add((marked[0], marked[1]))
+    pairs = ((heads[a], heads[b]) for a, b in sorted(found))
+    return [(a, b) for a, b in pairs if not a.mark == b.mark != UNMARKED or named_as_mates(a.path, b.path)]
+
+
+def _named_alike(one: str, other: str) -> str:
+    """Whether two paths differ as R1 and R2 do ("R"), as a bare 1 and 2 do ("1"), or otherwise ("")."""
+    one, other = sorted((one, other))
+    for found in _MATE_FILE.finditer(one):
+        if other == f"{one[: found.end() - 1]}2{one[found.end() :]}":
+            in_file_name = os.sep not in one[found.end() :]
+            return "R" if found[1] and in_file_name else "1"
+    return ""

@@ -1,0 +1,197 @@
+"""Both mates in one read: pasted, as by `fastq-dump` without a split option, or joined by Ns.
+
+A file's first reads show whether it is so. Pasted mates that overlap make a hairpin, whose first arm ends where the
+first mate does. Those that do not overlap show nothing here: `decode` learns of them from the descriptor.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from dnarchive.bases import BASE_MASK, COMPLEMENT, UNKNOWN, reverse_complement
+from dnarchive.jit import bare_kernel, inline
+from dnarchive.reads.batch import ReadBatch
+from dnarchive.reads.pairing.detect_mates import MIN_OVERLAP_SHARE, distinct_pairs
+from dnarchive.reads.pairing.merge_mates import MIN_SCORE, MISMATCH_COST, SEED, merge_mates
+from dnarchive.reads.pairing.read_names import NamedReads
+from dnarchive.reads.pairing.stacked_mates import MAX_MATE_BASES
+
+MIN_MATE_BASES = 30
+MIN_EVIDENCE = 3  # reads
+MIN_SPACER = 5  # so many Ns in the middle of most reads are a spacer, whether or not the mates overlap
+PROBE = 12  # bases
+SLACK = 4  # an arm's end is uncertain by so many bases, since bases match by chance
+MAX_STEMS = 8  # tried for a read; only repeats propose more
+
+
+class Joints(NamedTuple):
+    """Where in each read the first mate ends, and the second starts. Both are the read's length if it is one mate."""
+
+    first_end: np.ndarray
+    second_start: np.ndarray
+
+
+class Pasting(NamedTuple):
+    find_joints: Callable[[ReadBatch], Joints]
+    turned: bool  # the second mate is written as its reverse complement
+
+
+def split_pasted(chunks: Iterator[NamedReads]) -> Iterator[NamedReads]:
+    pasting, is_known = None, False
+    for chunk in chunks:
+        if not is_known and len(chunk):
+            pasting, is_known = _pasting_of(chunk.reads), True
+        yield replace(chunk, reads=_merged(chunk.reads, pasting)[0]) if pasting and len(chunk) else chunk
+
+
+def _pasting_of(reads: ReadBatch) -> Pasting | None:
+    lengths = np.diff(reads.offsets)
+    fitting = np.flatnonzero((lengths >= 2 * MIN_MATE_BASES) & (lengths <= 2 * MAX_MATE_BASES))
+    sample = reads.take(fitting[distinct_pairs(reads, fitting, fitting)])
+    enough = max(MIN_EVIDENCE, MIN_OVERLAP_SHARE * len(sample))
+    codes = [(sample[read] & BASE_MASK).tobytes() for read in range(len(sample))]
+    spacers = [_spacer(read) for read in codes]
+    if sum(stop > start for start, stop in spacers) >= max(enough, len(sample) / 2):
+        as_read, turned = Pasting(_at_spacers, False), Pasting(_at_spacers, True)
+        overlaps = _merged(sample, as_read)[1], _merged(sample, turned)[1]
+        if max(overlaps) >= enough:
+            return as_read if overlaps[0] > overlaps[1] else turned
+        if np.median([stop - start for start, stop in spacers]) >= MIN_SPACER:
+            return as_read if _mates_start_alike(codes, spacers) else turned
+    for pasting, is_turned in (_by_hairpins, False), (_by_halves, True):
+        # Primers may make a hairpin too, but always the same one.
+        if len({_repeated_word(read, is_turned) for read in codes} - {b""}) >= enough:
+            found = pasting(sample)
+            if found and _merged(sample, found)[1] >= enough:
+                return found
+    return None
+
+
+def _merged(reads: ReadBatch, pasting: Pasting) -> tuple[ReadBatch, int]:
+    """As `merge_mates` gives."""
+    joints, starts = pasting.find_joints(reads), reads.offsets[:-1]
+    borders = np.column_stack([starts, starts + joints.first_end, starts + joints.second_start]).ravel()
+    thirds = ReadBatch(reads.symbols, np.append(borders, reads.offsets[-1]))  # a mate, the spacer and the other mate
+    firsts = np.arange(0, len(thirds), 3)
+    if not pasting.turned:
+        return merge_mates(thirds, firsts, firsts + 2)
+    total = reads.offsets[-1]
+    both = ReadBatch(
+        np.concatenate([reads.symbols, reverse_complement(reads.symbols)]),
+        np.concatenate([thirds.offsets, 2 * total - thirds.offsets[-2::-1]]),
+    )
+    return merge_mates(both, firsts, len(both) - 1 - (firsts + 2))
+
+
+def _spacer(read: bytes) -> tuple[int, int]:
+    """The longest run of Ns that leaves a mate on either side."""
+    inner, run = read[MIN_MATE_BASES : len(read) - MIN_MATE_BASES], b""
+    while run + bytes([UNKNOWN]) in inner:
+        run += bytes([UNKNOWN])
+    start = MIN_MATE_BASES + inner.find(run) if run else len(read)
+    return start, start + len(run)
+
+
+def _at_spacers(reads: ReadBatch) -> Joints:
+    joints = Joints(np.diff(reads.offsets), np.diff(reads.offsets))
+    _find_spacers(reads.symbols, reads.offsets, joints)
+    return joints
+
+
+def _mates_start_alike(reads: list[bytes], spacers: list[tuple[int, int]]) -> bool:
+    """Whether the second mate starts with its primer. Most tools turn it round, so that the primer ends the read."""
+    starts = {read[stop : stop + PROBE] for read, (_, stop) in zip(reads, spacers, strict=True)}
+    return 2 * len(starts) < len({read[-PROBE:] for read in reads})
+
+
+def _repeated_word(read: bytes, as_it_is: bool) -> bytes:
+    """The innermost word that stands in both halves of the read, or nothing. Runs of one or two bases do not count."""
+    half = len(read) // 2
+    other = read[half:] if as_it_is else read[half:][::-1].translate(COMPLEMENT.tobytes())
+    words = (read[end - PROBE : end] for end in range(half, PROBE - 1, -PROBE // 2))
+    return next((word for word in words if word in other and word[2:] != word[:-2]), b"")
+
+
+def _by_halves(sample: ReadBatch) -> Pasting | None:
+    """Mates of one length, the second turned round. If they overlap wholly, the read is an oligo twice."""
+    pasting = Pasting(lambda reads: Joints(*[np.diff(reads.offsets) // 2] * 2), True)
+    longer = np.diff(_merged(sample, pasting)[0].offsets) > np.diff(sample.offsets) // 2 + SLACK
+    return pasting if longer.mean() > 0.9 else None
+
+
+def _by_hairpins(sample: ReadBatch) -> Pasting | None:
+    lengths, cuts = np.diff(sample.offsets), _hairpin_cuts(sample)
+    if not (found := cuts > 0).any():
+        return None
+    usual_length = int(np.bincount(lengths[found]).argmax())
+    usual_cut = int(np.bincount(cuts[found & (lengths == usual_length)]).argmax())
+    return Pasting(partial(_at_hairpins, usual_length, usual_cut), False)
+
+
+def _at_hairpins(usual_length: int, usual_cut: int, reads: ReadBatch) -> Joints:
+    """Only reads that were trimmed need a cut of their own."""
+    lengths = np.diff(reads.offsets)
+    cuts, trimmed = np.minimum(lengths, usual_cut), np.flatnonzero(lengths != usual_length)
+    own = _hairpin_cuts(reads.take(trimmed))
+    cuts[trimmed] = np.where(own > 0, own, lengths[trimmed])
+    return Joints(cuts, cuts)
+
+
+def _hairpin_cuts(reads: ReadBatch) -> np.ndarray:
+    """0 for a read without a hairpin."""
+    cuts = np.zeros(len(reads), np.int64)
+    _find_hairpins(reads.symbols, reads.offsets, np.full(4**SEED, -1, np.int64), cuts)
+    return cuts
+
+
+@bare_kernel
+def _find_spacers(symbols: np.ndarray, offsets: np.ndarray, joints: Joints) -> None:
+    """As `_spacer` does."""
+    for read in range(len(offsets) - 1):
+        run = longest = 0
+        for place in range(MIN_MATE_BASES, offsets[read + 1] - offsets[read] - MIN_MATE_BASES):
+            run = run + 1 if symbols[offsets[read] + place] & BASE_MASK == UNKNOWN else 0
+            if run > longest:
+                longest, joints.first_end[read], joints.second_start[read] = run, place + 1 - run, place + 1
+
+
+@bare_kernel
+def _find_hairpins(symbols: np.ndarray, offsets: np.ndarray, seeds: np.ndarray, cuts: np.ndarray) -> None:
+    """`seeds` holds the last place of each word in all the reads, so it is never cleared."""
+    for number in range(len(cuts)):
+        read = symbols[offsets[number] : offsets[number + 1]]
+        word = turned = tried = 0
+        best_score, previous = MIN_SCORE - 1, -1
+        for place in range(len(read) if len(read) <= 2 * MAX_MATE_BASES else 0):
+            word = (word << 2 | read[place] & 3) & (4**SEED - 1)
+            turned = turned >> 2 | (3 - (read[place] & 3)) << 2 * (SEED - 1)
+            if place < SEED - 1 or word >> 4 == word & (4 ** (SEED - 2) - 1):
+                continue
+            partner = seeds[turned] - offsets[number]
+            seeds[word] = offsets[number] + place
+            fold = partner + place - (SEED - 1)  # the sum of any two places that pair
+            if partner < 0 or fold == previous or tried == MAX_STEMS:
+                continue
+            score, start, stop = _best_stem(read, fold)
+            previous, tried = fold, tried + (score >= MIN_SCORE)
+            # Where both mates run past the insert, the second starts with the second arm.
+            cut = fold + 1 - stop if start < MIN_SCORE and fold + 1 < len(read) - SLACK else stop
+            if score > best_score and len(read) <= 4 * cut <= 3 * len(read):
+                best_score, cuts[number] = score, cut
+
+
+@inline
+def _best_stem(read: np.ndarray, fold: int) -> tuple[int, int, int]:
+    """The score of the best stretch in which place `i` pairs with `fold - i`, and its first arm's start and stop."""
+    start = best_start = best_stop = max(0, fold + 1 - len(read))
+    score = best = 0
+    for i in range(start, (fold + 1) // 2):
+        score += 1 if read[i] & BASE_MASK == COMPLEMENT[read[fold - i]] & BASE_MASK else -MISMATCH_COST
+        if score > best:
+            best, best_start, best_stop = score, start, i + 1
+        elif score < 0:
+            score, start = 0, i + 1
+    return best, best_start, best_stop
