@@ -13,7 +13,7 @@ from dnarchive.reads.counting.find_copies import copies_among
 from dnarchive.reads.faults import Loss, NoReads, UnusableFile, report_skipped
 from dnarchive.reads.opening.byte_stream import STDIN
 from dnarchive.reads.opening.folders import DESCRIPTOR_PATHS, ListedFile, list_files
-from dnarchive.reads.pairing.mate_files import index_files, mate_files, named_as_mates, unpaired_files
+from dnarchive.reads.pairing.mate_files import UNPAIRED, index_files, mate_files, named_as_mates, unpaired_files
 from dnarchive.reads.pairing.stacked_mates import has_stacked_mates
 from dnarchive.reads.parse_file import parse_file
 from dnarchive.reads.parsing import formats
@@ -49,8 +49,8 @@ def sources_in(survey: Survey, progress: Progress) -> list[Source]:
         del heads[path]
     report_skipped(survey.skipped, progress)
     pairs = mate_files(list(heads.values()), records_of)
-    for paths, cause in unpaired_files(list(heads.values()), pairs):
-        progress.warn(Loss(f"{' and '.join(parts[path].name for path in paths)}: {cause}"))
+    for paths in unpaired_files(list(heads.values()), pairs):
+        progress.warn(Loss(f"{' and '.join(parts[path].name for path in paths)}: {UNPAIRED}"))
     mates = {pair.first: pair.second for pair in pairs} | _twin_streams(parts.values())
     by_order, seconds = {pair.first for pair in pairs if pair.by_order}, set(mates.values())
     groups = [(path, mates[path]) if path in mates else (path,) for path in parts if path not in seconds]

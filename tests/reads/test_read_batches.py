@@ -16,28 +16,17 @@ import pysam
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from read_files import Log, symbols_in
+from read_files import heard as load
 from xopen import xopen
 
 from dnarchive.bases import QUALITY_SHIFT, to_letters
 from dnarchive.errors import DnarchiveError
-from dnarchive.progress import Progress
 from dnarchive.reads.faults import MAX_READ_BASES, MAX_WARNINGS
 from dnarchive.reads.find_sources import find_sources
 from dnarchive.reads.parsing import fast_path, formats
-from dnarchive.reads.read_batches import read_batches
 
 quick = settings(derandomize=True, deadline=None, max_examples=60, database=None)
-
-
-class Log(Progress):
-    def __init__(self):
-        self.warnings, self.done = [], 0
-
-    def advance(self, amount):
-        self.done += amount
-
-    def warn(self, message):
-        self.warnings.append(message)
 
 
 def random_reads(count, length=100, seed=0):
@@ -56,17 +45,6 @@ def fastq(reads=READS, offset=33, scores=SCORES, name="read"):
 
 def fasta(reads=READS):
     return "".join(f">oligo{i}\n{read}\n" for i, read in enumerate(reads))
-
-
-def symbols_in(*paths, log=None, **options):
-    log = log or Log()
-    batches = [batch for source in find_sources(paths, log, **options) for batch in read_batches(source, log)]
-    return [batch[read] for batch in batches for read in range(len(batch))]
-
-
-def load(*paths, **options):
-    log = Log()
-    return [to_letters(read) for read in symbols_in(*paths, log=log, **options)], log.warnings
 
 
 def zstd(data):
@@ -184,6 +162,18 @@ def test_a_facility_folder(write, tmp_path):
     assert reads == READS
     assert len(warnings) == len(clutter)
     assert all(name in "".join(warnings) for name in clutter)
+
+
+def test_many_files_of_one_kind_get_one_line(write, tmp_path):
+    write(fastq(), "run/fastq_pass/a.fastq")
+    for number in range(300):
+        write(b"\x8bPOD\r\n\x1a\n", f"run/pod5/{number}.pod5")
+        write(gzip.compress(b""), f"run/fastq_pass/barcode{number}/a.fastq.gz")
+        write(b"BAI\1", f"run/bam_pass/{number}.bam.bai")
+    reads, warnings = load(tmp_path / "run")
+    assert reads == READS and len(warnings) == 3 and all("and 299 more like it" in line for line in warnings)
+    with pytest.raises(DnarchiveError, match="No reads were found.*basecall"):
+        find_sources([tmp_path / "run/pod5"])
 
 
 def test_refusals_name_the_cause(write, tmp_path):

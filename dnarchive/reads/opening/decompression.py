@@ -85,6 +85,10 @@ CODECS = (
 class _Damage(Exception):
     """A member is corrupt or ends early."""
 
+    def __init__(self, fault: str, text: bytes = b"") -> None:
+        super().__init__(fault)
+        self.text = text  # that failed its checksum
+
 
 def codec_of(head: bytes) -> Codec | None:
     return next((codec for codec in CODECS if head.startswith(codec.magics)), None)
@@ -117,7 +121,7 @@ def decompressed(data: ByteStream, codec: Codec, faults: Faults) -> Iterator[byt
             if data.seekable and not header:
                 yield _text_before_damage(data, codec, start, given)
                 data.seek(max(start + 1, noticed - OVERRUN))
-            yield DamagedText(b"\n")
+            yield DamagedText(damage.text + b"\n")
             searching = True
             if not data.skip_to(codec.magics[0]):
                 return
@@ -137,8 +141,7 @@ def _bgzf_block(data: ByteStream, size: int) -> Iterator[bytes]:
     if text is not None and len(block) < size and not holds_bgzf(block[1:]):
         yield text
         raise _Damage(_TRUNCATED)
-    yield DamagedText(_text_of_bad_block(block) if text is None else text)
-    raise _Damage("is corrupt in one block")
+    raise _Damage("is corrupt in one block", _text_of_bad_block(block) if text is None else text)
 
 
 def _text_of_bad_block(block: bytes) -> bytes:

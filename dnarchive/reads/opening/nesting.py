@@ -3,10 +3,19 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import takewhile
 
 from dnarchive.reads.faults import Faults, PastLimit
 from dnarchive.reads.opening.byte_stream import BLOCK_BYTES, ByteStream, stream_of
-from dnarchive.reads.opening.decompression import BGZF_BLOCK_BYTES, GZIP, Codec, codec_of, decompressed, holds_bgzf
+from dnarchive.reads.opening.decompression import (
+    BGZF_BLOCK_BYTES,
+    GZIP,
+    Codec,
+    DamagedText,
+    codec_of,
+    decompressed,
+    holds_bgzf,
+)
 from dnarchive.reads.opening.text_encoding import look_ahead
 
 MAX_LAYERS = 8  # of tar, zip and compression together
@@ -80,6 +89,9 @@ def unwrapped(data: ByteStream, nesting: Nesting, faults: Faults, block_bytes: i
         nesting = nesting.deeper(faults)
         head, blocks = look_ahead(decompressed(inner, codec, faults))
         next_codec = codec_of(head)
+        if next_codec or _is_container(head):
+            # Past damage, the search for this layer's next member would find those of the layer inside.
+            blocks = takewhile(lambda block: not isinstance(block, DamagedText), blocks)
         # One layer around plain reads has no limit: parsing gives up on what holds none.
         if nesting.layers > 1 or next_codec or _is_container(head):
             blocks = nesting.limited(blocks, data, faults)

@@ -15,6 +15,8 @@ from dnarchive.reads.pairing.file_head import FileHead, sharing_names
 from dnarchive.reads.pairing.read_names import FIRST, SECOND, UNMARKED, NamedReads, named_reads
 from dnarchive.reads.parsing.records import Records
 
+UNPAIRED = "they are named as mates, but their reads do not pair. They are used as single reads."
+
 _INDEX_FILE = re.compile(r"(?<![A-Za-z0-9])I[12](?![A-Za-z0-9])")
 _MATE_FILE = re.compile(r"(?<![A-Za-z0-9])([Rr]?)[12](?![A-Za-z0-9])")
 
@@ -72,17 +74,14 @@ def numbered(named: NamedReads, start: int = 0) -> NamedReads:
     return replace(named, keys=keys, style=replace(named.style, unique=False))
 
 
-def unpaired_files(heads: Sequence[FileHead], pairs: Sequence[MateFiles]) -> Iterator[tuple[list[str], str]]:
-    """The files that look like mates and have none, each time with the words for it."""
+def unpaired_files(heads: Sequence[FileHead], pairs: Sequence[MateFiles]) -> Iterator[tuple[str, str]]:
+    """Files that are named R1 and R2, and were not found to be mates."""
     paired = {path for pair in pairs for path in (pair.first, pair.second)}
-    left = {head.path: head for head in heads if head.path not in paired and not head.interleaved}
+    left = {head.path for head in heads if head.path not in paired and not head.interleaved}
     for path in sorted(left):
         if path in left and (mate := next((one for one in _mate_paths(path) if one in left), None)):
-            del left[path], left[mate]
-            yield [path, mate], "they are named as mates, but their reads do not pair. They are used as single reads."
-    for path, head in left.items():
-        if head.mark > FIRST and head.style.sure_marks:
-            yield [path], "it holds second mates, and no file holds the first. They are used as single reads."
+            left -= {path, mate}
+            yield path, mate
 
 
 def missing_mate(path: str) -> str | None:

@@ -8,7 +8,7 @@ from dnarchive.reads.faults import Faults
 from dnarchive.reads.pairing.detect_mates import has_index_reads, is_interleaved, without_index_reads
 from dnarchive.reads.pairing.file_head import FileHead
 from dnarchive.reads.pairing.match_mates import in_step, paired_batches
-from dnarchive.reads.pairing.mate_files import mate_files, numbered, unpaired_files
+from dnarchive.reads.pairing.mate_files import UNPAIRED, mate_files, numbered, unpaired_files
 from dnarchive.reads.pairing.read_names import FIRST, SECOND, NamedReads, name_chunks
 from dnarchive.reads.pairing.stacked_mates import may_have_later_mates, pair_stacked
 from dnarchive.reads.parsing.records import Records
@@ -50,8 +50,8 @@ def pair_two_streams(streams: dict[str, Iterator[Records]], faults: Faults, pati
     heads = [FileHead.of(path, sample) for path, sample in samples.items()]
     for pair in mate_files(heads, samples.__getitem__):
         return pair_two_files(whole[pair.first], whole[pair.second], faults, pair.by_order)
-    for _, cause in unpaired_files(heads, []):
-        faults.lose(cause)
+    if any(unpaired_files(heads, [])):
+        faults.lose(UNPAIRED)
     return chain.from_iterable(pair_one_file(chunks, faults, patience) for chunks in whole.values())
 
 

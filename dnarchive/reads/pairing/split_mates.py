@@ -108,11 +108,12 @@ def _mates_start_alike(reads: list[bytes], spacers: list[tuple[int, int]]) -> bo
 
 
 def _repeated_word(read: bytes, as_it_is: bool) -> bytes:
-    """The innermost word that stands in both halves of the read, or nothing. Runs of one or two bases do not count."""
+    """The middle one of the words that stand in both halves of the read, or nothing. Short repeats do not count."""
     half = len(read) // 2
     other = read[half:] if as_it_is else read[half:][::-1].translate(COMPLEMENT.tobytes())
     words = (read[end - PROBE : end] for end in range(half, PROBE - 1, -PROBE // 2))
-    return next((word for word in words if word in other and word[2:] != word[:-2]), b"")
+    found = [word for word in words if word in other and word[2:] != word[:-2]]
+    return found[len(found) // 2] if found else b""
 
 
 def _by_halves(sample: ReadBatch) -> Pasting | None:
@@ -128,7 +129,8 @@ def _by_hairpins(sample: ReadBatch) -> Pasting | None:
         return None
     usual_length = int(np.bincount(lengths[found]).argmax())
     usual_cut = int(np.bincount(cuts[found & (lengths == usual_length)]).argmax())
-    return Pasting(partial(_at_hairpins, usual_length, usual_cut), False)
+    is_untrimmed = np.mean(lengths[found] == usual_length) > 0.5
+    return Pasting(partial(_at_hairpins, usual_length * is_untrimmed, usual_cut), False)
 
 
 def _at_hairpins(usual_length: int, usual_cut: int, reads: ReadBatch) -> Joints:

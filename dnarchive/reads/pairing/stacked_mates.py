@@ -11,7 +11,7 @@ from dnarchive.reads.faults import Faults
 from dnarchive.reads.opening.spill import Spill
 from dnarchive.reads.pairing.detect_mates import evidence_of_mates
 from dnarchive.reads.pairing.match_mates import in_step, paired_batches
-from dnarchive.reads.pairing.read_names import NamedReads, name_chunks
+from dnarchive.reads.pairing.read_names import FIRST, NamedReads, name_chunks
 from dnarchive.reads.parsing.records import Records
 
 MAX_MATE_BASES = 700  # above the longest that short-read instruments give
@@ -52,6 +52,8 @@ def pair_stacked(
                     keep = wait = False
             if not wait:
                 yield chunk
+        if may_have_later_mates(head) and head.marks.min() > FIRST:
+            faults.lose("it holds second mates, and the first were not found. They are used as single reads.")
         if wait:
             yield from kept.take()
 

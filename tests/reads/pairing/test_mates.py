@@ -1,73 +1,55 @@
 """Mates are recognised, matched and merged; reads that only share a name are not."""
 
-import io
+import gzip
 import random
-import sys
 
 import numpy as np
 import pytest
 from helpers import batch_of
+from helpers import other_strand as turned
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from read_files import (
+    CASAVA,
+    FORWARD,
+    REVERSE,
+    Log,
+    expected,
+    heard,
+    interleaved,
+    load,
+    mate_records,
+    oligos,
+    pipe_in,
+    record,
+    save,
+    sequenced,
+    single_records,
+    spelt,
+    symbols_in,
+)
 
 from dnarchive.bases import BASE_MASK, QUALITY_SHIFT
-from dnarchive.reads.find_sources import find_sources
+from dnarchive.errors import DnarchiveError
+from dnarchive.reads import read_batches
+from dnarchive.reads.faults import Loss
+from dnarchive.reads.opening.spill import Spill
 from dnarchive.reads.pairing.merge_mates import merge_mates
 from dnarchive.reads.parsing import formats
-from dnarchive.reads.read_batches import read_batches
 
-FORWARD, REVERSE = "ACACGACGCTCTTCCGATCT", "AGACGTGTGCTCTTCCGATCT"
-ADAPTERS = "AGATCGGAAGAGCACACGTCTGAACTCCAGTCAC", "AGATCGGAAGAGCGTCGTGTAGGGAAAGAGTGT"
 MARKED = {
     "slash": "read{i}/{mate}",
     "dot": "read{i}.{mate}",
-    "casava": "M1:7:FC:1:1101:{i}:9 {mate}:N:0:ACGT",
+    "casava": CASAVA,
     "sra split": "SRR1.{i}.{mate} {i} length=100",
     "sra": "SRR1.{i} {i} length=100",
     "ena": "ERR1.{i} name{i}/{mate}",
+    "text after": "V3000L2C001R001{i:07}/{mate}:umi_TTCAC",
+    "text after that differs": "read{i}.{mate}_umi{mate}{mate}",
+    "underscore": "read{i}_{mate}",
+    "letter": "read{i}-R{mate} note",
+    "old illumina": "HWUSI-EAS100R:1:73:941:{i}#0/{mate}",
 }
-
-
-def turned(letters):
-    return letters[::-1].translate(str.maketrans("ACGT", "TGCA"))
-
-
-def oligos(count, payload=110, seed=0):
-    rng = random.Random(seed)
-    return [FORWARD + "".join(rng.choices("ACGT", k=payload)) + turned(REVERSE) for _ in range(count)]
-
-
-def sequenced(insert, cycles):
-    strands = insert, turned(insert)
-    return [(strand + adapter + "G" * cycles)[:cycles] for strand, adapter in zip(strands, ADAPTERS, strict=True)]
-
-
-def expected(insert, cycles):
-    return insert if 2 * cycles > len(insert) else f"{insert[:cycles]}_{insert[-cycles:]}"
-
-
-def record(title, read):
-    return f"@{title}\n{read}\n+\n{'F' * len(read)}\n"
-
-
-def mate_records(inserts, cycles, name):
-    pairs = [sequenced(insert, cycles) for insert in inserts]
-    return [[record(name.format(i=i, mate=m + 1), pair[m]) for i, pair in enumerate(pairs, 1)] for m in (0, 1)]
-
-
-def spelt(symbols):
-    return "".join("ACGTN_"[code] for code in symbols & BASE_MASK)
-
-
-def load(*paths, **options):
-    batches = [batch for source in find_sources(paths, **options) for batch in read_batches(source)]
-    return [spelt(batch[read]) for batch in batches for read in range(len(batch))]
-
-
-def save(folder, **files):
-    for name, records in files.items():
-        (folder / name).write_text("".join(records))
-    return folder
 
 
 def merged(first, second):
@@ -84,8 +66,100 @@ def test_mates_in_two_files_or_one(name, cycles, tmp_path, monkeypatch):
     assert load(save(tmp_path, a=firsts, b=seconds), piece_bytes=1000) == wanted
     both = "".join(first + second for first, second in zip(firsts, seconds, strict=True))
     assert load(save(tmp_path, both=both) / "both", piece_bytes=1000) == wanted
-    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(both.encode())))
-    assert load("-") == wanted
+    assert load(pipe_in(monkeypatch, both)) == wanted
+
+
+@pytest.mark.parametrize("marks", [(1, 3), (2, 4), (2, 3)])
+@pytest.mark.parametrize("name", ["read{i}/{mate}", "SRR1.{i}.{mate} {i}", CASAVA, "ERR1.{i} name{i}/{mate}"])
+def test_the_lower_of_any_two_marks_is_first(name, marks, tmp_path):
+    inserts = oligos(30)
+    wanted = [expected(insert, 60) for insert in inserts], []
+    firsts, seconds = mate_records(inserts, 60, name, marks)
+    assert heard(save(tmp_path / "two", b=firsts, a=seconds)) == wanted
+    assert heard(save(tmp_path / "one", both=interleaved(seconds, firsts))) == wanted
+
+
+@pytest.mark.parametrize(("name", "index_mark"), [("SRR1.{i}.{mate}", 2), (CASAVA, 1), ("SRR1.{i}", 0)])
+def test_index_reads_between_the_mates(name, index_mark, tmp_path):
+    inserts = oligos(30)
+    firsts, seconds = mate_records(inserts, 60, name, (1, 3))
+    index = [record(name.format(i=i, mate=index_mark), "ACGTACGT") for i in range(1, 31)]
+    wanted = [expected(insert, 60) for insert in inserts], []
+    assert heard(save(tmp_path, all=interleaved(firsts, index, seconds))) == wanted
+
+
+@pytest.mark.parametrize("way", ["small", "held", "read twice", "stream", "pieces", "two lanes", "R2 first"])
+@pytest.mark.parametrize("name", [CASAVA, "read{i}/{mate}", "SRR1.{i} {i}"])
+def test_one_file_after_the_other(name, way, tmp_path, monkeypatch):
+    monkeypatch.setattr(formats, "CHUNK_BYTES", 3000)
+    monkeypatch.setattr("dnarchive.reads.survey.SAMPLE_BYTES", 1000)
+    monkeypatch.setattr("dnarchive.reads.opening.spill.MEMORY_BYTES", 5000)
+    monkeypatch.setattr(read_batches, "SMALL_FILE_BYTES", 1 << 20 if way == "small" else 0)
+    monkeypatch.setattr(read_batches, "LARGE_FILE_BYTES", 0 if way == "read twice" else 1 << 20)
+    inserts, log = oligos(200), Log()
+    a, b = mate_records(inserts, 60, name)
+    text = "".join(a[:90] + b[:90] + a[90:] + b[90:] if way == "two lanes" else b + a if way == "R2 first" else a + b)
+    path = pipe_in(monkeypatch, text) if way == "stream" else save(tmp_path, both=text)
+    reads = map(spelt, symbols_in(path, log=log, piece_bytes=1000 if way == "pieces" else None))
+    inserts = map(turned, inserts) if way == "R2 first" and "mate" not in name else inserts
+    assert sorted(reads) == sorted(expected(insert, 60) for insert in inserts)
+    assert (log.warnings, log.done) == ([], len(text))
+
+
+def test_stacked_mates_that_cannot_wait_are_named(tmp_path, monkeypatch):
+    monkeypatch.setattr(formats, "CHUNK_BYTES", 3000)
+    inserts = oligos(100)
+    save(tmp_path, both=sum(mate_records(inserts, 100, "read{i}"), []))
+    assert heard(tmp_path) == (inserts, [])
+    monkeypatch.setattr(read_batches, "SMALL_FILE_BYTES", 0)
+    reads, (warning,) = heard(tmp_path)
+    assert len(reads) == 200 and "were not paired" in warning and isinstance(warning, Loss)
+
+
+def test_an_eager_reader_gets_first_mates_at_once_and_pairs_later(tmp_path, monkeypatch):
+    monkeypatch.setattr(formats, "CHUNK_BYTES", 3000)
+    monkeypatch.setattr(read_batches, "SMALL_FILE_BYTES", 0)
+    inserts = oligos(100)
+    reads = load(save(tmp_path, both=sum(mate_records(inserts, 100, CASAVA), [])), eager=True)
+    assert reads[0] == inserts[0][:100] and sorted(reads[-100:]) == sorted(inserts)
+
+
+def test_single_reads_need_no_room_on_disk(monkeypatch):
+    def no_room(*_):
+        raise DnarchiveError("no room")
+
+    monkeypatch.setattr(formats, "CHUNK_BYTES", 3000)
+    monkeypatch.setattr("dnarchive.reads.opening.spill.MEMORY_BYTES", 5000)
+    monkeypatch.setattr(Spill, "_written", no_room)
+    assert heard(pipe_in(monkeypatch, single_records(oligos(100), CASAVA))) == (oligos(100), [])
+
+
+@pytest.mark.parametrize("renamed", [True, False])
+def test_files_that_share_no_names_pair_in_order_if_they_overlap(renamed, tmp_path):
+    inserts = oligos(40)
+    mates = list(zip(*(sequenced(insert, 100) for insert in inserts), strict=True))
+    files = [single_records(reads, f"m{n}x{{i}}") if renamed else "\n".join(reads) for n, reads in enumerate(mates)]
+    assert heard(save(tmp_path, s_R1=files[0], s_R2=files[1])) == (inserts, [])
+
+
+def test_what_looks_like_mates_and_does_not_pair_is_named(tmp_path):
+    firsts, seconds = mate_records(oligos(40), 60, CASAVA)
+    strangers = [entry.replace("M1", "M2") for entry in seconds]
+    for folder, words in [
+        (save(tmp_path / "lone", a=seconds), "the first were not found"),
+        (save(tmp_path / "strangers", s_R1=firsts, s_R2=strangers), "no mate was found for 80"),
+        (save(tmp_path / "cut", s_R1=firsts, s_R2=seconds[:10]), "no mate was found for 30"),
+        (save(tmp_path / "rows", s_R1="\n".join(oligos(9)), s_R2="\n".join(oligos(9, seed=1))), "named as mates"),
+    ]:
+        (warning,) = heard(folder)[1]
+        assert words in warning and isinstance(warning, Loss)
+
+
+def test_a_flood_of_dimers_does_not_hide_mates(tmp_path):
+    dimer = FORWARD + turned(FORWARD)
+    inserts = [dimer] * 1000 + oligos(50)
+    firsts, seconds = (gzip.compress("".join(mates).encode()) for mates in mate_records(inserts, 100, "read{i}"))
+    assert load(save(tmp_path, a=firsts, b=seconds)) == inserts
 
 
 @pytest.mark.parametrize(("cycles", "names"), [(100, ("a", "b")), (60, ("s_R1.fq", "s_R2.fq"))])
@@ -136,7 +210,14 @@ def test_runs_that_share_names_stay_single(name, pool_size, tmp_path):
     assert load(save(tmp_path, both=records) / "both") == reads
 
 
-@pytest.mark.parametrize("titles", [["SRR1.1", "SRR1.2"], [f"o{i}.{copy}" for i in range(5) for copy in (1, 2, 3)]])
+@pytest.mark.parametrize(
+    "titles",
+    [
+        ["SRR1.1", "SRR1.2"],
+        [f"read_{i}" for i in (1, 2)],
+        *([f"o{i}{mark}{copy}" for i in range(5) for copy in (1, 2, 3)] for mark in "./_"),
+    ],
+)
 def test_numbered_reads_are_no_mates(titles, tmp_path):
     reads = oligos(len(titles))
     assert load(save(tmp_path, reads=map(record, titles, reads))) == reads
@@ -145,7 +226,7 @@ def test_numbered_reads_are_no_mates(titles, tmp_path):
 def test_a_copy_of_a_file_is_no_mate(tmp_path):
     reads = oligos(20)
     records = [record(f"SRR1.{i}", read) for i, read in enumerate(reads)]
-    assert load(save(tmp_path, raw=records, copy=records)) == reads + reads
+    assert load(save(tmp_path, raw=records, copy=records)) == reads
 
 
 @settings(derandomize=True, deadline=None, database=None)
