@@ -1,10 +1,8 @@
 """From a recovered container to files: read the manifest, verify each file, and only then give it its name."""
 
 import hashlib
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from fnmatch import translate
 from pathlib import Path
 from typing import Literal
 
@@ -12,6 +10,7 @@ import numpy as np
 
 from dnarchive.files.destination import Blocked, Content, Destination
 from dnarchive.files.salvage import find_remains, write_remains
+from dnarchive.files.selection import select
 from dnarchive.format.compression import DamagedStream, Method, decompress
 from dnarchive.format.container import read_container
 from dnarchive.format.manifest import Entry
@@ -53,7 +52,7 @@ def verifies(data: np.ndarray, row_bytes: int, row_known: np.ndarray, only: Sequ
     listing = read_container(received)
     if listing is None:
         return False
-    selected = _selection(listing, only)
+    selected = select([entry for entry, _ in listing], only)
     wanted = [(entry, offset) for entry, offset in listing if entry.name in selected]
     if any(received.missing(offset, offset + entry.stored_size) for entry, offset in wanted):
         return False
@@ -79,13 +78,14 @@ class Extractor:
         listing = read_container(received)
         if listing is None:
             return Extraction(False, self._salvage_container(received, label), False)
-        selected = _selection(listing, self._only)
+        entries = [entry for entry, _ in listing]
+        selected = select(entries, self._only)
         outcomes = [
             self._extract_file(received, entry, offset, label) if entry.name in selected else _outcome(entry, "skipped")
             for entry, offset in listing
             if not entry.is_folder
         ]
-        outcomes += self._finish_folders([entry for entry, _ in listing], selected, label)
+        outcomes += self._finish_folders(entries, selected, label)
         return Extraction(True, tuple(outcomes), not any(outcome.status in FAILED for outcome in outcomes))
 
     def _extract_file(self, received: Received, entry: Entry, offset: int, label: str) -> FileOutcome:
@@ -146,18 +146,6 @@ class Extractor:
 
 def _received(data: np.ndarray, row_bytes: int, row_known: np.ndarray) -> Received:
     return Received(np.ascontiguousarray(data, np.uint8).ravel(), row_bytes, np.asarray(row_known, bool))
-
-
-def _selection(listing: list[tuple[Entry, int]], only: Sequence[str]) -> set[bytes]:
-    """The names that match a pattern or lie in a folder that does. With no pattern, all."""
-    patterns = [pattern.removeprefix("./").rstrip("/") for pattern in only] or ["*"]
-    glob = re.compile("|".join(map(translate, patterns)))
-    selected: set[bytes] = set()
-    for entry, _ in listing:
-        # A name with brackets in it may be given as it is.
-        if entry.name.rpartition(b"/")[0] in selected or entry.text in patterns or glob.match(entry.text):
-            selected.add(entry.name)
-    return selected
 
 
 def _pieces(received: Received, entry: Entry, offset: int) -> Iterator[bytes | memoryview]:

@@ -215,6 +215,15 @@ def test_only(packed, tmp_path, only, expected):
     assert read(tmp_path) == expected and extraction.complete and "skipped" in statuses(extraction).values()
 
 
+def test_a_name_in_another_unicode_form_is_written_and_salvaged_as_stored(packed, tmp_path):
+    container = packed({"e\u0301": {"whole": b"1", "torn": NOISE}, "other": b"2"})
+    received = rows(container, lost=[container.data.find(NOISE) + 100])
+    assert verifies(*received, only=["\xe9/whole"]) and not verifies(*received, only=["\xe9/torn"])
+    extraction = Extractor(tmp_path, salvage=True, only=["\xe9"]).extract(*received, "id")
+    assert statuses(extraction) == {"e\u0301/torn": "salvaged", "e\u0301/whole": "restored", "other": "skipped"}
+    assert set(read(tmp_path)["e\u0301"]) == {"whole", "torn.id.partial", "torn.id.missing"}
+
+
 @pytest.mark.parametrize("force", [False, True])
 def test_links_in_the_output_folder_lead_nowhere(packed, tmp_path, force):
     make(tmp_path, {"outside": {"a": b"mine"}, "out": {}})
