@@ -4,10 +4,12 @@ A codeword is a row of an array. Parity and erasures are computed for all rows a
 would take minutes to do for a large manifest. reedsolo itself corrects the rare rows that hold errors.
 """
 
-from functools import lru_cache
+import threading
+from functools import cache, lru_cache
+from importlib.util import find_spec, module_from_spec
+from types import ModuleType
 
 import numpy as np
-import reedsolo
 
 POLYNOMIAL = 0x11D
 ORDER = 255  # of the field's multiplicative group, which 2 generates
@@ -29,6 +31,7 @@ def _field_tables() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 _POWER, _LOG, _PRODUCT = _field_tables()
+_REEDSOLO_LOCK = threading.Lock()  # each new codec rebuilds the tables that all codecs share
 
 
 def encode(data: np.ndarray) -> np.ndarray:
@@ -64,13 +67,25 @@ def free_of_errors(words: np.ndarray, erased: np.ndarray) -> np.ndarray:
 
 def correct(word: np.ndarray, erased: np.ndarray) -> np.ndarray | None:
     """The codeword near one word that has errors as well as erasures, or None."""
-    # A new codec each time: reedsolo keeps its field in globals, which any other codec overwrites.
-    codec = reedsolo.RSCodec(len(word) // 2, prim=POLYNOMIAL)
-    try:
-        corrected = codec.decode(bytearray(word.tobytes()), erase_pos=np.flatnonzero(erased).tolist())[1]
-    except (reedsolo.ReedSolomonError, ZeroDivisionError):
-        return None
+    with _REEDSOLO_LOCK:
+        reedsolo = _private_reedsolo()
+        codec = reedsolo.RSCodec(len(word) // 2, prim=POLYNOMIAL)
+        try:
+            corrected = codec.decode(bytearray(word.tobytes()), erase_pos=np.flatnonzero(erased).tolist())[1]
+        except (reedsolo.ReedSolomonError, ZeroDivisionError):
+            return None
     return np.frombuffer(corrected, np.uint8)
+
+
+@cache
+def _private_reedsolo() -> ModuleType:
+    """An instance that no import gives. reedsolo keeps its field in globals, and the program may use another field."""
+    spec = find_spec("reedsolo")
+    if spec is None or spec.loader is None:
+        raise ModuleNotFoundError("No module named 'reedsolo'", name="reedsolo")
+    module = module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
 
 
 def _weigh(words: np.ndarray, erased: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -2,7 +2,9 @@
 
 import hashlib
 import re
+import sys
 import zlib
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
@@ -93,6 +95,33 @@ def test_parity_is_reedsolos(words, size):
     data = np.random.default_rng(size).integers(0, 256, (words, size), np.uint8)
     codec = reedsolo.RSCodec(size)
     assert [bytes(word) for word in manifest_code.encode(data)] == [bytes(codec.encode(bytes(row))) for row in data]
+
+
+def is_corrected(size):
+    word = manifest_code.encode(np.random.default_rng(size).integers(0, 256, (1, size), np.uint8))[0]
+    wrong = word ^ np.isin(np.arange(2 * size), [1, 4, 7]).astype(np.uint8)
+    return np.array_equal(manifest_code.correct(wrong, np.arange(2 * size) == 7), word)
+
+
+def test_the_programs_own_reedsolo_keeps_its_field():
+    reedsolo.init_tables(0x187)
+    before = reedsolo.rs_encode_msg(b"data", 4)
+    assert is_corrected(16)
+    assert reedsolo.rs_encode_msg(b"data", 4) == before
+
+
+def test_threads_disturb_neither_each_other_nor_the_programs_reedsolo():
+    def foreign():
+        return {tuple(reedsolo.RSCodec(4, nsize=511, c_exp=9, prim=0x211).encode([1, 300])) for _ in range(30)}
+
+    alone, interval = foreign(), sys.getswitchinterval()
+    sys.setswitchinterval(1e-5)
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            beside = pool.submit(foreign)
+            assert all(pool.map(is_corrected, range(8, 60))) and beside.result() == alone
+    finally:
+        sys.setswitchinterval(interval)
 
 
 def damaged(frame, row_bytes, lost, wrong=()):
