@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from dnarchive.errors import DnarchiveError
+from dnarchive.syncing import sync_file, sync_folder
 
 STDOUT = "-"
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -71,6 +72,7 @@ def atomic_output(path: str | Path, force: bool = False) -> Iterator[BinaryIO]:
                 with suppress(OSError):  # a private file stays private when it is replaced
                     staged.set_mode(target.stat().st_mode & 0o777)
                 staged.publish(target, replace=force)
+                sync_folder(target.parent)
 
 
 def write_error(path: str | Path, error: OSError) -> DnarchiveError:
@@ -112,11 +114,19 @@ class StagedFile:
     def set_mode(self, mode: int) -> None:
         os.chmod(self._descriptor if self._nameless else self._hidden, mode)
 
-    def publish(self, target: Path, *, replace: bool, sync: bool = True) -> None:
-        """Give the file its name in one step. Raises FileExistsError if the name is taken and not to be replaced."""
+    def set_time(self, mtime: int) -> None:
+        """Call it after the last write. A time that the file system refuses is not applied."""
+        self.file.flush()
+        with suppress(OSError, OverflowError):
+            os.utime(self._descriptor if self._nameless else self._hidden, (mtime, mtime))
+
+    def publish(self, target: Path, *, replace: bool) -> None:
+        """Sync the file, and give it its name in one step. The name is safe once the caller has synced the folder.
+
+        Raises FileExistsError if the name is taken and not to be replaced.
+        """
         self.file.close()
-        if sync:
-            os.fsync(self._descriptor)
+        sync_file(self._descriptor)
         if self._nameless:
             try:
                 _link_descriptor(self._descriptor, target)

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from dnarchive.format.limits import MAX_PART_BYTES
 from dnarchive.output import NO_ROOM, StagedFile, write_error
+from dnarchive.syncing import make_folders, sync_folder
 
 # The years 1902 to 9999. Tools fail on times outside them, so such a file keeps the time of its restore.
 SANE_TIMES = range(-(2**31), 253_402_300_800)
@@ -48,6 +49,7 @@ class Destination:
         # What this run has put in place, by inode, since a file system may take two spellings for one name.
         self._ours: set[tuple[int, int]] = set()
         self._folders: dict[tuple[str, str], Path] = {}
+        self._unsynced: set[Path] = set()
 
     def folder(self, name: str, label: str) -> Path:
         """Make the folder `name` of the archive `label`, with its parents. No link is followed."""
@@ -60,6 +62,7 @@ class Destination:
             if key not in self._folders:
                 with _placing(path / part):
                     self._folders[key] = self._make_folder(path, part, label)
+                self._unsynced |= {path, self._folders[key]}
             path = self._folders[key]
         return path
 
@@ -76,16 +79,27 @@ class Destination:
                 self._check_replaceable(path, found)
                 _write(path, content, replace=found is not None)
             self._ours.add(_identity(path.lstat()))
+        self._unsynced.add(folder)  # also for a file that is present, which a killed run may have left
         return path, not present
 
     def date_folder(self, name: str, label: str, mtime: int) -> None:
         """Set a folder's time, if it was made. Call it last, since writing into a folder changes its time."""
         if path := self._folders.get((label, name)):
             _set_time(path, mtime)
+            self._unsynced.add(path)
+
+    def sync(self) -> None:
+        """Make the names and times given so far survive a power cut. Call it before they are reported."""
+        while self._unsynced:
+            folder = self._unsynced.pop()
+            try:
+                sync_folder(folder)
+            except OSError as error:
+                raise write_error(folder, error) from error
 
     def _root(self) -> Path:
         try:
-            os.makedirs(self.directory, exist_ok=True)
+            make_folders(self.directory)
         except OSError as error:
             raise write_error(self.directory, error) from error
         return self.directory
@@ -139,8 +153,10 @@ def _write(path: Path, content: Content, replace: bool) -> None:
     with StagedFile(path.parent, str(path), 0o777 if content.executable else 0o666) as staged:
         for piece in content.pieces:
             staged.file.write(piece)
+        if content.mtime is not None and content.mtime in SANE_TIMES:
+            staged.set_time(content.mtime)
         staged.publish(path, replace=replace)
-    if content.mtime is not None:
+    if ON_WINDOWS and content.mtime is not None:  # where closing a file may change its time
         _set_time(path, content.mtime)
 
 

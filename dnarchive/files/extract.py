@@ -74,7 +74,12 @@ class Extractor:
 
     def extract(self, data: np.ndarray, row_bytes: int, row_known: np.ndarray, label: str) -> Extraction:
         """Extract one archive. `label` sets its files apart from those of the same name in earlier archives."""
-        received = _received(data, row_bytes, row_known)
+        extraction = self._extract_archive(_received(data, row_bytes, row_known), label)
+        if self._destination is not None:
+            self._destination.sync()
+        return extraction
+
+    def _extract_archive(self, received: Received, label: str) -> Extraction:
         listing = read_container(received)
         if listing is None:
             return Extraction(False, self._salvage_container(received, label), False)

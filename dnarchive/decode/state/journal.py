@@ -1,14 +1,14 @@
 """The state folder: a journal of what each batch and each group gave, which a later run replays.
 
 The file is a header line, then records: a length (8 bytes), a CRC-32 (4 bytes) and a NumPy .npz archive. A record cut
-short by a kill is dropped. Batches are known by their content, so no read is taken twice.
+short by a kill or a power cut is dropped. Batches are known by their content, so no read is taken twice.
 """
 
 import io
 import struct
 import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
@@ -23,6 +23,7 @@ from dnarchive.errors import DnarchiveError
 from dnarchive.format.descriptor import Descriptor
 from dnarchive.progress import Progress
 from dnarchive.reads.batch import ReadBatch
+from dnarchive.syncing import BackgroundSync, make_folders, sync_file, sync_folder
 
 FILE_NAME = "journal"
 HEADER = b"dnarchive state 1\n"
@@ -39,8 +40,8 @@ class LotOligos(NamedTuple):
 class Journal:
     """Read `earlier_records` to the end, and then add to it."""
 
-    def __init__(self, file: BinaryIO, path: Path) -> None:
-        self._file, self._path = file, path
+    def __init__(self, file: BinaryIO, path: Path, sync: BackgroundSync) -> None:
+        self._file, self._path, self._sync = file, path, sync
 
     def earlier_records(self, progress: Progress) -> Iterator[BatchResult | LotOligos]:
         file = self._file
@@ -58,6 +59,9 @@ class Journal:
             end = file.tell()
         file.truncate(end)
         file.write(b"" if end else HEADER)
+        file.flush()
+        sync_file(file.fileno())
+        sync_folder(self._path.parent)
 
     def add_batch(self, batch: BatchResult) -> None:
         arrays = {
@@ -88,15 +92,17 @@ class Journal:
         self._file.write(_FRAME.pack(record.tell(), zlib.crc32(record.getbuffer())))
         self._file.write(record.getbuffer())
         self._file.flush()
+        self._sync.request()
 
 
 @contextmanager
 def open_journal(folder: Path) -> Iterator[Journal]:
-    folder.mkdir(parents=True, exist_ok=True)
+    make_folders(folder)
     path = folder / FILE_NAME
     with path.open("a+b") as file:
         _lock(file, folder)
-        yield Journal(file, path)
+        with closing(BackgroundSync(file.fileno())) as sync:
+            yield Journal(file, path, sync)
 
 
 def _lock(file: BinaryIO, folder: Path) -> None:
