@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from dnarchive import leftovers
 from dnarchive.errors import DnarchiveError
 from dnarchive.syncing import sync_file, sync_folder
 
@@ -96,6 +97,7 @@ class StagedFile:
             flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
             descriptor = os.open(self._hidden, flags, mode)
         self._descriptor = descriptor
+        self._withdraw = leftovers.register(self._hidden.unlink)
         # The descriptor outlives `file`, which a wrapper such as TextIOWrapper may close.
         self.file: BinaryIO = _buffered(descriptor, shown_as, closefd=False)
 
@@ -110,6 +112,7 @@ class StagedFile:
         finally:
             with suppress(OSError):
                 self._hidden.unlink()
+            self._withdraw()
 
     def set_mode(self, mode: int) -> None:
         os.chmod(self._descriptor if self._nameless else self._hidden, mode)

@@ -1,13 +1,16 @@
 """The commands, one module each. A module is imported only when its command is run."""
 
 import os
+import sys
+from collections.abc import Sequence
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
 import click
 
-from dnarchive.cli.failures import explained, note_json_request
+from dnarchive.cli.ending import note_json_request
+from dnarchive.cli.failures import explained
 
 # In the order of use. The summaries stand here so that --help imports no command.
 COMMANDS = {
@@ -20,9 +23,32 @@ COMMANDS = {
     "order": "Write a vendor's upload sheet for a pool.",
     "study": "Run experiments on half-marker codes.",
 }
+# These must unwind, since `leftovers` does not know their temporary folders.
+UNWATCHED = ("roundtrip", "order")
+_WATCHED = "dnarchive.watched"  # a key of click's `Context.meta`
 
 
 class _Commands(click.Group):
+    def main(
+        self,
+        args: Sequence[str] | None = None,
+        prog_name: str | None = None,
+        complete_var: str | None = None,
+        standalone_mode: bool = True,
+        **extra: Any,
+    ) -> Any:
+        """Only the process's own command line may end the process by force, and never a call from a larger program."""
+        own = standalone_mode and (args is None or list(args) == sys.argv[1:])
+        return super().main(args, prog_name, complete_var, standalone_mode, owns_process=own, **extra)
+
+    def make_context(
+        self, info_name: str | None, args: list[str], parent: click.Context | None = None, **extra: Any
+    ) -> click.Context:
+        watched = extra.pop("owns_process", False) and not set(args[:1]) & set(UNWATCHED)
+        context = super().make_context(info_name, args, parent, **extra)
+        context.meta[_WATCHED] = watched
+        return context
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return [name for name in COMMANDS if find_spec(f"{__name__}.{name}")]
 
@@ -44,7 +70,7 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         # No hot path uses BLAS, whose idle threads would spin on every core as numpy loads.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-        with explained(ctx):
+        with explained(ctx, ctx.meta.get(_WATCHED, False)):
             return super().invoke(ctx)
 
 

@@ -13,7 +13,6 @@ A command raises DnarchiveError for exit status 2, and SystemExit(1) when data i
 import dataclasses
 import enum
 import functools
-import json
 import math
 import os
 from collections.abc import Callable, Mapping
@@ -23,7 +22,7 @@ import click
 
 from dnarchive import compiling
 from dnarchive.cli.bars import TerminalProgress, stderr_console
-from dnarchive.cli.failures import JSON_OWED, WARNINGS
+from dnarchive.cli.ending import ending_of
 from dnarchive.cli.formatting import facts, format_size, table
 from dnarchive.escaping import harmless, printable
 
@@ -53,8 +52,7 @@ class Terminal:
         if self.json:
             fields = _jsonable(data)
             fields["warnings"] = list(dict.fromkeys([*fields.get("warnings", ()), *self.progress.warnings]))
-            click.get_current_context().meta[JSON_OWED] = False
-            click.echo(json.dumps(fields))
+            ending_of(click.get_current_context()).print_json(fields)
         elif not self.quiet:
             console = stderr_console()
             for part in human:
@@ -85,7 +83,8 @@ def with_terminal(function: Callable[..., Any]) -> Callable[..., Any]:
         if as_json and _writes_to_stdout(context):
             raise click.UsageError("--json and `-o -` both need standard output. Give -o a file name.")
         terminal = Terminal(as_json, quiet)
-        context.meta[WARNINGS] = terminal.progress.warnings
+        ending = ending_of(context)
+        ending.warnings, ending.clear_screen = terminal.progress.warnings, terminal.progress.close
         try:
             with compiling.listening(terminal.tell_of_compiling):
                 return function(*arguments, terminal=terminal, **options)

@@ -1,7 +1,6 @@
 """Copy streams to temporary files, for a job that reads its input twice."""
 
 import os
-import tempfile
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -9,6 +8,7 @@ from pathlib import Path
 
 from dnarchive.errors import DnarchiveError
 from dnarchive.escaping import printable
+from dnarchive.leftovers import temporary_folder
 from dnarchive.progress import SILENT, Progress
 from dnarchive.reads.opening.byte_stream import BLOCK_BYTES, STDIN, open_stream
 from dnarchive.reads.opening.folders import list_files
@@ -21,7 +21,7 @@ def spooled(paths: Sequence[str | Path], progress: Progress) -> Iterator[tuple[S
     if not streams:
         yield paths, progress
         return
-    with tempfile.TemporaryDirectory(prefix="dnarchive-") as folder:
+    with temporary_folder() as folder:
         # A copy's path ends as its stream's does, since names help to pair mates.
         copies = {stream: os.path.join(folder, *Path(os.path.abspath(stream)).parts[1:]) for stream in streams}
         progress.stage("Copying the stream", None, "B")
