@@ -1,6 +1,7 @@
 """What must be removed even if the process ends without unwinding, as it does when a kernel outlasts Ctrl-C."""
 
 import shutil
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -23,6 +24,9 @@ def remove_all() -> None:
     while _removers:
         with suppress(Exception):
             _removers.popitem()[1]()
+    # The step at exit that frees the semaphores of worker processes. Without it, their tracker prints a warning.
+    with suppress(Exception):
+        sys.modules["multiprocessing.util"]._run_finalizers(0)
 
 
 @contextmanager

@@ -1,13 +1,12 @@
 """The connection to a Dask scheduler. Dask is imported only when one is asked for."""
 
-import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from dnarchive.errors import DnarchiveError
+from dnarchive.runners.local_cluster import local_cluster
 
-LOOPBACK = "127.0.0.1"
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 600  # to wait for the first worker, which a batch system may still have in its queue
 
@@ -17,7 +16,7 @@ def connect(scheduler: str, jobs: int) -> Iterator[Any]:
     """Gives a Dask client. `scheduler` is an address, or "local" for `jobs` worker processes on loopback only."""
     try:
         import dask
-        from distributed import Client, LocalCluster
+        from distributed import Client
     except ImportError:
         raise DnarchiveError(
             "--scheduler needs the `cluster` extra. Install it: pip install 'dask[distributed]'"
@@ -26,18 +25,7 @@ def connect(scheduler: str, jobs: int) -> Iterator[Any]:
     with ExitStack() as stack:
         # A task carries its reads, which is its purpose.
         stack.enter_context(dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}))
-        address: Any = scheduler
-        if scheduler == "local":
-            local = LocalCluster(
-                n_workers=jobs,
-                threads_per_worker=1,
-                host=LOOPBACK,
-                silence_logs=logging.CRITICAL,
-                dashboard_address=f"{LOOPBACK}:0",
-                worker_dashboard_address=f"{LOOPBACK}:0",
-                scheduler_kwargs={"dashboard": False},
-            )
-            address = stack.enter_context(local)
+        address = stack.enter_context(local_cluster(jobs)) if scheduler == "local" else scheduler
         try:
             client = stack.enter_context(Client(address, timeout=CONNECT_SECONDS, set_as_default=False))
             client.wait_for_workers(1, timeout=WORKER_SECONDS)
