@@ -23,8 +23,6 @@ COMMANDS = {
     "order": "Write a vendor's upload sheet for a pool.",
     "study": "Run experiments on half-marker codes.",
 }
-# These must unwind, since `leftovers` does not know their temporary folders.
-UNWATCHED = ("roundtrip", "order")
 _WATCHED = "dnarchive.watched"  # a key of click's `Context.meta`
 
 
@@ -44,7 +42,7 @@ class _Commands(click.Group):
     def make_context(
         self, info_name: str | None, args: list[str], parent: click.Context | None = None, **extra: Any
     ) -> click.Context:
-        watched = extra.pop("owns_process", False) and not set(args[:1]) & set(UNWATCHED)
+        watched = extra.pop("owns_process", False)
         context = super().make_context(info_name, args, parent, **extra)
         context.meta[_WATCHED] = watched
         return context

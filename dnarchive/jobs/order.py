@@ -1,7 +1,6 @@
 """The order job: a pool is checked against a vendor's limits and written as that vendor's upload sheet."""
 
 import re
-import tempfile
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,6 +15,7 @@ from dnarchive.errors import DnarchiveError
 from dnarchive.jobs.inspect import inspect
 from dnarchive.lab.order_sheets import MAX_ROWS, agilent_sheet, idt_sheet, safe_names, twist_sheet
 from dnarchive.lab.vendors import VENDORS, Cost, Vendor, estimate_cost, find_vendor
+from dnarchive.leftovers import temporary_folder
 from dnarchive.output import STDOUT, atomic_output, check_not_input, check_output
 
 _NOT_A_BASE = re.compile("[^ACGT]")
@@ -74,7 +74,7 @@ def order(pool: str | Path, vendor: str, output: str | Path, *, force: bool = Fa
 
 def _proofread(name: str, sequences: list[str]) -> list[str]:
     """Refuse a pool that would not restore, and name any lesser fault."""
-    with tempfile.TemporaryDirectory(prefix="dnarchive-") as folder:
+    with temporary_folder() as folder:
         copy = Path(folder, "pool.fasta")
         copy.write_text("".join(f">\n{sequence}\n" for sequence in sequences))
         found = inspect(copy)

@@ -3,7 +3,6 @@
 import hashlib
 import secrets
 import statistics
-import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -19,6 +18,7 @@ from dnarchive.jobs.restore import restore
 from dnarchive.jobs.settings import Paths, PoolSettings, Sweep, path_list
 from dnarchive.jobs.simulate import SEED_BITS, simulate
 from dnarchive.lab.channel import Channel, make_channel
+from dnarchive.leftovers import temporary_folder
 from dnarchive.progress import SILENT, Progress
 from dnarchive.runners import choose_runner
 from dnarchive.runners.thread_runner import cores_to_use
@@ -92,7 +92,7 @@ def roundtrip(
     channels = sweep.channels(base) if sweep else [base]
     constraints = constraints_of(settings, progress)
     container = pack(path_list(paths), progress)
-    with tempfile.TemporaryDirectory(prefix="dnarchive-") as folder:
+    with temporary_folder() as folder:
         pool = write_pool(container, Path(folder, "pool.fasta"), settings, constraints, channel, False, progress)
         fasta = Path(pool.output).read_bytes()
 
@@ -126,7 +126,7 @@ def roundtrip(
 
 
 def run_trial(job: TrialJob) -> Trial:
-    with tempfile.TemporaryDirectory(prefix="dnarchive-") as folder:
+    with temporary_folder() as folder:
         pool, restored = Path(folder, "pool.fasta"), Path(folder, "restored")
         pool.write_bytes(job.pool)
         reads = simulate(pool, Path(folder, "reads.fastq"), job.channel, seed=job.seed).outputs

@@ -101,7 +101,13 @@ def unwrapped(data: ByteStream, nesting: Nesting, faults: Faults, block_bytes: i
 
 
 def _is_container(head: bytes) -> bool:
-    return head.startswith(ZIP_MAGIC) or (head.startswith(TAR_MAGIC, TAR_MAGIC_PLACE) and b"\0" in head[:512])
+    if head.startswith(ZIP_MAGIC):
+        return True
+    if b"\0" not in head[:512]:
+        return False
+    # The oldest tar format has no magic bytes, but each header has a checksum.
+    checksum = b"%o" % (sum(head[:148]) + 8 * ord(" ") + sum(head[156:512]))
+    return head.startswith(TAR_MAGIC, TAR_MAGIC_PLACE) or head[148:156].strip(b"\0 ").lstrip(b"0") == checksum
 
 
 def _compression_of(head: bytes) -> Codec | None:

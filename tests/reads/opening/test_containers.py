@@ -109,6 +109,13 @@ def test_members_of_plain_containers_go_to_workers(tmp_path):
         assert not portable or sum(map(len, read_run([pickle.loads(pickle.dumps(source))]))) == len(INSERTS)
 
 
+def test_a_tar_file_without_magic_bytes(tmp_path):
+    data = bytearray(tar({"a": PARTS["0.fastq"]}))
+    data[257:265], data[148:156] = bytes(8), b" " * 8
+    data[148:155] = b"%06o\0" % sum(data[:512])
+    assert heard(save(tmp_path, run=bytes(data))) == (INSERTS[::4], [])
+
+
 def test_clutter_and_odd_members(tmp_path):
     packed = io.BytesIO(tar({"../../out.fastq": PARTS["0.fastq"], "md5.txt": b"0 a\n", "a.pod5": b"\x8bPOD"}))
     with tarfile.open(fileobj=packed, mode="a") as archive:
