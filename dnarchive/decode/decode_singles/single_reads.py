@@ -9,6 +9,7 @@ from dnarchive.codes.edit_distance import compare_to_words
 from dnarchive.codes.turbo import Schedule, turbo_decode
 from dnarchive.codes.windows import Windows
 from dnarchive.decode.decode_singles.recognise import recognise
+from dnarchive.decode.values.crowds import fair_share
 from dnarchive.decode.values.decoded import TRUSTED, Decoded, Oligos
 from dnarchive.decode.values.error_counts import ErrorCounts
 from dnarchive.decode.values.located import MARGIN, SURE_STRAND, Located
@@ -33,9 +34,10 @@ def decode_alone(
     known = np.flatnonzero(assigned)
     errors = ErrorCounts()
     if len(known):
-        some = model.sample(known)
+        fair = known[fair_share(index[known], model.descriptor.oligos)]
+        some = model.sample(fair)
         errors = ErrorCounts.of(
-            windows.take(some).flipped(flipped[some]), table.payloads(index[some]), len(known) / len(some)
+            windows.take(some).flipped(flipped[some]), table.payloads(index[some]), len(fair) / len(some)
         )
 
     parts = []
@@ -50,8 +52,9 @@ def decode_alone(
             assigned[which[good[oligos.confidence >= TRUSTED]]] = True
             parts.append(oligos)
             if len(good):
-                some = model.sample(np.arange(len(good)))
-                errors.add(ErrorCounts.of(tried.take(good[some]), oligos.payloads[some], len(good) / len(some)))
+                fair = fair_share(oligos.indices, model.descriptor.oligos)
+                some = model.sample(fair)
+                errors.add(ErrorCounts.of(tried.take(good[some]), oligos.payloads[some], len(fair) / len(some)))
     return Decoded(assigned, Oligos.joined(parts), index[known], errors)
 
 

@@ -6,6 +6,7 @@ body, the filler that the body implies, or a second decoding.
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from itertools import count
 
 import numpy as np
 
@@ -17,9 +18,10 @@ from dnarchive.decode.find_archives.tags import CLEAR_TAG, FAINT_TAG
 from dnarchive.format.descriptor import BODY, BODY_CODES, TAG_LENGTH, TAGS, Descriptor, whole_payload
 from dnarchive.format.profile import LENGTHS
 
-MOST_WAITING = 4000  # tagged reads kept for joint decoding; the clearest stay
+# Each tag has its own quotas, so that a flood which shows one cannot crowd out the reads of the others.
+MOST_WAITING = 500  # reads of a tag kept for joint decoding; the clearest stay
+MOST_ALONE = 250  # reads of a tag, in one batch, decoded alone
 MOST_SEEDS = 400  # groups tried in one joint attempt
-MOST_ALONE = 2000  # tagged reads of one batch decoded alone
 GROUP_SIZE = 20
 NEIGHBOUR = 0.8  # the similarity that puts a read in a seed's group
 MEMBER = 1.5  # and that makes it a read of a decoded body
@@ -43,17 +45,16 @@ class ArchiveFinder:
         """Decode what single reads allow, and keep the rest for `search_jointly`."""
         edits = batch.hits.edits
         self.clear_tags += int(np.count_nonzero(edits < CLEAR_TAG))
-        bar = self._waiting[-1].edits if len(self._waiting) >= MOST_WAITING else FAINT_TAG + 1
-        chosen = np.flatnonzero(edits < max(bar, CLEAR_TAG + 1))
+        chosen = np.flatnonzero(edits < np.maximum(self._bars(), CLEAR_TAG + 1)[batch.hits.tag])
         fresh = self._claim([batch.tagged_read(hit) for hit in chosen.tolist()])
-        clear = sorted((one for one in fresh if one.edits <= CLEAR_TAG), key=lambda one: one.edits)[:MOST_ALONE]
+        clear = _clearest([one for one in fresh if one.edits <= CLEAR_TAG], MOST_ALONE)
         before = self._knowledge()
         # The first few usually give the bodies that explain the rest.
         for start in range(0, len(clear), 200):
             unknown = self._unclaimed(clear[start : start + 200])
             self._decode([[one] for one in unknown], _NOISES[0], Beam(48, 11.0))
         waiting = self._claim(fresh + self._waiting) if self._knowledge() != before else fresh + self._waiting
-        self._waiting = sorted(waiting, key=lambda one: one.edits)[:MOST_WAITING]
+        self._waiting = _clearest(waiting, MOST_WAITING)
         return self._take_new_reads()
 
     def search_jointly_if_due(self, reads_seen: int) -> list[DescriptorOligo]:
@@ -72,6 +73,12 @@ class ArchiveFinder:
             self._proven.update(descriptor for descriptor in self._votes if descriptor.is_readable)
             self._waiting = self._claim(self._waiting)
         return self._take_new_reads()
+
+    def _bars(self) -> np.ndarray:
+        """For each tag, the edits that a read must stay under to find room among the waiting."""
+        counts = Counter(one.tag for one in self._waiting)
+        faintest = {one.tag: one.edits for one in self._waiting}
+        return np.array([faintest[tag] if counts[tag] >= MOST_WAITING else FAINT_TAG + 1 for tag in range(len(TAGS))])
 
     def _knowledge(self) -> tuple[int, int]:
         return self._votes.total(), len(self._proven)
@@ -140,6 +147,12 @@ class ArchiveFinder:
                     oligos.append(one)
                     bodies[key] = DescriptorOligo(one.descriptor, one.payload)
         return oligos
+
+
+def _clearest(reads: list[TaggedRead], most: int) -> list[TaggedRead]:
+    """At `most` so many of each tag, the clearest first."""
+    places = [count() for _ in TAGS]
+    return [one for one in sorted(reads, key=lambda one: one.edits) if next(places[one.tag]) < most]
 
 
 def _proves(tagged: TaggedRead, oligo: DescriptorOligo) -> bool:

@@ -8,10 +8,13 @@ import numpy as np
 from dnarchive.bases import UNKNOWN
 from dnarchive.codes.memory import prefetch
 from dnarchive.decode.runner_protocol import Runner
-from dnarchive.jit import bare_kernel, i64, kernel, u32, u64
+from dnarchive.jit import bare_kernel, i64, inline, kernel, u32, u64
 
 ZONE = 12  # bases; a query reads two zones, so it tolerates a drift of at least half of one
 MOST_SHARES = 4  # of the windows, indexed side by side; each needs a counter for every bucket
+# A bucket is overfull with this many entries more than `CHANCE_LOADS` times the mean. A flood fills it so.
+FULL_BUCKET, CHANCE_LOADS = 128, 4
+SCANNED = 24  # entries of an overfull bucket. Every query reads the same ones, so a flood still joins into one group.
 
 
 class Sketch(NamedTuple):
@@ -28,6 +31,7 @@ class KmerIndex(NamedTuple):
     sketch: Sketch
     starts: np.ndarray
     entries: np.ndarray  # uint32: 2 × window + strand
+    full: int  # a bucket with more entries is overfull
 
 
 class QuerySpace(NamedTuple):
@@ -58,7 +62,7 @@ def build_index(rows: np.ndarray, sketch: Sketch, runner: Runner) -> KmerIndex:
     list(runner.map(partial(_count_or_fill, rows, sketch, np.empty(0, np.uint32)), shares))
     entries = np.empty(_accumulate(ends), np.uint32)
     list(runner.map(partial(_count_or_fill, rows, sketch, entries), shares))
-    return KmerIndex(sketch, ends[0], entries)
+    return KmerIndex(sketch, ends[0], entries, FULL_BUCKET + CHANCE_LOADS * len(entries) // sketch.buckets)
 
 
 @bare_kernel
@@ -112,6 +116,13 @@ def _accumulate(ends: np.ndarray) -> int:
     return total
 
 
+@inline
+def _stretch_to_scan(starts: np.ndarray, bucket: int, full: int) -> tuple[int, int]:
+    """The entries of a bucket and the next. Of one that is overfull, only those nearest to their border."""
+    first, border, stop = i64(starts[bucket]), i64(starts[bucket + 1]), i64(starts[bucket + 2])
+    return border - SCANNED if border - first > full else first, border + SCANNED if stop - border > full else stop
+
+
 @bare_kernel
 def nearest_windows(row: np.ndarray, own: int, index: KmerIndex, space: QuerySpace) -> int:
     """List in `space.best` the entries that share the most k-mers with `row`, window `own`. Gives their number."""
@@ -120,7 +131,7 @@ def nearest_windows(row: np.ndarray, own: int, index: KmerIndex, space: QuerySpa
     seen = 0
     for kmer in range(len(kmers)):
         bucket = kmers[kmer, 0] + (kmers[kmer, 1] + u32(ZONE // 2)) // u32(ZONE)
-        kmers[kmer, 0], kmers[kmer, 1] = starts[bucket], starts[bucket + 2]
+        kmers[kmer, 0], kmers[kmer, 1] = _stretch_to_scan(starts, bucket, index.full)
         prefetch(entries, kmers[kmer, 0])
     for kmer in range(len(kmers)):
         for entry in range(kmers[kmer, 0], min(kmers[kmer, 1], kmers[kmer, 0] + len(met) - 1 - seen)):

@@ -64,7 +64,7 @@ LAST_STEP = Step(Cost.CHEAP, singles=Singles.RECOGNISE)  # counts the reads of t
 def steps_to_try(lot: Lot) -> Iterator[Step]:
     """Each is chosen after the one before it has been recorded."""
     for step in STEPS:
-        few = len(lot.located) - np.count_nonzero(lot.assigned) <= FEW_WINDOWS
+        few = lot.windows_to_group() <= FEW_WINDOWS
         to_the_end = step.cost <= (Cost.MODERATE if few else Cost.CHEAP)
         if step.cost > lot.most_cost or (not to_the_end and lot.try_repair(eagerly=True)):
             break

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dnarchive.decode.group_reads.surplus import KEPT_COPIES
 from dnarchive.decode.pipeline.schedule import Turn
 from dnarchive.decode.state.run_state import RunState
 from dnarchive.decode.values.decoded import Decoded
@@ -28,6 +29,11 @@ class Lot:
 
     def still_open(self) -> np.ndarray:
         return self.located.still_open(self.assigned)
+
+    def windows_to_group(self) -> int:
+        """About how many a further grouping would take: those not assigned, less the surplus of large groups."""
+        sizes = self.groups.keeping(~self.assigned).sizes
+        return int(np.count_nonzero(~self.assigned) - np.maximum(sizes - KEPT_COPIES, 0).sum())
 
     def open_groups(self, fewest_reads: int, most_reads: float) -> Groups:
         """The groups without their assigned reads, in a fixed random order that makes any part of them a sample."""

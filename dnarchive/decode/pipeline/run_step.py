@@ -9,10 +9,12 @@ import numpy as np
 from dnarchive.codes.tree_search import MAX_READS, MAX_READS_AS_ONE, Beam
 from dnarchive.decode.decode_groups import GroupTask, decode_jointly
 from dnarchive.decode.decode_singles.single_reads import decode_alone
+from dnarchive.decode.group_reads.surplus import KEPT_COPIES, find_surplus
 from dnarchive.decode.pipeline.choose_steps import Singles, Step
 from dnarchive.decode.pipeline.lot import Lot, LotResult
 from dnarchive.decode.pipeline.schedule import Cost
 from dnarchive.decode.runner_protocol import Runner
+from dnarchive.decode.values.crowds import crowd_limit
 from dnarchive.decode.values.groups import Groups
 from dnarchive.decode.values.read_model import ReadModel
 
@@ -42,10 +44,11 @@ def retry_singles(lot: Lot, step: Step, runner: Runner) -> Iterator[LotResult]:
 def group_reads(lot: Lot, step: Step, runner: Runner) -> Groups:
     if step.regroup is None:
         return lot.groups
-    which = lot.still_open()
+    surplus = find_surplus(lot.located.windows, lot.open_groups(KEPT_COPIES + 1, np.inf))
+    which = surplus.removed_from(lot.still_open())
     windows = lot.located.windows if len(which) == len(lot.located) else lot.located.windows.take(which)
     groups = step.regroup(windows, lot.archive.model().noise, runner, lot.progress)
-    return groups._replace(members=which[groups.members])
+    return surplus.returned_to(groups._replace(members=which[groups.members]))
 
 
 def decode_groups(lot: Lot, step: Step, runner: Runner) -> Iterator[LotResult]:
@@ -59,8 +62,9 @@ def decode_groups(lot: Lot, step: Step, runner: Runner) -> Iterator[LotResult]:
     cuts = _task_borders(groups, model, step.beam, step.cost)
     parts = [groups.take(np.arange(start, stop)) for start, stop in pairwise(cuts)]
     lot.progress.stage("Decoding groups of reads", int(groups.starts[cuts[-1]]), "reads")
+    crowd = crowd_limit(lot.groups.sizes, model.descriptor.oligos)
     tasks = (
-        GroupTask.of(lot.located, part, replace(model, sample_size=archive.errors.sample_size), step.beam)
+        GroupTask.of(lot.located, part, replace(model, sample_size=archive.errors.sample_size), step.beam, crowd)
         for part in parts
     )
     gained = 0

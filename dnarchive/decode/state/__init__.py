@@ -5,6 +5,7 @@ RunState
     ArchiveFinder         descriptors, and the tagged reads that are not decoded yet
     ArchiveState          one for each archive: its OligoTable and its repaired container
         ErrorEstimate     error rates, bursts and the worth of quality scores
+            DescriptorTally   the reads of each descriptor oligo, and their errors
         LayoutEstimate    what flanks its payloads
     Journal               the state folder
 """
