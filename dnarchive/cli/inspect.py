@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from dnarchive.cli.common import Terminal, facts, format_size, table, with_terminal
-from dnarchive.cli.outcome import exit_status, outcome_summary
+from dnarchive.cli.outcome import exit_status, flood_lines, outcome_summary
 
 if TYPE_CHECKING:
     from dnarchive.jobs.inspect import InspectResult, PoolFacts
@@ -60,7 +60,7 @@ def _summary(result: "InspectResult") -> list[Any]:
         lengths = " to ".join(f"{length:,}" for length in sorted({sequences.shortest, sequences.longest}))
         counted = ("Sequences", f"{sequences.sequences:,} of {lengths} nt")
         parts += [partial(facts, [counted, *_composition_rows(sequences)]), ""]
-    return [*parts, result.message]
+    return [*parts, *flood_lines(outcome), result.message]
 
 
 def _files(archive: "ArchiveOutcome") -> Any:

@@ -24,7 +24,14 @@ def outcome_summary(result: "RestoreResult") -> list[Any]:
         f"Reads: {result.reads:,} seen, {result.archive_reads:,} used, {result.undecoded_reads:,} not decoded, "
         f"{result.foreign_reads:,} foreign or unrecognised.{early}"
     )
-    return [*parts, reads, result.message]
+    return [*parts, reads, *flood_lines(result), result.message]
+
+
+def flood_lines(result: "RestoreResult") -> list[str]:
+    return [
+        f"Flood: {flood.reads:,} reads ({flood.reads / result.reads:.1%}) are {flood.description}."
+        for flood in result.floods
+    ]
 
 
 def _archive_facts(archive: "ArchiveOutcome") -> Any:

@@ -6,6 +6,7 @@
     group_reads        the windows left are clustered by oligo
     decode_groups      each group is decoded jointly
     repair_blocks      Reed-Solomon fills in the oligos that are missing, and SHA-256 has the last word
+    label_floods       a sample of the reads left tells what flooded the run, if anything did
 
 A stage takes values and gives values. It imports no other stage, and neither `state` nor `pipeline`. Only
 `find_archives` remembers anything between calls, since a descriptor may need reads from many batches.

@@ -5,10 +5,15 @@ from typing import Literal
 
 import numpy as np
 
+from dnarchive.bases import UNKNOWN
+from dnarchive.decode.locate_payloads.locate import locate
+from dnarchive.decode.pipeline.survey_floods import FloodSurvey
 from dnarchive.decode.repair_blocks import BlockUse
 from dnarchive.decode.state.archive_state import ArchiveState
 from dnarchive.decode.state.read_fates import ReadTracker
 from dnarchive.decode.values.error_counts import DELETED, INSERTED, RIGHT, WRONG
+from dnarchive.decode.values.flood import Flood
+from dnarchive.decode.values.located import MARGIN
 from dnarchive.files.extract import Extraction, FileOutcome
 from dnarchive.format.container import read_container
 from dnarchive.format.received import Received
@@ -43,13 +48,13 @@ class ArchiveOutcome:
     complete: bool
     files: tuple[FileOutcome, ...]  # empty if the manifest is lost
     stored_bytes: int | None  # the files after compression; None if the manifest is lost
-    reads: int  # that belong to it
+    reads: int  # that belong to it, floods aside
     depth: float  # those reads ÷ its oligos
     oligos: int  # descriptors aside
     oligos_needed: int
     oligos_found: int
     margin: float  # the share of the oligos that could still be lost; negative if short
-    more_reads: int | None  # about so many more would do; None if complete, or if more would not help
+    more_reads: int | None  # about so many more would do, floods aside; None if complete, or if more would not help
     short_reads: int | None  # the payload bases that the usual read covers, if it is incomplete and that is not all
     length: int
     marker_period: int
@@ -73,6 +78,7 @@ class RestoreResult:
     foreign_reads: int  # the rest: from elsewhere, or damaged past recognition
     stopped_early: bool
     archives: tuple[ArchiveOutcome, ...]
+    floods: tuple[Flood, ...] = ()  # the largest first; their reads are among those counted above
 
     @property
     def files(self) -> tuple[FileOutcome, ...]:
@@ -80,14 +86,15 @@ class RestoreResult:
 
 
 def archive_outcome(
-    archive: ArchiveState, extraction: Extraction, reads: ReadTracker, note: str = ""
+    archive: ArchiveState, extraction: Extraction, reads: ReadTracker, floods: FloodSurvey, note: str = ""
 ) -> ArchiveOutcome:
     descriptor, blocks = archive.descriptor, archive.blocks()
     found = descriptor.oligos - sum(block.missing for block in blocks)
     margin = min(block.spare / block.oligos for block in blocks)
-    own_reads, more = reads.assigned_to(descriptor), None
-    if not archive.complete and not _is_exhausted(archive, found, own_reads, reads.total):
-        more = further_reads(descriptor, archive.errors.rates(), found, reads.total)
+    own_reads, more = reads.assigned_to(descriptor) - floods.assigned[descriptor], None
+    reads_seen = max(reads.total - floods.reads, own_reads)
+    if not archive.complete and not _is_exhausted(archive, found, own_reads, reads_seen):
+        more = further_reads(descriptor, archive.errors.rates(), found, reads_seen)
     depths = np.clip(archive.oligos.reads[archive.oligos.confidence > 0], 1, COVERAGE_BINS - 1)
     return ArchiveOutcome(
         id=descriptor.label,
@@ -102,7 +109,7 @@ def archive_outcome(
         oligos_found=found,
         margin=margin,
         more_reads=more,
-        short_reads=None if archive.complete else _short_reads(archive),
+        short_reads=None if archive.complete else _short_reads(archive, floods, own_reads),
         length=descriptor.length,
         marker_period=descriptor.period,
         ldpc_checks=descriptor.profile.checks,
@@ -130,9 +137,18 @@ def _is_exhausted(archive: ArchiveState, found: int, own_reads: int, reads_seen:
     return levelled_off or own_reads >= LOST_FROM_TUBE * max(found, 8)
 
 
-def _short_reads(archive: ArchiveState) -> int | None:
+def _short_reads(archive: ArchiveState, floods: FloodSurvey, own_reads: int) -> int | None:
+    bases = _bases_read_beside(floods, archive, own_reads) if floods.floods else archive.bases_read
     whole = min(archive.descriptor.length, archive.model().noise.read_length(archive.descriptor.length))
-    return round(archive.bases_read) if archive.bases_read and archive.bases_read < SHORT_READS * whole else None
+    return round(bases) if bases and bases < SHORT_READS * whole else None
+
+
+def _bases_read_beside(floods: FloodSurvey, archive: ArchiveState, own_reads: int) -> float | None:
+    """Of a payload, by the usual pending read that is of no flood. None if most such reads were decoded."""
+    located = locate(floods.others, archive.model())
+    if floods.weight * len(np.unique(located.read)) <= own_reads:
+        return None
+    return float(np.median(np.count_nonzero(located.windows.rows[:, MARGIN:-MARGIN] & UNKNOWN == 0, axis=1)))
 
 
 def _error_rates(archive: ArchiveState) -> ErrorRates:

@@ -15,6 +15,7 @@ from dnarchive.decode.pipeline.second_pass import (
     record_singles,
     repair_blocks,
 )
+from dnarchive.decode.pipeline.survey_floods import FloodSurvey, survey_floods
 from dnarchive.decode.state.archive_state import ArchiveState
 from dnarchive.decode.state.read_fates import ReadTracker
 from dnarchive.decode.state.run_state import RunState
@@ -69,30 +70,32 @@ def restore(
                     lot.record(decode_groups(lot, step, runner))
                 lot.close()
             repair_blocks(turn)
-        archives = _write_files(run, extractor, progress)
-        return judge(run, archives)
+        floods = survey_floods(run)
+        archives = _write_files(run, floods, extractor, progress)
+        return judge(run, floods, archives)
 
 
 def _likely_primers(hint: Primers | None) -> list[str]:
     return [primer for pair in (hint, *BUILT_IN.values()) if pair for primer in (pair.forward, pair.reverse)]
 
 
-def _write_files(run: RunState, extractor: Extractor, progress: Progress) -> list[ArchiveOutcome]:
+def _write_files(run: RunState, floods: FloodSurvey, extractor: Extractor, progress: Progress) -> list[ArchiveOutcome]:
     progress.stage("Writing files")
     ordered = sorted(run.archives.values(), key=lambda archive: archive.descriptor.number)
-    archives = [_extract(archive, extractor, run.reads) for archive in ordered]
+    archives = [_extract(archive, extractor, run.reads, floods) for archive in ordered]
     _check_selection(run.only, archives)
     return archives
 
 
-def _extract(archive: ArchiveState, extractor: Extractor, reads: ReadTracker) -> ArchiveOutcome:
+def _extract(archive: ArchiveState, extractor: Extractor, reads: ReadTracker, floods: FloodSurvey) -> ArchiveOutcome:
     repaired, descriptor = archive.repair(), archive.descriptor
     arguments = repaired.data, descriptor.profile.row_bytes, repaired.known
     try:
         verifies(*arguments, only=("",))  # reads the manifest alone, so that a refusal spares the other archives
     except DnarchiveError as refusal:
-        return archive_outcome(archive, Extraction(False, (), False), reads, f"Archive {descriptor.label}: {refusal}")
-    return archive_outcome(archive, extractor.extract(*arguments, descriptor.label), reads)
+        note = f"Archive {descriptor.label}: {refusal}"
+        return archive_outcome(archive, Extraction(False, (), False), reads, floods, note)
+    return archive_outcome(archive, extractor.extract(*arguments, descriptor.label), reads, floods)
 
 
 def _check_selection(only: Sequence[str], archives: Sequence[ArchiveOutcome]) -> None:

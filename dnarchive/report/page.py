@@ -17,6 +17,7 @@ MOST_BLOCK_METERS = 8  # more blocks share one chart
 FEWEST_COVERAGE_BINS = 8  # fewer would make slabs of the columns
 SMOOTHED_BASES = 7  # errors are counted in a sample of the reads, so single positions are mostly noise
 SHOWN_DIGITS = 16  # of a SHA-256: enough to compare by eye
+SHOWN_BASES = 24  # of a read of a flood
 
 HEADINGS = {
     "restored": "Restored",
@@ -114,6 +115,26 @@ def _reads(result: RestoreResult) -> Html:
             charts.meter("What became of the reads", [(count, colour) for count, colour, _ in fates], result.reads),
             table((f"Of {result.reads:,} seen", "Reads", "Share"), rows, "reads"),
             tag("p", early, class_="aside") if result.stopped_early else "",
+            _floods(result) if result.floods else "",
+        ]
+    )
+
+
+def _floods(result: RestoreResult) -> Html:
+    rows = [
+        (
+            join([flood.description, tag("small", "Such as ", tag("code", flood.example[:SHOWN_BASES]))]),
+            f"{flood.reads:,}",
+            f"{flood.reads / result.reads:.1%}",
+        )
+        for flood in result.floods
+    ]
+    note = "These are among the reads above. The depth, the error rates and the reads still needed leave them out."
+    return join(
+        [
+            tag("h3", "Floods"),
+            table(("Reads that are", "Reads", "Share"), rows, "reads"),
+            tag("p", note, class_="aside"),
         ]
     )
 

@@ -7,4 +7,5 @@ second_pass     a turn: pending reads are located, decoded alone, and gathered i
 lot             the windows that are grouped at once, and how far their decoding has come
 choose_steps    the steps of rising cost that a lot goes through
 run_step        what each of those steps runs
+survey_floods   after the last turn: which reads were of floods
 """

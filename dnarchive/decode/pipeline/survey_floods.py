@@ -1,0 +1,145 @@
+"""After decoding: the floods of a run, among the reads that are still pending and those that were assigned."""
+
+from collections import Counter
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dnarchive.bases import GAP, reverse_complement, to_codes, to_letters
+from dnarchive.decode.label_floods.artefacts import find_artefacts
+from dnarchive.decode.label_floods.molecules import find_copies, noisy_copies_of
+from dnarchive.decode.state.archive_state import ArchiveState
+from dnarchive.decode.state.read_fates import ReadTracker
+from dnarchive.decode.state.run_state import RunState
+from dnarchive.decode.values.crowds import CROWD_DEPTHS, LEAST_CROWD
+from dnarchive.decode.values.flood import DESCRIPTIONS, Flood, FloodKind
+from dnarchive.format.descriptor import Descriptor
+from dnarchive.reads.batch import ReadBatch
+
+PILOT = 512  # pending reads that must show a flood before more are looked at
+SAMPLE = 32_768
+LONGEST_READ = 800  # of a longer one, only the ends are looked at
+LEAST_SHARE = 0.01  # of the other reads, for dimers or repeats to be a flood
+MOST_DEPTHS = 300  # the more oligos, the further the commonest lies above the rest, but never so far
+LONE_MOLECULE = 0.25  # of the reads, where no archive tells the depth. No oligo of a pool has so many.
+STRAGGLERS = 0.01  # a flood this much smaller than the largest is taken for that one's noisiest reads
+SHORTEST_PRIMER = 14
+EXAMPLE_BASES = 150
+
+
+class FloodSurvey(NamedTuple):
+    floods: tuple[Flood, ...]  # the largest first
+    assigned: dict[Descriptor, int]  # of their reads, those that were assigned to each archive
+    others: ReadBatch  # a sample of the pending reads that are of no flood
+    weight: float  # the reads that each of those stands for
+
+    @property
+    def reads(self) -> int:
+        return sum(flood.reads for flood in self.floods)
+
+
+def survey_floods(run: RunState) -> FloodSurvey:
+    amplified = {descriptor: _amplified_oligos(archive, run.reads) for descriptor, archive in run.archives.items()}
+    parts = [flood for flood in amplified.values() if flood]
+    assigned = {descriptor: flood.reads if flood else 0 for descriptor, flood in amplified.items()}
+    total = run.reads.total - sum(assigned.values())
+    if not parts and run.reads.pending < LEAST_CROWD:
+        return FloodSurvey((), assigned, ReadBatch.of_arrays([]), 1.0)
+    sample = _sample(run.reads)
+    pilot = sample.take(np.arange(min(PILOT, len(sample))))
+    floods, others = _label(pilot, total, run)
+    if (floods or parts) and len(pilot) < len(sample):
+        floods, others = _label(sample, total, run)
+    else:
+        sample = pilot
+    return FloodSurvey(_merged(parts + floods), assigned, others, run.reads.pending / max(len(sample), 1))
+
+
+def _read_counts(archive: ArchiveState) -> np.ndarray:
+    """Of each data and parity oligo, and then of each descriptor oligo that was seen."""
+    return np.append(archive.oligos.reads, np.array(list(archive.errors.descriptors.reads.values()), np.uint32))
+
+
+def _most_reads(archive: ArchiveState) -> float:
+    """That one oligo may have in a run without a flood. Lost oligos don't count, or the rest would seem floods."""
+    counts = _read_counts(archive)
+    usual = np.quantile(np.append(counts[counts > 0], 1), 0.75, method="lower")
+    return max(LEAST_CROWD, float(usual * np.clip(archive.descriptor.oligos / 20, CROWD_DEPTHS, MOST_DEPTHS)))
+
+
+def _amplified_oligos(archive: ArchiveState, reads: ReadTracker) -> Flood | None:
+    counts = _read_counts(archive)
+    if counts.max() <= LEAST_CROWD or not (crowded := counts > _most_reads(archive)).any():
+        return None
+    rest = counts[~crowded & (counts > 0)]
+    surplus = counts[crowded].sum() - np.count_nonzero(crowded) * (rest.mean() if len(rest) else 1)
+    worst, oligos = int(counts.argmax()), archive.descriptor.oligos
+    if worst < oligos:
+        payload = archive.oligos.payloads(np.array([worst]))[0]
+    else:
+        payload = np.frombuffer(list(archive.errors.descriptors.reads)[worst - oligos], np.uint8)
+    # The counts are of payloads, of which a read may hold several.
+    return _flood("amplified", surplus / counts.sum() * reads.assigned_to(archive.descriptor), payload)
+
+
+def _sample(reads: ReadTracker) -> ReadBatch:
+    """Of the pending reads, in a fixed random order."""
+    rng, share = np.random.default_rng(0), SAMPLE / max(reads.pending, 1)
+    parts = [batch.take(np.flatnonzero(rng.random(len(batch)) < share)) for batch, _ in reads.pending_batches()]
+    parts = [ReadBatch.of_arrays([]), *map(_shortened, parts)]
+    sizes = np.concatenate([[0], *(np.diff(part.offsets) for part in parts)])
+    joined = ReadBatch(np.concatenate([part.symbols for part in parts]), np.cumsum(sizes))
+    return joined.take(rng.permutation(len(joined)))
+
+
+def _shortened(reads: ReadBatch) -> ReadBatch:
+    if np.diff(reads.offsets).max(initial=0) <= LONGEST_READ:
+        return reads
+    end, gap = LONGEST_READ // 2, np.array([GAP], np.uint8)
+    whole = (reads[number] for number in range(len(reads)))
+    return ReadBatch.of_arrays(
+        [read if len(read) <= LONGEST_READ else np.concatenate([read[:end], gap, read[-end:]]) for read in whole]
+    )
+
+
+def _label(sample: ReadBatch, total: int, run: RunState) -> tuple[list[Flood], ReadBatch]:
+    """The floods in a sample of the pending reads, and the rest of it. `total` also counts reads that are assigned."""
+    weight = run.reads.pending / max(len(sample), 1)
+    found = find_artefacts(sample, _primers(run))
+    others = total - weight * sum(len(places) for _, places in found)
+    found = [one for one in found if weight * len(one[1]) >= max(LEAST_CROWD, LEAST_SHARE * others)]
+    left = _without(np.arange(len(sample)), found)
+    fewest = max(map(_most_reads, run.archives.values()), default=max(LEAST_CROWD, LONE_MOLECULE * others))
+    found += [("amplified", left[places]) for places in find_copies(sample.take(left), fewest / max(weight, 1))]
+    floods, left = [], _without(left, found)
+    for kind, places in found:
+        noisy = noisy_copies_of(sample[places[0]], sample.take(left))
+        floods.append(_flood(kind, weight * (len(places) + np.count_nonzero(noisy)), sample[places[0]]))
+        left = left[~noisy]
+    return floods, sample.take(left)
+
+
+def _without(places: np.ndarray, found: list[tuple[FloodKind, np.ndarray]]) -> np.ndarray:
+    return np.setdiff1d(places, np.concatenate([places[:0], *(taken for _, taken in found)]))
+
+
+def _primers(run: RunState) -> list[str]:
+    """The likely ones, and the flanks that were learnt, each as it stands before a payload."""
+    layouts = [layout for archive in run.archives.values() for layout in archive.layouts]
+    learnt = [flank for one in layouts for flank in (one.left, to_letters(reverse_complement(to_codes(one.right))))]
+    return [one for one in dict.fromkeys([*learnt, *run.primers]) if len(one) >= SHORTEST_PRIMER and "N" not in one]
+
+
+def _flood(kind: FloodKind, reads: float, example: np.ndarray) -> Flood:
+    return Flood(kind, round(reads), DESCRIPTIONS[kind], to_letters(example[:EXAMPLE_BASES]))
+
+
+def _merged(parts: list[Flood]) -> tuple[Flood, ...]:
+    """One for each kind."""
+    parts = sorted(parts, key=lambda part: -part.reads)
+    reads: Counter[FloodKind] = Counter()
+    for part in parts:
+        reads[part.kind if part.reads >= STRAGGLERS * parts[0].reads else parts[0].kind] += part.reads
+    largest = {part.kind: part for part in reversed(parts)}
+    return tuple(replace(largest[kind], reads=count) for kind, count in reads.most_common())
