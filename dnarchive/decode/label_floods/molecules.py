@@ -7,6 +7,7 @@ but never the blocks that lie in the payload.
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from dnarchive.bases import BASE_MASK, GAP, UNKNOWN, reverse_complement
 from dnarchive.codes.edit_distance import least_distances
@@ -19,6 +20,8 @@ NOISY_EDITS, NOISY_LENGTH = 0.33, 0.25  # shares of a short molecule, by which i
 PILOT = 256  # reads among which a molecule must show before it is sought in all
 LEAST_SHARE = 0.02  # of the reads. Those of a small genome, such as PhiX, overlap less often.
 MOST_MISSES = 48  # reads that are tried in vain
+WORD, COMPARED = 10, 128  # bases in the words that copies share, and the copies that are compared by them
+COMMON_WORDS = 0.8  # of a read's words, so many must be common among its copies; a UMI makes a few rare
 
 
 def find_copies(reads: ReadBatch, fewest: float) -> Iterator[np.ndarray]:
@@ -30,7 +33,8 @@ def find_copies(reads: ReadBatch, fewest: float) -> Iterator[np.ndarray]:
         if np.count_nonzero(copies_of(molecule, reads.take(pilot))) > fewest / len(left) * len(pilot) / 2 + 1:
             copies = copies_of(molecule, reads.take(left))
             if np.count_nonzero(copies) >= fewest:
-                yield left[copies]
+                if _agree_throughout(reads.take(left[copies][:COMPARED])):
+                    yield left[copies]
                 left = left[~copies]
                 continue
         misses += 1
@@ -46,9 +50,30 @@ def noisy_copies_of(molecule: np.ndarray, reads: ReadBatch) -> np.ndarray:
     return copies & (np.abs(np.diff(reads.offsets) - len(molecule)) <= NOISY_LENGTH * len(molecule))
 
 
+def _agree_throughout(reads: ReadBatch) -> bool:
+    """Whether their common words would fill a read. Short fragments share only their adapters and primers."""
+    words = [_words(_before_gap(reads[number])) for number in range(len(reads))]
+    a_read = int(np.median(list(map(len, words))))
+    counts = -np.sort(-np.unique(np.concatenate(words), return_counts=True)[1])
+    return a_read > 0 and np.count_nonzero(4 * counts > counts[a_read // 4]) >= COMMON_WORDS * a_read
+
+
+def _words(read: np.ndarray) -> np.ndarray:
+    """Each once, and alike for both strands."""
+    if len(read) < WORD:
+        return np.empty(0, np.int64)
+    words, values = sliding_window_view(read & 3, WORD), 4 ** np.arange(WORD)
+    return np.unique(np.minimum(words @ values, (words ^ 3) @ values[::-1]))
+
+
+def _before_gap(read: np.ndarray) -> np.ndarray:
+    codes = read & BASE_MASK
+    return codes[: np.argmax(np.append(codes, GAP) == GAP)]
+
+
 def copies_of(molecule: np.ndarray, reads: ReadBatch) -> np.ndarray:
     """A mask of the reads that hold `molecule`, as far as its first gap, on either strand."""
-    molecule = molecule[: np.argmax(np.append(molecule & BASE_MASK, GAP) == GAP)] & BASE_MASK
+    molecule = _before_gap(molecule)
     copies = np.zeros(len(reads), np.bool_)
     if np.count_nonzero(molecule == UNKNOWN) >= len(molecule) / 8:
         return copies

@@ -21,8 +21,10 @@ PILOT = 512  # pending reads that must show a flood before more are looked at
 SAMPLE = 32_768
 LONGEST_READ = 800  # of a longer one, only the ends are looked at
 LEAST_SHARE = 0.01  # of the other reads, for dimers or repeats to be a flood
+LEAST_DEPTHS = 4  # times the usual oligo's reads, likewise: one oligo may look like a dimer by chance
 MOST_DEPTHS = 300  # the more oligos, the further the commonest lies above the rest, but never so far
-LONE_MOLECULE = 0.25  # of the reads, where no archive tells the depth. No oligo of a pool has so many.
+UNKNOWN_DEPTH = 1 / 40  # of the reads, for one oligo where no archive tells: as in the smallest pools
+LONE_MOLECULE = 0.25  # and no oligo of any pool has so many
 STRAGGLERS = 0.01  # a flood this much smaller than the largest is taken for that one's noisiest reads
 SHORTEST_PRIMER = 14
 EXAMPLE_BASES = 150
@@ -61,11 +63,16 @@ def _read_counts(archive: ArchiveState) -> np.ndarray:
     return np.append(archive.oligos.reads, np.array(list(archive.errors.descriptors.reads.values()), np.uint32))
 
 
-def _most_reads(archive: ArchiveState) -> float:
-    """That one oligo may have in a run without a flood. Lost oligos don't count, or the rest would seem floods."""
+def _usual_reads(archive: ArchiveState) -> float:
+    """Of a well-read oligo. Lost oligos don't count, or the rest would seem floods."""
     counts = _read_counts(archive)
-    usual = np.quantile(np.append(counts[counts > 0], 1), 0.75, method="lower")
-    return max(LEAST_CROWD, float(usual * np.clip(archive.descriptor.oligos / 20, CROWD_DEPTHS, MOST_DEPTHS)))
+    return float(np.quantile(np.append(counts[counts > 0], 1), 0.75, method="lower"))
+
+
+def _most_reads(archive: ArchiveState) -> float:
+    """That one oligo may have in a run without a flood."""
+    depths = min(max(archive.descriptor.oligos / 20, CROWD_DEPTHS), MOST_DEPTHS)
+    return max(LEAST_CROWD, depths * _usual_reads(archive))
 
 
 def _amplified_oligos(archive: ArchiveState, reads: ReadTracker) -> Flood | None:
@@ -108,7 +115,9 @@ def _label(sample: ReadBatch, total: int, run: RunState) -> tuple[list[Flood], R
     weight = run.reads.pending / max(len(sample), 1)
     found = find_artefacts(sample, _primers(run))
     others = total - weight * sum(len(places) for _, places in found)
-    found = [one for one in found if weight * len(one[1]) >= max(LEAST_CROWD, LEAST_SHARE * others)]
+    usual = max(map(_usual_reads, run.archives.values()), default=UNKNOWN_DEPTH * others)
+    fewest = max(LEAST_CROWD, LEAST_SHARE * others, LEAST_DEPTHS * usual)
+    found = [(kind, places) for kind, places in found if weight * len(places) >= fewest]
     left = _without(np.arange(len(sample)), found)
     fewest = max(map(_most_reads, run.archives.values()), default=max(LEAST_CROWD, LONE_MOLECULE * others))
     found += [("amplified", left[places]) for places in find_copies(sample.take(left), fewest / max(weight, 1))]
