@@ -1,4 +1,4 @@
-"""The windows of a large group that add nothing to a further grouping, since many like them take part in it."""
+"""Windows that add nothing to a grouping, since many like them take part in it."""
 
 from typing import NamedTuple
 
@@ -6,10 +6,12 @@ import numpy as np
 
 from dnarchive.codes.edit_distance import compare_rows
 from dnarchive.codes.windows import Windows
+from dnarchive.decode.values.crowds import CROWD_DEPTHS
 from dnarchive.decode.values.groups import STRONG_LINK, Groups
 
 KEPT_COPIES = 128  # of one molecule; the search reads far fewer
 MOST_LEADERS = 16  # tried in one group, which may hold several molecules
+PILOT, LEAST_IN_PILOT = 256, 8  # windows among which a flood must show, and how often
 
 
 class Surplus(NamedTuple):
@@ -54,3 +56,27 @@ def find_surplus(windows: Windows, groups: Groups) -> Surplus:
             parts.append(Surplus(members[extra], np.full(len(extra), members[0]), differs[extra]))
             members, flipped = members[~alike], flipped[~alike]
     return Surplus(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def without_floods(windows: Windows, oligos: int) -> np.ndarray:
+    """The places of all windows but the surplus of molecules that are far commoner than one of `oligos` can be."""
+    kept = np.ones(len(windows), np.bool_)
+    pilot = windows.take(np.random.default_rng(0).permutation(len(windows))[:PILOT])
+    misses = 0
+    while len(pilot) > LEAST_IN_PILOT and misses < MOST_LEADERS:
+        leader = pilot.take(slice(1))
+        alike = _resemble(pilot, leader)
+        alike[0] = True
+        if np.count_nonzero(alike) >= max(LEAST_IN_PILOT, CROWD_DEPTHS * np.count_nonzero(~alike) / oligos):
+            places = np.flatnonzero(kept)
+            kept[places[_resemble(windows.take(places), leader)][KEPT_COPIES:]] = False
+        else:
+            misses += 1
+        pilot = pilot.take(~alike)
+    return np.flatnonzero(kept)
+
+
+def _resemble(windows: Windows, leader: Windows) -> np.ndarray:
+    strands = leader, leader.flipped(np.ones(1, np.bool_))
+    alike = [compare_rows(windows.rows, windows.spans, one.rows, one.spans)[1] for one in strands]
+    return np.max(alike, axis=0) >= STRONG_LINK

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from dnarchive.decode.decode_singles.single_reads import decode_alone
+from dnarchive.decode.group_reads.surplus import without_floods
 from dnarchive.decode.locate_payloads.locate import locate
 from dnarchive.decode.pipeline.lot import Lot
 from dnarchive.decode.pipeline.schedule import Turn, lot_size
@@ -49,6 +50,8 @@ def record_singles(results: Iterable[tuple[Located, Decoded]], run: RunState, tu
 
 def gather_lots(parts: Iterable[Located], run: RunState, turn: Turn) -> Iterator[Lot]:
     """Reads of one oligo meet only within a lot. Close each lot before taking the next, which reuses its memory."""
+    if run.reads.pending > lot_size(turn.archive):  # a flood would spread the pool's reads over several lots
+        parts = (part.take(without_floods(part.windows, turn.archive.descriptor.oligos)) for part in parts)
     return (Lot(located, run, turn) for located in _joined_up_to(parts, lot_size(turn.archive)))
 
 

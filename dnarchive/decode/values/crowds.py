@@ -11,8 +11,9 @@ _SLOTS = 1 << 12  # the oligos of a larger pool share counters
 def crowd_limit(counts: np.ndarray, oligos: int) -> int:
     """The most reads that are no crowd, among these `counts` for some of a pool's `oligos`."""
     while True:
-        limit = max(LEAST_CROWD, CROWD_DEPTHS * int(counts.sum()) // oligos)
-        if counts.max(initial=0) <= limit:
+        most = int(counts.max(initial=0))
+        limit = max(LEAST_CROWD, CROWD_DEPTHS * (int(counts.sum()) - most) // oligos)
+        if most <= limit:
             return limit
         counts = counts[counts <= limit]
 
