@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dnarchive.bases import GAP, reverse_complement, to_codes, to_letters
+from dnarchive.decode.label_floods.amplified import find_copies, noisy_copies_of
 from dnarchive.decode.label_floods.artefacts import find_artefacts
-from dnarchive.decode.label_floods.molecules import find_copies, noisy_copies_of
 from dnarchive.decode.state.archive_state import ArchiveState
 from dnarchive.decode.state.read_fates import ReadTracker
 from dnarchive.decode.state.run_state import RunState
@@ -20,7 +20,7 @@ from dnarchive.reads.batch import ReadBatch
 PILOT = 512  # pending reads that must show a flood before more are looked at
 SAMPLE = 32_768
 LONGEST_READ = 800  # of a longer one, only the ends are looked at
-LEAST_SHARE = 0.01  # of the other reads, for dimers or repeats to be a flood
+LEAST_SHARE = 0.02  # of the other reads, for dimers or repeats to be a flood
 LEAST_DEPTHS = 4  # times the usual oligo's reads, likewise: one oligo may look like a dimer by chance
 MOST_DEPTHS = 300  # the more oligos, the further the commonest lies above the rest, but never so far
 UNKNOWN_DEPTH = 1 / 40  # of the reads, for one oligo where no archive tells: as in the smallest pools
