@@ -55,7 +55,7 @@ def _agree_throughout(reads: ReadBatch) -> bool:
     words = [_words(_before_gap(reads[number])) for number in range(len(reads))]
     a_read = int(np.median(list(map(len, words))))
     counts = -np.sort(-np.unique(np.concatenate(words), return_counts=True)[1])
-    return a_read > 0 and np.count_nonzero(4 * counts > counts[a_read // 4]) >= COMMON_WORDS * a_read
+    return a_read > 0 and int(np.count_nonzero(4 * counts > counts[a_read // 4])) >= COMMON_WORDS * a_read
 
 
 def _words(read: np.ndarray) -> np.ndarray:
