@@ -6,7 +6,7 @@ body, the filler that the body implies, or a second decoding.
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from itertools import count
+from operator import attrgetter
 
 import numpy as np
 
@@ -76,9 +76,11 @@ class ArchiveFinder:
 
     def _bars(self) -> np.ndarray:
         """For each tag, the edits that a read must stay under to find room among the waiting."""
-        counts = Counter(one.tag for one in self._waiting)
-        faintest = {one.tag: one.edits for one in self._waiting}
-        return np.array([faintest[tag] if counts[tag] >= MOST_WAITING else FAINT_TAG + 1 for tag in range(len(TAGS))])
+        tags, bars = np.array([one.tag for one in self._waiting]), np.full(len(TAGS), FAINT_TAG + 1)
+        for tag in range(len(TAGS)):
+            if len(places := np.flatnonzero(tags == tag)) >= MOST_WAITING:
+                bars[tag] = self._waiting[places[-1]].edits
+        return bars
 
     def _knowledge(self) -> tuple[int, int]:
         return self._votes.total(), len(self._proven)
@@ -151,8 +153,12 @@ class ArchiveFinder:
 
 def _clearest(reads: list[TaggedRead], most: int) -> list[TaggedRead]:
     """At `most` so many of each tag, the clearest first."""
-    places = [count() for _ in TAGS]
-    return [one for one in sorted(reads, key=lambda one: one.edits) if next(places[one.tag]) < most]
+    reads = sorted(reads, key=attrgetter("edits"))
+    tags = np.array([one.tag for one in reads])
+    extra = np.concatenate([np.flatnonzero(tags == tag)[most:] for tag in range(len(TAGS))])
+    for place in np.sort(extra)[::-1].tolist():
+        del reads[place]
+    return reads
 
 
 def _proves(tagged: TaggedRead, oligo: DescriptorOligo) -> bool:
