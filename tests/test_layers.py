@@ -20,6 +20,7 @@ READS_RANKS = {
     "source": 3,
     "counting": 4,
     "parse_file": 4,
+    "left_out": 4,
     "survey": 5,
     "find_sources": 6,
     "read_batches": 7,

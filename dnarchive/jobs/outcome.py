@@ -18,6 +18,7 @@ from dnarchive.files.extract import Extraction, FileOutcome
 from dnarchive.format.container import read_container
 from dnarchive.format.received import Received
 from dnarchive.planner.forecast import further_reads
+from dnarchive.reads.batch import ReadBatch
 
 Verdict = Literal[
     "restored",  # every selected file of every archive is verified
@@ -145,10 +146,16 @@ def _short_reads(archive: ArchiveState, floods: FloodSurvey, own_reads: int) -> 
 
 def _bases_read_beside(floods: FloodSurvey, archive: ArchiveState, own_reads: int) -> float | None:
     """Of a payload, by the usual pending read that is of no flood. None if most such reads were decoded."""
-    located = locate(floods.others, archive.model())
-    if floods.weight * len(np.unique(located.read)) <= own_reads:
-        return None
-    return float(np.median(np.count_nonzero(located.windows.rows[:, MARGIN:-MARGIN] & UNKNOWN == 0, axis=1)))
+    covered = bases_covered(floods.others, archive)
+    return float(np.median(covered)) if floods.weight * len(covered) > own_reads else None
+
+
+def bases_covered(reads: ReadBatch, archive: ArchiveState) -> np.ndarray:
+    """Of a payload, by each read in which one is found."""
+    located = locate(reads, archive.model())
+    covered = np.zeros(len(reads), np.int64)
+    np.maximum.at(covered, located.read, np.count_nonzero(located.windows.rows[:, MARGIN:-MARGIN] & UNKNOWN == 0, 1))
+    return covered[covered > 0]
 
 
 def _error_rates(archive: ArchiveState) -> ErrorRates:

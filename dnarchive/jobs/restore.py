@@ -21,11 +21,13 @@ from dnarchive.decode.state.read_fates import ReadTracker
 from dnarchive.decode.state.run_state import RunState
 from dnarchive.errors import DnarchiveError
 from dnarchive.files.extract import Extraction, Extractor, verifies
+from dnarchive.jobs.advice import InputFaults
 from dnarchive.jobs.outcome import ArchiveOutcome, RestoreResult, archive_outcome
 from dnarchive.jobs.settings import Paths, path_list
 from dnarchive.jobs.verdict import judge
 from dnarchive.lab.primers import BUILT_IN, Primers
 from dnarchive.progress import SILENT, Progress
+from dnarchive.reads.faults import Relay
 from dnarchive.reads.find_sources import find_sources
 from dnarchive.runners import choose_runner
 
@@ -52,10 +54,11 @@ def restore(
     only = [only] if isinstance(only, str) else only
     extractor = Extractor(None if output is None else Path(output), force=force, salvage=salvage, only=only)
     runner = choose_runner(jobs, scheduler)
-    sources = find_sources(path_list(reads), progress, runner.piece_bytes)
+    reading = Relay(progress)  # keeps the warnings, which may explain a failure
+    sources = find_sources(path_list(reads), reading, runner.piece_bytes)
     with open_run(_likely_primers(primers), only, state, progress) as run, runner:
         # First pass: each batch is opened, parsed and paired, and known archives take the reads that decode alone.
-        results = runner.first_pass(sources, run, progress, eager=stop_early)
+        results = runner.first_pass(sources, run, reading, eager=stop_early)
         batches = record_batches(results, run, stop_early)  # the other reads stay pending in `run.reads`
         batches = find_archives(batches, run)
         # Second pass: batches are drawn until pending reads pile up or the input ends. Then an archive has a turn.
@@ -72,7 +75,7 @@ def restore(
             repair_blocks(turn)
         floods = survey_floods(run)
         archives = _write_files(run, floods, extractor, progress)
-        return judge(run, floods, archives)
+        return judge(run, floods, archives, InputFaults(reading.losses, sources))
 
 
 def _likely_primers(hint: Primers | None) -> list[str]:

@@ -1,6 +1,5 @@
 """Judge a restore, and say in words what happened and what would help."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,27 +9,18 @@ from dnarchive.decode.find_archives.tags import CLEAR_TAG, spot_tags
 from dnarchive.decode.locate_payloads.known_primers import shows_primers
 from dnarchive.decode.pipeline.survey_floods import FloodSurvey
 from dnarchive.decode.state.run_state import RunState
-from dnarchive.decode.values.flood import FloodKind
 from dnarchive.format.descriptor import MAX_OLIGOS, VERSION, Descriptor
+from dnarchive.jobs.advice import InputFaults, flood_advice, shortage
 from dnarchive.jobs.outcome import ArchiveOutcome, RestoreResult, Verdict
 from dnarchive.reads.batch import ReadBatch
 
-LONGER_READS = "Sequence with longer or paired reads."
 SHORT_READ = 100  # bases: a primer and the part of a descriptor that must be read
 FEW_READS = 10_000  # among more reads of a pool than this, a descriptor would have shown
 HARDLY_ANY = 100  # reads
-FLOOD_REMEDIES: dict[FloodKind, str] = {
-    "adapter_dimers": "Size selection removes dimers from a library.",
-    "primer_dimers": "Size selection removes dimers from a library.",
-    "poly_g": "Ask the facility about the run's quality.",
-    "uncalled": "Ask the facility about the run's quality.",
-    "repeats": "A new library, made with fewer PCR cycles, may have fewer.",
-    "amplified": "A new library, made with fewer PCR cycles, may have fewer.",
-}
 
 
-def judge(run: RunState, floods: FloodSurvey, archives: Sequence[ArchiveOutcome]) -> RestoreResult:
-    (verdict, message), reads = _verdict(run, floods, archives), run.reads.counts()
+def judge(run: RunState, floods: FloodSurvey, archives: Sequence[ArchiveOutcome], faults: InputFaults) -> RestoreResult:
+    (verdict, message), reads = _verdict(run, floods, archives, faults), run.reads.counts()
     return RestoreResult(
         complete=verdict == "restored",
         verdict=verdict,
@@ -45,15 +35,18 @@ def judge(run: RunState, floods: FloodSurvey, archives: Sequence[ArchiveOutcome]
     )
 
 
-def _verdict(run: RunState, floods: FloodSurvey, archives: Sequence[ArchiveOutcome]) -> tuple[Verdict, str]:
+def _verdict(
+    run: RunState, floods: FloodSurvey, archives: Sequence[ArchiveOutcome], faults: InputFaults
+) -> tuple[Verdict, str]:
     reads = run.reads.total
     files = [file for archive in archives for file in archive.files if file.status != "skipped"]
     refusals = [*sorted(set(map(_unreadable, run.unreadable))), *(one.note for one in archives if one.note)]
     blocked = [file for file in files if file.status == "blocked"]
     short = [one for one in archives if not one.note and (not one.complete and not _only_blocked(one))]
-    shortages = [_shortage(one, reads) for one in short]
+    states = {descriptor.number: state for descriptor, state in run.archives.items()}
+    shortages = [shortage(one, states[int(one.descriptor, 16)], floods, reads, faults) for one in short]
     if short and floods.floods:
-        shortages.append(_flood_advice(floods, reads, max(one.more_reads or 0 for one in short)))
+        shortages.append(flood_advice(floods, reads))
     if refusals:
         return "unreadable", " ".join([*refusals, *shortages])
     if short:
@@ -64,10 +57,10 @@ def _verdict(run: RunState, floods: FloodSurvey, archives: Sequence[ArchiveOutco
     if archives:
         count = "1 file is" if len(files) == 1 else f"All {len(files):,} files are"
         return "restored", f"{count} verified by SHA-256." if files else "The archive is verified, and holds no files."
-    return _without_descriptor(run, floods)
+    return _without_descriptor(run, floods, faults)
 
 
-def _without_descriptor(run: RunState, floods: FloodSurvey) -> tuple[Verdict, str]:
+def _without_descriptor(run: RunState, floods: FloodSurvey, faults: InputFaults) -> tuple[Verdict, str]:
     """Beside a flood, only the other reads tell whether there is a pool."""
     total, flooded = run.reads.total, bool(floods.floods)
     reads = max(0, total - floods.reads)
@@ -75,33 +68,22 @@ def _without_descriptor(run: RunState, floods: FloodSurvey) -> tuple[Verdict, st
     clear_tags = run.finder.clear_tags
     if flooded:
         clear_tags = round(floods.weight * np.count_nonzero(spot_tags(sample).edits < CLEAR_TAG))
-    advice = f" {_flood_advice(floods, total, 0)}" if flooded else ""
+    advice = f" {flood_advice(floods, total)}" if flooded else ""
+    unused = faults.unused_reads()
     if (0 < reads <= FEW_READS and shows_primers(sample, run.primers)) or clear_tags > reads / FEW_READS:
-        remedy = LONGER_READS if _are_short(sample) else "Sequence deeper, and give restore all the reads."
+        usual = faults.longer_reads() if _are_short(sample) else "Sequence deeper, and give restore all the reads."
         seen = f"{reads:,} seen beside the flood" if flooded else f"{reads:,} seen"
         return "too_few_reads", (
             f"Too few reads: the {seen} look like those of a pool, but no descriptor could be read from "
-            f"them, so the archive's size is unknown. {remedy}{advice}"
+            f"them, so the archive's size is unknown. {unused or usual}{advice}"
         )
     facts = f"No archive in these reads: none of the {total:,} seen holds a dnarchive descriptor."
+    if unused:
+        return "no_archive", f"{facts} {unused}{advice}"
     if flooded and reads < HARDLY_ANY and floods.floods[0].kind != "amplified":
         return "no_archive", f"{facts} Hardly any of them holds an insert.{advice}"
     few = " If they do come from a pool, they are far too few." if total < HARDLY_ANY else ""
     return "no_archive", f"{facts} Check that they are the right files.{few}{advice}"
-
-
-def _flood_advice(floods: FloodSurvey, reads: int, more_reads: int) -> str:
-    """A library that is sequenced again gives the same share of flood."""
-    worst = floods.floods[0]
-    text = f"A flood took {min(floods.reads / reads, 1):.1%} of the run: {worst.reads:,} reads are {worst.description}."
-    if not more_reads:
-        return f"{text} {FLOOD_REMEDIES[worst.kind]}"
-    with_flood = more_reads * reads / max(reads - floods.reads, 1)
-    step = 10 ** max(0, int(math.log10(with_flood)) - 1)
-    return (
-        f"{text} If it keeps that share, order about {math.ceil(with_flood / step) * step:,} reads to get those "
-        f"{more_reads:,}. {FLOOD_REMEDIES[worst.kind]}"
-    )
 
 
 def _are_short(batch: ReadBatch) -> bool:
@@ -112,22 +94,6 @@ def _are_short(batch: ReadBatch) -> bool:
 def _only_blocked(archive: ArchiveOutcome) -> bool:
     statuses = {file.status for file in archive.files}
     return "blocked" in statuses and not statuses & {"lost", "salvaged"}
-
-
-def _shortage(archive: ArchiveOutcome, reads: int) -> str:
-    facts = (
-        f"Too few reads for archive {archive.id}. Reads: {reads:,} seen, {archive.reads:,} known to belong to it. "
-        f"Oligos: {archive.oligos_found:,} found, {archive.oligos_needed:,} of {archive.oligos:,} needed."
-    )
-    if archive.oligos_found >= archive.oligos_needed:
-        facts += " Some of those found are wrong, or a block has too few."
-    if archive.short_reads:
-        facts += f" Most reads cover only {archive.short_reads} of the payload's {archive.length} bases. {LONGER_READS}"
-        if archive.oligos_found < archive.oligos_needed / 10:
-            return facts
-    if archive.more_reads is None:
-        return f"{facts} The others seem lost from this sample, or too damaged: sequence another aliquot of the pool."
-    return f"{facts} About {archive.more_reads:,} more reads would do; give restore both runs together."
 
 
 def _unreadable(descriptor: Descriptor) -> str:

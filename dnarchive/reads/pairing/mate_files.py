@@ -46,9 +46,10 @@ def mate_files(heads: Sequence[FileHead], sample: Callable[[str], Records]) -> l
         alike = _named_alike(one.path, other.path)
         if _is_second(one, other, bool(alike)):
             one, other = other, one
-        firsts, seconds = named_reads(sample(one.path), FIRST), named_reads(sample(other.path), SECOND)
+        samples = sample(one.path), sample(other.path)
+        firsts, seconds = named_reads(samples[0], FIRST), named_reads(samples[1], SECOND)
         marked = UNMARKED != one.mark != other.mark != UNMARKED and one.style.sure_marks
-        vouched = marked or alike == "R" or (one.style.may_have_mates and other.style.may_have_mates)
+        vouched = marked or alike == "R" or (one.style.may_have_mates and _are_of_one_run(*samples))
         evidence = evidence_of_mates(firsts.followed_by(seconds)) if one.style.named and other.style.named else None
         by_order = False
         if not (evidence and evidence.pairs):
@@ -84,15 +85,15 @@ def unpaired_files(heads: Sequence[FileHead], pairs: Sequence[MateFiles]) -> Ite
             yield path, mate
 
 
-def missing_mate(path: str) -> str | None:
-    """The R2 file that lies beside an R1 file."""
-    return next((mate for mate in _mate_paths(path) if os.path.isfile(mate)), None)
-
-
 def _mate_paths(path: str) -> list[str]:
     start = path.rfind(os.sep) + 1
     marks = (found for found in _MATE_FILE.finditer(path, start) if found[1] and found[0].endswith("1"))
     return [f"{path[: found.end() - 1]}2{path[found.end() :]}" for found in marks]
+
+
+def _are_of_one_run(one: Records, other: Records) -> bool:
+    """By the accession or the instrument that their names start with."""
+    return len({re.split(rb"[.:]|L\dC", records.title(0))[0] for records in (one, other) if len(records)}) == 1
 
 
 def _is_second(one: FileHead, other: FileHead, alike: bool) -> bool:

@@ -32,6 +32,10 @@ def without_parents(chunks: Iterator[Records], run_has_duplex: bool) -> Iterator
 
 def _tagged(records: Records, tag: bytes) -> np.ndarray:
     """Whether each title holds `tag`."""
-    if b"x" not in records.text or tag not in records.text:  # the search for one letter is many times faster
+    if records.titles[0, 0] == 0:  # the text is the titles alone
+        is_worth_it = tag in records.text
+    else:  # it is the whole chunk, which is dear to search. A FASTQ file has the tag in every title, or in none.
+        is_worth_it = any(b"dx:i:" in records.title(read) for read in range(0, len(records), 1 + len(records) // 64))
+    if not is_worth_it:
         return np.zeros(len(records), bool)
     return np.array([records.text.find(tag, start, stop) >= 0 for start, stop in records.titles.tolist()], bool)

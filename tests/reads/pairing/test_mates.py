@@ -206,7 +206,7 @@ def test_runs_that_share_names_stay_single(name, pool_size, tmp_path):
     reads = [rng.choice([str, turned])(rng.choice(pool)) for _ in range(100)]
     titles = [name.format(1 + i % 50).replace("SRR1", f"SRR{1 + i // 50}") for i in range(100)]
     records = [record(title, read) for title, read in zip(titles, reads, strict=True)]
-    assert load(save(tmp_path, run_1=records[:50], run_2=records[50:])) == reads
+    assert heard(save(tmp_path, run_1=records[:50], run_2=records[50:])) == (reads, [])
     assert load(save(tmp_path, both=records) / "both") == reads
 
 

@@ -1,0 +1,113 @@
+"""Why an archive's reads fell short, and what would help. Reads that the user has come before any that cost money."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dnarchive.decode.pipeline.survey_floods import FloodSurvey
+from dnarchive.decode.state.archive_state import ArchiveState
+from dnarchive.decode.values.flood import FloodKind
+from dnarchive.jobs.outcome import SHORT_READS, ArchiveOutcome, bases_covered
+from dnarchive.reads.left_out import files_left_out
+from dnarchive.reads.source import Source
+
+FLOOD_REMEDIES: dict[FloodKind, str] = {
+    "adapter_dimers": "Size selection removes dimers from a library.",
+    "primer_dimers": "Size selection removes dimers from a library.",
+    "poly_g": "Ask the facility about the run's quality.",
+    "uncalled": "Ask the facility about the run's quality.",
+    "repeats": "A new library, made with fewer PCR cycles, may have fewer.",
+    "amplified": "A new library, made with fewer PCR cycles, may have fewer.",
+}
+MOST_DESCRIPTORS = 32  # in a pool; so many reads of them mean about one read of each oligo, or more
+LOW_ERRORS = 0.06  # at which a good share of single reads decode
+BROKEN_SPREAD = 0.15  # of a payload's length, between the quartiles of what reads cover. Short reads are all alike.
+
+
+class InputFaults(NamedTuple):
+    losses: Sequence[str]  # the warnings of reads that were given and not used
+    sources: Sequence[Source]
+
+    def unused_reads(self) -> str:
+        """Where the user has more reads, or nothing."""
+        if self.losses:
+            more = f" ({len(self.losses) - 1:,} more warnings are like it.)" if len(self.losses) > 1 else ""
+            return f"Part of the input could not be used. {self.losses[0]}{more} Mend that first, or get a whole copy."
+        if left_out := files_left_out(self.sources):
+            more = f" and {len(left_out) - 1:,} more" if len(left_out) > 1 else ""
+            return f"Part of the run seems to have been left out: {left_out[0]}{more}. Give restore all of it."
+        return ""
+
+    def longer_reads(self) -> str:
+        if any(len(source.parts) > 1 for source in self.sources):
+            return "Sequence with longer reads."
+        return "If the run has an R2 file or untrimmed reads, give those. If not, sequence with longer or paired reads."
+
+
+def shortage(archive: ArchiveOutcome, state: ArchiveState, floods: FloodSurvey, reads: int, faults: InputFaults) -> str:
+    """`reads` are all that were seen."""
+    facts = (
+        f"Too few reads for archive {archive.id}. Reads: {reads:,} seen, {archive.reads:,} known to belong to it. "
+        f"Oligos: {archive.oligos_found:,} found, {archive.oligos_needed:,} of {archive.oligos:,} needed."
+    )
+    if archive.oligos_found >= archive.oligos_needed:
+        facts += " Some of those found are wrong, or a block has too few."
+    hardly_any = archive.oligos_found < archive.oligos_needed / 10
+    covered = f"Most reads cover only {archive.short_reads} of the payload's {archive.length} bases."
+    if unused := faults.unused_reads():
+        if archive.short_reads or hardly_any or archive.more_reads is None:
+            return f"{facts} {covered} {unused}" if archive.short_reads else f"{facts} {unused}"
+        return f"{facts} {unused} The shortfall is about {archive.more_reads:,} reads."
+    if _are_broken(archive, state, floods):
+        return (
+            f"{facts} Most reads are pieces of oligos, as from broken strands or a kit that cuts them, such as Nextera "
+            "or a rapid kit. Restore cannot join pieces from the middle: keep these reads, and add those of a library "
+            "of whole molecules, made by PCR or ligation."
+        )
+    if archive.short_reads:
+        facts += f" {covered} {faults.longer_reads()}"
+        if hardly_any:
+            return facts
+    if hardly_any and _only_descriptors_decode(state):
+        return (
+            f"{facts} The descriptor's reads are many and clean, so the run seems deep enough, but the other reads do "
+            "not hold whole payloads. If they were merged, joined or trimmed, give restore the sequencer's own files."
+        )
+    if archive.more_reads is None:
+        return f"{facts} The others seem lost from this sample, or too damaged: sequence another aliquot of the pool."
+    with_flood = _with_flood(archive.more_reads, floods, reads)
+    return f"{facts} About {archive.more_reads:,} more reads would do; give restore both runs together.{with_flood}"
+
+
+def flood_advice(floods: FloodSurvey, reads: int) -> str:
+    worst = floods.floods[0]
+    return (
+        f"A flood took {min(floods.reads / reads, 1):.1%} of the run: {worst.reads:,} reads are {worst.description}. "
+        f"{FLOOD_REMEDIES[worst.kind]}"
+    )
+
+
+def _with_flood(more_reads: int, floods: FloodSurvey, reads: int) -> str:
+    """A library that is sequenced again gives the same share of flood."""
+    if not floods.floods:
+        return ""
+    needed = more_reads * reads / max(reads - floods.reads, 1)
+    step = 10 ** max(0, int(math.log10(needed)) - 1)
+    return f" If the flood keeps its share, order about {math.ceil(needed / step) * step:,} reads to get those."
+
+
+def _are_broken(archive: ArchiveOutcome, state: ArchiveState, floods: FloodSurvey) -> bool:
+    covered = bases_covered(floods.others, state)
+    if floods.weight * len(covered) <= archive.reads / 2 or len(covered) < 50:
+        return False
+    low, usual, high = np.quantile(covered, [0.25, 0.5, 0.75])
+    return bool(usual < SHORT_READS * archive.length and high - low > BROKEN_SPREAD * archive.length)
+
+
+def _only_descriptors_decode(state: ArchiveState) -> bool:
+    counts = np.array(list(state.errors.descriptors.reads.values()))
+    descriptor_reads = np.minimum(counts, 4 * np.median(counts)).sum() if len(counts) > 2 else 0
+    many = descriptor_reads >= max(MOST_DESCRIPTORS, state.oligos.reads.sum())
+    return bool(many and sum(state.errors.rates()) < LOW_ERRORS)
