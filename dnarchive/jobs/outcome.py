@@ -50,7 +50,7 @@ class ArchiveOutcome:
     files: tuple[FileOutcome, ...]  # empty if the manifest is lost
     stored_bytes: int | None  # the files after compression; None if the manifest is lost
     reads: int  # that belong to it, floods aside
-    depth: float  # those reads ÷ its oligos
+    depth: float  # the payloads in those reads ÷ its oligos
     oligos: int  # descriptors aside
     oligos_needed: int
     oligos_found: int
@@ -94,7 +94,8 @@ def archive_outcome(
     margin = min(block.spare / block.oligos for block in blocks)
     own_reads, more = reads.assigned_to(descriptor) - floods.assigned[descriptor], None
     reads_seen = max(reads.total - floods.reads, own_reads)
-    if not archive.complete and not _is_exhausted(archive, found, own_reads, reads_seen):
+    payloads = max(own_reads, archive.payloads_read * own_reads // max(1, reads.assigned_to(descriptor)))
+    if not archive.complete and not _is_exhausted(archive, found, payloads, reads_seen - own_reads + payloads):
         more = further_reads(descriptor, archive.errors.rates(), found, reads_seen)
     depths = np.clip(archive.oligos.reads[archive.oligos.confidence > 0], 1, COVERAGE_BINS - 1)
     return ArchiveOutcome(
@@ -104,7 +105,7 @@ def archive_outcome(
         files=extraction.files,
         stored_bytes=_stored_bytes(archive) if extraction.manifest_read else None,
         reads=own_reads,
-        depth=own_reads / descriptor.oligos,
+        depth=payloads / descriptor.oligos,
         oligos=descriptor.oligos,
         oligos_needed=descriptor.data_oligos,
         oligos_found=found,

@@ -15,6 +15,7 @@ from dnarchive.jobs.outcome import ArchiveOutcome, RestoreResult, Verdict
 from dnarchive.reads.batch import ReadBatch
 
 SHORT_READ = 100  # bases: a primer and the part of a descriptor that must be read
+USUAL_READ = 200  # bases; a longer read has more chances to resemble a tag
 FEW_READS = 10_000  # among more reads of a pool than this, a descriptor would have shown
 HARDLY_ANY = 100  # reads
 
@@ -65,12 +66,13 @@ def _without_descriptor(run: RunState, floods: FloodSurvey, faults: InputFaults)
     total, flooded = run.reads.total, bool(floods.floods)
     reads = max(0, total - floods.reads)
     sample = floods.others if flooded or not total else run.reads.first_batch()
-    clear_tags = run.finder.clear_tags
+    clear_tags, chances = run.finder.clear_tags, max(reads, run.reads.bases_kept / USUAL_READ)
     if flooded:
         clear_tags = round(floods.weight * np.count_nonzero(spot_tags(sample).edits < CLEAR_TAG))
+        chances = reads
     advice = f" {flood_advice(floods, total)}" if flooded else ""
     unused = faults.unused_reads()
-    if (0 < reads <= FEW_READS and shows_primers(sample, run.primers)) or clear_tags > reads / FEW_READS:
+    if (0 < reads <= FEW_READS and shows_primers(sample, run.primers)) or clear_tags > chances / FEW_READS:
         usual = faults.longer_reads() if _are_short(sample) else "Sequence deeper, and give restore all the reads."
         seen = f"{reads:,} seen beside the flood" if flooded else f"{reads:,} seen"
         return "too_few_reads", (

@@ -6,14 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from dnarchive.bases import UNKNOWN, reverse_complement
-from dnarchive.codes.windows import BOUNDED, OPEN, Windows
+from dnarchive.codes.edit_distance import best_match
+from dnarchive.codes.windows import BOUNDED, OPEN, Span, Windows
 from dnarchive.decode.find_archives.tags import TagHits
 from dnarchive.decode.values.located import MARGIN
+from dnarchive.decode.values.used_bases import ROOM, unmarked
 from dnarchive.format.descriptor import BODY, TAG_LENGTH, Descriptor
 from dnarchive.format.profile import LENGTHS
 from dnarchive.reads.batch import ReadBatch
 
-_CONTEXT = 120  # bases kept beyond the longest payload, to learn flanks from
+_CONTEXT = LENGTHS[-1] + 120  # bases kept on each side of the longest payload, to learn flanks and neighbours from
+_END_PROBE = 32  # bases that find a payload's end
 
 
 class TaggedRead(NamedTuple):
@@ -25,6 +28,21 @@ class TaggedRead(NamedTuple):
     edits: int
     body_start: int
     read_id: int
+    skipped: int  # bases of the whole read, turned alike, that come before `read`
+    size: int  # of the whole read
+
+    def has_room_beside(self, length: int) -> bool:
+        """Whether the whole read may hold a further payload of this length."""
+        start = self.skipped + self.body_start - TAG_LENGTH
+        return max(start, self.size - start - length) >= ROOM * length
+
+    def place_of(self, payload: np.ndarray) -> Span:
+        """Where the descriptor's `payload` lies in the whole read, as that came."""
+        start = max(0, self.body_start - TAG_LENGTH)
+        edits, size = best_match(payload[-_END_PROBE:], self.read[start : start + len(payload) + MARGIN])
+        start += self.skipped
+        end = min(self.size, start + (size if edits <= _END_PROBE // 4 else len(payload)))
+        return (self.size - end, self.size - start) if self.reverse else (start, end)
 
 
 class TaggedBatch(NamedTuple):
@@ -38,12 +56,9 @@ class TaggedBatch(NamedTuple):
         place, edits, tag, strand, end = (int(column[hit]) for column in self.hits)
         read = self.reads[place]
         start, stop = max(0, end - TAG_LENGTH - _CONTEXT), end + LENGTHS[-1] + _CONTEXT
-        kept = (
-            reverse_complement(read[max(0, len(read) - stop) : len(read) - start])
-            if strand
-            else read[start:stop].copy()
-        )
-        return TaggedRead(kept, bool(strand), tag, edits, end - start, self.first_id + place)
+        kept = unmarked(read[max(0, len(read) - stop) : len(read) - start] if strand else read[start:stop])
+        kept = reverse_complement(kept) if strand else kept
+        return TaggedRead(kept, bool(strand), tag, edits, end - start, self.first_id + place, start, len(read))
 
 
 @dataclass

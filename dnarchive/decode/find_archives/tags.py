@@ -13,11 +13,13 @@ from dnarchive.reads.batch import ReadBatch
 
 CLEAR_TAG = 4  # edits; about one foreign read in a thousand comes so close
 FAINT_TAG = 6  # about one in ten does, but it takes this to see most tags at 24% errors
+SEGMENT = 256  # a read of twice as many bases or more is searched in segments, each for its best hit
+_OVERLAP = TAG_LENGTH + FAINT_TAG
 _MASKS = np.stack([pattern_masks(tag) for tag in TAGS], axis=1).astype(np.uint32)
 
 
 class TagHits(NamedTuple):
-    """The reads of a batch that come close to a tag."""
+    """The places in a batch's reads that come close to a tag."""
 
     read: np.ndarray
     edits: np.ndarray
@@ -27,25 +29,40 @@ class TagHits(NamedTuple):
 
 
 def spot_tags(batch: ReadBatch) -> TagHits:
-    details = _spot(batch.symbols, batch.offsets, _MASKS)
-    reads = np.flatnonzero(details[:, 0] <= FAINT_TAG)
-    return TagHits(reads, *details[reads].T)
+    sizes = np.diff(batch.offsets)
+    counts = np.maximum(sizes // SEGMENT, 1)
+    read = np.repeat(np.arange(len(batch)), counts)
+    number, size, count = np.arange(len(read)) - (np.cumsum(counts) - counts)[read], sizes[read], counts[read]
+    starts, stops = np.maximum(number * size // count - _OVERLAP, 0), (number + 1) * size // count
+    edits, tag, strand, end = _spot(batch.symbols, batch.offsets[read] + starts, batch.offsets[read] + stops, _MASKS).T
+    hits = TagHits(read, edits, tag, strand, end + np.where(strand, size - stops, starts))
+    kept = (edits <= FAINT_TAG) & ~_seen_better(hits)
+    return TagHits(*(column[kept] for column in hits))
+
+
+def _seen_better(hits: TagHits) -> np.ndarray:
+    """Where two segments overlap, both may show one tag."""
+    same = (np.diff(hits.read) == 0) & (np.diff(hits.strand) == 0) & (np.abs(np.diff(hits.end)) < TAG_LENGTH)
+    worse = np.zeros(len(hits.read), np.bool_)
+    worse[1:] = same & (np.diff(hits.edits) >= 0)
+    worse[:-1] |= same & (np.diff(hits.edits) < 0)
+    return worse
 
 
 @kernel
-def _spot(symbols: np.ndarray, offsets: np.ndarray, masks: np.ndarray) -> np.ndarray:
+def _spot(symbols: np.ndarray, starts: np.ndarray, stops: np.ndarray, masks: np.ndarray) -> np.ndarray:
     """Myers' search for every tag on both strands at once: lane t is tag t, and lane 8 + t its other strand.
 
-    Gives the edits, tag, strand and end of each read's best hit.
+    Gives the edits, tag, strand and end of each segment's best hit.
     """
-    details = np.empty((len(offsets) - 1, 4), np.int32)
+    details = np.empty((len(starts), 4), np.int32)
     both = np.zeros((64, 16), np.uint32)
     for forward in range(8):
         for backward in range(8):
             both[8 * forward + backward, :8] = masks[forward]
             both[8 * forward + backward, 8:] = masks[backward ^ 3 if backward < UNKNOWN else backward]
     for number in range(len(details)):
-        read = symbols[offsets[number] : offsets[number + 1]]
+        read = symbols[starts[number] : stops[number]]
         up, down, edits, best = splat_words(0xFFFFFFFF), splat_words(0), splat_words(TAG_LENGTH), splat_words(1 << 30)
         for j in range(len(read)):
             match = load_words(both, 8 * (read[j] & BASE_MASK) + (read[len(read) - 1 - j] & BASE_MASK))

@@ -7,14 +7,13 @@ import numpy as np
 from dnarchive.bases import BASE_MASK, COMPLEMENT, UNKNOWN, reverse_complement, to_codes
 from dnarchive.codes.edit_distance import pattern_masks, search_step
 from dnarchive.codes.windows import BOUNDED, EXACT, OPEN
-from dnarchive.decode.locate_payloads.cutting import MIN_BASES, Geometry, WindowBuffers, cut, cut_mates, flip, gap_in
+from dnarchive.decode.locate_payloads.cutting import Geometry, WindowBuffers, cut, cut_mates, flip, gap_in
 from dnarchive.decode.values.located import MARGIN, SURE_STRAND
 from dnarchive.decode.values.read_model import Layout
 from dnarchive.jit import bare_kernel, i64, inline, u64
 
 _PARTNER_SLACK = 2  # further edits allowed to a flank that lies where the first one says it should
 _CLEAR_FLANK = 2  # a flank with this few edits counts even inside what seemed a payload
-_MOST_FLANKS = 400  # tried in one read, which bounds the time that a very long one can take
 _NONE = 99
 
 
@@ -59,11 +58,7 @@ def cut_by_flanks(
         count += _whole_payload(whole, flanks, geometry, out, count)
         if count == first:
             _score_flanks(whole, flanks.sizes, flanks.masks, scores)
-            for _ in range(2 + min(len(whole) // MIN_BASES, _MOST_FLANKS)):
-                made = _next_payload(whole, flanks.limits, geometry, scores, out, count)
-                if made < 0:
-                    break
-                count += made
+            count = _all_payloads(whole, flanks.limits, geometry, scores, out, count)
         for at in range(first, count):
             out.read[at] = number
     return count
@@ -145,36 +140,60 @@ def _score_flanks(read: np.ndarray, sizes: np.ndarray, masks: np.ndarray, scores
 @bare_kernel
 def _best_flank(scores: np.ndarray, low: int, high: int, near: int, limit: int) -> tuple[int, int]:
     """The place from `low` up to `high` with the fewest edits, at most `limit`, and nearest to `near`; else -1."""
-    stretch = scores[max(low, 0) : max(high, 0)]
-    least = np.int8(_NONE)
-    for j in range(len(stretch)):
-        least = min(least, stretch[j])
-    place = -1
+    least, place = _least(scores[max(low, 0) : max(high, 0)]), -1
     if least <= limit:
         for j in range(max(low, 0), high):
             if scores[j] == least and (place < 0 or abs(j - near) < abs(place - near)):
                 place = j
-    return place, i64(least)
+    return place, least
+
+
+@inline
+def _least(scores: np.ndarray) -> int:
+    least = np.int8(_NONE)
+    for j in range(len(scores)):
+        least = min(least, scores[j])
+    return i64(least)
 
 
 @bare_kernel
-def _next_payload(
-    read: np.ndarray, limits: np.ndarray, geometry: Geometry, scores: np.ndarray, out: WindowBuffers, at: int
+def _all_payloads(
+    read: np.ndarray, limits: np.ndarray, geometry: Geometry, scores: np.ndarray, out: WindowBuffers, count: int
 ) -> int:
-    """Cut out the payload beside the best flank left, and strike its flanks from `scores`. -1 if none is left."""
-    expected, slack = geometry.expected, geometry.slack
-    size = len(read)
-    side = strand = place = edits = spare = -1
-    for a_side in range(2):
-        for a_strand in range(2):
-            limit = limits[a_strand ^ a_side]
-            found, least = _best_flank(scores[a_side, a_strand], 0, size + 1, size * a_side, limit)
-            if found >= 0 and limit - least > spare:
-                side, strand, place, edits, spare = a_side, a_strand, found, least, limit - least
-    if place < 0:
-        return -1
+    """Take the flanks from the clearest down, in one sweep for each number of edits. Gives the new count of windows."""
+    size, gap = len(read), gap_in(read)
+    while True:
+        side = strand = edits = spare = -1
+        for a_side in range(2):
+            for a_strand in range(2):
+                limit, least = limits[a_strand ^ a_side], _least(scores[a_side, a_strand, : size + 1])
+                if limit - least > spare:
+                    side, strand, edits, spare = a_side, a_strand, least, limit - least
+        if spare < 0:
+            return count
+        row = scores[side, strand]
+        for j in range(size + 1):
+            place = size - j if side else j
+            if row[u64(place)] == edits:
+                count += _payload_beside(read, gap, (side, strand, place), limits, geometry, scores, out, count)
+                row[place] = _NONE
 
-    way, gap = 1 - 2 * side, gap_in(read)
+
+@bare_kernel
+def _payload_beside(
+    read: np.ndarray,
+    gap: int,
+    flank: tuple[int, int, int],
+    limits: np.ndarray,
+    geometry: Geometry,
+    scores: np.ndarray,
+    out: WindowBuffers,
+    at: int,
+) -> int:
+    """Cut out the payload beside `flank`, which is an index of `scores`, and strike its flanks from them."""
+    expected, slack = geometry.expected, geometry.slack
+    side, strand, place = flank
+    size, edits, way = len(read), i64(scores[side, strand, place]), 1 - 2 * side
     aim, others, limit = place + way * expected, scores[1 - side, strand], limits[strand ^ side ^ 1]
     low, high = (aim - slack, min(aim + slack, size) + 1) if gap < 0 else ((0, gap) if side else (gap, size + 1))
     other, other_edits = _best_flank(others, low, high, aim, limit + _PARTNER_SLACK * (gap < 0))

@@ -10,6 +10,7 @@ from dnarchive.decode.values.located import MARGIN
 from dnarchive.jit import bare_kernel, i64, inline, u64
 
 MIN_BASES = 30  # a shorter piece of a payload cannot be told from chance
+LONGEST_PAIR = 2000  # bases in two mates; in a longer read, a gap is no more than an unknown base
 
 
 EdgeKinds = tuple[int, int]  # EXACT, BOUNDED or OPEN, for a payload's start and its end
@@ -33,6 +34,7 @@ class WindowBuffers(NamedTuple):
     edges: np.ndarray
     read: np.ndarray
     strand_score: np.ndarray
+    places: np.ndarray
 
     @staticmethod
     def empty(room: int, length: int) -> "WindowBuffers":
@@ -42,6 +44,7 @@ class WindowBuffers(NamedTuple):
             edges=np.empty((room, 2), np.uint8),
             read=np.empty(room, np.int64),
             strand_score=np.empty(room, np.int8),
+            places=np.empty((room, 2), np.int32),
         )
 
 
@@ -71,6 +74,7 @@ def cut(read: np.ndarray, seen: Span, span: Span, kinds: EdgeKinds, reverse: boo
             target[j] = source[j]
         out.spans[at, 0], out.spans[at, 1] = start + shift, end + shift
     out.edges[at, i64(reverse)], out.edges[at, 1 - i64(reverse)] = kinds
+    out.places[at, 0], out.places[at, 1] = max(start, seen[0]), min(end, seen[1])
     return 1
 
 
@@ -79,7 +83,7 @@ def gap_in(read: np.ndarray) -> int:
     gaps = 0
     for j in range(len(read)):
         gaps += read[j] & BASE_MASK == GAP
-    if gaps:
+    if gaps and len(read) <= LONGEST_PAIR:
         for j in range(len(read)):
             if read[j] & BASE_MASK == GAP:
                 return j
@@ -98,7 +102,7 @@ def cut_mates(
     if gap - start < expected and end > gap:
         for back in range(1, min(end - gap, expected - (gap - start) + 1)):
             row[stop - back] = read[end - back]
-        out.edges[at, 1] = max(kinds[1], BOUNDED)
+        out.edges[at, 1], out.places[at, 1] = max(kinds[1], BOUNDED), end
     return 1
 
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,27 +27,54 @@ _WORD = 10  # bases that reads must share to show where a spacer ends
 WRONG_STRAND = 0.1  # flanks that mislead more often than this are not asked for the strand
 MOST_LAYOUTS = 3
 FEWEST_READS = 4  # for a layout after the first
+NEIGHBOUR = 0.9  # an overhang this long, as a share of a payload, may hold another
+# Payloads lie back to back if such overhangs without a flank are this share of all. Errors hide some flanks.
+BACK_TO_BACK, BACK_TO_BACK_AMID_FLANKS = 0.05, 0.15
 _DRIFT = 3  # bases by which insertions may push a flank's end outwards
 _UNCODED = InnerCode.over(np.full(2 * FLANK_LENGTHS[0], FREE, np.int8), [])
 _CONSENSUS_NOISE = Noise(0.04, 0.03, 0.04)
 
 
-def learn_layouts(reads: Sequence[Overhangs], primers: Sequence[str]) -> tuple[Layout, ...]:
+def learn_layouts(reads: Sequence[Overhangs], primers: Sequence[str], length: int) -> tuple[Layout, ...]:
     """The commonest layout, then those of the reads that it leaves. `primers` are likely, as they are ordered."""
     known = [reverse_complement(to_codes(primer))[:LONGEST_FLANK] for primer in primers]
     known = [flank for flank in known if len(flank) >= FLANK_LENGTHS[-1]]
     layouts: list[Layout] = []
+    overhangs = [beyond for read in reads for beyond in (read.left, read.right) if beyond is not None]
+    unflanked = [beyond for beyond in overhangs if len(beyond) >= NEIGHBOUR * length]
     while not layouts or (len(layouts) < MOST_LAYOUTS and len(reads) >= FEWEST_READS):
         left, right = _flank([read.left for read in reads], known), _flank([read.right for read in reads], known)
-        lead = _usual_length([read.right if read.reverse else read.left for read in reads])
-        trail = _usual_length([read.left if read.reverse else read.right for read in reads])
+        lead = _usual_end([read.right if read.reverse else read.left for read in reads], left, right, length)
+        trail = _usual_end([read.left if read.reverse else read.right for read in reads], right, left, length)
         layouts.append(
             Layout(
                 to_letters(reverse_complement(left)), to_letters(right), lead, trail, _tells_strand(left, right, reads)
             )
         )
         reads = [read for read in reads if not _shows(read.left, left) and not _shows(read.right, right)]
-    return tuple(dict.fromkeys(layouts))
+        unflanked = [beyond for beyond in unflanked if not _shows(beyond, left) and not _shows(beyond, right)]
+    share = BACK_TO_BACK_AMID_FLANKS if layouts[0].left or layouts[0].right else BACK_TO_BACK
+    back_to_back = len(unflanked) >= max(2, share * len(overhangs))
+    return tuple(replace(layout, back_to_back=back_to_back) for layout in dict.fromkeys(layouts))
+
+
+def _usual_end(beyond: Sequence[np.ndarray | None], flank: np.ndarray, other: np.ndarray, length: int) -> int:
+    """The usual length of the overhangs that hold no further payload. If all do hold one, that of `flank`."""
+    seen = [bases for bases in beyond if bases is not None]
+    ends = [bases for bases in seen if not _holds_payload(bases, (flank, other), length)]
+    return _usual_length(ends) if ends or not seen else len(flank)
+
+
+def _holds_payload(beyond: np.ndarray, flanks: tuple[np.ndarray, np.ndarray], length: int) -> bool:
+    """Whether a long overhang starts with no flank, or has one that faces away with room for a payload behind it."""
+    if len(beyond) < NEIGHBOUR * length:
+        return False
+    before = beyond[: len(beyond) - int(NEIGHBOUR * length)]
+    return not any(_shows(beyond, flank) for flank in flanks) or any(
+        best_match(reverse_complement(flank), before)[0] < most_edits(int(np.count_nonzero(flank != UNKNOWN)))
+        for flank in flanks
+        if len(flank)
+    )
 
 
 def _tells_strand(left: np.ndarray, right: np.ndarray, reads: Sequence[Overhangs]) -> bool:

@@ -1,42 +1,101 @@
 """From a batch of reads to windows. What a read does not cover stays unknown in its window."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from dnarchive.codes.windows import BOUNDED, Windows
+from dnarchive.decode.locate_payloads.anchors import find_anchors
 from dnarchive.decode.locate_payloads.by_ends import cut_by_ends
 from dnarchive.decode.locate_payloads.by_flanks import FlankPatterns, cut_by_flanks
+from dnarchive.decode.locate_payloads.by_neighbours import Tiling, cut_by_neighbours
+from dnarchive.decode.locate_payloads.concatemers import distinct_windows, find_concatemers, unused_windows
 from dnarchive.decode.locate_payloads.cutting import MIN_BASES, Geometry, WindowBuffers
 from dnarchive.decode.values.located import MARGIN, Located
-from dnarchive.decode.values.read_model import ReadModel
+from dnarchive.decode.values.oligo_table import OligoTable
+from dnarchive.decode.values.read_model import Layout, ReadModel
+from dnarchive.decode.values.used_bases import unmarked
 from dnarchive.reads.batch import ReadBatch
 
 
-def locate(batch: ReadBatch, model: ReadModel) -> Located:
+def locate(batch: ReadBatch, model: ReadModel, oligos: OligoTable | None = None) -> Located:
+    """The payloads that are not used yet. The decoded `oligos` help to place those that lie back to back."""
+    is_concatemer, is_marked = find_concatemers(batch, model)
+    singles = np.flatnonzero(~is_concatemer & (np.diff(batch.offsets) >= MIN_BASES))
+    parts = _in_single_reads(batch, singles, model)
+    if is_concatemer.any():
+        whole = ReadBatch(unmarked(batch.symbols), batch.offsets) if is_marked else batch
+        located = _in_concatemers(whole, np.flatnonzero(is_concatemer), model, oligos)
+        parts.append(unused_windows(located, batch) if is_marked else located)
+    return Located.joined([part for part in parts if len(part)] or parts[:1])
+
+
+def _in_single_reads(batch: ReadBatch, reads: np.ndarray, model: ReadModel) -> list[Located]:
     """Try each layout's flanks, and then each layout's distances from the read's ends."""
-    layouts, length, noise = model.layouts, model.descriptor.length, model.noise
+    attempts = [(_by_flanks, one) for one in model.layouts if one.left or one.right]
+    parts = []
+    for place, layout in attempts + [(_by_ends, one) for one in model.layouts]:
+        parts.append(place(batch, reads, model, layout))
+        reads = _unplaced(batch, reads, parts[-1:])
+    return parts
+
+
+def _in_concatemers(batch: ReadBatch, reads: np.ndarray, model: ReadModel, oligos: OligoTable | None) -> Located:
+    """The payloads of one read may differ in their layouts, so every way is tried on the whole of it."""
+    parts = [_by_flanks(batch, reads, model, one) for one in model.layouts if one.left or one.right]
+    if model.layouts[0].back_to_back and oligos is not None:
+        parts.insert(0, _by_neighbours(batch, reads, model, oligos))
+    for layout in model.layouts:
+        parts.append(_by_ends(batch, _unplaced(batch, reads, parts), model, layout))
+    located = distinct_windows(Located.joined(parts))
+    return replace(located, in_concatemer=np.ones(len(located), np.bool_))
+
+
+def _unplaced(batch: ReadBatch, reads: np.ndarray, parts: list[Located]) -> np.ndarray:
+    placed = np.zeros(len(batch), np.bool_)
+    for part in parts:
+        placed[part.read] = True
+    return reads[~placed[reads]]
+
+
+def _by_flanks(batch: ReadBatch, reads: np.ndarray, model: ReadModel, layout: Layout) -> Located:
+    sizes = np.diff(batch.offsets)[reads]
+    out, scores = _room_for(sizes, model), np.empty((2, 2, sizes.max(initial=0) + 1), np.int8)
+    flanks, geometry = FlankPatterns.of(layout), _geometry(model, layout)
+    count = cut_by_flanks(batch.symbols, batch.offsets, reads, flanks, geometry, scores, out)
+    return _located(out, count, layout, flanked=True)
+
+
+def _by_ends(batch: ReadBatch, reads: np.ndarray, model: ReadModel, layout: Layout) -> Located:
+    out = WindowBuffers.empty(2 * len(reads), model.descriptor.length)
+    count = cut_by_ends(batch.symbols, batch.offsets, reads, _geometry(model, layout), out)
+    return _located(out, count, layout, flanked=False)
+
+
+def _by_neighbours(batch: ReadBatch, reads: np.ndarray, model: ReadModel, oligos: OligoTable) -> Located:
+    length, anchors = model.descriptor.length, find_anchors(batch, reads, oligos)
+    out, geometry = _room_for(np.diff(batch.offsets)[reads], model), _geometry(model, model.layouts[0])
+    tiling = Tiling.of(length, model.noise.read_length(length), anchors)
+    count = cut_by_neighbours(batch.symbols, batch.offsets, reads, anchors, tiling, geometry, out)
+    return _located(out, count, Layout(), flanked=False)
+
+
+def _geometry(model: ReadModel, layout: Layout) -> Geometry:
+    length, noise = model.descriptor.length, model.noise
     expected = round(noise.read_length(length))
     slack = max(1, min(round(4 * noise.length_spread(length)) + 4, length + 2 * MARGIN - 4 - expected))
-    sizes = np.diff(batch.offsets)
-    unplaced = np.flatnonzero(sizes >= MIN_BASES)
-    attempts = [(True, one) for one in layouts if one.left or one.right] + [(False, one) for one in layouts]
-    parts: list[Located] = []
-    for flanked, layout in attempts:
-        geometry = Geometry(expected, slack, layout.lead, layout.trail, not (layout.left and layout.right))
-        out = WindowBuffers.empty(int((2 + sizes[unplaced] // MIN_BASES * flanked).sum()), length)
-        if flanked:
-            scores = np.empty((2, 2, sizes.max(initial=0) + 1), np.int8)
-            count = cut_by_flanks(
-                batch.symbols, batch.offsets, unplaced, FlankPatterns.of(layout), geometry, scores, out
-            )
-        else:
-            count = cut_by_ends(batch.symbols, batch.offsets, unplaced, geometry, out)
-        rows, spans, edges, read, strand_score = (column[:count] for column in out)
-        if "N" in layout.left + layout.right:  # an insertion or deletion in a spacer goes unseen
-            np.maximum(edges, BOUNDED, out=edges)
-        strand_score *= layout.tells_strand
-        if count or not parts:
-            parts.append(Located(Windows(rows, spans, edges), read, strand_score, np.full(count, flanked)))
-        placed = np.zeros(len(batch), np.bool_)
-        placed[read] = True
-        unplaced = unplaced[~placed[unplaced]]
-    return Located.joined(parts)
+    return Geometry(expected, slack, layout.lead, layout.trail, not (layout.left and layout.right))
+
+
+def _room_for(sizes: np.ndarray, model: ReadModel) -> WindowBuffers:
+    return WindowBuffers.empty(int((2 + sizes // MIN_BASES).sum()), model.descriptor.length)
+
+
+def _located(out: WindowBuffers, count: int, layout: Layout, flanked: bool) -> Located:
+    rows, spans, edges, read, strand_score, places = (column[:count] for column in out)
+    if "N" in layout.left + layout.right:  # an insertion or deletion in a spacer goes unseen
+        np.maximum(edges, BOUNDED, out=edges)
+    strand_score *= layout.tells_strand
+    return Located(
+        Windows(rows, spans, edges), read, strand_score, np.full(count, flanked), places, np.zeros(count, np.bool_)
+    )

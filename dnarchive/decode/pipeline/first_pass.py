@@ -11,7 +11,7 @@ from dnarchive.decode.find_archives.tags import spot_tags
 from dnarchive.decode.locate_payloads.locate import locate
 from dnarchive.decode.runner_protocol import Runner
 from dnarchive.decode.state.batch_result import BatchResult
-from dnarchive.decode.state.read_fates import Fates
+from dnarchive.decode.state.read_fates import Fates, left_pending
 from dnarchive.decode.state.run_state import RunState
 from dnarchive.decode.values.oligo_table import OligoTable
 from dnarchive.decode.values.read_model import ReadModel
@@ -36,12 +36,11 @@ def decode_batch(batch: NewBatch, archives: Sequence[tuple[ReadModel, OligoTable
     reads, fates = batch.reads, Fates.all_pending(len(batch.reads))
     decoded, assigned = {}, {}
     for model, oligos in archives:
-        located = locate(reads, model)
+        located = locate(reads, model, oligos)
         decoded[model.descriptor] = decode_alone(located, model, oligos)
-        after = fates.after_decoding(located, decoded[model.descriptor].assigned)
-        assigned[model.descriptor] = after.assigned - fates.assigned
-        pending = after.pending_places
-        reads, fates = reads.take(pending), after.take(pending)
+        reads, fates, assigned[model.descriptor] = left_pending(
+            reads, fates, located, decoded[model.descriptor].assigned, model.descriptor.length
+        )
     return BatchResult(len(batch.reads), decoded, assigned, reads, fates, spot_tags(reads), batch.digest)
 
 

@@ -11,6 +11,7 @@ from dnarchive.progress import SILENT, Progress
 
 WINDOWS_PER_OLIGO = 6  # grouped at once, which sets the peak memory for noisy reads
 LEAST_WINDOWS = 1_500_000
+LEAST_GAIN = 1.02  # in payloads matched, for reads of payloads back to back to get a further turn
 
 
 class Cost(IntEnum):
@@ -45,9 +46,20 @@ def schedule_turns(batches: Iterable[TaggedBatch], run: RunState, eager: bool, p
                 not_before = int(run.reads.total * (1.25 if eager else 2))
 
     archives = run.commonest_first()
+    for archive in archives:
+        yield from _turns_to_anchor(archive, progress)
     if len(archives) == 1:
         yield Turn(archives[0], Cost.DEAR, progress)
     else:
         # Every archive takes its easy reads away before any spends much on what is left.
         yield from (Turn(archive, Cost.CHEAP, progress) for archive in archives)
         yield from (Turn(archive, Cost.DEAR, progress) for archive in archives if not archive.complete)
+
+
+def _turns_to_anchor(archive: ArchiveState, progress: Progress) -> Iterator[Turn]:
+    """Where payloads lie back to back, the oligos that one turn decodes place their neighbours in the next."""
+    for cost in Cost.CHEAP, Cost.MODERATE:
+        before = -1
+        while archive.layouts[0].back_to_back and archive.payloads_read > LEAST_GAIN * before:
+            before = archive.payloads_read
+            yield Turn(archive, cost, progress)

@@ -29,7 +29,7 @@ def locate_and_decode_singles(reads: ReadTracker, turn: Turn, runner: Runner) ->
 
     def work(job: tuple[PendingBatch, ReadModel]) -> tuple[Located, Decoded]:
         batch, model = job
-        located = locate(batch.reads, model)
+        located = locate(batch.reads, model, turn.archive.oligos)
         return replace(located, read=batch.ids[located.read]), decode_alone(located, model, turn.archive.oligos)
 
     turn.progress.stage("Finding payloads", reads.pending, "reads")

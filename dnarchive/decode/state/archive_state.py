@@ -25,7 +25,8 @@ class ArchiveState:
         self.descriptor = descriptor
         self.oligos = OligoTable.empty(descriptor)
         self.errors = ErrorEstimate()
-        self._layout = LayoutEstimate(primers)
+        self._layout = LayoutEstimate(primers, descriptor.length)
+        self._descriptor_payloads = 0
         self.bases_read: float | None = None  # of a payload, by the usual read that did not decode at once
         self._only, self._fixed_model = only, fixed_model
         self._repaired: Repaired | None = None
@@ -39,12 +40,18 @@ class ArchiveState:
     def layouts(self) -> tuple[Layout, ...]:
         return self._layout.layouts
 
+    @property
+    def payloads_read(self) -> int:
+        """Those that are matched to an oligo. A concatemer holds many."""
+        return int(self.oligos.reads.sum()) + self._descriptor_payloads
+
     def model(self) -> ReadModel:
         return self._fixed_model or ReadModel(
             self.descriptor, self.layouts, self.errors.noise(), self.errors.sample_size
         )
 
     def add_descriptor_reads(self, oligo: DescriptorOligo) -> None:
+        self._descriptor_payloads += len(oligo.reads)
         if not self._fixed_model:
             self.errors.add_descriptor_reads(oligo)
             self._layout.add_descriptor_reads(oligo)

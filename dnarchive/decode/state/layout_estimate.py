@@ -17,9 +17,9 @@ FAR_END_BATCHES, FAR_END_PAYLOADS = 20, 12  # bound the search for the far flank
 
 
 class LayoutEstimate:
-    def __init__(self, primers: Sequence[str]) -> None:
+    def __init__(self, primers: Sequence[str], length: int) -> None:
         self.layouts: tuple[Layout, ...] = (Layout(),)  # the commonest first
-        self._primers = primers
+        self._primers, self._length = primers, length
         self._overhangs: list[Overhangs] = []
         self._payloads: dict[bytes, np.ndarray] = {}  # of the descriptor
         self._reads = self._learnt_from = 0
@@ -27,9 +27,8 @@ class LayoutEstimate:
     def add_descriptor_reads(self, oligo: DescriptorOligo) -> None:
         self._reads += len(oligo.reads)
         self._payloads[oligo.payload.tobytes()] = oligo.payload
-        self._overhangs += [
-            overhangs_of(one.read, one.reverse, oligo.payload) for one in oligo.reads[:OVERHANGS_AN_OLIGO]
-        ]
+        reads = islice({one.read_id: one for one in oligo.reads}.values(), OVERHANGS_AN_OLIGO)  # repeats count once
+        self._overhangs += [overhangs_of(one.read, one.reverse, oligo.payload) for one in reads]
         del self._overhangs[KEPT_OVERHANGS // 2 : -KEPT_OVERHANGS // 2]
 
     def learn_if_doubled(self) -> None:
@@ -44,7 +43,7 @@ class LayoutEstimate:
             self._learn()
 
     def _learn(self) -> None:
-        self.layouts, self._learnt_from = learn_layouts(self._overhangs, self._primers), self._reads
+        self.layouts, self._learnt_from = learn_layouts(self._overhangs, self._primers, self._length), self._reads
 
     def _far_ends(self) -> int:
         return sum(one.right is not None for one in self._overhangs)

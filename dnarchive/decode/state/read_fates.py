@@ -10,6 +10,7 @@ import numpy as np
 
 from dnarchive.decode.state.read_store import ReadStore
 from dnarchive.decode.values.located import Located
+from dnarchive.decode.values.used_bases import has_room, mark_used, shortened
 from dnarchive.format.descriptor import Descriptor
 from dnarchive.reads.batch import ReadBatch
 
@@ -56,12 +57,40 @@ class Fates:
         return Fates(flags)
 
     def after_decoding(self, located: Located, assigned: np.ndarray) -> "Fates":
-        """`assigned` tells which windows are of a trusted oligo. A read stays pending for its other payloads."""
+        """`assigned` tells which windows are of a trusted oligo. A read stays pending for its other flanked ones."""
         flags = self.flags.copy()
         flags[located.read[located.surely_flanked]] |= _PRIMED
         flags[located.read[assigned]] = _ASSIGNED
         flags[located.read[located.flanked & ~assigned]] |= _PENDING
         return Fates(flags)
+
+    def after_marking(self, batch: ReadBatch, concatemers: np.ndarray, length: int) -> "Fates":
+        """Those reads of `batch` stay pending while they have room for a payload of `length` bases."""
+        flags, concatemers = self.flags.copy(), np.unique(concatemers)
+        flags[concatemers[has_room(batch, concatemers, length)]] |= _PENDING
+        return Fates(flags)
+
+    def to_mark(self, located: Located, assigned: np.ndarray) -> np.ndarray:
+        """The assigned windows whose reads may be searched again."""
+        windows = np.flatnonzero(assigned)
+        return windows[located.in_concatemer[windows] | (self.flags[located.read[windows]] & _PENDING > 0)]
+
+
+def left_pending(
+    batch: ReadBatch, before: Fates, located: Located, assigned: np.ndarray, length: int
+) -> tuple[ReadBatch, Fates, int]:
+    """The reads that one archive leaves in the first pass, their fates, and how many reads it has gained."""
+    after = before.after_decoding(located, assigned)
+    if len(used := after.to_mark(located, assigned)):
+        batch = mark_used(batch, located.read[used], located.places[used])
+        after = after.after_marking(batch, located.read[used], length)
+    pending = after.pending_places
+    batch = batch.take(pending)
+    return (
+        shortened(batch) if located.in_concatemer[used].any() else batch,
+        after.take(pending),
+        after.assigned - before.assigned,
+    )
 
 
 class PendingBatch(NamedTuple):
@@ -84,6 +113,7 @@ class ReadTracker:
     def __init__(self) -> None:
         self.total = 0
         self.pending = 0
+        self.bases_kept = 0  # of the reads that the first pass left, and searched for tags
         self._assigned: Counter[Descriptor] = Counter()
         self._store = ReadStore()
 
@@ -102,21 +132,36 @@ class ReadTracker:
         """Count a batch of `reads`, and keep those of them that are `pending`. Gives the id of the first of these."""
         self.total += reads
         self.pending += fates.pending
+        self.bases_kept += len(pending.symbols)
         self._assigned.update(assigned)
         self._store.add(pending, fates.flags)
         return len(self._store) - 1 << _PLACE_BITS
 
     def assign(self, archive: Descriptor, ids: list[int]) -> None:
         """Count reads of the archive's descriptor, which are then no longer pending."""
-        for number, _, places in _by_batch(np.sort(ids)):
+        for number, _, places in _by_batch(np.sort(np.array(ids, np.int64))):
             before = self._fates(number)
             self._update(archive, number, before, before.after_assigning(places))
+
+    def assign_payloads(self, archive: Descriptor, payloads: list[tuple[int, int, int]]) -> None:
+        """The same for concatemers, which may stay pending. Each payload is a read's id, a start and an end."""
+        table = np.array(sorted(payloads))
+        for number, rows, places in _by_batch(table[:, 0]):
+            before = self._fates(number)
+            batch = self._mark(number, places, table[rows, 1:])
+            self._update(
+                archive, number, before, before.after_assigning(places).after_marking(batch, places, archive.length)
+            )
 
     def record(self, archive: Descriptor, located: Located, assigned: np.ndarray) -> None:
         """Take in what came of windows that were cut from pending reads, and carry their ids, batch by batch."""
         for number, windows, places in _by_batch(located.read):
             before, own = self._fates(number), replace(located.take(windows), read=places)
-            self._update(archive, number, before, before.after_decoding(own, assigned[windows]))
+            after = before.after_decoding(own, assigned[windows])
+            if len(used := after.to_mark(own, assigned[windows])):
+                batch = self._mark(number, places[used], own.places[used])
+                after = after.after_marking(batch, places[used], archive.length)
+            self._update(archive, number, before, after)
 
     def pending_batches(self) -> Iterator[PendingBatch]:
         for number in range(len(self._store)):
@@ -132,6 +177,11 @@ class ReadTracker:
 
     def _fates(self, number: int) -> Fates:
         return Fates(self._store.flags(number))
+
+    def _mark(self, number: int, reads: np.ndarray, spans: np.ndarray) -> ReadBatch:
+        batch = mark_used(self._store.batch(number), reads, spans)
+        self._store.set_symbols(number, batch)
+        return batch
 
     def _update(self, archive: Descriptor, number: int, before: Fates, after: Fates) -> None:
         self.pending += after.pending - before.pending

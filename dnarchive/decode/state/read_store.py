@@ -58,6 +58,15 @@ class ReadStore:
         offsets = self._read(chunk.place + chunk.reads, chunk.reads + 1, np.int64)
         return ReadBatch(self._read(chunk.place + chunk.reads + offsets.nbytes, offsets[-1], np.uint8), offsets)
 
+    def set_symbols(self, number: int, batch: ReadBatch) -> None:
+        """`batch` differs from the stored one in nothing else."""
+        chunk = self._chunks[number]
+        if chunk.batch is not None:
+            chunk.batch = batch
+        elif self._file:
+            self._file.seek(chunk.place + chunk.reads + batch.offsets.nbytes)
+            self._file.write(batch.symbols.data)
+
     def flags(self, number: int) -> np.ndarray:
         chunk = self._chunks[number]
         return self._read(chunk.place, chunk.reads, np.uint8) if chunk.flags is None else chunk.flags

@@ -1,5 +1,6 @@
 """Everything that is learnt from one run's reads."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from dnarchive.decode.find_archives.finder import ArchiveFinder
@@ -60,10 +61,19 @@ class RunState:
         return TaggedBatch(batch.pending, batch.tags, first_id)
 
     def add_descriptor_reads(self, oligos: Iterable[DescriptorOligo]) -> None:
+        in_concatemers = defaultdict(list)
         for oligo in oligos:
             if archive := self._archive_of(oligo.descriptor):
                 archive.add_descriptor_reads(oligo)
-                self.reads.assign(oligo.descriptor, [read.read_id for read in oligo.reads])
+                alone = []
+                for read in oligo.reads:
+                    if read.has_room_beside(len(oligo.payload)):
+                        in_concatemers[oligo.descriptor].append((read.read_id, *read.place_of(oligo.payload)))
+                    else:
+                        alone.append(read.read_id)
+                self.reads.assign(oligo.descriptor, alone)
+        for descriptor, payloads in in_concatemers.items():
+            self.reads.assign_payloads(descriptor, payloads)
         for archive in self.archives.values():
             archive.learn_flanks_if_due()
 

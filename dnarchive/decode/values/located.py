@@ -18,13 +18,15 @@ class Located:
     windows: Windows
     read: np.ndarray  # (n,): the read that each window comes from
     strand_score: np.ndarray  # int8 (n,): by how many edits the flanks favour the strand shown; 0 if there are none
-    flanked: np.ndarray  # bool (n,). A read's windows without a flank are guesses at one and the same payload.
+    flanked: np.ndarray  # bool (n,)
+    places: np.ndarray  # int32 (n, 2): where the payload seems to start and end in its read
+    in_concatemer: np.ndarray  # bool (n,). In other reads, windows without a flank are guesses at one payload.
 
     def __len__(self) -> int:
         return len(self.read)
 
     def take(self, which: np.ndarray | slice) -> "Located":
-        return Located(self.windows.take(which), self.read[which], self.strand_score[which], self.flanked[which])
+        return Located.of(column[which] for column in self.columns)
 
     @property
     def surely_flanked(self) -> np.ndarray:
@@ -33,7 +35,7 @@ class Located:
 
     def still_open(self, assigned: np.ndarray) -> np.ndarray:
         """The windows still worth decoding: not the assigned ones, and not the other guesses at an assigned read."""
-        twins = (self.read[1:] == self.read[:-1]) & ~self.flanked[1:]
+        twins = (self.read[1:] == self.read[:-1]) & ~self.flanked[1:] & ~self.in_concatemer[1:]
         done = assigned.copy()
         done[1:] |= twins & assigned[:-1]
         done[:-1] |= twins & assigned[1:]
@@ -41,12 +43,12 @@ class Located:
 
     @property
     def columns(self) -> tuple[np.ndarray, ...]:
-        return self.windows.rows, self.windows.spans, self.windows.edges, self.read, self.strand_score, self.flanked
+        return *self.windows.arrays, self.read, self.strand_score, self.flanked, self.places, self.in_concatemer
 
     @staticmethod
     def of(columns: Iterable[np.ndarray]) -> "Located":
-        rows, spans, edges, read, strand_score, flanked = columns
-        return Located(Windows(rows, spans, edges), read, strand_score, flanked)
+        rows, spans, edges, *others = columns
+        return Located(Windows(rows, spans, edges), *others)
 
     @staticmethod
     def joined(parts: Sequence["Located"]) -> "Located":

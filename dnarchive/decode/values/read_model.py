@@ -17,6 +17,7 @@ class Layout:
     lead: int = 0  # the usual number of bases before the payload in a read, and after it
     trail: int = 0
     tells_strand: bool = True  # primers do; adapters that were ligated to either end do not
+    back_to_back: bool = False  # payloads often follow each other with no flank between them
 
 
 @dataclass(frozen=True)
