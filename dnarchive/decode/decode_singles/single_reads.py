@@ -67,7 +67,8 @@ def _turbo(windows: Windows, model: ReadModel, least_yield: float) -> tuple[np.n
     band = 2 * min(12, int(1.5 * model.noise.length_spread(model.descriptor.length) + 2.5)) + 1
     schedule = WEAK_SCHEDULE if model.descriptor.profile.checks <= WEAK_CHECKS else SCHEDULE
     code = model.descriptor.code
-    if len(windows) > 4 * PILOT:
+    # Of payloads back to back, few are placed well at first, and each that decodes places many more.
+    if len(windows) > 4 * PILOT and not model.layouts[0].back_to_back:
         pilot = windows.take(np.arange(PILOT) * (len(windows) // PILOT))
         words, valid = turbo_decode(pilot, code.inner, model.noise, schedule, band)
         if np.count_nonzero(code.parse(words[valid]).valid) < least_yield * PILOT:

@@ -98,6 +98,16 @@ def _differences(letters: np.ndarray, sizes: np.ndarray) -> int:
 
 
 @bare_kernel
+def outer_edge(read: np.ndarray, side: int, reach: int, flanks: FlankPatterns) -> int:
+    """How far from the read's start (side 0) or end (1) a flank stops, if that is within `reach`; else -1."""
+    if len(read) < max(reach, flanks.sizes[0], flanks.sizes[1]):
+        return -1
+    edits0, place0, edits1, place1 = _outer_flanks(read, side, reach, flanks)
+    spare0, spare1 = flanks.limits[0] - edits0, flanks.limits[1] - edits1
+    return -1 if max(spare0, spare1) < 0 else place0 if spare0 >= spare1 else place1
+
+
+@bare_kernel
 def _whole_payload(read: np.ndarray, flanks: FlankPatterns, geometry: Geometry, out: WindowBuffers, at: int) -> int:
     """The usual read: one whole payload between both flanks. It takes a look at the read's ends alone."""
     sizes, limits, expected, slack = flanks.sizes, flanks.limits, geometry.expected, geometry.slack
@@ -205,6 +215,8 @@ def _payload_beside(
         other, other_kind = size * (1 - side), BOUNDED
     elif side == 1 and geometry.lead == 0 and abs(aim) <= slack:
         other, other_kind = 0, BOUNDED
+    elif side == 0 and geometry.trail == 0 and abs(size - aim) <= slack and place >= expected:
+        other, other_kind = size, BOUNDED
     else:
         other, other_kind = aim, OPEN
         early, _ = _best_flank(others, min(place, aim), min(max(place, aim), size + 1), aim, min(limit, _CLEAR_FLANK))

@@ -8,16 +8,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnarchive.codes.windows import BOUNDED, OPEN
+from dnarchive.codes.windows import BOUNDED, OPEN, Span
 from dnarchive.decode.locate_payloads.anchors import Anchors
+from dnarchive.decode.locate_payloads.by_flanks import FlankPatterns, outer_edge
 from dnarchive.decode.locate_payloads.cutting import Geometry, WindowBuffers, cut
 from dnarchive.decode.values.located import SURE_STRAND
-from dnarchive.jit import bare_kernel, i64
+from dnarchive.jit import bare_kernel, i64, inline
 
 LONGEST_JOINT = 40  # bases between two payloads: a restriction site, short primers or a UMI
+FEWEST_JOINTS = 5  # seen between two anchors, for their length to be taken from those alone
+END_DRIFT = 40  # bases by which an adapter may reach further into a read than is usual
 EVEN_FIT = 0.6  # of the slack, by which a stretch may miss a whole number of payloads and still be tiled evenly
 END_TILES = 2  # counted off from each end of a read without anchors
+NEAR, SPARSE = 6, 4  # deeper than NEAR tiles into a long stretch, few fit, and only one in SPARSE is cut
 STAGGER = 5  # bases by which each tile between those is shifted further, so that some fit wherever the payloads start
+
+_GUESS, _READ_END, _ANCHOR = range(3)  # what borders a stretch, from the least sure to the surest
 
 
 class Tiling(NamedTuple):
@@ -27,9 +33,12 @@ class Tiling(NamedTuple):
     phase: int  # of staggered tiles
 
     @staticmethod
-    def of(length: int, read_length: float, anchors: Anchors) -> "Tiling":
-        between = (anchors.start[1:] - anchors.end[:-1])[anchors.read[1:] == anchors.read[:-1]]
-        joints = between[between <= LONGEST_JOINT]
+    def of(length: int, read_length: float, anchors: Anchors, lead: int) -> "Tiling":
+        """Where few anchors are neighbours, those that are second in their reads show the joint."""
+        joints = (anchors.start[1:] - anchors.end[:-1])[anchors.read[1:] == anchors.read[:-1]]
+        if np.count_nonzero(joints <= LONGEST_JOINT) < FEWEST_JOINTS:
+            joints = np.concatenate([joints, anchors.start - lead - round(read_length)])
+        joints = joints[np.abs(joints) <= LONGEST_JOINT]
         joint = max(0, round(float(np.median(joints)))) if len(joints) else 0
         return Tiling(length, read_length, joint, phase=len(anchors.read))
 
@@ -41,58 +50,66 @@ def cut_by_neighbours(
     reads: np.ndarray,
     anchors: Anchors,
     tiling: Tiling,
+    flanks: FlankPatterns,
     geometry: Geometry,
     out: WindowBuffers,
 ) -> int:
-    """Gives the number of windows: one for each anchor, and tiles between them."""
+    """Gives the number of windows: one for each anchor, and tiles between them. `flanks` may end the reads."""
     count = anchor = 0
     for number in reads:
         read, first = symbols[offsets[number] : offsets[number + 1]], count
-        low, after_anchor = geometry.lead, False
+        low, low_kind = _read_end(read, 0, geometry.lead, flanks)
         while anchor < len(anchors.read) and anchors.read[anchor] == number:
             span, reverse = (anchors.start[anchor], anchors.end[anchor]), anchors.reverse[anchor] == 1
-            count = _tile(read, (low, span[0] - tiling.joint), (after_anchor, True), tiling, geometry, out, count)
+            count = _tile(read, (low, span[0] - tiling.joint), (low_kind, _ANCHOR), tiling, geometry.slack, out, count)
             if cut(read, (0, len(read)), span, (BOUNDED, BOUNDED), reverse, out, count):
                 out.strand_score[count] = SURE_STRAND
                 count += 1
-            low, after_anchor, anchor = span[1] + tiling.joint, True, anchor + 1
-        count = _tile(read, (low, len(read) - geometry.trail), (after_anchor, False), tiling, geometry, out, count)
+            low, low_kind, anchor = span[1] + tiling.joint, _ANCHOR, anchor + 1
+        trail, high_kind = _read_end(read, 1, geometry.trail, flanks)
+        count = _tile(read, (low, len(read) - trail), (low_kind, high_kind), tiling, geometry.slack, out, count)
         for at in range(first, count):
             out.read[at] = number
     return count
 
 
+@inline
+def _read_end(read: np.ndarray, side: int, usual: int, flanks: FlankPatterns) -> tuple[int, int]:
+    """How far from one end of the read its payloads begin, and how well that is known."""
+    edge = outer_edge(read, side, usual + END_DRIFT, flanks)
+    return (edge, _READ_END) if edge >= 0 else (usual, _GUESS if usual else _READ_END)
+
+
 @bare_kernel
 def _tile(
-    read: np.ndarray,
-    stretch: tuple[int, int],
-    anchored: tuple[bool, bool],
-    tiling: Tiling,
-    geometry: Geometry,
-    out: WindowBuffers,
-    count: int,
+    read: np.ndarray, stretch: Span, borders: tuple[int, int], tiling: Tiling, slack: int, out: WindowBuffers, at: int
 ) -> int:
-    """Tile a stretch, each end of which is beside an anchor or at the read's end. Gives the new number of windows."""
+    """Tile a stretch evenly if it holds a whole number of payloads, and else from its surer border on.
+
+    Gives the new number of windows.
+    """
     (low, high), joint = stretch, tiling.joint
     room, pitch = high - low + joint, tiling.read_length + joint
     is_exact = room % (tiling.length + joint) == 0 and abs(tiling.read_length - tiling.length) < 0.5
     tiles = room // (tiling.length + joint) if is_exact else i64(room / pitch + 0.5)
     if tiles <= 0:
-        return count
-    is_even = is_exact or abs(room - tiles * pitch) <= geometry.slack * max(1.0, EVEN_FIT * np.sqrt(tiles))
+        return at
+    fits = is_exact or abs(room - tiles * pitch) <= slack * max(1.0, EVEN_FIT * np.sqrt(tiles))
+    is_even = fits and min(borders) > _GUESS
     pitch = room / tiles if is_even else pitch
-    end_tiles = END_TILES if is_even else 1
-    from_low = (tiles + 1) // 2 if anchored[0] == anchored[1] else tiles * anchored[0]
+    end_tiles = tiles if max(borders) == _ANCHOR else END_TILES if fits else 1
+    from_low = (tiles + 1) // 2 if borders[0] == borders[1] else tiles * (borders[0] > borders[1])
+    is_sparse = tiles > SPARSE * 2 * NEAR and not is_exact
     for tile in range(tiles):
+        if is_sparse and NEAR <= tile < tiles - NEAR and (tile + tiling.phase) % SPARSE:
+            continue
         start = low + tile * pitch if tile < from_low else low + room - (tiles - tile) * pitch
-        if not (anchored[0] or anchored[1]) and end_tiles <= tile < tiles - end_tiles:
+        if end_tiles <= tile < tiles - end_tiles:
             start = low + tile * pitch + (tiling.phase + STAGGER * tile) % pitch - pitch / 2
         span = i64(np.rint(start)), i64(np.rint(start + pitch)) - joint
-        opens = span[0] == low and (anchored[0] or (geometry.lead == 0 and not anchored[1]) or is_even)
-        closes = span[1] == high and (anchored[1] or (geometry.trail == 0 and not anchored[0]) or is_even)
-        if cut(
-            read, (0, len(read)), span, (BOUNDED if opens else OPEN, BOUNDED if closes else OPEN), False, out, count
-        ):
-            out.strand_score[count] = 0
-            count += 1
-    return count
+        opening = BOUNDED if span[0] == low and borders[0] > _GUESS else OPEN
+        closing = BOUNDED if span[1] == high and borders[1] > _GUESS else OPEN
+        if cut(read, (0, len(read)), span, (opening, closing), False, out, at):
+            out.strand_score[at] = 0
+            at += 1
+    return at

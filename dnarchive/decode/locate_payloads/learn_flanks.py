@@ -28,8 +28,10 @@ WRONG_STRAND = 0.1  # flanks that mislead more often than this are not asked for
 MOST_LAYOUTS = 3
 FEWEST_READS = 4  # for a layout after the first
 NEIGHBOUR = 0.9  # an overhang this long, as a share of a payload, may hold another
+JOINED = 0.25  # with this share of such overhangs, the reads are taken for concatemers
 # Payloads lie back to back if such overhangs without a flank are this share of all. Errors hide some flanks.
 BACK_TO_BACK, BACK_TO_BACK_AMID_FLANKS = 0.05, 0.15
+_SAME_END = 10  # bases by which the adapters of a run may differ in length
 _DRIFT = 3  # bases by which insertions may push a flank's end outwards
 _UNCODED = InnerCode.over(np.full(2 * FLANK_LENGTHS[0], FREE, np.int8), [])
 _CONSENSUS_NOISE = Noise(0.04, 0.03, 0.04)
@@ -42,8 +44,11 @@ def learn_layouts(reads: Sequence[Overhangs], primers: Sequence[str], length: in
     layouts: list[Layout] = []
     overhangs = [beyond for read in reads for beyond in (read.left, read.right) if beyond is not None]
     unflanked = [beyond for beyond in overhangs if len(beyond) >= NEIGHBOUR * length]
+    is_joined = len(unflanked) >= JOINED * len(overhangs)
     while not layouts or (len(layouts) < MOST_LAYOUTS and len(reads) >= FEWEST_READS):
-        left, right = _flank([read.left for read in reads], known), _flank([read.right for read in reads], known)
+        # Primers turn with the payload, but a spacer that joins payloads may keep to the strand that was read.
+        ways = [reads, [read.as_read() for read in reads]] if is_joined else [reads]
+        left, right, turned = _best_flanks(ways, known)
         lead = _usual_end([read.right if read.reverse else read.left for read in reads], left, right, length)
         trail = _usual_end([read.left if read.reverse else read.right for read in reads], right, left, length)
         layouts.append(
@@ -51,18 +56,35 @@ def learn_layouts(reads: Sequence[Overhangs], primers: Sequence[str], length: in
                 to_letters(reverse_complement(left)), to_letters(right), lead, trail, _tells_strand(left, right, reads)
             )
         )
-        reads = [read for read in reads if not _shows(read.left, left) and not _shows(read.right, right)]
+        reads = [
+            read
+            for read, one in zip(reads, turned, strict=True)
+            if not _shows(one.left, left) and not _shows(one.right, right)
+        ]
         unflanked = [beyond for beyond in unflanked if not _shows(beyond, left) and not _shows(beyond, right)]
     share = BACK_TO_BACK_AMID_FLANKS if layouts[0].left or layouts[0].right else BACK_TO_BACK
     back_to_back = len(unflanked) >= max(2, share * len(overhangs))
     return tuple(replace(layout, back_to_back=back_to_back) for layout in dict.fromkeys(layouts))
 
 
+def _best_flanks(
+    ways: Sequence[Sequence[Overhangs]], known: Sequence[np.ndarray]
+) -> tuple[np.ndarray, np.ndarray, Sequence[Overhangs]]:
+    """The left and right flanks for that way of turning the reads in which most show them, and that way."""
+    found = [(_flank([one.left for one in way], known), _flank([one.right for one in way], known), way) for way in ways]
+    if len(found) == 1:
+        return found[0]
+    shown = [sum(_shows(one.left, left) + _shows(one.right, right) for one in way) for left, right, way in found]
+    return found[int(np.argmax(shown))]
+
+
 def _usual_end(beyond: Sequence[np.ndarray | None], flank: np.ndarray, other: np.ndarray, length: int) -> int:
-    """The usual length of the overhangs that hold no further payload. If all do hold one, that of `flank`."""
+    """The usual length of the overhangs that hold no further payload. Concatemers may end anywhere, or never."""
     seen = [bases for bases in beyond if bases is not None]
     ends = [bases for bases in seen if not _holds_payload(bases, (flank, other), length)]
-    return _usual_length(ends) if ends or not seen else len(flank)
+    usual = _usual_length(ends)
+    agreeing = sum(abs(len(bases) - usual) <= _SAME_END for bases in ends)
+    return usual if len(ends) >= (1 - JOINED) * len(seen) or 2 * agreeing > max(len(ends), FEWEST_READS) else len(flank)
 
 
 def _holds_payload(beyond: np.ndarray, flanks: tuple[np.ndarray, np.ndarray], length: int) -> bool:

@@ -75,8 +75,9 @@ def _by_ends(batch: ReadBatch, reads: np.ndarray, model: ReadModel, layout: Layo
 def _by_neighbours(batch: ReadBatch, reads: np.ndarray, model: ReadModel, oligos: OligoTable) -> Located:
     length, anchors = model.descriptor.length, find_anchors(batch, reads, oligos)
     out, geometry = _room_for(np.diff(batch.offsets)[reads], model), _geometry(model, model.layouts[0])
-    tiling = Tiling.of(length, model.noise.read_length(length), anchors)
-    count = cut_by_neighbours(batch.symbols, batch.offsets, reads, anchors, tiling, geometry, out)
+    tiling = Tiling.of(length, model.noise.read_length(length), anchors, geometry.lead)
+    flanks = FlankPatterns.of(model.layouts[0])
+    count = cut_by_neighbours(batch.symbols, batch.offsets, reads, anchors, tiling, flanks, geometry, out)
     return _located(out, count, Layout(), flanked=False)
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnarchive.bases import BASE_MASK, GAP, reverse_complement
+from dnarchive.bases import BASE_MASK, GAP, UNKNOWN, reverse_complement
 from dnarchive.codes.edit_distance import best_match, least_distances
 from dnarchive.reads.batch import ReadBatch
 
@@ -19,6 +19,10 @@ class Overhangs(NamedTuple):
     left: np.ndarray | None  # on the other strand
     right: np.ndarray | None
     reverse: bool
+
+    def as_read(self) -> "Overhangs":
+        """With left and right as they were read, whichever strand that was."""
+        return Overhangs(self.right, self.left, False) if self.reverse else self
 
 
 def overhangs_of(read: np.ndarray, reverse: bool, payload: np.ndarray) -> Overhangs:
@@ -37,6 +41,11 @@ def far_overhangs(batch: ReadBatch, payload: np.ndarray) -> list[Overhangs]:
 
 
 def _beyond(read: np.ndarray, payload: np.ndarray) -> np.ndarray | None:
+    """A further copy of the payload, as a rolling circle gives, is no flank: from there on, the bases are unknown."""
     edits, end = best_match(payload[-PROBE:], read)
     beyond = read[end:] & BASE_MASK
+    if len(beyond) >= PROBE and GAP not in beyond:
+        again, probe_end = best_match(payload[:PROBE], beyond[: len(payload)])
+        if again <= LONE_PROBE_EDITS:
+            beyond[max(0, probe_end - PROBE) :] = UNKNOWN
     return beyond if edits <= PROBE_EDITS and GAP not in beyond else None

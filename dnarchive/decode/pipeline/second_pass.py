@@ -9,7 +9,7 @@ from dnarchive.decode.decode_singles.single_reads import decode_alone
 from dnarchive.decode.group_reads.surplus import without_floods
 from dnarchive.decode.locate_payloads.locate import locate
 from dnarchive.decode.pipeline.lot import Lot
-from dnarchive.decode.pipeline.schedule import Turn, lot_size
+from dnarchive.decode.pipeline.schedule import Cost, Turn, lot_size
 from dnarchive.decode.runner_protocol import Runner
 from dnarchive.decode.state.read_fates import PendingBatch, ReadTracker
 from dnarchive.decode.state.run_state import RunState
@@ -56,6 +56,8 @@ def gather_lots(parts: Iterable[Located], run: RunState, turn: Turn) -> Iterator
 
 
 def repair_blocks(turn: Turn) -> None:
+    if turn.archive.layouts[0].back_to_back and turn.most_cost < Cost.DEAR and turn.archive.shortfall() > 0:
+        return  # such an archive has many turns, and a repair that fails is dear
     turn.progress.stage("Checking the files")
     turn.archive.repair()
 
