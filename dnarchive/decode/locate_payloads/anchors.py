@@ -9,6 +9,7 @@ from dnarchive.codes.edit_distance import edit_distance, search_step, similarity
 from dnarchive.decode.values.decoded import TRUSTED
 from dnarchive.decode.values.groups import STRONG_LINK
 from dnarchive.decode.values.oligo_table import KEY, OligoTable, index_mask, slot_of
+from dnarchive.decode.values.used_bases import unmarked, used_stretches
 from dnarchive.jit import bare_kernel, i64, inline, kernel, u64
 from dnarchive.reads.batch import ReadBatch
 
@@ -25,16 +26,24 @@ class Anchors(NamedTuple):
     reverse: np.ndarray  # 1 where the read shows the oligo's other strand
 
 
-def find_anchors(batch: ReadBatch, reads: np.ndarray, table: OligoTable) -> Anchors:
-    return Anchors(*np.ascontiguousarray(_scan(batch.symbols, batch.offsets, reads, table).T))
+def find_anchors(batch: ReadBatch, table: OligoTable) -> Anchors:
+    """A descriptor's payload is not in `table`, so a lone used stretch that is not found counts where it is marked."""
+    found = _scan(unmarked(batch.symbols), batch.offsets, table)
+    marked = used_stretches(batch)
+    marked = marked[np.abs(marked[:, 2] - marked[:, 1] - table.length) <= _DRIFT]
+    starts = np.append(batch.offsets[found[:, 0]] + found[:, 1], len(batch.symbols) + table.length)
+    middles = batch.offsets[marked[:, 0]] + marked[:, 1] + table.length // 2
+    marked = marked[starts[np.searchsorted(starts, middles - table.length)] > middles]
+    found = np.concatenate([found, np.pad(marked, ((0, 0), (0, 1)))])
+    return Anchors(*np.ascontiguousarray(found[np.lexsort((found[:, 1], found[:, 0]))].T))
 
 
 @kernel
-def _scan(symbols: np.ndarray, offsets: np.ndarray, reads: np.ndarray, table: OligoTable) -> np.ndarray:
-    found = np.empty((2 * len(symbols) // table.length + len(reads), 4), np.int64)
+def _scan(symbols: np.ndarray, offsets: np.ndarray, table: OligoTable) -> np.ndarray:
+    found = np.empty((2 * len(symbols) // table.length + len(offsets), 4), np.int64)
     spread, masks = np.zeros(table.packed.shape[1], np.uint32), np.zeros(8, np.uint64)
     count = 0
-    for number in reads:
+    for number in range(len(offsets) - 1):
         read = symbols[offsets[number] : offsets[number + 1]]
         other = np.empty_like(read)
         for j in range(len(read)):

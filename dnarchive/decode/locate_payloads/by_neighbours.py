@@ -47,7 +47,6 @@ class Tiling(NamedTuple):
 def cut_by_neighbours(
     symbols: np.ndarray,
     offsets: np.ndarray,
-    reads: np.ndarray,
     anchors: Anchors,
     tiling: Tiling,
     flanks: FlankPatterns,
@@ -56,7 +55,7 @@ def cut_by_neighbours(
 ) -> int:
     """Gives the number of windows: one for each anchor, and tiles between them. `flanks` may end the reads."""
     count = anchor = 0
-    for number in reads:
+    for number in range(len(offsets) - 1):
         read, first = symbols[offsets[number] : offsets[number + 1]], count
         low, low_kind = _read_end(read, 0, geometry.lead, flanks)
         while anchor < len(anchors.read) and anchors.read[anchor] == number:

@@ -11,8 +11,8 @@ from dnarchive.jit import kernel
 from dnarchive.reads.batch import ReadBatch
 
 
-def find_concatemers(batch: ReadBatch, model: ReadModel) -> tuple[np.ndarray, bool]:
-    """For each read, whether it has room for a second payload or has one used. Then whether any has one used."""
+def find_concatemers(batch: ReadBatch, model: ReadModel) -> np.ndarray:
+    """For each read, whether it has room for a second payload or has one used."""
     usual = model.layouts[0]
     least = usual.lead + usual.trail + int((1 + ROOM) * model.descriptor.length)
     return _find(batch.symbols, batch.offsets, least)
@@ -32,7 +32,7 @@ def distinct_windows(located: Located) -> Located:
 
 
 @kernel
-def _find(symbols: np.ndarray, offsets: np.ndarray, least: int) -> tuple[np.ndarray, bool]:
+def _find(symbols: np.ndarray, offsets: np.ndarray, least: int) -> np.ndarray:
     marked = False
     for j in range(len(symbols)):
         marked |= symbols[j] & BASE_MASK == USED
@@ -44,7 +44,7 @@ def _find(symbols: np.ndarray, offsets: np.ndarray, least: int) -> tuple[np.ndar
             for j in range(len(read)):
                 is_found |= read[j] & BASE_MASK == USED
             found[number] = is_found
-    return found, marked
+    return found
 
 
 @kernel

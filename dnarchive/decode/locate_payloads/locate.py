@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from dnarchive.codes.windows import BOUNDED, Windows
-from dnarchive.decode.locate_payloads.anchors import find_anchors
+from dnarchive.decode.locate_payloads.anchors import Anchors, find_anchors
 from dnarchive.decode.locate_payloads.by_ends import cut_by_ends
 from dnarchive.decode.locate_payloads.by_flanks import FlankPatterns, cut_by_flanks
 from dnarchive.decode.locate_payloads.by_neighbours import Tiling, cut_by_neighbours
@@ -20,13 +20,12 @@ from dnarchive.reads.batch import ReadBatch
 
 def locate(batch: ReadBatch, model: ReadModel, oligos: OligoTable | None = None) -> Located:
     """The payloads that are not used yet. The decoded `oligos` help to place those that lie back to back."""
-    is_concatemer, is_marked = find_concatemers(batch, model)
+    is_concatemer = find_concatemers(batch, model)
     singles = np.flatnonzero(~is_concatemer & (np.diff(batch.offsets) >= MIN_BASES))
     parts = _in_single_reads(batch, singles, model)
-    if is_concatemer.any():
-        whole = ReadBatch(unmarked(batch.symbols), batch.offsets) if is_marked else batch
-        located = _in_concatemers(whole, np.flatnonzero(is_concatemer), model, oligos)
-        parts.append(unused_windows(located, batch) if is_marked else located)
+    if len(reads := np.flatnonzero(is_concatemer)):
+        located = _in_concatemers(batch.take(reads), model, oligos)
+        parts.append(replace(located, read=reads[located.read], in_concatemer=np.ones(len(located), np.bool_)))
     return Located.joined([part for part in parts if len(part)] or parts[:1])
 
 
@@ -40,15 +39,15 @@ def _in_single_reads(batch: ReadBatch, reads: np.ndarray, model: ReadModel) -> l
     return parts
 
 
-def _in_concatemers(batch: ReadBatch, reads: np.ndarray, model: ReadModel, oligos: OligoTable | None) -> Located:
+def _in_concatemers(marked: ReadBatch, model: ReadModel, oligos: OligoTable | None) -> Located:
     """The payloads of one read may differ in their layouts, so every way is tried on the whole of it."""
+    batch, reads = ReadBatch(unmarked(marked.symbols), marked.offsets), np.arange(len(marked))
     parts = [_by_flanks(batch, reads, model, one) for one in model.layouts if one.left or one.right]
     if model.layouts[0].back_to_back and oligos is not None:
-        parts.insert(0, _by_neighbours(batch, reads, model, oligos))
+        parts.insert(0, _by_neighbours(batch, find_anchors(marked, oligos), model))
     for layout in model.layouts:
         parts.append(_by_ends(batch, _unplaced(batch, reads, parts), model, layout))
-    located = distinct_windows(Located.joined(parts))
-    return replace(located, in_concatemer=np.ones(len(located), np.bool_))
+    return unused_windows(distinct_windows(Located.joined(parts)), marked)
 
 
 def _unplaced(batch: ReadBatch, reads: np.ndarray, parts: list[Located]) -> np.ndarray:
@@ -72,12 +71,11 @@ def _by_ends(batch: ReadBatch, reads: np.ndarray, model: ReadModel, layout: Layo
     return _located(out, count, layout, flanked=False)
 
 
-def _by_neighbours(batch: ReadBatch, reads: np.ndarray, model: ReadModel, oligos: OligoTable) -> Located:
-    length, anchors = model.descriptor.length, find_anchors(batch, reads, oligos)
-    out, geometry = _room_for(np.diff(batch.offsets)[reads], model), _geometry(model, model.layouts[0])
-    tiling = Tiling.of(length, model.noise.read_length(length), anchors, geometry.lead)
-    flanks = FlankPatterns.of(model.layouts[0])
-    count = cut_by_neighbours(batch.symbols, batch.offsets, reads, anchors, tiling, flanks, geometry, out)
+def _by_neighbours(batch: ReadBatch, anchors: Anchors, model: ReadModel) -> Located:
+    length, layout = model.descriptor.length, model.layouts[0]
+    tiling = Tiling.of(length, model.noise.read_length(length), anchors, layout.lead)
+    flanks, geometry, out = FlankPatterns.of(layout), _geometry(model, layout), _room_for(np.diff(batch.offsets), model)
+    count = cut_by_neighbours(batch.symbols, batch.offsets, anchors, tiling, flanks, geometry, out)
     return _located(out, count, Layout(), flanked=False)
 
 

@@ -35,6 +35,16 @@ def mark_used(batch: ReadBatch, reads: np.ndarray, places: np.ndarray) -> ReadBa
     return ReadBatch(symbols, batch.offsets)
 
 
+def used_stretches(batch: ReadBatch) -> np.ndarray:
+    """A row for each: its read, its start and its end."""
+    used = is_used(batch.symbols)
+    borders = np.union1d(np.flatnonzero(np.diff(used)) + 1, batch.offsets)
+    is_start = used[borders[:-1]]
+    starts, ends = borders[:-1][is_start], borders[1:][is_start]
+    reads = np.searchsorted(batch.offsets, starts, "right") - 1
+    return np.stack([reads, starts - batch.offsets[reads], ends - batch.offsets[reads]], axis=1)
+
+
 def has_room(batch: ReadBatch, reads: np.ndarray, length: int) -> np.ndarray:
     """Whether each of `reads` has an unused stretch that may hold a payload of `length` bases."""
     return _longest_unused(batch.symbols, batch.offsets, reads) >= ROOM * length
