@@ -53,6 +53,8 @@ class ArchiveFinder:
         for start in range(0, len(clear), 200):
             unknown = self._unclaimed(clear[start : start + 200])
             self._decode([[one] for one in unknown], _NOISES[0], Beam(48, 11.0))
+            unfolded = (one.unfolded() for one in self._unclaimed(unknown))  # a body may span two pasted mates
+            self._decode([[one] for one in unfolded if one], _NOISES[0], Beam(48, 11.0))
         waiting = self._claim(fresh + self._waiting) if self._knowledge() != before else fresh + self._waiting
         self._waiting = _clearest(waiting, MOST_WAITING)
         return self._take_new_reads()

@@ -9,6 +9,7 @@ from dnarchive.bases import UNKNOWN, reverse_complement
 from dnarchive.codes.edit_distance import best_match
 from dnarchive.codes.windows import BOUNDED, OPEN, Span, Windows
 from dnarchive.decode.find_archives.tags import TagHits
+from dnarchive.decode.values.fold import Fold
 from dnarchive.decode.values.located import MARGIN
 from dnarchive.decode.values.used_bases import ROOM, unmarked
 from dnarchive.format.descriptor import BODY, TAG_LENGTH, Descriptor
@@ -30,6 +31,16 @@ class TaggedRead(NamedTuple):
     read_id: int
     skipped: int  # bases of the whole read, turned alike, that come before `read`
     size: int  # of the whole read
+
+    def unfolded(self, fold: Fold | None = None) -> "TaggedRead | None":
+        """As two pasted mates, by default of equal length. None if it cannot be: such mates show a tag forwards."""
+        fold = fold or Fold(self.size, self.size // 2)
+        if self.reverse or not self.size == len(self.read) == fold.size:
+            return None
+        one = self._replace(read=fold.unfold(self.read), size=self.size + 1)
+        if self.body_start <= fold.first:
+            return one
+        return one._replace(read=reverse_complement(one.read), reverse=True, body_start=self.body_start - fold.first)
 
     def has_room_beside(self, length: int) -> bool:
         """Whether the whole read may hold a further payload of this length."""

@@ -11,6 +11,7 @@ from dnarchive.decode.locate_payloads.by_flanks import FlankPatterns, cut_by_fla
 from dnarchive.decode.locate_payloads.by_neighbours import Tiling, cut_by_neighbours
 from dnarchive.decode.locate_payloads.concatemers import distinct_windows, find_concatemers, unused_windows
 from dnarchive.decode.locate_payloads.cutting import MIN_BASES, Geometry, WindowBuffers
+from dnarchive.decode.values.fold import Fold
 from dnarchive.decode.values.located import MARGIN, Located
 from dnarchive.decode.values.oligo_table import OligoTable
 from dnarchive.decode.values.read_model import Layout, ReadModel
@@ -20,9 +21,12 @@ from dnarchive.reads.batch import ReadBatch
 
 def locate(batch: ReadBatch, model: ReadModel, oligos: OligoTable | None = None) -> Located:
     """The payloads that are not used yet. The decoded `oligos` help to place those that lie back to back."""
-    is_concatemer = find_concatemers(batch, model)
-    singles = np.flatnonzero(~is_concatemer & (np.diff(batch.offsets) >= MIN_BASES))
-    parts = _in_single_reads(batch, singles, model)
+    sizes, is_concatemer = np.diff(batch.offsets), find_concatemers(batch, model)
+    is_pasted = ~is_concatemer & (sizes == (model.fold.size if model.fold else -1))
+    parts = _in_single_reads(batch, np.flatnonzero(~is_concatemer & ~is_pasted & (sizes >= MIN_BASES)), model)
+    if model.fold and len(reads := np.flatnonzero(is_pasted)):
+        located = _in_pasted_mates(batch.take(reads), model.fold, model)
+        parts.append(replace(located, read=reads[located.read]))
     if len(reads := np.flatnonzero(is_concatemer)):
         located = _in_concatemers(batch.take(reads), model, oligos)
         parts.append(replace(located, read=reads[located.read], in_concatemer=np.ones(len(located), np.bool_)))
@@ -37,6 +41,15 @@ def _in_single_reads(batch: ReadBatch, reads: np.ndarray, model: ReadModel) -> l
         parts.append(place(batch, reads, model, layout))
         reads = _unplaced(batch, reads, parts[-1:])
     return parts
+
+
+def _in_pasted_mates(batch: ReadBatch, fold: Fold, model: ReadModel) -> Located:
+    """A pair holds one payload, so each window's place is the whole read."""
+    rows = fold.unfold(batch.symbols.reshape(-1, fold.size))
+    pairs = ReadBatch(rows.ravel(), np.arange(len(batch) + 1) * rows.shape[1])
+    located = Located.joined(_in_single_reads(pairs, np.arange(len(pairs)), model))
+    located.places[:] = 0, fold.size
+    return located
 
 
 def _in_concatemers(marked: ReadBatch, model: ReadModel, oligos: OligoTable | None) -> Located:

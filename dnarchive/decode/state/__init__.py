@@ -6,6 +6,7 @@ RunState
     ArchiveState          one for each archive: its OligoTable and its repaired container
         ErrorEstimate     error rates, bursts and the worth of quality scores
             DescriptorTally   the reads of each descriptor oligo, and their errors
+        FoldEstimate      whether its reads are two mates pasted together
         LayoutEstimate    what flanks its payloads
     Journal               the state folder
 """

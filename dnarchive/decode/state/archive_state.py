@@ -8,6 +8,7 @@ from dnarchive.bases import UNKNOWN
 from dnarchive.decode.find_archives.tagged_reads import DescriptorOligo
 from dnarchive.decode.repair_blocks import BlockUse, Repaired, block_uses, repair_container
 from dnarchive.decode.state.error_estimate import ErrorEstimate
+from dnarchive.decode.state.fold_estimate import FoldEstimate
 from dnarchive.decode.state.layout_estimate import LayoutEstimate
 from dnarchive.decode.values.decoded import Decoded, Oligos
 from dnarchive.decode.values.located import MARGIN, Located
@@ -26,6 +27,7 @@ class ArchiveState:
         self.oligos = OligoTable.empty(descriptor)
         self.errors = ErrorEstimate()
         self._layout = LayoutEstimate(primers, descriptor.length)
+        self._fold = FoldEstimate()
         self._descriptor_payloads = 0
         self.bases_read: float | None = None  # of a payload, by the usual read that did not decode at once
         self._only, self._fixed_model = only, fixed_model
@@ -47,12 +49,17 @@ class ArchiveState:
 
     def model(self) -> ReadModel:
         return self._fixed_model or ReadModel(
-            self.descriptor, self.layouts, self.errors.noise(), self.errors.sample_size
+            self.descriptor, self.layouts, self.errors.noise(), self.errors.sample_size, self._fold.fold
         )
+
+    def learn_fold(self, oligo: DescriptorOligo) -> None:
+        if not self._fixed_model:
+            self._fold.add_descriptor_reads(oligo)
 
     def add_descriptor_reads(self, oligo: DescriptorOligo) -> None:
         self._descriptor_payloads += len(oligo.reads)
         if not self._fixed_model:
+            oligo = self._fold.unfolded(oligo)
             self.errors.add_descriptor_reads(oligo)
             self._layout.add_descriptor_reads(oligo)
 

@@ -145,7 +145,7 @@ class ReadTracker:
 
     def assign_payloads(self, archive: Descriptor, payloads: list[tuple[int, int, int]]) -> None:
         """The same for concatemers, which may stay pending. Each payload is a read's id, a start and an end."""
-        table = np.array(sorted(payloads))
+        table = np.array(sorted(payloads), np.int64).reshape(-1, 3)
         for number, rows, places in _by_batch(table[:, 0]):
             before = self._fates(number)
             batch = self._mark(number, places, table[rows, 1:])

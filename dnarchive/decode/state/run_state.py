@@ -61,19 +61,22 @@ class RunState:
         return TaggedBatch(batch.pending, batch.tags, first_id)
 
     def add_descriptor_reads(self, oligos: Iterable[DescriptorOligo]) -> None:
-        in_concatemers = defaultdict(list)
+        by_archive = defaultdict(list)
         for oligo in oligos:
             if archive := self._archive_of(oligo.descriptor):
+                archive.learn_fold(oligo)  # from all of them, before any is unfolded
+                by_archive[archive].append(oligo)
+        for archive, own in by_archive.items():
+            alone, in_concatemers = [], []
+            for oligo in own:
                 archive.add_descriptor_reads(oligo)
-                alone = []
                 for read in oligo.reads:
                     if read.has_room_beside(len(oligo.payload)):
-                        in_concatemers[oligo.descriptor].append((read.read_id, *read.place_of(oligo.payload)))
+                        in_concatemers.append((read.read_id, *read.place_of(oligo.payload)))
                     else:
                         alone.append(read.read_id)
-                self.reads.assign(oligo.descriptor, alone)
-        for descriptor, payloads in in_concatemers.items():
-            self.reads.assign_payloads(descriptor, payloads)
+            self.reads.assign(archive.descriptor, alone)
+            self.reads.assign_payloads(archive.descriptor, in_concatemers)
         for archive in self.archives.values():
             archive.learn_flanks_if_due()
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dnarchive.codes.noise import Noise
+from dnarchive.decode.values.fold import Fold
 from dnarchive.format.descriptor import Descriptor
 
 
@@ -28,6 +29,7 @@ class ReadModel:
     layouts: tuple[Layout, ...]
     noise: Noise
     sample_size: int  # reads of a batch to learn the errors from
+    fold: Fold | None = None  # of the reads that are two mates pasted together
 
     def sample(self, reads: np.ndarray) -> np.ndarray:
         return reads[:: max(1, len(reads) // self.sample_size)]
