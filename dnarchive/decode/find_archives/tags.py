@@ -13,7 +13,7 @@ from dnarchive.reads.batch import ReadBatch
 
 CLEAR_TAG = 4  # edits; about one foreign read in a thousand comes so close
 FAINT_TAG = 6  # about one in ten does, but it takes this to see most tags at 24% errors
-SEGMENT = 256  # a read of twice as many bases or more is searched in segments, each for its best hit
+LONG_READ, SEGMENT = 512, 128  # a long read is searched in segments of about so many bases, each for its best hit
 _OVERLAP = TAG_LENGTH + FAINT_TAG
 _MASKS = np.stack([pattern_masks(tag) for tag in TAGS], axis=1).astype(np.uint32)
 
@@ -30,7 +30,7 @@ class TagHits(NamedTuple):
 
 def spot_tags(batch: ReadBatch) -> TagHits:
     sizes = np.diff(batch.offsets)
-    counts = np.maximum(sizes // SEGMENT, 1)
+    counts = np.where(sizes < LONG_READ, 1, sizes // SEGMENT)
     read = np.repeat(np.arange(len(batch)), counts)
     number, size, count = np.arange(len(read)) - (np.cumsum(counts) - counts)[read], sizes[read], counts[read]
     starts, stops = np.maximum(number * size // count - _OVERLAP, 0), (number + 1) * size // count

@@ -19,7 +19,7 @@ LONGEST_JOINT = 40  # bases between two payloads: a restriction site, short prim
 FEWEST_JOINTS = 5  # seen between two anchors, for their length to be taken from those alone
 END_DRIFT = 40  # bases by which an adapter may reach further into a read than is usual
 EVEN_FIT = 0.6  # of the slack, by which a stretch may miss a whole number of payloads and still be tiled evenly
-END_TILES = 2  # counted off from each end of a read without anchors
+END_TILES = 3  # counted off from each end of a read without anchors
 NEAR, SPARSE = 6, 4  # deeper than NEAR tiles into a long stretch, few fit, and only one in SPARSE is cut
 STAGGER = 5  # bases by which each tile between those is shifted further, so that some fit wherever the payloads start
 
@@ -30,17 +30,17 @@ class Tiling(NamedTuple):
     length: int  # of a payload as it was written
     read_length: float  # and as it is read, on average
     joint: int  # the usual number of bases between two
-    phase: int  # of staggered tiles
+    phase: int  # of staggered and sparse tiles; it changes as oligos are decoded, so that each turn tries others
 
     @staticmethod
-    def of(length: int, read_length: float, anchors: Anchors, lead: int) -> "Tiling":
+    def of(length: int, read_length: float, anchors: Anchors, lead: int, phase: int) -> "Tiling":
         """Where few anchors are neighbours, those that are second in their reads show the joint."""
         joints = (anchors.start[1:] - anchors.end[:-1])[anchors.read[1:] == anchors.read[:-1]]
         if np.count_nonzero(joints <= LONGEST_JOINT) < FEWEST_JOINTS:
             joints = np.concatenate([joints, anchors.start - lead - round(read_length)])
         joints = joints[np.abs(joints) <= LONGEST_JOINT]
         joint = max(0, round(float(np.median(joints)))) if len(joints) else 0
-        return Tiling(length, read_length, joint, phase=len(anchors.read))
+        return Tiling(length, read_length, joint, phase)
 
 
 @bare_kernel

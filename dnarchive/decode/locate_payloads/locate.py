@@ -57,7 +57,7 @@ def _in_concatemers(marked: ReadBatch, model: ReadModel, oligos: OligoTable | No
     batch, reads = ReadBatch(unmarked(marked.symbols), marked.offsets), np.arange(len(marked))
     parts = [_by_flanks(batch, reads, model, one) for one in model.layouts if one.left or one.right]
     if model.layouts[0].back_to_back and oligos is not None:
-        parts.insert(0, _by_neighbours(batch, find_anchors(marked, oligos), model))
+        parts.insert(0, _by_neighbours(batch, find_anchors(marked, oligos), int(oligos.reads.sum()), model))
     for layout in model.layouts:
         parts.append(_by_ends(batch, _unplaced(batch, reads, parts), model, layout))
     return unused_windows(distinct_windows(Located.joined(parts)), marked)
@@ -84,9 +84,9 @@ def _by_ends(batch: ReadBatch, reads: np.ndarray, model: ReadModel, layout: Layo
     return _located(out, count, layout, flanked=False)
 
 
-def _by_neighbours(batch: ReadBatch, anchors: Anchors, model: ReadModel) -> Located:
+def _by_neighbours(batch: ReadBatch, anchors: Anchors, phase: int, model: ReadModel) -> Located:
     length, layout = model.descriptor.length, model.layouts[0]
-    tiling = Tiling.of(length, model.noise.read_length(length), anchors, layout.lead)
+    tiling = Tiling.of(length, model.noise.read_length(length), anchors, layout.lead, phase)
     flanks, geometry, out = FlankPatterns.of(layout), _geometry(model, layout), _room_for(np.diff(batch.offsets), model)
     count = cut_by_neighbours(batch.symbols, batch.offsets, anchors, tiling, flanks, geometry, out)
     return _located(out, count, Layout(), flanked=False)
