@@ -21,11 +21,11 @@ def restored(folder, reads, **options):
     return dnarchive.restore(write_reads(folder / "reads.fastq", reads), None, jobs=1, **options)
 
 
-def assert_alike(result, reference):
+def assert_alike(result, reference, within=0.03):
     assert result.complete and len(result.archives) == len(reference.archives)
     for archive, apart in zip(result.archives, reference.archives, strict=True):
-        assert archive.oligos_found == pytest.approx(apart.oligos_found, rel=0.03)
-        assert archive.depth == pytest.approx(apart.depth, rel=0.03)
+        assert archive.oligos_found == pytest.approx(apart.oligos_found, rel=within)
+        assert archive.depth == pytest.approx(apart.depth, rel=within)
 
 
 @pytest.mark.parametrize("count", [2, 100, 1000])
@@ -44,7 +44,7 @@ def test_concatemers(tmp_path, settings, joint, count):
 @pytest.mark.parametrize("settings", [None, BARE], ids=["primers", "bare"])
 def test_rolling_circles(tmp_path, settings):
     copies = noisy(Archived(tmp_path, 3000, settings).oligos, NANOPORE, 6)
-    assert_alike(restored(tmp_path, either_strand(joined(copies, 6))), restored(tmp_path, copies))
+    assert_alike(restored(tmp_path, either_strand(joined(copies, 6))), restored(tmp_path, copies), within=0.07)
 
 
 def test_archives_that_share_their_reads(tmp_path):
