@@ -94,7 +94,8 @@ def archive_outcome(
     margin = min(block.spare / block.oligos for block in blocks)
     own_reads, more = reads.assigned_to(descriptor) - floods.assigned[descriptor], None
     reads_seen = max(reads.total - floods.reads, own_reads)
-    payloads = max(own_reads, archive.payloads_read * own_reads // max(1, reads.assigned_to(descriptor)))
+    flood_share = floods.assigned[descriptor] / max(1, reads.assigned_to(descriptor))
+    payloads = max(own_reads, round(archive.payloads_read * (1 - flood_share)))
     if not archive.complete and not _is_exhausted(archive, found, payloads, reads_seen - own_reads + payloads):
         more = further_reads(descriptor, archive.errors.rates(), found, reads_seen)
     depths = np.clip(archive.oligos.reads[archive.oligos.confidence > 0], 1, COVERAGE_BINS - 1)
