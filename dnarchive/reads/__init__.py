@@ -1,8 +1,9 @@
 """Sequencing files in, batches of reads out.
 
-`find_sources` tells which files hold reads, and which are mates. `read_batches` takes one source through:
+`find_sources` tells which files hold reads, and which are mates. `read_run`, in `read_batches`, takes them through:
 
-    opening    paths, streams, compression and text encodings: gives bytes
-    parsing    FASTQ, FASTA, BAM and order sheets: gives records, which are reads with their titles
-    pairing    finds each read's mate, and merges the two: gives batches of reads
+    opening    paths, streams, tar, zip, compression and text encodings: gives bytes
+    parsing    FASTQ, FASTA, SAM, BAM, CRAM and order sheets: gives records, which are reads with their titles
+    pairing    finds each read's mate, and merges the two: gives named reads
+    counting   leaves out the reads that the run holds twice: gives batches of reads
 """

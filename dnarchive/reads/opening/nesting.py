@@ -36,6 +36,10 @@ class Expansion:
     unpacked_bytes: int = 0
     furthest: dict[tuple[str, int], int] = field(default_factory=dict)  # by name and layer
 
+    def __reduce__(self) -> tuple[type["Expansion"], tuple[int]]:
+        """A worker reads one member, and counts for itself."""
+        return Expansion, (self.stored_bytes,)
+
 
 @dataclass(frozen=True)
 class Nesting:
