@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dnarchive.bases import BASE_MASK, GAP, to_codes
 from dnarchive.decode.pipeline.survey_floods import FloodSurvey
 from dnarchive.decode.state.archive_state import ArchiveState
 from dnarchive.decode.values.flood import FloodKind
 from dnarchive.jobs.outcome import SHORT_READS, ArchiveOutcome, bases_covered
+from dnarchive.reads.batch import ReadBatch
 from dnarchive.reads.left_out import files_left_out
 from dnarchive.reads.source import Source
 
@@ -33,8 +35,10 @@ class InputFaults(NamedTuple):
     def unused_reads(self) -> str:
         """Where the user has more reads, or nothing."""
         if self.losses:
-            more = f" ({len(self.losses) - 1:,} more warnings are like it.)" if len(self.losses) > 1 else ""
-            return f"Part of the input could not be used. {self.losses[0]}{more} Mend that first, or get a whole copy."
+            is_cut = "truncated" in self.losses[0]
+            remedy = "Get a whole copy, or join the parts if it was split." if is_cut else "Mend that first."
+            more = " See the other warnings too." if len(self.losses) > 1 else ""
+            return f"Part of the input could not be used. {self.losses[0]} {remedy}{more}"
         if left_out := files_left_out(self.sources):
             more = f" and {len(left_out) - 1:,} more" if len(left_out) > 1 else ""
             return f"Part of the run seems to have been left out: {left_out[0]}{more}. Give restore all of it."
@@ -60,6 +64,8 @@ def shortage(archive: ArchiveOutcome, state: ArchiveState, floods: FloodSurvey, 
         if archive.short_reads or hardly_any or archive.more_reads is None:
             return f"{facts} {covered} {unused}" if archive.short_reads else f"{facts} {unused}"
         return f"{facts} {unused} The shortfall is about {archive.more_reads:,} reads."
+    if _second_mates_are_dark(floods.others) and hardly_any:
+        return f"{facts} Most second mates are all G, so the second read failed. Ask the facility to repeat the run."
     if _are_broken(archive, state, floods):
         return (
             f"{facts} Most reads are pieces of oligos, as from broken strands or a kit that cuts them, such as Nextera "
@@ -96,6 +102,11 @@ def _with_flood(more_reads: int, floods: FloodSurvey, reads: int) -> str:
     needed = more_reads * reads / max(reads - floods.reads, 1)
     step = 10 ** max(0, int(math.log10(needed)) - 1)
     return f" If the flood keeps its share, order about {math.ceil(needed / step) * step:,} reads to get those."
+
+
+def _second_mates_are_dark(reads: ReadBatch) -> bool:
+    """Turned round, such a mate is all C."""
+    return 2 * (reads.symbols & BASE_MASK).tobytes().count(bytes([GAP]) + to_codes("C" * 30).tobytes()) > len(reads)
 
 
 def _are_broken(archive: ArchiveOutcome, state: ArchiveState, floods: FloodSurvey) -> bool:

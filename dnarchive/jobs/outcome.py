@@ -96,7 +96,8 @@ def archive_outcome(
     reads_seen = max(reads.total - floods.reads, own_reads)
     flood_share = floods.assigned[descriptor] / max(1, reads.assigned_to(descriptor))
     payloads = max(own_reads, round(archive.payloads_read * (1 - flood_share)))
-    if not archive.complete and not _is_exhausted(archive, found, payloads, reads_seen - own_reads + payloads):
+    molecules = own_reads if found <= own_reads else payloads  # a rolling circle is one, however many copies it holds
+    if not archive.complete and not _is_exhausted(archive, found, molecules, reads_seen - own_reads + molecules):
         more = further_reads(descriptor, archive.errors.rates(), found, reads_seen)
     depths = np.clip(archive.oligos.reads[archive.oligos.confidence > 0], 1, COVERAGE_BINS - 1)
     return ArchiveOutcome(

@@ -43,6 +43,7 @@ class Faults:
         self.name = printable(name) + (f" (from byte {first_byte:,})" if first_byte else "")
         self.progress = progress
         self.count = 0
+        self._is_truncated = False
 
     def __enter__(self) -> "Faults":
         return self
@@ -58,10 +59,15 @@ class Faults:
 
     def lose(self, fault: str, place: str = "") -> None:
         """Warn of a fault that may cost many reads."""
+        self._is_truncated = self._is_truncated or "truncated" in fault
         self.warn(fault, place, Loss)
 
     def unusable(self, cause: str, remedy: str, kind: type[UnusableFile] = UnusableFile) -> UnusableFile:
         return kind(self.name, printable(cause), remedy)
+
+    def cut_short(self, place: str) -> None:
+        if not self._is_truncated:  # else its compression has told
+            self.lose("the last record is not whole, so the file is truncated. What can be read is used.", place)
 
     def give_up(self, place: str) -> None:
         self.lose(f"no read in {MAX_BARREN_BYTES >> 20} MB of data. The rest of the file is skipped.", place)

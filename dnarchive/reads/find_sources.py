@@ -32,6 +32,7 @@ def find_sources(
         survey.add(_part_of(file), file.explicit)
     if not (sources := sources_in(survey, progress)):
         where = printable(", ".join(map(str, paths))) or "an empty list of paths"
+        where = "the current folder" if where == "." else where
         raise DnarchiveError(f"No reads were found in {where}. {_remedy(survey.skipped)}")
     if not piece_bytes:
         return sources
@@ -57,7 +58,7 @@ def sources_in(survey: Survey, progress: Progress) -> list[Source]:
     copies = copies_among([heads[group[0]] for group in groups if group[0] in heads], records_of)
     if copies is not Copies.UNSEEN:  # the first of two copies is the one that is used
         groups.sort(key=lambda group: -sum(heads[path].worth for path in group if path in heads))
-    has_duplex = any(head.has_duplex for head in heads.values())
+    has_duplex = any(head.shows_duplex for head in heads.values())
     stacked = {path for path, head in heads.items() if head.may_have_later_mates and not head.interleaved}
     return [
         Source(

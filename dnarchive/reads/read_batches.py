@@ -1,6 +1,6 @@
 """Sources become batches of reads: their files are opened and parsed, mates are paired, and copies are left out."""
 
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from itertools import chain
 
@@ -9,6 +9,7 @@ import numpy as np
 from dnarchive.progress import SILENT, Progress
 from dnarchive.reads.batch import ReadBatch
 from dnarchive.reads.counting.drop_copies import CopyFilter
+from dnarchive.reads.counting.duplex_parents import ParentFilter
 from dnarchive.reads.faults import Faults, Relay, UnusableFile
 from dnarchive.reads.find_sources import sources_in
 from dnarchive.reads.pairing.pair_records import Patience, pair_one_file, pair_two_files, pair_two_streams
@@ -17,13 +18,15 @@ from dnarchive.reads.pairing.split_mates import split_pasted
 from dnarchive.reads.pairing.stacked_mates import has_stacked_mates
 from dnarchive.reads.parse_file import IsContainer, parse_file
 from dnarchive.reads.parsing import formats
-from dnarchive.reads.parsing.duplex import without_parents
+from dnarchive.reads.parsing.records import Records
 from dnarchive.reads.source import Copies, FileRange, Source
 from dnarchive.reads.survey import Survey
 
 # Whether a file's second half holds the mates of its first shows only there. By the file's size:
 SMALL_FILE_BYTES = 16 << 20  # up to this, any reads wait
 LARGE_FILE_BYTES = 256 << 20  # up to this, those named as mates wait on disk; past it, the file is read twice
+
+Sift = Callable[[Iterator[Records]], Iterator[Records]]  # takes records out before they are paired
 
 
 def read_run(sources: Sequence[Source], progress: Progress = SILENT, eager: bool = False) -> Iterator[ReadBatch]:
@@ -32,23 +35,26 @@ def read_run(sources: Sequence[Source], progress: Progress = SILENT, eager: bool
     With `eager`, reads do not wait for mates that may come at the end of a file that is not small.
     """
     by_name = any(source.copies is Copies.BY_NAME for source in sources)
-    with closing(CopyFilter(by_name, several_sources=len(sources) > 1)) as copies:
+    with closing(CopyFilter(by_name, several_sources=len(sources) > 1)) as copies, closing(ParentFilter()) as parents:
         for source in sources:
-            for chunks in _files_of(source, progress, eager):
+            for chunks in _files_of(source, progress, eager, parents.without_parents):
                 yield from _filled(copies.first_sightings(split_pasted(chunks)))
+        yield from _filled(copies.first_sightings(name_chunks(parents.childless())))
         if copies.dropped:
-            progress.warn(f"{copies.dropped:,} reads are in the input more than once. Each counts once.")
+            progress.warn(
+                f"The input holds reads more than once. Each counts once; copies left out: {copies.dropped:,}."
+            )
 
 
 def read_batches(source: Source, progress: Progress = SILENT) -> Iterator[ReadBatch]:
     """The source's sequences as they are written, as for a pool. Only mates in separate records are joined."""
-    for chunks in _files_of(source, progress, eager=False):
+    for chunks in _files_of(source, progress, eager=False, sift=iter):
         yield from _filled(chunks)
 
 
-def _files_of(source: Source, progress: Progress, eager: bool) -> Iterator[Iterator[NamedReads]]:
+def _files_of(source: Source, progress: Progress, eager: bool, sift: Sift) -> Iterator[Iterator[NamedReads]]:
     """The source's paired reads. Only a stream that turns out to be a tar or zip file gives more than one series."""
-    chunks = _paired(source, progress, eager)
+    chunks = _paired(source, progress, eager, sift)
     try:
         first = next(chunks, None)
     except IsContainer as container:
@@ -57,13 +63,13 @@ def _files_of(source: Source, progress: Progress, eager: bool) -> Iterator[Itera
         survey = Survey(progress)
         survey.add_container(source.parts[0], container)
         for member in sources_in(survey, progress):
-            yield _paired(member, Relay(progress, weight=0), eager)
+            yield _paired(member, Relay(progress, weight=0), eager, sift)
     else:
         with closing(chunks):
             yield chain([] if first is None else [first], chunks)
 
 
-def _paired(source: Source, progress: Progress, eager: bool) -> Generator[NamedReads, None, None]:
+def _paired(source: Source, progress: Progress, eager: bool, sift: Sift) -> Generator[NamedReads, None, None]:
     part, unpaired = source.parts[0], Faults(source.name, progress)
     if source.may_have_later_mates and not eager and (part.size or 0) > LARGE_FILE_BYTES:
         patience = Patience.ALWAYS if _has_later_mates(part, progress) else Patience.NEVER
@@ -74,7 +80,7 @@ def _paired(source: Source, progress: Progress, eager: bool) -> Generator[NamedR
         patience = Patience.KEEP_ONLY if eager else Patience.IF_LIKELY
     with ExitStack() as stack:
         parsed = [stack.enter_context(closing(parse_file(one, progress, formats.CHUNK_BYTES))) for one in source.parts]
-        files = [without_parents(chunks, source.run_has_duplex) for chunks in parsed]
+        files = [sift(chunks) for chunks in parsed]
         if part.format:  # a piece, so the file is known to hold no mates
             yield from name_chunks(files[0])
         elif len(files) == 1:

@@ -52,4 +52,4 @@ class Source:
     def reads_alone(self) -> bool:
         """Whether a worker elsewhere can read it, and needs to know of no other source."""
         portable = all(part.content is None or part.content.is_portable for part in self.parts)
-        return portable and not self.is_stream and self.copies is Copies.UNSEEN
+        return portable and not self.is_stream and self.copies is Copies.UNSEEN and not self.run_has_duplex

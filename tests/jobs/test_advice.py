@@ -3,8 +3,9 @@
 import gzip
 import random
 
+import numpy as np
 import pytest
-from helpers import Archived, either_strand, other_strand
+from helpers import Archived, either_strand, other_strand, random_bases
 from read_files import CASAVA, UUID, mate_records, save, single_records
 
 import dnarchive
@@ -41,9 +42,13 @@ def test_a_copy_changes_no_figure(oligos, tmp_path):
     assert failure(save(tmp_path, a=records)) == failure(save(tmp_path, b=records))
 
 
+@pytest.mark.parametrize("kind", ["fastq", "fastq.gz", "sam"])
 @pytest.mark.parametrize("kept", [0.001, 0.01, 0.2])
-def test_a_truncated_download(kept, oligos, tmp_path):
-    data = gzip.compress("".join(single_records(molecules(oligos, 3))).encode())
+def test_a_truncated_download(kept, kind, oligos, tmp_path):
+    reads = molecules(oligos, 3)
+    lines = (f"r{n}\t4\t*\t0\t0\t*\t*\t0\t0\t{read}\t{'F' * len(read)}\n" for n, read in enumerate(reads))
+    data = "".join(lines if kind == "sam" else single_records(reads)).encode()
+    data = gzip.compress(data) if kind == "fastq.gz" else data
     message = failure(save(tmp_path, reads=data[: 200 + round(kept * len(data))]))
     assert "truncated" in message and not orders_reads(message)
 
@@ -83,6 +88,34 @@ def test_reads_that_a_tool_has_scrambled(oligos, tmp_path):
     reads = [read[:105] + other_strand(read[105:135]) + read[:135:-1] for read in oligos * 3]
     message = failure(save(tmp_path, reads=single_records(reads)))
     assert "sequencer's own files" in message and not orders_reads(message)
+
+
+def test_a_second_read_that_failed(oligos, tmp_path):
+    firsts, _ = mate_records(molecules(oligos, 3), 125, CASAVA)
+    seconds = single_records(["G" * 125] * len(firsts), CASAVA.replace("{mate}", "2"))
+    assert "second mates are all G" in failure(save(tmp_path, a=firsts, b=seconds))
+
+
+def test_replicates_that_are_named_as_mates_lose_nothing(oligos, tmp_path):
+    reads = either_strand(oligos)[: len(oligos) // 4 * 3]
+    half = len(reads) // 2
+    result = dnarchive.restore(
+        save(tmp_path, s_R1=single_records(reads[:half]), s_R2=single_records(reads[-half:])), None
+    )
+    assert result.complete and not result.floods
+
+
+@pytest.mark.parametrize("shape", ["{oligo}{linker}{other}{linker}", "{backbone}{oligo}{backbone}", "{oligo}" * 20])
+def test_what_surrounds_the_oligos_is_no_flood(shape, oligos, tmp_path):
+    rng = random.Random(1)
+    fixed = {
+        "linker": random_bases(100, np.random.default_rng(1)),
+        "backbone": random_bases(700, np.random.default_rng(2)),
+    }
+    count = len(oligos) * (4 if "other" in shape else 7) // 10
+    reads = [shape.format(oligo=rng.choice(oligos), other=rng.choice(oligos), **fixed) for _ in range(count)]
+    result = dnarchive.restore(save(tmp_path, reads=single_records(reads)), None)
+    assert not result.floods and "more reads would do" in result.message
 
 
 def test_pieces_of_oligos(oligos, tmp_path):

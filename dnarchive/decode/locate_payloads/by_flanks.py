@@ -205,10 +205,18 @@ def _payload_beside(
     side, strand, place = flank
     size, edits, way = len(read), i64(scores[side, strand, place]), 1 - 2 * side
     aim, others, limit = place + way * expected, scores[1 - side, strand], limits[strand ^ side ^ 1]
+    seen = (0, size)
+    if gap >= 0:  # a "mate" that holds a whole oligo is taken alone, since the other may be of another molecule
+        start, stop = (0, gap) if place <= gap else (gap + 1, size)
+        if (
+            _best_flank(others, max(aim - slack, start), min(aim + slack, stop) + 1, aim, min(limit, _CLEAR_FLANK))[0]
+            >= 0
+        ):
+            gap, seen = -1, (start, stop)
     low, high = (aim - slack, min(aim + slack, size) + 1) if gap < 0 else ((0, gap) if side else (gap, size + 1))
     other, other_edits = _best_flank(others, low, high, aim, limit + _PARTNER_SLACK * (gap < 0))
     kind, other_kind = EXACT if edits == 0 else BOUNDED, EXACT if other_edits == 0 else BOUNDED
-    strand_score, seen = scores[side, 1 - strand, place] - edits, (0, size)
+    strand_score = scores[side, 1 - strand, place] - edits
     if other >= 0:
         strand_score += scores[1 - side, 1 - strand, other] - other_edits
     elif gap >= 0:

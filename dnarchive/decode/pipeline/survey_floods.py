@@ -48,14 +48,14 @@ def survey_floods(run: RunState) -> FloodSurvey:
     total = run.reads.total - sum(assigned.values())
     if not parts and run.reads.pending < LEAST_CROWD:
         return FloodSurvey((), assigned, ReadBatch.of_arrays([]), 1.0)
-    sample = _sample(run.reads)
+    sample, left = _sample(run.reads)
     pilot = sample.take(np.arange(min(PILOT, len(sample))))
-    floods, others = _label(pilot, total, run)
+    floods, others = _label(pilot, left, total, run)
     if (floods or parts) and len(pilot) < len(sample):
-        floods, others = _label(sample, total, run)
+        floods, others = _label(sample, left, total, run)
     else:
         sample = pilot
-    return FloodSurvey(_merged(parts + floods), assigned, others, run.reads.pending / max(len(sample), 1))
+    return FloodSurvey(_merged(parts + floods), assigned, others, left / max(len(sample), 1))
 
 
 def _read_counts(archive: ArchiveState) -> np.ndarray:
@@ -90,14 +90,14 @@ def _amplified_oligos(archive: ArchiveState, reads: ReadTracker) -> Flood | None
     return _flood("amplified", surplus / counts.sum() * reads.assigned_to(archive.descriptor), payload)
 
 
-def _sample(reads: ReadTracker) -> ReadBatch:
-    """Of the pending reads, in a fixed random order."""
-    rng, share = np.random.default_rng(0), SAMPLE / max(reads.pending, 1)
-    parts = [batch.take(np.flatnonzero(rng.random(len(batch)) < share)) for batch, _ in reads.pending_batches()]
+def _sample(reads: ReadTracker) -> tuple[ReadBatch, int]:
+    """Of the reads that gave no oligo, in a fixed random order; and their number."""
+    rng = np.random.default_rng(0)
+    parts, unexplained = reads.sample_unexplained(SAMPLE, rng)
     parts = [ReadBatch.of_arrays([]), *map(_shortened, parts)]
     sizes = np.concatenate([[0], *(np.diff(part.offsets) for part in parts)])
     joined = ReadBatch(np.concatenate([part.symbols for part in parts]), np.cumsum(sizes))
-    return joined.take(rng.permutation(len(joined)))
+    return joined.take(rng.permutation(len(joined))), unexplained
 
 
 def _shortened(reads: ReadBatch) -> ReadBatch:
@@ -110,9 +110,9 @@ def _shortened(reads: ReadBatch) -> ReadBatch:
     )
 
 
-def _label(sample: ReadBatch, total: int, run: RunState) -> tuple[list[Flood], ReadBatch]:
-    """The floods in a sample of the pending reads, and the rest of it. `total` also counts reads that are assigned."""
-    weight = run.reads.pending / max(len(sample), 1)
+def _label(sample: ReadBatch, unexplained: int, total: int, run: RunState) -> tuple[list[Flood], ReadBatch]:
+    """The floods in a sample of the `unexplained` reads, and the rest of it. `total` counts assigned reads too."""
+    weight = unexplained / max(len(sample), 1)
     found = find_artefacts(sample, _primers(run))
     others = total - weight * sum(len(places) for _, places in found)
     usual = max(map(_usual_reads, run.archives.values()), default=UNKNOWN_DEPTH * others)

@@ -41,6 +41,10 @@ class Fates:
         return int(np.count_nonzero(self.flags & _PENDING))
 
     @property
+    def unexplained_places(self) -> np.ndarray:
+        return np.flatnonzero(self.flags & (_PENDING | _ASSIGNED) == _PENDING)
+
+    @property
     def assigned(self) -> int:
         return int(np.count_nonzero(self.flags & _ASSIGNED))
 
@@ -170,6 +174,13 @@ class ReadTracker:
                 yield PendingBatch(
                     batch if len(places) == len(batch) else batch.take(places), number << _PLACE_BITS | places
                 )
+
+    def sample_unexplained(self, size: int, rng: np.random.Generator) -> tuple[list[ReadBatch], int]:
+        """About `size` of the pending reads that have given no oligo, and how many there are in all."""
+        places = [self._fates(number).unexplained_places for number in range(len(self._store))]
+        total = sum(map(len, places))
+        drawn = (some[rng.random(len(some)) < size / max(total, 1)] for some in places)
+        return [self._store.batch(number).take(some) for number, some in enumerate(drawn) if len(some)], total
 
     def first_batch(self) -> ReadBatch:
         """What the first pass left of the first batch: a sample of a run in which no archive is found."""

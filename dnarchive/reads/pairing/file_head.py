@@ -9,7 +9,7 @@ from dnarchive.bases import QUALITY_BINS, QUALITY_SHIFT
 from dnarchive.reads.pairing.detect_mates import MAX_INDEX_BASES, is_interleaved
 from dnarchive.reads.pairing.read_names import MIN_MARKED_SHARE, UNMARKED, NameStyle, named_reads
 from dnarchive.reads.pairing.stacked_mates import may_have_later_mates
-from dnarchive.reads.parsing.duplex import has_duplex
+from dnarchive.reads.parsing.duplex import shows_duplex
 from dnarchive.reads.parsing.records import Records
 
 MAX_CANDIDATES = 4  # tried for a file, when many share their names
@@ -27,7 +27,7 @@ class FileHead:
     short: bool
     interleaved: bool
     may_have_later_mates: bool
-    has_duplex: bool
+    shows_duplex: bool
     worth: float  # of a read, in sure bases
 
     @staticmethod
@@ -43,7 +43,7 @@ class FileHead:
             short=bool(named.lengths.max() <= MAX_INDEX_BASES),
             interleaved=interleaved,
             may_have_later_mates=may_have_later_mates(named),
-            has_duplex=has_duplex(records),
+            shows_duplex=shows_duplex(records),
             worth=float(bins @ _WORTH / max(1, bins.sum()) * named.lengths.mean() * (1 + interleaved)),
         )
 

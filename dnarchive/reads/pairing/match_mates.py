@@ -35,7 +35,7 @@ def paired_batches(chunks: Iterable[NamedReads], faults: Faults) -> Iterator[Nam
         yield batch
     if orphans:
         tell = faults.lose if orphans > MAX_ORPHAN_SHARE * (pairs + orphans) else faults.warn
-        tell(f"no mate was found for {orphans:,} of the reads. They are used as single reads.")
+        tell(f"no mate was found for {orphans:,} of the reads. Each is used alone.")
 
 
 def _pairs_then_orphans(chunks: Iterable[NamedReads]) -> Iterator[tuple[NamedReads, bool]]:

@@ -76,13 +76,13 @@ class NameStyle:
     def of(records: Records) -> "NameStyle":
         titles = [records.title(read) for read in range(min(len(records), STYLE_SAMPLE))]
         separators = SURE_SEPARATORS if any(map(_CASAVA.match, titles)) else SEPARATORS
+        long_reads = all(map(_LONG_READ_NAME.match, titles))  # `_1` and `_2` are the pieces of a read that was split
+        separators = b"/" if long_reads else separators
         separator = next((letter for letter in separators if _precedes_marks(letter, titles)), 0)
         # A pool's parts may be numbered 1 and 2 as well, but a pool has no qualities.
         sure = not separator or separator in SURE_SEPARATORS or bool(records.reads.symbols.max(initial=0) > BASE_MASK)
         short_reads = all(map(_SHORT_READ_NAME.match, titles))
-        return NameStyle(
-            any(titles), separator, sure, short_reads, short_reads or all(map(_LONG_READ_NAME.match, titles))
-        )
+        return NameStyle(any(titles), separator, sure, short_reads, short_reads or long_reads)
 
     def apply(self, records: Records, mark: int | None = None) -> NamedReads:
         """With `mark`, the file says which mates these are, whatever their names say."""

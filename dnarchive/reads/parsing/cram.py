@@ -37,7 +37,9 @@ def sam_text(blocks: Iterator[bytes], faults: Faults) -> Iterator[bytes]:
             if is_aligned and not given:
                 cause = "this CRAM file is aligned to a reference that is not at hand, or it is damaged."
                 raise faults.unusable(cause, "Convert it with `samtools fastq --reference`.") from None
-            faults.lose(f"the CRAM data is damaged ({error}). The reads before that are used.", f"read {given + 1:,}")
+            faults.lose(
+                f"the CRAM data is damaged or truncated ({error}). What can be read is used.", f"after {given:,} reads"
+            )
             return
     if END_MARKER not in feeder.ending:
         faults.lose("the CRAM file has no end marker, so it is truncated. What can be read is used.")

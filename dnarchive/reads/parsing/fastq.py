@@ -62,8 +62,11 @@ class FastqParser:
                 found += whole
                 outcome = "The read is used, and the lines after it are skipped." if whole else "It is skipped."
                 fault = str(error)[:MAX_FAULT_LETTERS].rstrip(".")
-                self._faults.warn(f"damaged FASTQ record. {fault}. {outcome}", f"line {self.line:,}")
-                start = _next_record(text, start, last)
+                has_title, start = text[start] == "@", _next_record(text, start, last)
+                if last and has_title and start == len(text) == handle.tell() and not whole:
+                    self._faults.cut_short(f"line {self.line:,}")
+                else:
+                    self._faults.warn(f"damaged FASTQ record. {fault}. {outcome}", f"line {self.line:,}")
                 if not (last or RECORD.match(text, start)):
                     break
         self.line += text.count("\n", counted, start)

@@ -33,7 +33,11 @@ class SamParser:
         titles, sequences, qualities = [], [], []
         for number, line in enumerate(lines, self.line):
             if not (found := _RECORD.match(line)) or len(found[4]) != len(found[3]) and found[4] != "*":
-                if line.strip() and not line.lstrip("\xef\xbb\xbf").startswith("@"):
+                if not line.strip() or line.lstrip("\xef\xbb\xbf").startswith("@"):
+                    continue
+                if last and number == self.line + len(lines) - 1:
+                    self._faults.cut_short(f"line {number:,}")
+                else:
                     self._faults.warn("damaged SAM record. It is skipped.", f"line {number:,}")
                 continue
             name, flag, bases, letters = found[1], int(found[2]), found[3], found[4]

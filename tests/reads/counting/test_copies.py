@@ -35,7 +35,7 @@ def small_chunks(monkeypatch):
 def test_parts_beside_the_whole(name, tmp_path):
     records = single_records(READS, name)
     reads, (warning,) = heard(save(tmp_path, a=records[:100], b=records[100:250], whole=records))
-    assert sorted(reads) == sorted(READS) and "250 reads are in the input more than once" in warning
+    assert sorted(reads) == sorted(READS) and "copies left out: 250" in warning
 
 
 def test_a_file_joined_to_itself_and_shuffled(monkeypatch):

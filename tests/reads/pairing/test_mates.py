@@ -13,6 +13,7 @@ from read_files import (
     CASAVA,
     FORWARD,
     REVERSE,
+    UUID,
     Log,
     expected,
     heard,
@@ -221,6 +222,13 @@ def test_runs_that_share_names_stay_single(name, pool_size, tmp_path):
 def test_numbered_reads_are_no_mates(titles, tmp_path):
     reads = oligos(len(titles))
     assert load(save(tmp_path, reads=map(record, titles, reads))) == reads
+
+
+def test_the_pieces_of_long_reads_are_no_mates(tmp_path):
+    reads = oligos(20)
+    assert (
+        load(save(tmp_path, a=[record(f"{UUID.format(i=n // 2)}_{n % 2 + 1}", reads[n]) for n in range(20)])) == reads
+    )
 
 
 def test_a_copy_of_a_file_is_no_mate(tmp_path):

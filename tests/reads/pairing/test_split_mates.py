@@ -5,10 +5,10 @@ import random
 import numpy as np
 import pytest
 from helpers import batch_of, other_strand
-from read_files import FORWARD, expected, load, oligos, save, sequenced, single_records
+from read_files import FORWARD, load, oligos, save, sequenced, single_records
 
 from dnarchive.bases import to_codes
-from dnarchive.reads.pairing import split_mates
+from dnarchive.reads.pairing import joints
 
 INSERTS = oligos(100)
 
@@ -31,15 +31,21 @@ def test_pasted_mates_that_were_trimmed(tmp_path):
 
 
 @pytest.mark.parametrize("turn", [str, other_strand])
-@pytest.mark.parametrize(("cycles", "spacer"), [(100, ""), (100, "N"), (100, "N" * 10), (200, "NNN"), (60, "N" * 8)])
+@pytest.mark.parametrize(
+    ("cycles", "spacer"), [(100, ""), (100, "N"), (100, "N" * 10), (200, "NNN"), (60, "N" * 8), (79, ""), (82, "")]
+)
 def test_mates_joined_by_ns_or_turned(cycles, spacer, turn, tmp_path):
     reads = [first + spacer + turn(second) for first, second in (sequenced(insert, cycles) for insert in INSERTS)]
-    assert loaded(reads, tmp_path) == [expected(insert, cycles) for insert in INSERTS]
+    too_short = [f"{insert[:cycles]}_{insert[-cycles:]}" for insert in INSERTS]  # to be merged
+    assert loaded(reads, tmp_path) == (too_short if cycles < 90 else INSERTS)
 
 
-def test_a_flood_does_not_hide_pasted_mates(tmp_path):
-    reads = ["".join(sequenced(insert, 100)) for insert in [""] * 1000 + INSERTS]
-    assert loaded(reads, tmp_path)[1000:] == INSERTS
+@pytest.mark.parametrize("chunk_bytes", [400_000, 1 << 23])
+@pytest.mark.parametrize("others", [[""] * 6000, oligos(3000, 300, seed=1)], ids=["flood", "long inserts"])
+def test_other_reads_do_not_hide_pasted_mates(others, chunk_bytes, tmp_path, monkeypatch):
+    monkeypatch.setattr("dnarchive.reads.parsing.formats.CHUNK_BYTES", chunk_bytes)
+    inserts = others + INSERTS if not others[0] else random.Random(0).sample(others + INSERTS, 3100)
+    assert set(INSERTS) <= set(loaded(["".join(sequenced(insert, 100)) for insert in inserts], tmp_path))
 
 
 @pytest.mark.parametrize(
@@ -60,8 +66,8 @@ def test_other_reads_stay_whole(change, tmp_path):
 def test_the_kernels_against_plain_versions():
     rng = random.Random(1)
     reads = ["".join(rng.choices("ACGTN", k=rng.randrange(150))) for _ in range(200)]
-    joints = split_mates._at_spacers(batch_of(reads))
-    assert list(zip(*joints, strict=True)) == [split_mates._spacer(to_codes(read).tobytes()) for read in reads]
+    found = joints.at_spacers(batch_of(reads))
+    assert list(zip(*found, strict=True)) == [joints.spacer_in(to_codes(read).tobytes()) for read in reads]
 
     def plain_cut(read):
         """Where the longest exact stem's first arm ends."""
@@ -73,5 +79,5 @@ def test_the_kernels_against_plain_versions():
         )[1]
 
     reads = [one[: rng.randint(85, 100)] + other_strand(one)[: rng.randint(85, 100)] for one in INSERTS[:20]]
-    cuts = split_mates._hairpin_cuts(batch_of([*reads, INSERTS[0]]))
+    cuts = joints.hairpin_cuts(batch_of([*reads, INSERTS[0]]))
     assert np.abs(cuts - [*map(plain_cut, reads), 0]).max() == 0

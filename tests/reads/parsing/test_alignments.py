@@ -164,17 +164,23 @@ def test_cram_that_cannot_be_read_whole(tmp_path, monkeypatch):
         load(path)
 
 
-@pytest.mark.parametrize("mode", [*MODES.values(), "fastq"])
+@pytest.mark.parametrize("mode", [*MODES.values(), "fastq", "untagged fastq"])
 def test_a_duplex_molecule_counts_once(mode, tmp_path, monkeypatch):
     def run(name, *parts):
-        entries = [(UUID.format(i=i), READS[i], 4, [30] * 151, [("dx", dx)]) for dx, span in parts for i in span]
-        if mode != "fastq":
+        entries = [(names[i], READS[i], 4, [30] * 151, [("dx", dx)]) for dx, span in parts for i in span]
+        if "fastq" not in mode:
             return write(tmp_path / name, entries, mode)
-        return save(tmp_path, **{name: [record(f"{e[0]}\tdx:i:{e[4][0][1]}", e[1]) for e in entries]}) / name
+        records = [record(e[0] + f"\tdx:i:{e[4][0][1]}" * (mode == "fastq"), e[1]) for e in entries]
+        return save(tmp_path, **{name: records}) / name
 
-    monkeypatch.setattr(formats, "CHUNK_BYTES", 2000)
-    monkeypatch.setattr("dnarchive.reads.survey.SAMPLE_BYTES", 1000)
+    monkeypatch.setattr(formats, "CHUNK_BYTES", 1 << 20 if "untagged" in mode else 2000)
+    names = [UUID.format(i=i) for i in range(60)]
+    names += [f"{names[i]};{names[i + 1]}" for i in range(20, 60, 2)]
     simplex, parents, duplex = (0, range(20)), (-1, range(20, 60)), (1, range(60, 80))
-    assert heard(run("all", simplex, parents, duplex)) == (READS[:20] + READS[60:80], [])
-    assert load(run("simplex", simplex, parents), run("duplex", duplex)) == READS[:20] + READS[60:80]
-    assert sorted(load(tmp_path / "simplex")) == sorted(READS[:60])
+    assert sorted(load(run("all", simplex, parents, duplex))) == sorted(READS[:20] + READS[60:80])
+    assert sorted(load(run("filtered", parents, (1, range(60, 65))))) == sorted(READS[30:65])
+    assert sorted(load(run("simplex", simplex, parents))) == sorted(READS[:60])
+    if "untagged" not in mode:
+        assert load(tmp_path / "simplex", run("duplex", duplex)) == READS[:20] + READS[60:80]
+        names[60:] = [UUID.format(i=i) for i in range(60, 80)]
+        assert heard(run("renamed", simplex, parents, duplex)) == (READS[:20] + READS[60:80], [])

@@ -1,0 +1,67 @@
+"""A molecule whose two strands were read is there three times. Its duplex read is used, and its parents are not."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dnarchive.reads.opening.spill import Spill
+from dnarchive.reads.parsing.duplex import duplex_roles, shows_duplex
+from dnarchive.reads.parsing.records import Records
+
+MIN_DUPLEX_SHARE = 0.9  # of the parents' pairs, for all parents to go where names do not tell whose they are
+
+
+class ParentFilter:
+    """A duplex read may stand anywhere in the run, or have been filtered out, so parents wait for its end."""
+
+    def __init__(self) -> None:
+        self._waiting = Spill[Records]()
+        self._parents_named: list[np.ndarray] = []  # hashes
+        self._unnamed_duplex = self._tagged_parents = 0
+
+    def close(self) -> None:
+        self._waiting.close()
+
+    def without_parents(self, chunks: Iterator[Records]) -> Iterator[Records]:
+        has_tags = has_duplex = False
+        for records in chunks:
+            if not (has_duplex := has_duplex or shows_duplex(records)):
+                yield records
+                continue
+            titles = [records.title(read) for read in range(len(records))]
+            duplex, waits = duplex_roles(titles)
+            names = [_name(titles[read]).split(b";") for read in np.flatnonzero(duplex)]
+            self._parents_named.append(_hashes([name for both in names if len(both) > 1 for name in both]))
+            self._unnamed_duplex += sum(len(both) == 1 for both in names)
+            self._tagged_parents += int(waits.sum())
+            if not (has_tags := has_tags or b"dx:i:" in records.text):  # then any read may be a parent
+                waits = ~duplex
+            if waits.any():
+                self._waiting.add(_compact(records.take(np.flatnonzero(waits))))
+            if not waits.all():
+                yield records.take(np.flatnonzero(~waits))
+
+    def childless(self) -> Iterator[Records]:
+        """At the end: the reads that waited, and that no duplex read stands for."""
+        if 2 * self._unnamed_duplex >= MIN_DUPLEX_SHARE * self._tagged_parents > 0:
+            return
+        named = np.sort(np.concatenate([_hashes([b""]), *self._parents_named]))
+        for records in self._waiting.take():
+            own = _hashes([_name(records.title(read)) for read in range(len(records))])
+            if len(left := np.flatnonzero(named[np.searchsorted(named, own).clip(max=len(named) - 1)] != own)):
+                yield records.take(left)
+
+
+def _name(title: bytes) -> bytes:
+    return title.split(maxsplit=1)[0] if title.strip() else b" "
+
+
+def _hashes(names: list[bytes]) -> np.ndarray:
+    return np.array([hash(name) for name in names], np.int64)
+
+
+def _compact(records: Records) -> Records:
+    """Without the text of the rest of the chunk."""
+    names = [_name(records.title(read)) for read in range(len(records))]
+    ends = np.cumsum([0, *map(len, names)], dtype=np.int64)
+    return Records(records.reads, b"".join(names), np.column_stack([ends[:-1], ends[1:]]))
