@@ -80,7 +80,7 @@ def _pasting_of(sample: ReadBatch) -> Pasting | None:
 
 
 def _by_short_overlap(sample: ReadBatch, enough: float) -> Pasting | None:
-    """A few bases prove nothing in one read. But a pool's inserts have one length, so all reads agree on their place."""
+    """A few bases prove nothing in one read. But a pool's inserts have one length, so all reads agree on them."""
     lengths = np.diff(sample.offsets)
     if len(usual := np.flatnonzero(lengths == np.median(lengths) if len(sample) else [])) < enough:
         return None
