@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from contextlib import suppress
 
 import numpy as np
 
@@ -81,6 +82,21 @@ def tree(folder):
 
 def run(*arguments, **options):
     return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, check=False, **options)
+
+
+def drawn_on(screen):
+    """All that was written to a pseudo-terminal whose other end is closed. Closes `screen`."""
+    drawn = b""
+    with suppress(OSError):  # how Linux ends a terminal's output
+        while piece := os.read(screen, 4096):
+            drawn += piece
+    os.close(screen)
+    return drawn
+
+
+def restored(folder, reads, **options):
+    """Only verifies, on one core."""
+    return dnarchive.restore(write_reads(folder / "reads.fastq", reads), None, jobs=1, **options)
 
 
 class Archived:

@@ -1,6 +1,5 @@
 """Why an archive's reads fell short, and what would help. Reads that the user has come before any that cost money."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -11,6 +10,8 @@ from dnarchive.decode.pipeline.survey_floods import FloodSurvey
 from dnarchive.decode.state.archive_state import ArchiveState
 from dnarchive.decode.values.flood import FloodKind
 from dnarchive.jobs.outcome import SHORT_READS, ArchiveOutcome, bases_covered
+from dnarchive.planner.choose import DESCRIPTORS
+from dnarchive.planner.forecast import rounded_up
 from dnarchive.reads.batch import ReadBatch
 from dnarchive.reads.left_out import files_left_out
 from dnarchive.reads.source import Source
@@ -23,7 +24,7 @@ FLOOD_REMEDIES: dict[FloodKind, str] = {
     "repeats": "A new library, made with fewer PCR cycles, may have fewer.",
     "amplified": "A new library, made with fewer PCR cycles, may have fewer.",
 }
-MOST_DESCRIPTORS = 32  # in a pool; so many reads of them mean about one read of each oligo, or more
+MANY_DESCRIPTOR_READS = DESCRIPTORS[1]  # about one read of each oligo, or more, in all but very large pools
 LOW_ERRORS = 0.06  # at which a good share of single reads decode
 BROKEN_SPREAD = 0.15  # of a payload's length, between the quartiles of what reads cover. Short reads are all alike.
 
@@ -100,8 +101,7 @@ def _with_flood(more_reads: int, floods: FloodSurvey, reads: int) -> str:
     if not floods.floods:
         return ""
     needed = more_reads * reads / max(reads - floods.reads, 1)
-    step = 10 ** max(0, int(math.log10(needed)) - 1)
-    return f" If the flood keeps its share, order about {math.ceil(needed / step) * step:,} reads to get those."
+    return f" If the flood keeps its share, order about {rounded_up(needed):,} reads to get those."
 
 
 def _second_mates_are_dark(reads: ReadBatch) -> bool:
@@ -120,5 +120,5 @@ def _are_broken(archive: ArchiveOutcome, state: ArchiveState, floods: FloodSurve
 def _only_descriptors_decode(state: ArchiveState) -> bool:
     counts = np.array(list(state.errors.descriptors.reads.values()))
     descriptor_reads = np.minimum(counts, 4 * np.median(counts)).sum() if len(counts) > 2 else 0
-    many = descriptor_reads >= max(MOST_DESCRIPTORS, state.oligos.reads.sum())
+    many = descriptor_reads >= max(MANY_DESCRIPTOR_READS, state.oligos.reads.sum())
     return bool(many and sum(state.errors.rates()) < LOW_ERRORS)

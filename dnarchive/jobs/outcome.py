@@ -5,7 +5,6 @@ from typing import Literal
 
 import numpy as np
 
-from dnarchive.bases import UNKNOWN
 from dnarchive.decode.locate_payloads.locate import locate
 from dnarchive.decode.pipeline.survey_floods import FloodSurvey
 from dnarchive.decode.repair_blocks import BlockUse
@@ -13,7 +12,6 @@ from dnarchive.decode.state.archive_state import ArchiveState
 from dnarchive.decode.state.read_fates import ReadTracker
 from dnarchive.decode.values.error_counts import DELETED, INSERTED, RIGHT, WRONG
 from dnarchive.decode.values.flood import Flood
-from dnarchive.decode.values.located import MARGIN
 from dnarchive.files.extract import Extraction, FileOutcome
 from dnarchive.format.container import read_container
 from dnarchive.format.received import Received
@@ -157,7 +155,7 @@ def bases_covered(reads: ReadBatch, archive: ArchiveState) -> np.ndarray:
     """Of a payload, by each read in which one is found."""
     located = locate(reads, archive.model())
     covered = np.zeros(len(reads), np.int64)
-    np.maximum.at(covered, located.read, np.count_nonzero(located.windows.rows[:, MARGIN:-MARGIN] & UNKNOWN == 0, 1))
+    np.maximum.at(covered, located.read, located.bases_read)
     return covered[covered > 0]
 
 

@@ -38,6 +38,10 @@ def further_reads(layout: Descriptor, rates: tuple[float, float, float], found: 
     now, needed = depth_for_yield(layout, channel, max(found, 0.5) / layout.oligos), depth_needed(layout, channel)
     if now is None or needed is None:
         return None
-    more = reads * max(0.1, needed * DEPTH_MARGIN / now - 1)
-    step = 10 ** max(0, int(math.log10(max(more, 1))) - 1)
-    return math.ceil(more / step) * step
+    return rounded_up(reads * max(0.1, needed * DEPTH_MARGIN / now - 1))
+
+
+def rounded_up(reads: float) -> int:
+    """To two digits."""
+    step = 10 ** max(0, int(math.log10(max(reads, 1))) - 1)
+    return math.ceil(reads / step) * step

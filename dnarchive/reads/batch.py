@@ -34,6 +34,11 @@ class ReadBatch:
         offsets = np.cumsum([0, *map(len, reads)], dtype=np.int64)
         return ReadBatch(np.concatenate([np.empty(0, np.uint8), *reads]), offsets)
 
+    @staticmethod
+    def joined(parts: Sequence["ReadBatch"]) -> "ReadBatch":
+        offsets = np.cumsum(np.concatenate([np.zeros(1, np.int64), *(np.diff(part.offsets) for part in parts)]))
+        return ReadBatch(np.concatenate([np.empty(0, np.uint8), *(part.symbols for part in parts)]), offsets)
+
 
 @kernel
 def _gather(source: np.ndarray, starts: np.ndarray, offsets: np.ndarray, target: np.ndarray) -> None:

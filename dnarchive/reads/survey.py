@@ -11,7 +11,7 @@ from dnarchive.reads.opening.content import Content, OnDisk, Slice, Unpacked
 from dnarchive.reads.opening.folders import unreadable
 from dnarchive.reads.opening.nesting import ZIP_MAGIC, Nesting, unwrapped
 from dnarchive.reads.opening.tar_members import tar_members
-from dnarchive.reads.opening.zip_members import is_workbook, zip_members
+from dnarchive.reads.opening.zip_members import is_workbook, zip_directory, zip_members
 from dnarchive.reads.pairing.file_head import FileHead
 from dnarchive.reads.parse_file import IsContainer, nesting_of, open_part, parse_file
 from dnarchive.reads.parsing import formats
@@ -38,25 +38,24 @@ class Survey:
         if part.size is None:
             self.parts[part.path] = part
             return
-        found = Survey(self._progress)  # a container that is refused adds nothing
         try:
-            found._look_at(part)
+            self._look_at(part)
         except UnusableFile as error:
             if explicit:
                 raise
             self.skipped.append(error)
-        else:
-            self._take_over(found)
 
     def add_container(self, part: FileRange, container: IsContainer) -> None:
+        """One that is refused adds nothing."""
         with Faults(part.name, self._progress) as faults:
             content = container.copy or _under_compression(part, container.nesting, faults)
             is_zip = content.read_at(0, len(ZIP_MAGIC)) == ZIP_MAGIC
-            if is_zip and is_workbook(content):
+            directory = zip_directory(content) if is_zip else None
+            if is_workbook(directory):
                 self._look_at(replace(part, size=content.measure(), content=content, is_workbook=True))
                 return
             inside, nesting = Survey(self._progress), container.nesting.deeper(faults)
-            for name, member in zip_members(content, faults) if is_zip else tar_members(content, faults):
+            for name, member in zip_members(content, directory, faults) if is_zip else tar_members(content, faults):
                 nesting.count_member(faults)
                 if isinstance(member, UnusableFile):
                     inside.skipped.append(member)
@@ -66,7 +65,9 @@ class Survey:
                 raise inside._why_no_reads(faults)
         if not any(head.style.named for head in inside.heads.values()):  # an order sheet, which may come with notes
             inside.skipped = [file for file in inside.skipped if not isinstance(file, NoReads)]
-        self._take_over(inside)
+        self.parts |= inside.parts
+        self.heads |= inside.heads
+        self.skipped += inside.skipped
 
     def _look_at(self, part: FileRange) -> None:
         heard = Relay(SILENT)
@@ -96,11 +97,6 @@ class Survey:
             raise
         except UnusableFile as error:
             self.skipped.append(error)
-
-    def _take_over(self, other: "Survey") -> None:
-        self.parts |= other.parts
-        self.heads |= other.heads
-        self.skipped += other.skipped
 
     def _why_no_reads(self, faults: Faults) -> UnusableFile:
         telling = (file for file in self.skipped if not isinstance(file, NoReads) or file.cause == formats.RAW_SIGNAL)

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
-from itertools import chain
+from itertools import chain, filterfalse
 from typing import Any, Self
 
 from dnarchive.decode.pipeline.first_pass import NewBatch, new_batches
@@ -66,14 +66,17 @@ class DaskRunner(ThreadRunner):
 
 def _tasks(sources: Sequence[Source], run: RunState, progress: Progress, eager: bool) -> Iterator[WorkerTask]:
     """Each goes out with what `run` has learnt by then."""
-    here = [source for source in sources if not source.reads_alone or (source.size or 0) > LARGEST_SOURCE]
-    elsewhere = [source for source in sources if source.reads_alone and (source.size or 0) <= LARGEST_SOURCE]
+    elsewhere, here = filter(_suits_a_worker, sources), list(filterfalse(_suits_a_worker, sources))
     parts: Iterable[Source | NewBatch] = chain(
         elsewhere, new_batches(read_run(here, progress, eager), run.earlier_batches)
     )
     for part in parts:
         models = tuple(archive.model() for archive in run.commonest_first())
         yield WorkerTask(part, models, run.primers, run.earlier_batches if isinstance(part, Source) else None)
+
+
+def _suits_a_worker(source: Source) -> bool:
+    return source.reads_alone and (source.size or 0) <= LARGEST_SOURCE
 
 
 def _result(future: Any) -> Any:

@@ -6,7 +6,6 @@ import pty
 import signal
 import subprocess
 import sys
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,6 +13,7 @@ import click
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from helpers import drawn_on
 
 from dnarchive.cli import main
 from dnarchive.cli.common import facts, format_size, printable, table, with_terminal
@@ -154,11 +154,7 @@ def test_bar_is_drawn_on_a_terminal(tmp_path):
     screen, line = pty.openpty()
     with subprocess.Popen(command, stderr=line, env={**os.environ, "TERM": "xterm", "COLUMNS": "100"}):
         os.close(line)
-        drawn = b""
-        with suppress(OSError):  # how Linux ends a terminal's output
-            while piece := os.read(screen, 4096):
-                drawn += piece
-    os.close(screen)
+        drawn = drawn_on(screen)
     assert all(part in drawn for part in (b"Reading", b"50%", b"1,000 reads", b"left"))
 
 

@@ -7,13 +7,13 @@ import signal
 import subprocess
 import sys
 import threading
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 import click
 import pytest
 from click.testing import CliRunner
-from helpers import COMMAND, MILD, Archived
+from helpers import COMMAND, MILD, Archived, drawn_on
 
 from dnarchive.cli import main, watchdog
 
@@ -183,11 +183,7 @@ def test_the_bar_is_taken_down(stop):
     screen, line = pty.openpty()
     assert stop(["terminal.progress.stage('Reading')", "kernel()"], signal.SIGINT, stderr=line)[0] == 130
     os.close(line)
-    drawn = b""
-    with suppress(OSError):  # how Linux ends a terminal's output
-        while piece := os.read(screen, 4096):
-            drawn += piece
-    os.close(screen)
+    drawn = drawn_on(screen)
     assert drawn.rindex(b"Reading") < drawn.rindex(b"\x1b[?25h") < drawn.index(b"Interrupted.")
 
 

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from helpers import BARE, MILD, NANOPORE, Archived, either_strand, noisy, random_bases, write_reads
+from helpers import BARE, MILD, NANOPORE, Archived, either_strand, noisy, random_bases, restored, write_reads
 
 import dnarchive
 from dnarchive.bases import to_letters
@@ -64,17 +64,13 @@ def thin_run(oligos):
     return either_strand(noisy(oligos[::2], MILD, 1) + noisy(oligos[::8], MILD, 1, seed=1))
 
 
-def restore(tmp_path, reads):
-    return dnarchive.restore(write_reads(tmp_path / "reads.fastq", reads), None, jobs=1)
-
-
 def total_errors(archive):
     return archive.errors.substitution + archive.errors.insertion + archive.errors.deletion
 
 
 @pytest.mark.parametrize("name", KINDS)
 def test_a_flood_is_named_and_changes_neither_depth_nor_errors(tmp_path, archived, name):
-    result = restore(tmp_path, flood_of(name, archived.oligos) + either_strand(noisy(archived.oligos, NANOPORE, 5)))
+    result = restored(tmp_path, flood_of(name, archived.oligos) + either_strand(noisy(archived.oligos, NANOPORE, 5)))
     (archive,), (flood,) = result.archives, result.floods
     assert result.complete and (flood.kind, flood.reads) == (KINDS[name], pytest.approx(FLOOD, rel=0.02))
     assert archive.depth == pytest.approx(5 * len(archived.oligos) / archive.oligos, rel=0.04)
@@ -84,8 +80,8 @@ def test_a_flood_is_named_and_changes_neither_depth_nor_errors(tmp_path, archive
 @pytest.mark.parametrize("name", KINDS)
 def test_a_thin_run_gets_the_same_advice_beside_a_flood(tmp_path, archived, name):
     reads = thin_run(archived.oligos)
-    (alone,) = restore(tmp_path, reads).archives
-    result = restore(tmp_path, reads + flood_of(name, archived.oligos, MILD))
+    (alone,) = restored(tmp_path, reads).archives
+    result = restored(tmp_path, reads + flood_of(name, archived.oligos, MILD))
     (archive,) = result.archives
     assert result.verdict == "too_few_reads" and archive.short_reads is None
     assert archive.more_reads == pytest.approx(alone.more_reads, rel=0.1)
@@ -96,35 +92,35 @@ def test_a_thin_run_gets_the_same_advice_beside_a_flood(tmp_path, archived, name
 
 def test_a_flood_hides_neither_lost_oligos_nor_short_reads(tmp_path, archived):
     flood = flood_of("repeat", archived.oligos, MILD)
-    lost = restore(tmp_path, noisy(archived.oligos[::2], MILD, 6) + flood)
+    lost = restored(tmp_path, noisy(archived.oligos[::2], MILD, 6) + flood)
     assert lost.archives[0].more_reads is None and "another aliquot" in lost.message
-    short = restore(tmp_path, [read[:110] for read in noisy(archived.oligos, MILD, 1)] + flood)
+    short = restored(tmp_path, [read[:110] for read in noisy(archived.oligos, MILD, 1)] + flood)
     assert short.archives[0].short_reads == 90
 
 
 @pytest.mark.parametrize("name", ["adapter dimer", "primer dimer", "repeat", "descriptor chimera"])
 def test_without_a_descriptor_the_other_reads_tell_whether_there_is_a_pool(tmp_path, archived, name):
     flood, rng = flood_of(name, archived.oligos, MILD), np.random.default_rng(0)
-    few = restore(tmp_path, flood + [oligo for oligo in archived.oligos if not is_descriptor(oligo)][-20:])
+    few = restored(tmp_path, flood + [oligo for oligo in archived.oligos if not is_descriptor(oligo)][-20:])
     assert few.verdict == "too_few_reads" and "the 20 seen beside the flood" in few.message
-    foreign = restore(tmp_path, flood + [random_bases(190, rng) for _ in range(150)])
+    foreign = restored(tmp_path, flood + [random_bases(190, rng) for _ in range(150)])
     assert foreign.verdict == "no_archive" and f"{FLOOD:,} reads are" in foreign.message
 
 
 def test_a_run_of_nothing_but_dimers_is_not_blamed_on_the_wrong_files(tmp_path):
-    result = restore(tmp_path, [ADAPTER_DIMER] * 500)
+    result = restored(tmp_path, [ADAPTER_DIMER] * 500)
     assert result.verdict == "no_archive" and "adapter dimers" in result.message and "right files" not in result.message
 
 
 def test_a_flood_with_a_clear_tag_leaves_room_for_the_descriptor(tmp_path, archived):
     flood = flood_of("descriptor chimera", archived.oligos, MILD, 10 * finder.MOST_WAITING)
-    assert restore(tmp_path, flood + noisy(archived.oligos, NANOPORE, 5)).complete
+    assert restored(tmp_path, flood + noisy(archived.oligos, NANOPORE, 5)).complete
 
 
 def test_a_pool_without_primers(tmp_path):
     bare = Archived(tmp_path, 3000, BARE)
     floods = flood_of("chimera", bare.oligos) + flood_of("dark", bare.oligos, copies=1000)
-    result = restore(tmp_path, floods + either_strand(noisy(bare.oligos, NANOPORE, 6)))
+    result = restored(tmp_path, floods + either_strand(noisy(bare.oligos, NANOPORE, 6)))
     assert result.complete
     assert [(flood.kind, round(flood.reads, -2)) for flood in result.floods] == [("amplified", 3000), ("poly_g", 1000)]
 
@@ -134,7 +130,7 @@ def test_only_the_first_grouping_takes_the_whole_flood(tmp_path, archived, monke
     monkeypatch.setattr(
         clustering, "build_index", lambda rows, *more: grouped.append(len(rows)) or build_index(rows, *more)
     )
-    restore(tmp_path, thin_run(archived.oligos) + flood_of("repeat", archived.oligos))
+    restored(tmp_path, thin_run(archived.oligos) + flood_of("repeat", archived.oligos))
     assert grouped[0] >= FLOOD and 100 < max(grouped[1:]) < FLOOD / 6
 
 
@@ -145,7 +141,7 @@ def test_a_flood_of_many_lots_is_counted_from_a_sample_and_parts_no_reads(tmp_pa
     monkeypatch.setattr(read_store, "MEMORY_BYTES", 100_000)
     harsh = dnarchive.make_channel(substitution=0.05, insertion=0.03, deletion=0.04)
     reads = noisy(archived.oligos, harsh, 5) + flood_of("repeat", archived.oligos, copies=20_000)
-    result = restore(tmp_path, either_strand(reads))
+    result = restored(tmp_path, either_strand(reads))
     assert result.complete and result.floods[0].reads == pytest.approx(20_000, rel=0.01)
 
 
@@ -167,8 +163,8 @@ def test_the_summary_the_json_and_the_report_name_the_flood(tmp_path, archived):
     reads = write_reads(tmp_path / "reads.fastq", archived.oligos + [ADAPTER_DIMER] * 1000)
     line = f"Flood: 1,000 reads ({1000 / (1000 + len(archived.oligos)):.1%}) are adapter dimers."
     page = tmp_path / "page.html"
-    restored = CliRunner().invoke(main, ["restore", str(reads), "-o", str(tmp_path / "out"), "--report", str(page)])
-    assert line in restored.stderr and line in CliRunner().invoke(main, ["inspect", str(reads)]).output
+    done = CliRunner().invoke(main, ["restore", str(reads), "-o", str(tmp_path / "out"), "--report", str(page)])
+    assert line in done.stderr and line in CliRunner().invoke(main, ["inspect", str(reads)]).output
     assert "adapter dimers" in page.read_text() and ADAPTER_DIMER[:24] in page.read_text()
     assert json.loads(CliRunner().invoke(main, ["inspect", str(reads), "--json"]).stdout)["restore"]["floods"] == [
         {"kind": "adapter_dimers", "reads": 1000, "description": "adapter dimers", "example": ADAPTER_DIMER}

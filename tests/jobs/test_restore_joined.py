@@ -2,7 +2,18 @@
 
 import numpy as np
 import pytest
-from helpers import BARE, MILD, NANOPORE, Archived, either_strand, noisy, other_strand, random_bases, write_reads
+from helpers import (
+    BARE,
+    MILD,
+    NANOPORE,
+    Archived,
+    either_strand,
+    noisy,
+    other_strand,
+    random_bases,
+    restored,
+    write_reads,
+)
 
 import dnarchive
 from dnarchive import PoolSettings
@@ -15,10 +26,6 @@ SPACER = "TTGACCGTAGGCATCAGTCCATGA"
 
 def joined(parts, count, joint=""):
     return [joint.join(parts[start : start + count]) for start in range(0, len(parts), count)]
-
-
-def restored(folder, reads, **options):
-    return dnarchive.restore(write_reads(folder / "reads.fastq", reads), None, jobs=1, **options)
 
 
 def assert_alike(result, reference, within=0.03):

@@ -16,7 +16,7 @@ import pysam
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from read_files import Log, symbols_in
+from read_files import Log, pipe_in, symbols_in
 from read_files import heard as load
 from xopen import xopen
 
@@ -104,18 +104,13 @@ def write(tmp_path):
     return write
 
 
-@pytest.fixture
-def pipe_in(monkeypatch):
-    return lambda data: monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(data)))
-
-
 @pytest.mark.parametrize("saved", SAVED_AS)
 @pytest.mark.parametrize("kind", TEXTS)
-def test_every_spelling_gives_the_same_reads(kind, saved, write, pipe_in, monkeypatch):
+def test_every_spelling_gives_the_same_reads(kind, saved, write, monkeypatch):
     data = SAVED_AS[saved](TEXTS[kind])
     assert load(write(data)) == (READS, [])
     monkeypatch.setattr(formats, "CHUNK_BYTES", 333)
-    pipe_in(data)
+    pipe_in(monkeypatch, data)
     assert load("-") == (READS, [])
 
 
@@ -264,9 +259,9 @@ def test_arbitrary_bytes_are_read_or_refused(write):
 
 
 @pytest.mark.parametrize("start", [b"@r\n", b">r\n", b"", b">r\nACGT\n>s\n"])
-def test_an_endless_line_is_refused_early(start, pipe_in):
+def test_an_endless_line_is_refused_early(start, monkeypatch):
     member = gzip.compress(b"ACGT" * (1 << 20), 1)
-    pipe_in(gzip.compress(start) + member * 250)
+    pipe_in(monkeypatch, gzip.compress(start) + member * 250)
     log = Log()
     with pytest.raises(DnarchiveError, match="longer than the limit"):
         symbols_in("-", log=log)
@@ -312,13 +307,13 @@ def test_a_spoilt_cell_is_reported(write):
     assert reads == READS[1:] and "line 2" in warnings[0]
 
 
-def test_a_workbook(tmp_path, pipe_in):
+def test_a_workbook(tmp_path, monkeypatch):
     book = openpyxl.Workbook()
     for row in [("Order", 2026), (), ("Pool name", "Sequence"), *(("pool", read) for read in READS)]:
         book.active.append(row)
     book.create_sheet().append(["Notes"])
     book.save(path := tmp_path / "order")
-    pipe_in(path.read_bytes())
+    pipe_in(monkeypatch, path.read_bytes())
     assert load(path) == load("-") == (READS, [])
 
 
@@ -332,10 +327,10 @@ def write_bam(path, reads):
     return path
 
 
-def test_bam_gives_what_fastq_gives(write, tmp_path, pipe_in, monkeypatch):
+def test_bam_gives_what_fastq_gives(write, tmp_path, monkeypatch):
     path = write_bam(tmp_path / "calls", READS)
     expected = [list(read) for read in symbols_in(write(fastq()))]
-    pipe_in(path.read_bytes())
+    pipe_in(monkeypatch, path.read_bytes())
     for name in (path, "-"):
         log = Log()
         assert [list(read) for read in symbols_in(name, log=log)] == expected

@@ -94,9 +94,7 @@ def _sample(reads: ReadTracker) -> tuple[ReadBatch, int]:
     """Of the reads that gave no oligo, in a fixed random order; and their number."""
     rng = np.random.default_rng(0)
     parts, unexplained = reads.sample_unexplained(SAMPLE, rng)
-    parts = [ReadBatch.of_arrays([]), *map(_shortened, parts)]
-    sizes = np.concatenate([[0], *(np.diff(part.offsets) for part in parts)])
-    joined = ReadBatch(np.concatenate([part.symbols for part in parts]), np.cumsum(sizes))
+    joined = ReadBatch.joined([_shortened(part) for part in parts])
     return joined.take(rng.permutation(len(joined))), unexplained
 
 

@@ -4,14 +4,13 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from dnarchive.bases import UNKNOWN
 from dnarchive.decode.find_archives.tagged_reads import DescriptorOligo
 from dnarchive.decode.repair_blocks import BlockUse, Repaired, block_uses, repair_container
 from dnarchive.decode.state.error_estimate import ErrorEstimate
 from dnarchive.decode.state.fold_estimate import FoldEstimate
 from dnarchive.decode.state.layout_estimate import LayoutEstimate
 from dnarchive.decode.values.decoded import Decoded, Oligos
-from dnarchive.decode.values.located import MARGIN, Located
+from dnarchive.decode.values.located import Located
 from dnarchive.decode.values.oligo_table import OligoTable
 from dnarchive.decode.values.read_model import Layout, ReadModel
 from dnarchive.format.descriptor import Descriptor
@@ -28,7 +27,6 @@ class ArchiveState:
         self.errors = ErrorEstimate()
         self._layout = LayoutEstimate(primers, descriptor.length)
         self._fold = FoldEstimate()
-        self._descriptor_payloads = 0
         self.bases_read: float | None = None  # of a payload, by the usual read that did not decode at once
         self._only, self._fixed_model = only, fixed_model
         self._repaired: Repaired | None = None
@@ -45,7 +43,7 @@ class ArchiveState:
     @property
     def payloads_read(self) -> int:
         """Those that are matched to an oligo. A concatemer holds many."""
-        return int(self.oligos.reads.sum()) + self._descriptor_payloads
+        return int(self.oligos.reads.sum()) + self.errors.descriptors.reads.total()
 
     def model(self) -> ReadModel:
         return self._fixed_model or ReadModel(
@@ -57,7 +55,6 @@ class ArchiveState:
             self._fold.add_descriptor_reads(oligo)
 
     def add_descriptor_reads(self, oligo: DescriptorOligo) -> None:
-        self._descriptor_payloads += len(oligo.reads)
         if not self._fixed_model:
             oligo = self._fold.unfolded(oligo)
             self.errors.add_descriptor_reads(oligo)
@@ -79,8 +76,8 @@ class ArchiveState:
 
     def measure_bases_read(self, located: Located) -> None:
         if len(located):
-            rows = located.windows.rows[:: 1 + len(located) // 200, MARGIN:-MARGIN]
-            self.bases_read = float(np.median(np.count_nonzero(rows & UNKNOWN == 0, axis=1)))
+            sample = located.take(slice(None, None, 1 + len(located) // 200))
+            self.bases_read = float(np.median(sample.bases_read))
 
     def blocks(self) -> tuple[BlockUse, ...]:
         return block_uses(self.descriptor, self.oligos, self._repaired.wrong if self._repaired else {})

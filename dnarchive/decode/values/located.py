@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dnarchive.bases import UNKNOWN
 from dnarchive.codes.windows import BOUNDED, Windows
 
 MARGIN = 16  # of a window, on each side of a payload of the right length
@@ -32,6 +33,11 @@ class Located:
     def surely_flanked(self) -> np.ndarray:
         """With both flanks, or one without an error: one noisy flank may be chance."""
         return self.flanked & (self.windows.edges[:, 0] + self.windows.edges[:, 1] <= 2 * BOUNDED)
+
+    @property
+    def bases_read(self) -> np.ndarray:
+        """Of its payload, by each window."""
+        return np.count_nonzero(self.windows.rows[:, MARGIN:-MARGIN] & UNKNOWN == 0, axis=1)
 
     def still_open(self, assigned: np.ndarray) -> np.ndarray:
         """The windows still worth decoding: not the assigned ones, and not the other guesses at an assigned read."""

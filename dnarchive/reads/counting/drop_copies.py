@@ -7,7 +7,7 @@ import numpy as np
 from dnarchive.bases import BASE_MASK
 from dnarchive.jit import bare_kernel
 from dnarchive.reads.opening.spill import Spill
-from dnarchive.reads.pairing.read_names import FIRST, NamedReads
+from dnarchive.reads.pairing.read_names import FIRST, NamedReads, are_among
 
 MIN_STRETCH = 20  # under names that are only numbers, two runs of one pool have some reads in common by chance
 MAX_WHOLE = 1 << 20  # fingerprints in memory, until a copy shows
@@ -85,8 +85,8 @@ class _Fingerprints:
 
     def _holds(self, prints: np.ndarray) -> np.ndarray:
         found = np.zeros(len(prints), bool)
-        for level in filter(len, self._levels):
-            found |= level[np.searchsorted(level, prints).clip(max=len(level) - 1)] == prints
+        for level in self._levels:
+            found |= are_among(prints, level)
         return found
 
     def _keep(self, prints: np.ndarray) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dnarchive.reads.opening.spill import Spill
+from dnarchive.reads.pairing.read_names import are_among
 from dnarchive.reads.parsing.duplex import duplex_roles, shows_duplex
 from dnarchive.reads.parsing.records import Records
 
@@ -45,10 +46,10 @@ class ParentFilter:
         """At the end: the reads that waited, and that no duplex read stands for."""
         if 2 * self._unnamed_duplex >= MIN_DUPLEX_SHARE * self._tagged_parents > 0:
             return
-        named = np.sort(np.concatenate([_hashes([b""]), *self._parents_named]))
+        named = np.sort(np.concatenate([_hashes([]), *self._parents_named]))
         for records in self._waiting.take():
             own = _hashes([_name(records.title(read)) for read in range(len(records))])
-            if len(left := np.flatnonzero(named[np.searchsorted(named, own).clip(max=len(named) - 1)] != own)):
+            if len(left := np.flatnonzero(~are_among(own, named))):
                 yield records.take(left)
 
 
@@ -63,5 +64,4 @@ def _hashes(names: list[bytes]) -> np.ndarray:
 def _compact(records: Records) -> Records:
     """Without the text of the rest of the chunk."""
     names = [_name(records.title(read)) for read in range(len(records))]
-    ends = np.cumsum([0, *map(len, names)], dtype=np.int64)
-    return Records(records.reads, b"".join(names), np.column_stack([ends[:-1], ends[1:]]))
+    return Records.packed(records.reads, b"".join(names), np.cumsum([0, *map(len, names)], dtype=np.int64))

@@ -93,11 +93,11 @@ def unwrapped(data: ByteStream, nesting: Nesting, faults: Faults, block_bytes: i
         nesting = nesting.deeper(faults)
         head, blocks = look_ahead(decompressed(inner, codec, faults))
         next_codec = codec_of(head)
-        if next_codec or _is_container(head):
+        if is_nested := next_codec or _is_container(head):
             # Past damage, the search for this layer's next member would find those of the layer inside.
             blocks = takewhile(lambda block: not isinstance(block, DamagedText), blocks)
         # One layer around plain reads has no limit: parsing gives up on what holds none.
-        if nesting.layers > 1 or next_codec or _is_container(head):
+        if nesting.layers > 1 or is_nested:
             blocks = nesting.limited(blocks, data, faults)
         if not next_codec:
             return Unwrapped(head, blocks, nesting)

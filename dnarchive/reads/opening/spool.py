@@ -10,6 +10,7 @@ from dnarchive.errors import DnarchiveError
 from dnarchive.escaping import printable
 from dnarchive.leftovers import temporary_folder
 from dnarchive.progress import SILENT, Progress
+from dnarchive.reads.faults import Relay
 from dnarchive.reads.opening.byte_stream import BLOCK_BYTES, STDIN, open_stream
 from dnarchive.reads.opening.folders import list_files
 
@@ -62,9 +63,9 @@ def _name(stream: str) -> str:
     return "standard input" if stream == STDIN else printable(stream)
 
 
-class _Renaming(Progress):
+class _Renaming(Relay):
     def __init__(self, listener: Progress, copies: dict[str, str]) -> None:
-        self._listener = listener
+        super().__init__(listener)
         self._copies = copies
 
     def renamed(self, message: str) -> str:
@@ -72,11 +73,5 @@ class _Renaming(Progress):
             message = message.replace(copy, _name(stream))
         return message
 
-    def stage(self, name: str, total: float | None = None, unit: str = "") -> None:
-        self._listener.stage(name, total, unit)
-
-    def advance(self, amount: float) -> None:
-        self._listener.advance(amount)
-
     def warn(self, message: str) -> None:
-        self._listener.warn(self.renamed(message))
+        super().warn(self.renamed(message))

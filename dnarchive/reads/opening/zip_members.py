@@ -32,13 +32,15 @@ class _Entry(NamedTuple):
     start: int  # of the data
 
 
-def is_workbook(content: Content) -> bool:
-    return any(entry.filename == "xl/workbook.xml" for entry in _directory(content) or ())
+def is_workbook(directory: list[zipfile.ZipInfo] | None) -> bool:
+    return any(entry.filename == "xl/workbook.xml" for entry in directory or ())
 
 
-def zip_members(content: Content, faults: Faults) -> Iterator[tuple[str, Slice | UnusableFile | None]]:
+def zip_members(
+    content: Content, directory: list[zipfile.ZipInfo] | None, faults: Faults
+) -> Iterator[tuple[str, Slice | UnusableFile | None]]:
     """Folders come without content."""
-    if (directory := _directory(content)) is None:
+    if directory is None:
         faults.lose("the zip file has no directory, so it is truncated or damaged. What can be read is used.")
     for entry in _found_entries(content) if directory is None else _listed_entries(content, directory, faults):
         yield entry.name, None if entry.name.endswith("/") else _member(content, entry, faults)
@@ -60,7 +62,7 @@ def _member(content: Content, entry: _Entry, faults: Faults) -> Slice | Unusable
     return faults.unusable(f"{entry.name} in it is compressed with {method}, which cannot be read.", "Unpack it first.")
 
 
-def _directory(content: Content) -> list[zipfile.ZipInfo] | None:
+def zip_directory(content: Content) -> list[zipfile.ZipInfo] | None:
     try:
         with zipfile.ZipFile(as_file(content)) as listing:
             return listing.infolist()

@@ -52,9 +52,9 @@ def mate_files(heads: Sequence[FileHead], sample: Callable[[str], Records]) -> l
         vouched = marked or alike == "R" or (one.style.may_have_mates and _are_of_one_run(*samples))
         evidence = evidence_of_mates(firsts.followed_by(seconds)) if one.style.named and other.style.named else None
         by_order = False
-        if not (evidence and evidence.pairs):
+        if (marked or alike) and not (evidence and evidence.pairs):
             in_order = evidence_of_mates(numbered(firsts).followed_by(numbered(seconds)))
-            by_order = (marked or bool(alike)) and in_order.shows_mates(vouched=False)
+            by_order = in_order.shows_mates(vouched=False)
             evidence = in_order if by_order else evidence
         if evidence and evidence.shows_mates(vouched):
             nearness = len(os.path.commonprefix([one.path, other.path]))
@@ -80,15 +80,17 @@ def unpaired_files(heads: Sequence[FileHead], pairs: Sequence[MateFiles]) -> Ite
     paired = {path for pair in pairs for path in (pair.first, pair.second)}
     left = {head.path for head in heads if head.path not in paired and not head.interleaved}
     for path in sorted(left):
-        if path in left and (mate := next((one for one in _mate_paths(path) if one in left), None)):
+        if path in left and (mate := next((one for one, how in _mate_paths(path) if how == "R" and one in left), None)):
             left -= {path, mate}
             yield path, mate
 
 
-def _mate_paths(path: str) -> list[str]:
-    start = path.rfind(os.sep) + 1
-    marks = (found for found in _MATE_FILE.finditer(path, start) if found[1] and found[0].endswith("1"))
-    return [f"{path[: found.end() - 1]}2{path[found.end() :]}" for found in marks]
+def _mate_paths(path: str) -> Iterator[tuple[str, str]]:
+    """`path` with a 2 for one of its 1s, and how the two differ, as `_named_alike` says it."""
+    for found in _MATE_FILE.finditer(path):
+        if found[0].endswith("1"):
+            rest = path[found.end() :]
+            yield f"{path[: found.end() - 1]}2{rest}", "R" if found[1] and os.sep not in rest else "1"
 
 
 def _are_of_one_run(one: Records, other: Records) -> bool:
@@ -128,8 +130,4 @@ def _candidates(heads: Sequence[FileHead]) -> list[tuple[FileHead, FileHead]]:
 def _named_alike(one: str, other: str) -> str:
     """Whether two paths differ as R1 and R2 do ("R"), as a bare 1 and 2 do ("1"), or otherwise ("")."""
     one, other = sorted((one, other))
-    for found in _MATE_FILE.finditer(one):
-        if other == f"{one[: found.end() - 1]}2{one[found.end() :]}":
-            in_file_name = os.sep not in one[found.end() :]
-            return "R" if found[1] and in_file_name else "1"
-    return ""
+    return dict(_mate_paths(one)).get(other, "")

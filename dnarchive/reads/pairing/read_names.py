@@ -59,9 +59,7 @@ class NamedReads:
         if len(parts) < 2:
             return parts[0] if parts else self
         keys, marks = np.concatenate([part.keys for part in parts]), np.concatenate([part.marks for part in parts])
-        symbols = np.concatenate([part.reads.symbols for part in parts])
-        offsets = np.cumsum(np.concatenate([np.zeros(1, np.int64), *(part.lengths for part in parts)]))
-        return NamedReads(ReadBatch(symbols, offsets), keys, marks, self.style)
+        return NamedReads(ReadBatch.joined([part.reads for part in parts]), keys, marks, self.style)
 
 
 @dataclass(frozen=True)
@@ -105,6 +103,13 @@ def name_chunks(chunks: Iterator[Records], mark: int | None = None) -> Iterator[
         yield style.apply(records, mark)
 
 
+def are_among(keys: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """`np.isin` for keys that are `known` in sorted order, which it would sort again on every call."""
+    if not len(known):
+        return np.zeros(len(keys), bool)
+    return known[np.searchsorted(known, keys).clip(max=len(known) - 1)] == keys
+
+
 def _precedes_marks(separator: int, titles: list[bytes]) -> bool:
     found = [match for title in titles if (match := _MARKED[separator].match(title)) and not _SRA_SPOT.match(title)]
     if not found or len(found) < (MIN_SLASHED_SHARE if separator == SLASH else MIN_MARKED_SHARE) * len(titles):
@@ -112,9 +117,8 @@ def _precedes_marks(separator: int, titles: list[bytes]) -> bool:
     if separator in SURE_SEPARATORS and not any(match[3] for match in found):
         return True
     distinct = len({match[1] for match in found})
-    if len({match[2] for match in found}) == 1:
-        return distinct >= MIN_MARKED_SHARE * len(found) and (distinct > 1 or separator == SLASH)
-    return distinct >= MIN_DISTINCT_SHARE * len(found) and (distinct > 1 or separator == SLASH)
+    share = MIN_MARKED_SHARE if len({match[2] for match in found}) == 1 else MIN_DISTINCT_SHARE
+    return distinct >= share * len(found) and (distinct > 1 or separator == SLASH)
 
 
 @bare_kernel

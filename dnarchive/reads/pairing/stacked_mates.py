@@ -11,7 +11,7 @@ from dnarchive.reads.faults import Faults
 from dnarchive.reads.opening.spill import Spill
 from dnarchive.reads.pairing.detect_mates import evidence_of_mates
 from dnarchive.reads.pairing.match_mates import in_step, paired_batches
-from dnarchive.reads.pairing.read_names import FIRST, NamedReads, name_chunks
+from dnarchive.reads.pairing.read_names import FIRST, NamedReads, are_among, name_chunks
 from dnarchive.reads.parsing.records import Records
 
 MAX_MATE_BASES = 700  # above the longest that short-read instruments give
@@ -67,10 +67,9 @@ class _Watch:
 
     def sees_mates(self, chunk: NamedReads) -> bool:
         keys = chunk.keys[:: 1 + len(chunk) // LOOKED_UP]
-        places = np.searchsorted(self._keys, keys).clip(max=len(self._keys) - 1)
-        if self._judgements == MAX_JUDGEMENTS or not (self._keys[places] == keys).any():
+        if self._judgements == MAX_JUDGEMENTS or not are_among(keys, self._keys).any():
             return False
-        both = self._head.followed_by(chunk.where(np.isin(chunk.keys, self._keys)))
+        both = self._head.followed_by(chunk.where(are_among(chunk.keys, self._keys)))
         evidence = evidence_of_mates(both)
         self._judgements += evidence.pairs > 0
         return evidence.pairs > 0 and evidence.shows_mates(may_have_later_mates(self._head))

@@ -124,7 +124,7 @@ class _Unpacker:
         chunk, count, self._reads = self._chunk, self._reads, 0
         reads = ReadBatch(chunk.symbols[: chunk.offsets[count]].copy(), chunk.offsets[: count + 1].copy())
         ends = chunk.text_offsets[: count + 1]
-        return Records(reads, chunk.text[: ends[-1]].tobytes(), np.column_stack([ends[:-1], ends[1:]]))
+        return Records.packed(reads, chunk.text[: ends[-1]].tobytes(), ends)
 
 
 @bare_kernel

@@ -31,6 +31,11 @@ class Records:
         return Records(self.reads.take(reads), self.text, self.titles[reads])
 
     @staticmethod
+    def packed(reads: ReadBatch, titles: bytes, offsets: np.ndarray) -> "Records":
+        """With a text that is the titles alone, one after the other."""
+        return Records(reads, titles, np.column_stack([offsets[:-1], offsets[1:]]))
+
+    @staticmethod
     def of_strings(
         sequences: Sequence[str], titles: Sequence[str] = (), qualities: str = "", scale: QualityScale | None = None
     ) -> "Records":
@@ -41,7 +46,7 @@ class Records:
             symbols |= SYMBOL_BITS[scale.as_phred33(letters) if scale else letters]
         ends = _offsets(titles) if titles else np.zeros(len(sequences) + 1, np.int64)
         text = "".join(titles).encode("latin-1", "replace")
-        return Records(ReadBatch(symbols, _offsets(sequences)), text, np.column_stack([ends[:-1], ends[1:]]))
+        return Records.packed(ReadBatch(symbols, _offsets(sequences)), text, ends)
 
 
 def _bytes_of(text: str) -> np.ndarray:
