@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from dnarchive.cli.formatting import facts, format_size, table
 
 if TYPE_CHECKING:
+    from dnarchive.jobs.fragment_summary import FragmentSummary
     from dnarchive.jobs.outcome import ArchiveOutcome, RestoreResult
 
 LISTED_FILES = 20  # of an archive's files that went well; all the others are listed
@@ -44,11 +45,17 @@ def _archive_facts(archive: "ArchiveOutcome") -> Any:
         [
             ("Archive", archive.id),
             ("Reads", f"{archive.reads:,} (depth {archive.depth:.1f})"),
+            *(_fragment_facts(archive.fragments) if archive.fragments else []),
             ("Errors", rates),
             ("Oligos", f"{archive.oligos_found:,} found of {archive.oligos:,}; {archive.oligos_needed:,} are needed"),
             ("Margin", spare),
         ]
     )
+
+
+def _fragment_facts(fragments: "FragmentSummary") -> list[tuple[str, str]]:
+    rows = [("Fragments", fragments.describe_lengths()), ("Breaks", fragments.describe_breaks())]
+    return [*rows, ("Trimmed", trimmed)] if (trimmed := fragments.describe_trimmed()) else rows
 
 
 def _files(archive: "ArchiveOutcome") -> Any:

@@ -64,6 +64,7 @@ class Candidates(NamedTuple):
     words: np.ndarray  # uint8 (n, L)
     group: np.ndarray  # (n,)
     confidence: np.ndarray  # (n,): log2 of the odds that the word is right, before any checksum
+    evidence: np.ndarray  # (n,): log2 of the odds that its group's reads are of this code at all
 
 
 class _Tree(NamedTuple):
@@ -183,7 +184,9 @@ def search(
         np.zeros((4, _BINS), np.int32),
     )
     room = groups * MAX_LIST
-    listed = Candidates(np.empty((room, code.length), np.uint8), np.empty(room, np.int64), np.empty(room, np.float32))
+    listed = Candidates(
+        np.empty((room, code.length), np.uint8), np.empty(room, np.int64), *np.empty((2, room), np.float32)
+    )
     errors = _ErrorTables(
         noise.emission, noise.inserted, noise.edges, _lookahead(noise, code.length), _transitions(noise)
     )
@@ -425,7 +428,7 @@ def _search_groups(
             if not confidence >= pruning.least_confidence:
                 break
             scores[paths[-1, place]] = 0.0
-            listed.group[total], listed.confidence[total] = group, confidence
+            listed.group[total], listed.confidence[total], listed.evidence[total] = group, confidence, evidence
             for i in range(len(paths) - 1, -1, -1):
                 listed.words[total, i] = paths[i, place] & 3
                 place = paths[i, place] >> 2

@@ -8,15 +8,13 @@ from dnarchive.codes.edit_distance import compare_to_words
 from dnarchive.codes.tree_search import Beam, search
 from dnarchive.codes.windows import Windows
 from dnarchive.decode.values.crowds import thin_crowds
-from dnarchive.decode.values.decoded import TRUSTED, Decoded, Oligos
+from dnarchive.decode.values.decoded import LEAST_CONFIDENCE, TRUSTED, Decoded, Oligos
 from dnarchive.decode.values.error_counts import ErrorCounts
 from dnarchive.decode.values.groups import STRONG_LINK, Groups
 from dnarchive.decode.values.located import SURE_STRAND, Located
 from dnarchive.decode.values.read_model import ReadModel
 from dnarchive.format.constraints import MAX_RUN
 from dnarchive.jit import f32
-
-LEAST_CONFIDENCE = 3.0  # bits; a wrong oligo costs the outer code twice what a right one brings
 
 
 @dataclass(frozen=True)

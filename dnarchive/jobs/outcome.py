@@ -9,12 +9,13 @@ from dnarchive.decode.locate_payloads.locate import locate
 from dnarchive.decode.pipeline.survey_floods import FloodSurvey
 from dnarchive.decode.repair_blocks import BlockUse
 from dnarchive.decode.state.archive_state import ArchiveState
-from dnarchive.decode.state.read_fates import ReadTracker
+from dnarchive.decode.state.run_state import RunState
 from dnarchive.decode.values.error_counts import DELETED, INSERTED, RIGHT, WRONG
 from dnarchive.decode.values.flood import Flood
 from dnarchive.files.extract import Extraction, FileOutcome
 from dnarchive.format.container import read_container
 from dnarchive.format.received import Received
+from dnarchive.jobs.fragment_summary import FragmentSummary, fragment_summary
 from dnarchive.planner.forecast import further_reads
 from dnarchive.reads.batch import ReadBatch
 
@@ -64,6 +65,7 @@ class ArchiveOutcome:
     coverage: tuple[int, ...]  # how many oligos have 0, 1, 2, ... reads
     blocks: tuple[BlockUse, ...]
     note: str = ""
+    fragments: FragmentSummary | None = None  # None where nearly all reads are of whole molecules
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,7 @@ class RestoreResult:
     message: str  # the verdict in words, with the remedy
     reads: int
     archive_reads: int  # matched to an oligo of some archive
-    undecoded_reads: int  # with an archive's primers, but not matched
+    undecoded_reads: int  # with an archive's primers or code, but not matched
     foreign_reads: int  # the rest: from elsewhere, or damaged past recognition
     stopped_early: bool
     archives: tuple[ArchiveOutcome, ...]
@@ -85,9 +87,10 @@ class RestoreResult:
 
 
 def archive_outcome(
-    archive: ArchiveState, extraction: Extraction, reads: ReadTracker, floods: FloodSurvey, note: str = ""
+    archive: ArchiveState, extraction: Extraction, run: RunState, floods: FloodSurvey, note: str = ""
 ) -> ArchiveOutcome:
-    descriptor, blocks = archive.descriptor, archive.blocks()
+    descriptor, blocks, reads = archive.descriptor, archive.blocks(), run.reads
+    fragments = fragment_summary(archive.breakage, run.sample)
     found = descriptor.oligos - sum(block.missing for block in blocks)
     margin = min(block.spare / block.oligos for block in blocks)
     own_reads, more = reads.assigned_to(descriptor) - floods.assigned[descriptor], None
@@ -121,6 +124,7 @@ def archive_outcome(
         coverage=(descriptor.oligos - len(depths), *np.bincount(depths)[1:].tolist()),
         blocks=blocks,
         note=note,
+        fragments=fragments,
     )
 
 

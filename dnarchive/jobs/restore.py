@@ -3,11 +3,20 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from dnarchive.decode.pipeline.broken_descriptors import find_broken_archives
 from dnarchive.decode.pipeline.choose_steps import steps_to_try
+from dnarchive.decode.pipeline.contig_steps import ContigLot
 from dnarchive.decode.pipeline.first_pass import find_archives, record_batches
+from dnarchive.decode.pipeline.fragment_pass import (
+    is_mostly_broken,
+    match_fragments,
+    may_hold_fragments,
+    measure_fragments,
+    trim_reads,
+)
 from dnarchive.decode.pipeline.resume import open_run
 from dnarchive.decode.pipeline.run_step import decode_groups, group_reads, retry_singles
-from dnarchive.decode.pipeline.schedule import schedule_turns
+from dnarchive.decode.pipeline.schedule import Cost, Turn, schedule_turns
 from dnarchive.decode.pipeline.second_pass import (
     gather_lots,
     learn_flanks,
@@ -16,8 +25,8 @@ from dnarchive.decode.pipeline.second_pass import (
     repair_blocks,
 )
 from dnarchive.decode.pipeline.survey_floods import FloodSurvey, survey_floods
+from dnarchive.decode.runner_protocol import Runner
 from dnarchive.decode.state.archive_state import ArchiveState
-from dnarchive.decode.state.read_fates import ReadTracker
 from dnarchive.decode.state.run_state import RunState
 from dnarchive.errors import DnarchiveError
 from dnarchive.files.extract import Extraction, Extractor, verifies
@@ -61,21 +70,45 @@ def restore(
         results = runner.first_pass(sources, run, reading, eager=stop_early)
         batches = record_batches(results, run, stop_early)  # the other reads stay pending in `run.reads`
         batches = find_archives(batches, run)
+        batches = find_broken_archives(batches, run, runner, progress)
         # Second pass: batches are drawn until pending reads pile up or the input ends. Then an archive has a turn.
         for turn in schedule_turns(batches, run, stop_early, progress):
-            learn_flanks(run.reads, turn)
-            singles = locate_and_decode_singles(run.reads, turn, runner)
-            undecoded = record_singles(singles, run, turn)
-            for lot in gather_lots(undecoded, run, turn):  # as many reads as are grouped at once
-                for step in steps_to_try(lot):  # at rising cost, until the files verify or cannot
-                    lot.record(retry_singles(lot, step, runner))
-                    lot.regroup(group_reads(lot, step, runner))
-                    lot.record(decode_groups(lot, step, runner))
-                lot.close()
-            repair_blocks(turn)
+            if is_mostly_broken(run, turn):
+                _from_fragments(run, turn, runner)
+                if turn.most_cost == Cost.DEAR and not turn.archive.complete:
+                    _from_whole_reads(run, turn, runner)
+            else:
+                _from_whole_reads(run, turn, runner)
+                if may_hold_fragments(run, turn):
+                    _from_fragments(run, turn, runner)
         floods = survey_floods(run)
         archives = _write_files(run, floods, extractor, progress)
         return judge(run, floods, archives, InputFaults(reading.losses, sources))
+
+
+def _from_whole_reads(run: RunState, turn: Turn, runner: Runner) -> None:
+    learn_flanks(run.reads, turn)
+    singles = locate_and_decode_singles(run.reads, turn, runner)
+    undecoded = record_singles(singles, run, turn)
+    for lot in gather_lots(undecoded, run, turn):  # as many reads as are grouped at once
+        for step in steps_to_try(lot):  # at rising cost, until the files verify or cannot
+            lot.record(retry_singles(lot, step, runner))
+            lot.regroup(group_reads(lot, step, runner))
+            lot.record(decode_groups(lot, step, runner))
+        lot.close()
+    repair_blocks(turn)
+
+
+def _from_fragments(run: RunState, turn: Turn, runner: Runner) -> None:
+    for fragments in trim_reads(run, turn, runner):  # as many as are joined at once
+        fragments = fragments.take(match_fragments(fragments, run, turn, runner))  # those of known oligos leave
+        lot = ContigLot(fragments.bases, run, turn, runner)
+        for step in lot.steps():  # at rising cost, until the files verify or cannot
+            lot.join(step)
+            lot.decode(step)
+        match_fragments(fragments, run, turn, runner)
+    measure_fragments(run, turn.archive)
+    repair_blocks(turn)
 
 
 def _likely_primers(hint: Primers | None) -> list[str]:
@@ -85,20 +118,20 @@ def _likely_primers(hint: Primers | None) -> list[str]:
 def _write_files(run: RunState, floods: FloodSurvey, extractor: Extractor, progress: Progress) -> list[ArchiveOutcome]:
     progress.stage("Writing files")
     ordered = sorted(run.archives.values(), key=lambda archive: archive.descriptor.number)
-    archives = [_extract(archive, extractor, run.reads, floods) for archive in ordered]
+    archives = [_extract(archive, extractor, run, floods) for archive in ordered]
     _check_selection(run.only, archives)
     return archives
 
 
-def _extract(archive: ArchiveState, extractor: Extractor, reads: ReadTracker, floods: FloodSurvey) -> ArchiveOutcome:
+def _extract(archive: ArchiveState, extractor: Extractor, run: RunState, floods: FloodSurvey) -> ArchiveOutcome:
     repaired, descriptor = archive.repair(), archive.descriptor
     arguments = repaired.data, descriptor.profile.row_bytes, repaired.known
     try:
         verifies(*arguments, only=("",))  # reads the manifest alone, so that a refusal spares the other archives
     except DnarchiveError as refusal:
         note = f"Archive {descriptor.label}: {refusal}"
-        return archive_outcome(archive, Extraction(False, (), False), reads, floods, note)
-    return archive_outcome(archive, extractor.extract(*arguments, descriptor.label), reads, floods)
+        return archive_outcome(archive, Extraction(False, (), False), run, floods, note)
+    return archive_outcome(archive, extractor.extract(*arguments, descriptor.label), run, floods)
 
 
 def _check_selection(only: Sequence[str], archives: Sequence[ArchiveOutcome]) -> None:

@@ -6,6 +6,7 @@ from pathlib import Path
 from statistics import fmean
 
 from dnarchive.files.extract import FAILED, FileOutcome
+from dnarchive.jobs.fragment_summary import FragmentSummary
 from dnarchive.jobs.outcome import COVERAGE_BINS, ArchiveOutcome, RestoreResult
 from dnarchive.output import atomic_output
 from dnarchive.report import charts
@@ -101,7 +102,7 @@ def _file_table(files: Sequence[FileOutcome]) -> Html:
 def _reads(result: RestoreResult) -> Html:
     fates = (
         (result.archive_reads, "blue", "Matched to an oligo"),
-        (result.undecoded_reads, "amber", "With an archive's primers, but not decoded"),
+        (result.undecoded_reads, "amber", "With an archive's primers or code, but not decoded"),
         (result.foreign_reads, "grey", "From elsewhere, or damaged past recognition"),
     )
     rows = [
@@ -145,7 +146,15 @@ def _charts(archive: ArchiveOutcome) -> Html:
         f"{archive.ldpc_checks} LDPC checks. {archive.reads:,} reads were matched: depth {archive.depth:.1f}."
     )
     panels = tag("div", _coverage(archive), _errors(archive), class_="panels")
-    return tag("section", tag("h2", f"Archive {archive.id}"), tag("p", profile), panels, _parity(archive))
+    fragments = _fragments(archive.fragments) if archive.fragments else ""
+    return tag("section", tag("h2", f"Archive {archive.id}"), tag("p", profile), panels, fragments, _parity(archive))
+
+
+def _fragments(fragments: FragmentSummary) -> Html:
+    words = f"{fragments.describe_lengths()}. Breaks: {fragments.describe_breaks()}."
+    trimmed = f" Trimmed: {trimmed}." if (trimmed := fragments.describe_trimmed()) else ""
+    chart = charts.columns({("Matched reads", "blue"): fragments.lengths}, "Payload bases in a read", "Reads")
+    return join([tag("h3", "Fragments"), tag("p", words, trimmed, class_="aside"), chart])
 
 
 def _coverage(archive: ArchiveOutcome) -> Html:

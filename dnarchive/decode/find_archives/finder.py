@@ -14,13 +14,15 @@ from dnarchive.codes.edit_distance import best_match, compare_rows, compare_to_w
 from dnarchive.codes.noise import Noise
 from dnarchive.codes.tree_search import Beam, search
 from dnarchive.decode.find_archives.tagged_reads import DescriptorOligo, TaggedBatch, TaggedRead, body_windows
-from dnarchive.decode.find_archives.tags import CLEAR_TAG, FAINT_TAG
+from dnarchive.decode.find_archives.tags import CLEAR_TAG, FAINT_TAG, SURE_TAG, spot_tags
 from dnarchive.format.descriptor import BODY, BODY_CODES, TAG_LENGTH, TAGS, Descriptor, whole_payload
 from dnarchive.format.profile import LENGTHS
+from dnarchive.reads.batch import ReadBatch
 
 # Each tag has its own quotas, so that a flood which shows one cannot crowd out the reads of the others.
 MOST_WAITING = 500  # reads of a tag kept for joint decoding; the clearest stay
 MOST_ALONE = 250  # reads of a tag, in one batch, decoded alone
+MOST_CONTIGS = 12  # of a tag, decoded at once
 MOST_SEEDS = 400  # groups tried in one joint attempt
 GROUP_SIZE = 20
 NEIGHBOUR = 0.8  # the similarity that puts a read in a seed's group
@@ -75,6 +77,19 @@ class ArchiveFinder:
             self._proven.update(descriptor for descriptor in self._votes if descriptor.is_readable)
             self._waiting = self._claim(self._waiting)
         return self._take_new_reads()
+
+    def search_contigs(self, consensus: ReadBatch) -> set[Descriptor]:
+        """Gives every descriptor that is proven by now. `search_jointly` then gives their waiting reads."""
+        batch = TaggedBatch(consensus, spot_tags(consensus), 0)
+        tagged = _clearest([batch.tagged_read(hit) for hit in range(len(batch.hits.read))], MOST_CONTIGS)
+        for beam in Beam(48, 11.0), Beam(1024, 16.0):
+            self._decode([[one] for one in self._unclaimed(tagged) if one.holds_body], _NOISES[0], beam)
+        return set(self._proven)
+
+    @property
+    def unexplained_tags(self) -> int:
+        """Waiting reads whose tag is too close for chance."""
+        return sum(one.edits <= SURE_TAG for one in self._waiting)
 
     def _bars(self) -> np.ndarray:
         """For each tag, the edits that a read must stay under to find room among the waiting."""

@@ -32,6 +32,11 @@ class TaggedRead(NamedTuple):
     skipped: int  # bases of the whole read, turned alike, that come before `read`
     size: int  # of the whole read
 
+    @property
+    def holds_body(self) -> bool:
+        """All of it but the last few bases, which the checksum can find."""
+        return len(self.read) - self.body_start >= BODY.length - 3
+
     def unfolded(self, fold: Fold | None = None) -> "TaggedRead | None":
         """As two pasted mates, by default of equal length. None if it cannot be: such mates show a tag forwards."""
         fold = fold or Fold(self.size, self.size // 2)

@@ -11,6 +11,7 @@ from dnarchive.format.descriptor import TAG_LENGTH, TAGS
 from dnarchive.jit import kernel
 from dnarchive.reads.batch import ReadBatch
 
+SURE_TAG = 1
 CLEAR_TAG = 4  # edits; about one foreign read in a thousand comes so close
 FAINT_TAG = 6  # about one in ten does, but it takes this to see most tags at 24% errors
 LONG_READ, SEGMENT = 512, 128  # a long read is searched in segments of about so many bases, each for its best hit

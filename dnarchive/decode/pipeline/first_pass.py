@@ -12,6 +12,7 @@ from dnarchive.decode.locate_payloads.locate import locate
 from dnarchive.decode.runner_protocol import Runner
 from dnarchive.decode.state.batch_result import BatchResult
 from dnarchive.decode.state.read_fates import Fates, left_pending
+from dnarchive.decode.state.run_sample import sample_of_used
 from dnarchive.decode.state.run_state import RunState
 from dnarchive.decode.values.oligo_table import OligoTable
 from dnarchive.decode.values.read_model import ReadModel
@@ -34,14 +35,16 @@ def new_batches(batches: Iterable[ReadBatch], earlier: Container[bytes] | None) 
 def decode_batch(batch: NewBatch, archives: Sequence[tuple[ReadModel, OligoTable]]) -> BatchResult:
     """Each archive in turn takes out the reads that decode alone. The rest are searched for descriptor tags."""
     reads, fates = batch.reads, Fates.all_pending(len(batch.reads))
-    decoded, assigned = {}, {}
+    decoded, assigned, used = {}, {}, []
     for model, oligos in archives:
         located = locate(reads, model, oligos)
         decoded[model.descriptor] = decode_alone(located, model, oligos)
+        used.append(sample_of_used(reads, located, decoded[model.descriptor].assigned))
         reads, fates, assigned[model.descriptor] = left_pending(
             reads, fates, located, decoded[model.descriptor].assigned, model.descriptor.length
         )
-    return BatchResult(len(batch.reads), decoded, assigned, reads, fates, spot_tags(reads), batch.digest)
+    tags = spot_tags(reads)
+    return BatchResult(len(batch.reads), decoded, assigned, reads, fates, tags, batch.digest, ReadBatch.joined(used))
 
 
 def decode_batches(batches: Iterable[NewBatch], run: RunState, runner: Runner) -> Iterator[BatchResult]:

@@ -1,6 +1,7 @@
 """One archive on its way back: its oligos, what is learnt of its reads, and its container."""
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -9,11 +10,15 @@ from dnarchive.decode.repair_blocks import BlockUse, Repaired, block_uses, repai
 from dnarchive.decode.state.error_estimate import ErrorEstimate
 from dnarchive.decode.state.fold_estimate import FoldEstimate
 from dnarchive.decode.state.layout_estimate import LayoutEstimate
-from dnarchive.decode.values.decoded import Decoded, Oligos
+from dnarchive.decode.values.breakage import Breakage
+from dnarchive.decode.values.decoded import TRUSTED, Decoded, Oligos
+from dnarchive.decode.values.error_counts import ErrorCounts
 from dnarchive.decode.values.located import Located
 from dnarchive.decode.values.oligo_table import OligoTable
 from dnarchive.decode.values.read_model import Layout, ReadModel
+from dnarchive.format.constraints import Constraints
 from dnarchive.format.descriptor import Descriptor
+from dnarchive.planner.choose import DESCRIPTORS, OLIGOS_PER_DESCRIPTOR
 from dnarchive.reads.batch import ReadBatch
 
 
@@ -28,6 +33,7 @@ class ArchiveState:
         self._layout = LayoutEstimate(primers, descriptor.length)
         self._fold = FoldEstimate()
         self.bases_read: float | None = None  # of a payload, by the usual read that did not decode at once
+        self.breakage: Breakage | None = None  # measured only where reads may be fragments
         self._only, self._fixed_model = only, fixed_model
         self._repaired: Repaired | None = None
         self._repaired_at = -1.0  # the sum of the oligos' confidence then
@@ -39,6 +45,10 @@ class ArchiveState:
     @property
     def layouts(self) -> tuple[Layout, ...]:
         return self._layout.layouts
+
+    @property
+    def whole_share(self) -> float:
+        return self._layout.whole_share()
 
     @property
     def payloads_read(self) -> int:
@@ -78,6 +88,24 @@ class ArchiveState:
         if len(located):
             sample = located.take(slice(None, None, 1 + len(located) // 200))
             self.bases_read = float(np.median(sample.bases_read))
+
+    def known_payloads(self) -> tuple[np.ndarray, np.ndarray]:
+        """The trusted ones, and those that the descriptor may have; and the index of each, with -1 for the latter."""
+        index, descriptors = np.flatnonzero(self.oligos.confidence >= TRUSTED), self._descriptor_payloads
+        return np.concatenate([self.oligos.payloads(index), descriptors]), np.pad(
+            index, (0, len(descriptors)), constant_values=-1
+        )
+
+    @cached_property
+    def _descriptor_payloads(self) -> np.ndarray:
+        """The writer took the first that met its constraints, which may have been tighter than the format's."""
+        count = 2 * max(DESCRIPTORS[1], self.descriptor.oligos // OLIGOS_PER_DESCRIPTOR)
+        return self.descriptor.payloads(count, Constraints().screen(self.descriptor.length))
+
+    def add_measurement(self, breakage: Breakage, errors: ErrorCounts) -> None:
+        self.breakage = breakage
+        if breakage.is_shown:
+            self.errors.replace(errors)
 
     def blocks(self) -> tuple[BlockUse, ...]:
         return block_uses(self.descriptor, self.oligos, self._repaired.wrong if self._repaired else {})

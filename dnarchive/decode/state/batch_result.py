@@ -1,6 +1,6 @@
 """What the first pass makes of one batch. Workers send it, and the journal stores it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from dnarchive.decode.find_archives.tags import TagHits
 from dnarchive.decode.state.read_fates import Fates
@@ -18,3 +18,4 @@ class BatchResult:
     fates: Fates  # of those
     tags: TagHits  # among them
     digest: bytes  # of the whole batch; empty unless the run keeps a journal
+    used_sample: ReadBatch = field(default_factory=lambda: ReadBatch.of_arrays([]))  # of the reads that were assigned

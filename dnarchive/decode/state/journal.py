@@ -9,6 +9,7 @@ import struct
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
@@ -70,6 +71,8 @@ class Journal:
             "symbols": batch.pending.symbols,
             "offsets": batch.pending.offsets,
             "flags": batch.fates.flags,
+            "used_symbols": batch.used_sample.symbols,
+            "used_offsets": batch.used_sample.offsets,
         }
         for descriptor, decoded in batch.decoded.items():
             more = {
@@ -153,4 +156,7 @@ def _contents(record: dict[str, np.ndarray]) -> Iterator[BatchResult | LotOligos
     if "digest" in record:
         pending, fates = ReadBatch(record["symbols"], record["offsets"]), Fates(record["flags"])
         digest = record["digest"].tobytes()
-        yield BatchResult(int(record["reads"]), decoded, assigned, pending, fates, spot_tags(pending), digest)
+        batch = BatchResult(int(record["reads"]), decoded, assigned, pending, fates, spot_tags(pending), digest)
+        if "used_symbols" in record:  # a record may lack them
+            batch = replace(batch, used_sample=ReadBatch(record["used_symbols"], record["used_offsets"]))
+        yield batch

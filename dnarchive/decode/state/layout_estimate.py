@@ -31,6 +31,11 @@ class LayoutEstimate:
         self._overhangs += [overhangs_of(one.read, one.reverse, oligo.payload) for one in reads]
         del self._overhangs[KEPT_OVERHANGS // 2 : -KEPT_OVERHANGS // 2]
 
+    def whole_share(self) -> float:
+        """Of the descriptor's reads, those that reach both ends of its payload."""
+        whole = sum(one.left is not None and one.right is not None for one in self._overhangs)
+        return whole / max(len(self._overhangs), 1)
+
     def learn_if_doubled(self) -> None:
         if self._reads > 2 * self._learnt_from:
             self._learn()

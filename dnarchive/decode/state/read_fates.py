@@ -1,7 +1,7 @@
 """What became of each read. No other module sets a read's flags or counts an archive's reads."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from dnarchive.reads.batch import ReadBatch
 # A read's flags. State journals hold these values.
 _PENDING = 1  # it may still yield an oligo
 _ASSIGNED = 2  # it is counted for an archive, as a read of several oligos can be while it is pending
-_PRIMED = 4  # it shows an archive's primers
+_PRIMED = 4  # it shows an archive's primers, or its code
 
 _PLACE_BITS = 32  # a stored read's id is its batch's number, then its place in the batch
 
@@ -107,7 +107,7 @@ class ReadCounts(NamedTuple):
 
     total: int
     assigned: int  # to an oligo of some archive
-    undecoded: int  # with an archive's primers, but not assigned
+    undecoded: int  # with an archive's primers or code, but not assigned
     foreign: int  # from elsewhere, or damaged past recognition
 
 
@@ -117,7 +117,7 @@ class ReadTracker:
     def __init__(self) -> None:
         self.total = 0
         self.pending = 0
-        self.bases_kept = 0  # of the reads that the first pass left, and searched for tags
+        self.reads_kept = self.bases_kept = 0  # of the reads that the first pass left, and searched for tags
         self._assigned: Counter[Descriptor] = Counter()
         self._store = ReadStore()
 
@@ -136,26 +136,35 @@ class ReadTracker:
         """Count a batch of `reads`, and keep those of them that are `pending`. Gives the id of the first of these."""
         self.total += reads
         self.pending += fates.pending
+        self.reads_kept += len(pending)
         self.bases_kept += len(pending.symbols)
         self._assigned.update(assigned)
         self._store.add(pending, fates.flags)
         return len(self._store) - 1 << _PLACE_BITS
 
-    def assign(self, archive: Descriptor, ids: list[int]) -> None:
-        """Count reads of the archive's descriptor, which are then no longer pending."""
+    def assign(self, archive: Descriptor, ids: Sequence[int] | np.ndarray) -> None:
+        """Count reads of the archive's descriptor, or fragments, which are then no longer pending."""
         for number, _, places in _by_batch(np.sort(np.array(ids, np.int64))):
             before = self._fates(number)
             self._update(archive, number, before, before.after_assigning(places))
 
-    def assign_payloads(self, archive: Descriptor, payloads: list[tuple[int, int, int]]) -> None:
+    def assign_payloads(self, archive: Descriptor, payloads: Sequence[tuple[int, int, int]] | np.ndarray) -> None:
         """The same for concatemers, which may stay pending. Each payload is a read's id, a start and an end."""
-        table = np.array(sorted(payloads), np.int64).reshape(-1, 3)
+        table = np.array(payloads, np.int64).reshape(-1, 3)
+        table = table[np.argsort(table[:, 0], kind="stable")]
         for number, rows, places in _by_batch(table[:, 0]):
             before = self._fates(number)
             batch = self._mark(number, places, table[rows, 1:])
             self._update(
                 archive, number, before, before.after_assigning(places).after_marking(batch, places, archive.length)
             )
+
+    def note_undecoded(self, ids: np.ndarray) -> None:
+        """These reads are of some archive's oligos, though not of one that is decoded."""
+        for number, _, places in _by_batch(np.sort(ids)):
+            flags = self._store.flags(number).copy()
+            flags[places] |= _PRIMED
+            self._store.set_flags(number, flags)
 
     def record(self, archive: Descriptor, located: Located, assigned: np.ndarray) -> None:
         """Take in what came of windows that were cut from pending reads, and carry their ids, batch by batch."""
@@ -177,7 +186,15 @@ class ReadTracker:
 
     def sample_unexplained(self, size: int, rng: np.random.Generator) -> tuple[list[ReadBatch], int]:
         """About `size` of the pending reads that have given no oligo, and how many there are in all."""
-        places = [self._fates(number).unexplained_places for number in range(len(self._store))]
+        return self._sample([self._fates(number).unexplained_places for number in range(len(self._store))], size, rng)
+
+    def sample_kept(self, size: int, rng: np.random.Generator) -> tuple[list[ReadBatch], int]:
+        """The same, of all the reads that the first pass left, whatever became of them."""
+        return self._sample(
+            [np.arange(len(self._store.flags(number))) for number in range(len(self._store))], size, rng
+        )
+
+    def _sample(self, places: list[np.ndarray], size: int, rng: np.random.Generator) -> tuple[list[ReadBatch], int]:
         total = sum(map(len, places))
         drawn = (some[rng.random(len(some)) < size / max(total, 1)] for some in places)
         return [self._store.batch(number).take(some) for number, some in enumerate(drawn) if len(some)], total

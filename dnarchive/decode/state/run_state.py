@@ -3,15 +3,21 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
 from dnarchive.decode.find_archives.finder import ArchiveFinder
 from dnarchive.decode.find_archives.tagged_reads import DescriptorOligo, TaggedBatch
 from dnarchive.decode.state.archive_state import ArchiveState
 from dnarchive.decode.state.batch_result import BatchResult
 from dnarchive.decode.state.journal import Journal, LotOligos
 from dnarchive.decode.state.read_fates import ReadTracker
-from dnarchive.decode.values.decoded import Decoded
+from dnarchive.decode.state.run_sample import RunSample
+from dnarchive.decode.values.decoded import Decoded, Oligos
+from dnarchive.decode.values.fragments import Fragments
 from dnarchive.decode.values.located import Located
+from dnarchive.decode.values.placed import Placed
 from dnarchive.decode.values.read_model import ReadModel
+from dnarchive.decode.values.used_bases import ROOM
 from dnarchive.errors import DnarchiveError
 from dnarchive.format.descriptor import MAX_OLIGOS, Descriptor
 
@@ -25,6 +31,7 @@ class RunState:
         """`primers` are likely ones. An archive is complete when the files that match `only` verify."""
         self.primers, self.only = tuple(primers), only
         self.reads = ReadTracker()
+        self.sample = RunSample(self.reads)
         self.finder = ArchiveFinder()
         self.archives = {
             model.descriptor: ArchiveState(model.descriptor, primers, only, model) for model in fixed_models
@@ -57,6 +64,7 @@ class RunState:
             if archive := self._archive_of(descriptor):
                 archive.add_decoded(decoded)
                 assigned[descriptor] = batch.assigned[descriptor]
+        self.sample.add_used(batch.used_sample)
         first_id = self.reads.add_batch(batch.reads, assigned, batch.pending, batch.fates)
         return TaggedBatch(batch.pending, batch.tags, first_id)
 
@@ -80,6 +88,11 @@ class RunState:
         for archive in self.archives.values():
             archive.learn_flanks_if_due()
 
+    def add_descriptors(self, descriptors: Iterable[Descriptor]) -> None:
+        """Those that no single read shows."""
+        for descriptor in descriptors:
+            self._archive_of(descriptor)
+
     def add_singles(self, archive: ArchiveState, located: Located, decoded: Decoded) -> None:
         """What came of pending reads alone. It is quick to get again, so the journal does not keep it."""
         archive.add_decoded(decoded)
@@ -87,14 +100,32 @@ class RunState:
         self.reads.record(archive.descriptor, located, decoded.assigned)
 
     def add_from_lot(self, archive: ArchiveState, decoded: Decoded) -> None:
-        """These oligos were dear to decode, so the journal keeps them."""
         archive.add_decoded(decoded)
-        if self._journal and len(decoded.oligos.indices):
-            self._journal.add_oligos(archive.descriptor, decoded.oligos)
+        self._keep(archive, decoded.oligos)
+
+    def add_from_contigs(self, archive: ArchiveState, oligos: Oligos) -> None:
+        archive.add_oligos(oligos)
+        self._keep(archive, oligos)
+
+    def add_matches(self, archive: ArchiveState, fragments: Fragments, placed: Placed, index: np.ndarray) -> None:
+        """`index` is that of each match's oligo, or -1 for a descriptor. The fragments carry their reads' ids."""
+        reads, is_new = fragments.read[placed.fragment], placed.is_first_of_its_read(fragments)
+        archive.oligos.count_fragments(index[is_new & (index >= 0)])
+        is_long = fragments.lengths >= ROOM * archive.descriptor.length
+        is_long[placed.fragment] = False
+        has_more = np.isin(reads, fragments.read[is_long])
+        spans = fragments.start[placed.fragment, None] + placed.in_fragment
+        self.reads.assign(archive.descriptor, reads[~has_more])
+        self.reads.assign_payloads(archive.descriptor, np.column_stack([reads, spans])[has_more])
 
     def add_from_journal(self, record: LotOligos) -> None:
         if archive := self._archive_of(record.descriptor):
             archive.add_oligos(record.oligos)
+
+    def _keep(self, archive: ArchiveState, oligos: Oligos) -> None:
+        """These oligos were dear to decode, so the journal keeps them."""
+        if self._journal and len(oligos.indices):
+            self._journal.add_oligos(archive.descriptor, oligos)
 
     def _archive_of(self, descriptor: Descriptor) -> ArchiveState | None:
         """Begins one for a new descriptor, unless it is unreadable."""

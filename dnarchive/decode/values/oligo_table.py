@@ -50,6 +50,10 @@ class OligoTable(NamedTuple):
     def count_reads(self, index: np.ndarray) -> None:
         _count_reads(self, index)
 
+    def count_fragments(self, index: np.ndarray) -> None:
+        """Unlike a whole read, a fragment adds no confidence: an error may lie beyond it."""
+        np.add.at(self.reads, index, np.uint32(1))
+
     def payloads(self, index: np.ndarray) -> np.ndarray:
         bases = UNPACKED[self.packed[index]].view(np.uint8)
         return np.ascontiguousarray(bases[:, : self.length])

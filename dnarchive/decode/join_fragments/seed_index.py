@@ -1,0 +1,149 @@
+"""An index of sequences by k-mer, which tells those that share the most with a query, and how they lie to it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dnarchive.bases import UNKNOWN
+from dnarchive.codes.memory import prefetch
+from dnarchive.codes.overlaps import LONGEST
+from dnarchive.jit import bare_kernel, i64, inline, u64
+from dnarchive.reads.batch import ReadBatch
+
+LONGEST_SEED = 16
+ALL_SEEDS = 6_000_000  # with more bases than this, a share of the k-mers stands for them
+LEAST_SHARE = 1 / 6
+SCANNED = 48  # entries of a bucket, which has those of the longest sequences first
+TAKEN = 6  # of those that hold the k-mer
+_SLOTS = 4096  # more than the sequences that a query can meet
+_CHECK_BITS = u64(0xFFFF << 48)
+
+
+class Seeding(NamedTuple):
+    k: int
+    most_hash: int  # k-mers whose 16-bit hash is above this are left out
+    buckets: int
+
+    @staticmethod
+    def choose(bases: int, chance: float) -> "Seeding":
+        """k is as short as it can be while a k-mer is among so many `bases` with this `chance`."""
+        k = min(int(np.ceil(np.log(2 * max(bases, 1) / chance) / np.log(4))), LONGEST_SEED)
+        share = float(np.clip(ALL_SEEDS / max(bases, 1), LEAST_SHARE, 1))
+        return Seeding(max(k, 8), int(share * 0xFFFF), int(bases * share / 3) + 1)
+
+
+class SeedIndex(NamedTuple):
+    """Bucket b is `entries[starts[b]:starts[b + 1]]`."""
+
+    symbols: np.ndarray
+    offsets: np.ndarray
+    seeding: Seeding
+    starts: np.ndarray
+    entries: np.ndarray  # uint64: 16 bits of the k-mer's hash, 32 of its sequence, 15 of its place, and its strand
+
+
+class SeedSpace(NamedTuple):
+    seeds: np.ndarray  # uint64 (LONGEST, 2): a bucket, and an entry without its sequence
+    slots: np.ndarray  # int16, all -1: a hash table of the rows of `met`
+    met: np.ndarray  # int64 (rows, 5), out: 2 × sequence + strand, shared k-mers, the first and last shift, and slot
+
+    @staticmethod
+    def empty() -> "SeedSpace":
+        met = np.zeros((LONGEST * TAKEN, 5), np.int64)
+        return SeedSpace(np.zeros((LONGEST + 1, 2), np.uint64), np.full(_SLOTS, -1, np.int16), met)
+
+
+def index_sequences(sequences: ReadBatch, seeding: Seeding) -> SeedIndex:
+    """A counting sort: one pass sizes the buckets, and a second fills each from its end."""
+    order = np.argsort(np.diff(sequences.offsets).astype(np.int16), kind="stable")
+    ends, seeds = np.zeros(seeding.buckets + 1, np.uint32), SeedSpace.empty().seeds
+    index = SeedIndex(sequences.symbols, sequences.offsets, seeding, ends, np.empty(0, np.uint64))
+    _count_or_fill(index, order, seeds)
+    np.cumsum(ends, out=ends)
+    index = index._replace(entries=np.empty(ends[-1], np.uint64))
+    if len(index.entries):
+        _count_or_fill(index, order, seeds)
+    return index
+
+
+@bare_kernel
+def _list_seeds(bases: np.ndarray, index: SeedIndex, seeds: np.ndarray) -> int:
+    """The chosen k-mers, which are alike for both strands."""
+    k, most_hash, buckets = index.seeding
+    forward = backward = u64(0)
+    mask, top = (u64(1) << u64(2 * k)) - u64(1), u64(2 * k - 2)
+    run = count = 0
+    for j in range(len(bases)):
+        base = u64(bases[j] & 3)
+        forward, backward = (forward << u64(2) | base) & mask, backward >> u64(2) | (base ^ u64(3)) << top
+        run = 0 if bases[j] & UNKNOWN else run + 1
+        hashed = (min(forward, backward) + u64(1)) * u64(0x9E3779B97F4A7C15)
+        mixed = (hashed ^ hashed >> u64(31)) * u64(0xBF58476D1CE4E5B9)
+        seeds[u64(count), 0] = (mixed >> u64(32)) * u64(buckets) >> u64(32)
+        seeds[u64(count), 1] = (
+            mixed << u64(32) & _CHECK_BITS | u64(j + 1 - k) << u64(1) & u64(0xFFFF) | u64(backward < forward)
+        )
+        count += (run >= k) & (i64(hashed >> u64(48)) <= most_hash)
+    for seed in range(count):
+        prefetch(index.starts, seeds[seed, 0])
+    return count
+
+
+@bare_kernel
+def _count_or_fill(index: SeedIndex, order: np.ndarray, seeds: np.ndarray) -> None:
+    ends, entries = index.starts, index.entries
+    for number in order:
+        bases = index.symbols[index.offsets[number] : index.offsets[number + 1]]
+        for seed in range(_list_seeds(bases, index, seeds)):
+            bucket = seeds[seed, 0]
+            if len(entries):
+                ends[bucket] -= 1
+                entries[ends[bucket]] = seeds[seed, 1] | u64(number) << u64(16)
+            else:
+                ends[bucket] += 1
+
+
+@bare_kernel
+def meet(query: np.ndarray, own: int, index: SeedIndex, space: SeedSpace) -> int:
+    """List in `space.met` the sequences, other than `own`, that share a k-mer with `query`. Gives their number.
+
+    A shift is the place in the query at which the sequence starts, once it is turned to the query's strand.
+    """
+    seeds, slots, met = space
+    count, listed = 0, _list_seeds(query, index, seeds)
+    for seed in range(listed):
+        prefetch(index.entries, index.starts[seeds[seed, 0]])
+    for seed in range(listed):
+        first, stop = i64(index.starts[seeds[seed, 0]]), i64(index.starts[seeds[seed, 0] + u64(1)])
+        mine, taken = seeds[seed, 1], 0
+        for at in range(first, min(stop, first + SCANNED)):
+            entry = index.entries[u64(at)]
+            other = i64(entry >> u64(16) & u64(0xFFFFFFFF))
+            if (entry ^ mine) & _CHECK_BITS or other == own:
+                continue
+            flip, place = i64((entry ^ mine) & u64(1)), i64(entry & u64(0xFFFF)) >> 1
+            # On the other strand, this lacks the sequence's length, which would be one more wait for memory.
+            shift = (i64(mine & u64(0xFFFF)) >> 1) + (place + index.seeding.k if flip else -place)
+            count = _note(2 * other + flip, shift, count, slots, met)
+            taken += 1
+            if taken == TAKEN:
+                break
+    for row in range(count):
+        slots[met[row, 4]] = -1
+        if met[row, 0] & 1:
+            length = index.offsets[(met[row, 0] >> 1) + 1] - index.offsets[met[row, 0] >> 1]
+            met[row, 2], met[row, 3] = met[row, 2] - length, met[row, 3] - length
+    return count
+
+
+@inline
+def _note(key: int, shift: int, count: int, slots: np.ndarray, met: np.ndarray) -> int:
+    slot = (key * 0x9E3779B1 >> 12) & (_SLOTS - 1)
+    while slots[slot] >= 0 and met[slots[slot], 0] != key:
+        slot = (slot + 1) & (_SLOTS - 1)
+    if slots[slot] < 0:
+        slots[slot], met[count, 0], met[count, 1], met[count, 2], met[count, 4] = count, key, 0, shift, slot
+        count += 1
+    met[slots[slot], 1] += 1
+    met[slots[slot], 3] = shift
+    return count

@@ -1,0 +1,64 @@
+"""After the last batch: find the archives whose descriptors no read holds whole."""
+
+from collections.abc import Iterable, Iterator
+from functools import partial
+
+import numpy as np
+
+from dnarchive.decode.find_archives.baits import bait_words, baits_from, caught
+from dnarchive.decode.find_archives.tagged_reads import TaggedBatch
+from dnarchive.decode.join_fragments.assembly import Round, join_contigs
+from dnarchive.decode.runner_protocol import Runner
+from dnarchive.decode.state.read_fates import PendingBatch
+from dnarchive.decode.state.run_state import RunState
+from dnarchive.decode.trim_reads.trimming import trim
+from dnarchive.decode.values.contigs import Contigs
+from dnarchive.format.profile import LENGTHS
+from dnarchive.progress import Progress
+from dnarchive.reads.batch import ReadBatch
+
+MOST_CASTS = 8  # each reaches about half a fragment further into the descriptors
+MOST_CAUGHT = 60_000  # reads that are joined in one
+STRAY_TAGS, STRAY_SHARE = 8, 0.03  # so many reads with a sure tag and no archive may be of a further one
+ROUNDS = Round(0.12, 2, 16), Round(0.5, 4, 12), Round(0.5, 4, 7)
+
+
+def find_broken_archives(
+    batches: Iterable[TaggedBatch], run: RunState, runner: Runner, progress: Progress
+) -> Iterator[TaggedBatch]:
+    """Pass the batches on. Only the reads near a tag are joined, so a large foreign run costs a few quick passes."""
+    yield from batches
+    explained = sum(archive.errors.descriptors.reads.total() for archive in run.archives.values())
+    if not run.reads.pending or (explained and run.finder.unexplained_tags < STRAY_TAGS + STRAY_SHARE * explained):
+        return
+    progress.stage("Joining descriptors")
+    known, baits = {*run.archives, *run.unreadable}, baits_from(ReadBatch.of_arrays([]))
+    for _ in range(MOST_CASTS):
+        consensus = _join(_catch(bait_words(baits), run, runner), run, runner)
+        run.add_descriptors(run.finder.search_contigs(consensus))
+        before, baits = sum(map(len, baits)), baits_from(consensus)
+        if sum(map(len, baits)) <= before:
+            break
+    if not run.archives or known != {*run.archives, *run.unreadable}:
+        run.add_descriptor_reads(run.finder.search_jointly(last_chance=True))
+        run.add_descriptors(run.finder.search_contigs(ReadBatch.of_arrays([])))
+
+
+def _catch(words: np.ndarray, run: RunState, runner: Runner) -> ReadBatch:
+    work = partial(_caught_of, words, run.reads.bases_kept)
+    reads = ReadBatch.joined(list(runner.map(work, run.reads.pending_batches())))
+    return reads.take(np.random.default_rng(0).permutation(len(reads))[:MOST_CAUGHT])
+
+
+def _caught_of(words: np.ndarray, run_bases: int, batch: PendingBatch) -> ReadBatch:
+    return batch.reads.take(caught(batch.reads, words, run_bases))
+
+
+def _join(reads: ReadBatch, run: RunState, runner: Runner) -> ReadBatch:
+    if not len(reads):
+        return reads
+    bases = trim(reads, run.sample.trimmed().kit).bases
+    contigs = Contigs.of_fragments(bases, np.arange(len(bases)))
+    for rules in ROUNDS:
+        contigs, _ = join_contigs(contigs, bases, LENGTHS[-1], rules, runner)
+    return contigs.consensus

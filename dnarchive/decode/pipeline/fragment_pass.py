@@ -1,0 +1,97 @@
+"""One archive's turn at the pending reads as fragments: whether it is due, and its way in and out of them."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from dnarchive.decode.join_fragments.matching import KnownPayloads, match
+from dnarchive.decode.measure_fragments import measure
+from dnarchive.decode.pipeline.schedule import Cost, Turn
+from dnarchive.decode.runner_protocol import Runner
+from dnarchive.decode.state.archive_state import ArchiveState
+from dnarchive.decode.state.read_fates import PendingBatch
+from dnarchive.decode.state.run_state import RunState
+from dnarchive.decode.trim_reads.kit import Kit
+from dnarchive.decode.trim_reads.trimming import trim
+from dnarchive.decode.values.fragments import Fragments
+from dnarchive.decode.values.placed import Placed
+
+SURELY_WHOLE = 0.8  # if this share of the descriptor's reads is whole, a run that restores is not looked at further
+# The bases that are joined at once, which set the peak memory: so many times the pool's, within these limits.
+LOT_DEPTH, LOT_BASES = 200, (300_000_000, 1_000_000_000)
+_CHUNK = 32768
+
+
+def is_mostly_broken(run: RunState, turn: Turn) -> bool:
+    """Then fragments come first, and reads are taken for whole ones only if that fails."""
+    if turn.archive.whole_share >= SURELY_WHOLE:
+        return False
+    measure_fragments(run, turn.archive)
+    return bool(turn.archive.breakage and turn.archive.breakage.is_mostly_broken)
+
+
+def may_hold_fragments(run: RunState, turn: Turn) -> bool:
+    """Whether the reads that an archive's last turn has left are worth joining, to restore it or to count them."""
+    archive = turn.archive
+    is_last = archive.complete or turn.most_cost == Cost.DEAR
+    if not is_last or not run.reads.pending or (archive.complete and archive.whole_share >= SURELY_WHOLE):
+        return False
+    measure_fragments(run, archive)
+    return bool(archive.breakage and (archive.breakage.is_shown if archive.complete else not archive.breakage.is_whole))
+
+
+def measure_fragments(run: RunState, archive: ArchiveState) -> None:
+    """Match the run's sample to the oligos that are known."""
+    payloads, _ = archive.known_payloads()
+    known = KnownPayloads.of(payloads)
+    placed = match(known, run.sample.trimmed().fragments.bases)
+    if run.sample.learn_spacers(placed, archive.descriptor.length):
+        placed = match(known, run.sample.trimmed().fragments.bases)
+    _, fragments, weights = run.sample.trimmed()
+    archive.add_measurement(*measure(fragments, weights, placed, payloads))
+
+
+def trim_reads(run: RunState, turn: Turn, runner: Runner) -> Iterator[Fragments]:
+    """The fragments of the pending reads, as many at a time as are joined at once. They carry their reads' ids."""
+    descriptor = turn.archive.descriptor
+    most = np.clip(LOT_DEPTH * descriptor.oligos * descriptor.length, *LOT_BASES)
+    turn.progress.stage("Trimming reads", run.reads.pending, "reads")
+    parts: list[Fragments] = []
+    for reads, part in runner.map(partial(_trim, run.sample.trimmed().kit), run.reads.pending_batches()):
+        parts.append(part)
+        turn.progress.advance(reads)
+        if sum(len(one.bases.symbols) for one in parts) >= most:
+            yield _emptied(parts)
+    if parts:
+        yield _emptied(parts)
+
+
+def match_fragments(fragments: Fragments, run: RunState, turn: Turn, runner: Runner) -> np.ndarray:
+    """Assign the fragments of known oligos to them, and give the places of the others."""
+    turn.progress.stage("Matching fragments", len(fragments), "fragments")
+    payloads, index = turn.archive.known_payloads()
+    known, is_left = KnownPayloads.of(payloads), np.ones(len(fragments), np.bool_)
+
+    def work(places: np.ndarray) -> tuple[np.ndarray, Fragments, Placed]:
+        part = fragments.take(places)
+        return places, part, match(known, part.bases)
+
+    cuts = np.unique(np.searchsorted(fragments.read, fragments.read[_CHUNK::_CHUNK]))  # a read stays in one part
+    for places, part, placed in runner.map(work, np.split(np.arange(len(fragments)), cuts)):
+        run.add_matches(turn.archive, part, placed, index[placed.payload])
+        is_left[places[placed.fragment]] = False
+        turn.progress.advance(len(places))
+    return np.flatnonzero(is_left)
+
+
+def _trim(kit: Kit, batch: PendingBatch) -> tuple[int, Fragments]:
+    fragments = trim(batch.reads, kit)
+    return len(batch.reads), replace(fragments, read=batch.ids[fragments.read])
+
+
+def _emptied(parts: list[Fragments]) -> Fragments:
+    joined = Fragments.joined(parts)
+    parts.clear()
+    return joined
