@@ -19,15 +19,18 @@ if TYPE_CHECKING:
     from dnarchive.jobs.simulate import simulate
     from dnarchive.lab.channel import Channel, make_channel
     from dnarchive.lab.primers import Primers, parse_primers
+    from dnarchive.lab.stages import Fragmentation, Sampling
     from dnarchive.progress import Progress
     from dnarchive.report.page import write_report
 
 __all__ = [
     "Channel",
     "DnarchiveError",
+    "Fragmentation",
     "PoolSettings",
     "Primers",
     "Progress",
+    "Sampling",
     "Sweep",
     "archive",
     "inspect",
@@ -45,9 +48,11 @@ __all__ = [
 _MODULES = {
     "Channel": "lab.channel",
     "DnarchiveError": "errors",
+    "Fragmentation": "lab.stages",
     "PoolSettings": "jobs.settings",
     "Primers": "lab.primers",
     "Progress": "progress",
+    "Sampling": "lab.stages",
     "Sweep": "jobs.settings",
     "make_channel": "lab.channel",
     "parse_primers": "lab.primers",

@@ -8,7 +8,7 @@ import click
 
 from dnarchive.lab.channel import PRESETS, make_channel
 
-_SETTINGS = ("preset", "substitution", "insertion", "deletion", "dropout", "depth", "spread", "fixed_depth")
+_SETTINGS = ("preset", "substitution", "insertion", "deletion", "dropout", "depth", "spread", "fixed_depth", "breakage")
 _OPTIONS = (
     click.option(
         "--channel",
@@ -29,6 +29,7 @@ _OPTIONS = (
         help="How uneven the oligos' abundance is, as a coefficient of variation. 0 gives Poisson coverage.",
     ),
     click.option("--fixed-depth", is_flag=True, help="Exactly --depth reads of each oligo that is not lost."),
+    click.option("--breakage", type=float, metavar="P", help="Breaks per base of each strand: 0.02 is one in 50."),
 )
 
 

@@ -48,6 +48,7 @@ def command(
       dnarchive simulate pool.fasta -o reads.fastq.gz --channel nanopore --depth 5
       dnarchive simulate pool.fasta -o reads.fastq --sub 0.02 --del 0.01 --seed 1
       dnarchive simulate pool.fasta -o reads.fastq --channel illumina --paired
+      dnarchive simulate pool.fasta -o reads.fastq --channel nanopore --breakage 0.01
     """
     from dnarchive.jobs.simulate import simulate
 
@@ -67,5 +68,11 @@ def _summary(result: "SimulateResult") -> list[tuple[str, object]]:
         ("Depth", f"{result.depth:g}"),
         ("Channel", channel.name),
         ("Errors", ", ".join(f"{100 * rate:.3g}% {kind}" for kind, rate in rates.items())),
+        *([("Breakage", _breakage(channel))] if channel.breakage else []),
+        *([("Copies", f"{channel.copies:g} molecules of an oligo, on average")] if channel.copies else []),
         ("Seed", str(result.seed)),
     ]
+
+
+def _breakage(channel: Channel) -> str:
+    return f"{channel.breakage:g} breaks per base; fragments of {channel.fragmentation.shortest} nt or more are read"

@@ -32,6 +32,8 @@ class Sweep:
     def channels(self, base: Channel) -> list[Channel]:
         if self.over not in ("depth", "error") or not self.values:
             raise DnarchiveError("A sweep is over depth or error, and needs at least one value.")
+        if self.over == "depth" and base.sampling.read_once:
+            raise DnarchiveError("A channel that reads each fragment once has no depth to sweep.")
         if self.over == "depth":
             return [base.changed(depth=depth) for depth in self.values]
         if not base.error_rate:

@@ -67,7 +67,8 @@ def simulate(
     oligos = _load(pool, pool_rng, progress)
     run = Run(oligos, channel, run_rng)
     if not run.pool_reads:
-        raise DnarchiveError("This channel leaves no reads of so small a pool. Raise --depth, or lower --dropout.")
+        losses = "--dropout or --breakage" if channel.breakage else "--dropout"
+        raise DnarchiveError(f"This channel leaves no reads of so small a pool. Raise --depth, or lower {losses}.")
     with ExitStack() as stack:
         bases = _write(run, [stack.enter_context(_open(path, force)) for path in outputs], progress)
     return SimulateResult(

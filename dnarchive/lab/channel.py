@@ -1,9 +1,10 @@
 """What synthesis, storage and sequencing do to a pool, as numbers, and presets for the usual technologies."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, get_args
 
 from dnarchive.errors import DnarchiveError
+from dnarchive.lab.stages import FRACTION_HINT, Fragmentation, Sampling, check_range
 
 Adapters = Literal["none", "illumina", "nanopore"]
 Qualities = Literal["graded", "weak", "illumina", "nanopore"]
@@ -13,6 +14,9 @@ MAX_DEPTH = 100_000  # far above any real run, and keeps an oligo's count of rea
 MAX_SPREAD = 10.0  # at this, a few oligos in a hundred take nearly all the reads
 MAX_SHARE = 0.99  # a chance of 1 that something goes on would never end
 MAX_READ_LENGTH = 10_000  # no short-read sequencer comes near
+MAX_BREAKAGE = 0.25  # leaves fragments of 4 nt on average
+MIN_KEPT_SHARE = 0.001  # of the fragments; the search for one that is long enough takes the inverse of this
+MAX_COPIES = 10_000  # each is simulated, and far fewer are already as good as no limit
 PAIRED_READ_LENGTH = 150  # the commonest Illumina kit
 
 
@@ -43,17 +47,21 @@ class Channel:
     foreign: float = 0.0  # share of all reads that are not from the pool; they come on top of `depth`
     aligned: bool = False  # the rates are as an aligner counts them, which misses an insertion beside a deletion
     name: str = "custom"
+    breakage: float = 0.0  # breaks per base of each strand
+    copies: float | None = None  # mean molecules of an oligo in the sample; None gives each read a fresh one
+    fragmentation: Fragmentation = field(default_factory=Fragmentation)
+    sampling: Sampling = field(default_factory=Sampling)
 
     def __post_init__(self) -> None:
         for rate in "substitution", "insertion", "deletion":
-            _check(f"{rate} rate", getattr(self, rate), MAX_ERROR_RATE, " Rates are fractions: write 0.02 for 2%.")
-        _check("sum of the three error rates", self.error_rate, MAX_ERROR_RATE)
+            check_range(f"{rate} rate", getattr(self, rate), MAX_ERROR_RATE, " Rates are fractions: write 0.02 for 2%.")
+        check_range("sum of the three error rates", self.error_rate, MAX_ERROR_RATE)
         for share in "dropout", "burst", "long_burst", "concatemers", "foreign":
-            _check(f"{share} share", getattr(self, share) or 0, MAX_SHARE, " It is a fraction: write 0.1 for 10%.")
+            check_range(f"{share} share", getattr(self, share) or 0, MAX_SHARE, FRACTION_HINT)
         for share in "homopolymer", "truncation", "barcodes", "lost_ends":
-            _check(f"{share} share", getattr(self, share), 1, " It is a fraction: write 0.1 for 10%.")
+            check_range(f"{share} share", getattr(self, share), 1, FRACTION_HINT)
         for spread in "spread", "read_spread":
-            _check(spread, getattr(self, spread), MAX_SPREAD)
+            check_range(spread, getattr(self, spread), MAX_SPREAD)
         if not 0 < self.depth <= MAX_DEPTH:
             raise DnarchiveError(f"The depth is {self.depth:g}. Give a number above 0 and up to {MAX_DEPTH:,}.")
         if self.fixed_depth and self.depth != int(self.depth):
@@ -65,6 +73,21 @@ class Channel:
                 raise DnarchiveError(f"Unknown {setting} {getattr(self, setting)!r}. Choose from {', '.join(choices)}.")
         if self.paired and self.adapters == "nanopore":
             raise DnarchiveError("Nanopore reads do not come in pairs. Leave out --paired, or choose another channel.")
+        self._check_sample()
+
+    def _check_sample(self) -> None:
+        for setting, kind in ("fragmentation", Fragmentation), ("sampling", Sampling):
+            if not isinstance(getattr(self, setting), kind):
+                raise DnarchiveError(f"The {setting} is {getattr(self, setting)!r}. Give a dnarchive.{kind.__name__}.")
+        check_range("breakage", self.breakage, MAX_BREAKAGE, " It is breaks per base: write 0.02 for one in 50.")
+        if self.kept_share < MIN_KEPT_SHARE:
+            raise DnarchiveError(
+                f"A breakage of {self.breakage:g} leaves hardly a fragment long enough to be read. Give a lower one."
+            )
+        if self.copies is not None and not 0 < self.copies <= MAX_COPIES:
+            raise DnarchiveError(f"The copies are {self.copies:g}. Give a number above 0 and up to {MAX_COPIES:,}.")
+        if self.sampling.read_once and (self.copies is None or self.fixed_depth):
+            raise DnarchiveError("To read each fragment once, give a number of copies, and no fixed depth.")
 
     def changed(self, **settings: Any) -> "Channel":
         """A copy with each of these fields that is not None."""
@@ -76,15 +99,30 @@ class Channel:
         return self.substitution + self.insertion + self.deletion
 
     @property
+    def shared_rates(self) -> tuple[float, float, float]:
+        """The part of the three rates that all reads of a molecule share."""
+        indels = self.sampling.shared_indels
+        return self.substitution * self.sampling.shared_substitutions, self.insertion * indels, self.deletion * indels
+
+    @property
+    def kept_share(self) -> float:
+        """The share of an endless strand's fragments that pass the size selection."""
+        shortest, surely_kept = self.fragmentation.ramp
+        reaching = [(1 - self.breakage) ** (length - 1) for length in range(shortest, surely_kept + 1)]
+        return sum(reaching) / len(reaching)
+
+    @property
+    def has_sample(self) -> bool:
+        """False if every read is of a whole, fresh molecule."""
+        return bool(self.breakage or self.copies or self.fragmentation != _UNTOUCHED)
+
+    @property
     def mean_burst(self) -> float:
         """Bases lost to one deletion, on average."""
         return 1 + self.burst / (1 - (self.burst if self.long_burst is None else self.long_burst))
 
 
-def _check(what: str, value: float, most: float, hint: str = "") -> None:
-    if not 0 <= value <= most:
-        raise DnarchiveError(f"The {what} is {value:g}, but must lie between 0 and {most:g}.{hint}")
-
+_UNTOUCHED = Fragmentation()
 
 # One error in a hundred bases, in the shares that the codec benchmark of Gimpel et al. uses.
 _PLAIN = Channel(substitution=0.0053, insertion=0.0002, deletion=0.0045)
@@ -147,6 +185,23 @@ PRESETS = {
             aligned=True,
         ),
         Channel(name="paper", substitution=0.02, deletion=0.05),
+        Channel(
+            name="decay",
+            substitution=0.0049,
+            deletion=0.00085,
+            depth=30,
+            spread=0.32,
+            burst=0.14,
+            long_burst=0.73,
+            qualities="illumina",
+            paired=True,
+            adapters="illumina",
+            poly_g=True,
+            breakage=0.023,
+            copies=10,
+            fragmentation=Fragmentation(purine_share=0.88, loses_base=True, surely_kept=99, tail_lengths=(6, 8)),
+            sampling=Sampling(shared_substitutions=1 / 3, shared_indels=1),
+        ),
     )
 }
 
@@ -159,6 +214,7 @@ def make_channel(
     deletion: float | None = None,
     dropout: float | None = None,
     depth: float | None = None,
+    breakage: float | None = None,
     **others: Any,
 ) -> Channel:
     """A preset, changed by each setting that is not None. `others` are further fields of `Channel`.
@@ -172,4 +228,4 @@ def make_channel(
         base = PRESETS[preset.strip().lower()]
     else:
         raise DnarchiveError(f"There is no channel {preset!r}. Choose from {', '.join(PRESETS)}.")
-    return base.changed(**rates, dropout=dropout, depth=depth, **others)
+    return base.changed(**rates, dropout=dropout, depth=depth, breakage=breakage, **others)

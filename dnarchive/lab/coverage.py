@@ -40,6 +40,16 @@ def draw_counts(oligos: int, channel: Channel, rng: np.random.Generator) -> np.n
     return counts
 
 
+def counts_by_weight(total: int, weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Exactly `total` reads, shared out among oligos with these weights, unless all are 0."""
+    starts = range(0, len(weights), SLICE)
+    totals = _share_out(total, np.array([weights[start : start + SLICE].sum(dtype=float) for start in starts]), rng)
+    counts = np.zeros(len(weights), np.uint32)
+    for start, reads in zip(starts, totals, strict=True):
+        counts[start : start + SLICE] = _share_out(reads, weights[start : start + SLICE].astype(float), rng)
+    return counts
+
+
 def shuffled(counts: np.ndarray, foreign: int, batch: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
     """The oligo of each read, `batch` reads at most at a time. Uses `counts` up.
 

@@ -7,6 +7,7 @@ from dnarchive.jit import kernel
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.coverage import FOREIGN
 from dnarchive.lab.packed_pool import PackedPool
+from dnarchive.lab.sample import Sample
 from dnarchive.reads.batch import ReadBatch
 
 TRUNCATED_SHARE = (0.1, 0.6)  # the least and the most of its length that a truncated oligo loses
@@ -26,20 +27,29 @@ LOST_PRIMER_BASES = (8, 20)  # from enough to hide a primer from a search, to al
 
 
 def make_molecules(
-    pool: PackedPool, which: np.ndarray, channel: Channel, primers: bool, rng: np.random.Generator
+    pool: PackedPool,
+    sample: Sample | None,
+    which: np.ndarray,
+    channel: Channel,
+    primers: bool,
+    rng: np.random.Generator,
 ) -> ReadBatch:
-    """One molecule for each entry of `which`. `primers` says whether the pool's oligos have any."""
-    which, firsts = _join(which, channel.concatemers, rng)
-    foreign = which == FOREIGN
-    codes, starts, lengths = pool.unpack(np.where(foreign, rng.integers(0, pool.oligos, len(which)), which))
+    """One molecule for each entry of `which`, from `sample` if there is one. `primers`: whether the oligos have any."""
+    entries, firsts = _join(np.arange(len(which)), channel.concatemers, rng)
+    foreign, count = which[entries] == FOREIGN, len(entries)
+    if sample is None:
+        codes, starts, lengths = pool.unpack(np.where(foreign, rng.integers(0, pool.oligos, count), which[entries]))
+    else:
+        codes, starts, lengths = _fragments(sample, which, pool.longest)
+        starts, lengths = starts[entries], lengths[entries]
     if foreign.any():
         starts = np.where(foreign, len(codes) + np.cumsum(lengths * foreign) - lengths, starts)
         codes = np.concatenate([codes, rng.integers(0, 4, lengths[foreign].sum(), np.uint8)])
     if channel.truncation:
-        cut = (rng.uniform(*TRUNCATED_SHARE, len(which)) * lengths).astype(np.int64)
-        cut *= rng.random(len(which)) < channel.truncation
-        starts, lengths = starts + cut * _coins(len(which), rng), lengths - cut
-    oligos = _splice(codes, [(starts, lengths, _coins(len(which), rng))])
+        cut = (rng.uniform(*TRUNCATED_SHARE, count) * lengths).astype(np.int64)
+        cut *= rng.random(count) < channel.truncation
+        starts, lengths = starts + cut * _coins(count, rng), lengths - cut
+    oligos = _splice(codes, [(starts, lengths, _coins(count, rng) if sample is None else 0)])
     molecules = ReadBatch(oligos.symbols, oligos.offsets[firsts])
     return _ligate(molecules, channel, primers, rng) if channel.adapters == "nanopore" else molecules
 
@@ -55,6 +65,15 @@ def mate_template(molecules: ReadBatch, mate: int, length: int, channel: Channel
 
 def clip(reads: ReadBatch, length: int) -> ReadBatch:
     return _splice(reads.symbols, [(reads.offsets[:-1], np.minimum(np.diff(reads.offsets), length), 0)])
+
+
+def _fragments(sample: Sample, which: np.ndarray, foreign_length: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """As `PackedPool.unpack`, but each is a fragment, on its own strand. A foreign entry gets only a length."""
+    own = which != FOREIGN
+    fragments = sample.draw_fragments(which[own])
+    starts, lengths = np.zeros(len(which), np.int64), np.full(len(which), foreign_length)
+    starts[own], lengths[own] = fragments.offsets[:-1], np.diff(fragments.offsets)
+    return fragments.symbols, starts, lengths
 
 
 def _join(which: np.ndarray, chance: float, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

@@ -6,9 +6,9 @@ from statistics import NormalDist
 import numpy as np
 
 from dnarchive.bases import QUALITY_SHIFT
-from dnarchive.codes.splitmix import mix_word
-from dnarchive.jit import inline, kernel
+from dnarchive.jit import kernel
 from dnarchive.lab.channel import MAX_ERROR_RATE, Channel
+from dnarchive.lab.draws import NEVER, draw_seed, uniform
 from dnarchive.lab.qualities import AFTER_DELETION, INSERTED, STYLES, SUBSTITUTED, add_scores, score_table
 from dnarchive.reads.batch import ReadBatch
 
@@ -18,7 +18,6 @@ WORST_READ = 0.9  # the error rate that no grade exceeds, so that its chances st
 HIDING_REACH = 3.8  # bases within which that happens
 SUBSTITUTIONS_PER_HIDDEN_PAIR = 0.8
 COPY_BLOCK = 32  # bases in a vector register
-NEVER = 1e18  # a gap between errors that is longer than any batch, yet fits 64 bits
 
 # Relative chance of losing the base that makes a run 1, 2, ... long. With the other deletions of the nanopore preset,
 # runs of 1 to 6 lose a base in 1.7, 3.7, 8.5, 18, 35 and 67% of reads, as measured. The last entry is for longer runs.
@@ -65,7 +64,7 @@ class Mutator:
             return molecules
         symbols, offsets = np.empty_like(molecules.symbols), np.zeros_like(molecules.offsets)
         hazards = -np.log1p(-self._run_loss)[_RUN_OF_REPEATS]
-        _shorten_runs(molecules.symbols, molecules.offsets, hazards, _seed(rng), symbols, offsets)
+        _shorten_runs(molecules.symbols, molecules.offsets, hazards, draw_seed(rng), symbols, offsets)
         return ReadBatch(symbols[: offsets[-1]], offsets)
 
     def _edit(self, molecules: ReadBatch, rates: np.ndarray, rng: np.random.Generator) -> tuple[ReadBatch, np.ndarray]:
@@ -81,7 +80,7 @@ class Mutator:
         room = int((len(molecules.symbols) + 100) * (1.1 + 2 * inserted.max()))
         symbols, offsets = np.empty(room, np.uint8), np.zeros_like(molecules.offsets)
         bursts = np.array([channel.burst, channel.burst if channel.long_burst is None else channel.long_burst], float)
-        _make_errors(molecules.symbols, molecules.offsets, grade, chances, bursts, _seed(rng), symbols, offsets)
+        _make_errors(molecules.symbols, molecules.offsets, grade, chances, bursts, draw_seed(rng), symbols, offsets)
         return ReadBatch(symbols[: offsets[-1]], offsets), grade
 
 
@@ -117,17 +116,6 @@ def _run_loss(channel: Channel, sample: ReadBatch) -> tuple[np.ndarray, float]:
     return chances * channel.deletion / max(lost, channel.deletion), min(lost, channel.deletion)
 
 
-def _seed(rng: np.random.Generator) -> int:
-    return int(rng.integers(1 << 63))
-
-
-@inline
-def _uniform(state: np.uint64) -> tuple[np.uint64, float]:
-    """The generator's next state, and a number in (0, 1]."""
-    state = mix_word(state)
-    return state, (int(np.int64(state >> np.uint64(11))) + 1) * 2.0**-53
-
-
 @kernel
 def _shorten_runs(
     source: np.ndarray, starts: np.ndarray, hazards: np.ndarray, seed: int, target: np.ndarray, ends: np.ndarray
@@ -137,7 +125,7 @@ def _shorten_runs(
     `hazards` is indexed as _RUN_OF_REPEATS is, which needs no branch.
     """
     written = 0
-    state, draw = _uniform(np.uint64(seed))
+    state, draw = uniform(np.uint64(seed))
     budget = -math.log(draw)
     for read in range(len(starts) - 1):
         repeats, last = 0, -1
@@ -147,7 +135,7 @@ def _shorten_runs(
             last = base
             budget -= hazards[repeats & 0xFF]
             if budget < 0:
-                state, draw = _uniform(state)
+                state, draw = uniform(state)
                 budget = -math.log(draw)
             else:
                 target[np.uint64(written)] = base
@@ -177,7 +165,7 @@ def _make_errors(
         at, end = starts[read], starts[read + 1]
         mark = 0
         while at < end:
-            state, draw = _uniform(state)
+            state, draw = uniform(state)
             gap = int(min(-math.log(draw) * scale, float(end - at)))
             # Whole blocks, where there is room, spare a loop whose length the processor cannot foresee.
             copied = min((gap // COPY_BLOCK + 1) * COPY_BLOCK, len(source) - at)
@@ -188,8 +176,8 @@ def _make_errors(
             written += gap
             if at == end:
                 break
-            state, kind = _uniform(state)
-            state, draw = _uniform(state)
+            state, kind = uniform(state)
+            state, draw = uniform(state)
             mark = 0
             if kind <= substitution:
                 target[written] = (source[at] + math.ceil(3 * draw)) & 3 | SUBSTITUTED << QUALITY_SHIFT
@@ -202,7 +190,7 @@ def _make_errors(
                 while draw <= going_on:
                     at += 1
                     going_on = bursts[1]
-                    state, draw = _uniform(state)
+                    state, draw = uniform(state)
             elif written + len(source) - at < len(target):
                 target[written] = math.ceil(4 * draw) & 3 | INSERTED << QUALITY_SHIFT
                 written += 1

@@ -10,6 +10,7 @@ from dnarchive.lab.coverage import draw_counts, shuffled
 from dnarchive.lab.molecules import clip, make_molecules, mate_template
 from dnarchive.lab.mutations import Mutator
 from dnarchive.lab.packed_pool import SAMPLE_BASES, PackedPool, has_primers
+from dnarchive.lab.sample import Sample
 from dnarchive.reads.batch import ReadBatch
 
 BATCH_BASES = 1 << 20  # large enough to hide Python's overhead, small enough to stay in the processor's cache
@@ -21,10 +22,11 @@ class Run:
 
     def __init__(self, pool: PackedPool, channel: Channel, rng: np.random.Generator) -> None:
         self._pool, self._channel, self._rng = pool, channel, rng
-        sample = pool.sample()
-        self._primers = has_primers(sample)
-        self._mutator = Mutator(channel, sample)
-        self._counts = draw_counts(pool.oligos, channel, rng)
+        some_oligos = pool.sample()
+        self._primers = has_primers(some_oligos)
+        self._sample = Sample(pool, channel, rng) if channel.has_sample else None
+        self._mutator = Mutator(_after_sampling(channel) if self._sample else channel, some_oligos)
+        self._counts = self._sample.draw_counts() if self._sample else draw_counts(pool.oligos, channel, rng)
         self.pool_reads = int(self._counts.sum(dtype=np.int64))
         self.foreign_reads = round(self.pool_reads * channel.foreign / (1 - channel.foreign))
         self.unread_oligos = pool.oligos - int(np.count_nonzero(self._counts))
@@ -33,7 +35,7 @@ class Run:
         channel, rng, length = self._channel, self._rng, self._read_length()
         batch = 1 + BATCH_BASES // max(self._pool.longest, length or 0, PAIRED_READ_LENGTH)
         for which in shuffled(self._counts, self.foreign_reads, batch, rng):
-            molecules = make_molecules(self._pool, which, channel, self._primers, rng)
+            molecules = make_molecules(self._pool, self._sample, which, channel, self._primers, rng)
             if length is None:
                 yield (self._mutator.read(molecules, rng),)
             elif channel.paired:
@@ -50,7 +52,22 @@ class Run:
             return self._channel.read_length
         if self._channel.paired:
             return PAIRED_READ_LENGTH
-        return self._pool.longest + RUN_ON if self._channel.adapters == "illumina" and not self._primers else None
+        if self._channel.adapters != "illumina":
+            return None
+        whole = self._pool.longest + self._channel.fragmentation.tail_lengths[1]
+        if not self._primers:
+            return whole + RUN_ON
+        return whole if self._channel.breakage else None  # a run that is set for whole oligos reads past a fragment
+
+
+def _after_sampling(channel: Channel) -> Channel:
+    """With only the errors that are drawn anew for each read."""
+    substitution, insertion, deletion = channel.shared_rates
+    return channel.changed(
+        substitution=channel.substitution - substitution,
+        insertion=channel.insertion - insertion,
+        deletion=channel.deletion - deletion,
+    )
 
 
 def sequence(oligos: np.ndarray, channel: Channel, seed: int) -> Iterator[ReadBatch]:
