@@ -46,6 +46,7 @@ def command(
     Examples:
       dnarchive plan photos/ --channel nanopore
       dnarchive plan --size 5MB --channel illumina --vendor idt
+      dnarchive plan --size 5MB --channel illumina --depth 30 --breakage 0.02
     """
     from dnarchive.jobs.plan import plan
 
@@ -63,6 +64,7 @@ def command(
         "",
         *(f"{number}: {line}" for number, line in enumerate(commands, 1)),
         "",
+        *_length_advice(result),
         "Reads count those from the pool, of the channel's quality. Order more if the run will hold others.",
         *(f"Cost is an estimate, for synthesis alone. {note}" for note in notes),
         *([] if notes else ["No price is known for this vendor and length. Give --price-per-base."]),
@@ -88,8 +90,25 @@ def _archive_command(paths: tuple[str, ...], choice: "Choice") -> str:
     return shlex.join(words)
 
 
+def _length_advice(result: "PlanResult") -> list[str]:
+    if result.choices[0].covered is None:
+        return []
+    legend = "Covered is the share of the oligos that overlapping fragments would span, at the channel's depth."
+    if result.best_length is None:
+        return [legend]
+    density = result.choices[0].density_option
+    number = next(
+        number
+        for number, choice in enumerate(result.choices, 1)
+        if (choice.length, choice.density_option) == (result.best_length, density)
+    )
+    reason = "the widest margin at this density" if density else "the fewest bases to synthesise for a safe pool"
+    return [f"A payload of {result.best_length} nt suits this breakage best: choice {number} has {reason}.", legend]
+
+
 def _choices(result: "PlanResult") -> Any:
     headers = ["", "Oligos", "Length", "Density", "Loss survived"]
+    headers += [] if result.choices[0].covered is None else ["Covered"]
     headers += [f"Reads to order, {forecast.channel}" for forecast in result.choices[0].forecasts]
     rows = [
         [
@@ -98,6 +117,7 @@ def _choices(result: "PlanResult") -> Any:
             f"{choice.oligo_length} nt",
             f"{choice.density:.2f}",
             f"{choice.loss_survived:.0%}",
+            *([] if choice.covered is None else [f"{choice.covered:.0%}"]),
             *map(reads_to_order, choice.forecasts),
             _cost(choice.cost),
         ]

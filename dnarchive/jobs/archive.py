@@ -108,6 +108,10 @@ def _warn(
     if channel is not None and design.tolerance < 1:
         depth = expected[0].depth
         remedy = f"Read it at depth {depth:g} or more, or lower --density." if depth else "Lower --density."
+        if not depth and channel.copies:
+            remedy = f"No depth makes up for only {channel.copies:g} copies of an oligo. {remedy}"
+        if channel.breakage:
+            remedy += " `dnarchive plan` shows which --length suits the breakage."
         progress.warn(f"At this density the pool is not sure to survive this channel. {remedy}")
     if settings.density and design.density(container.stored_bytes) < settings.density:
         progress.warn("The files compress to so little that --density is met for their original size only.")

@@ -11,10 +11,13 @@ from dnarchive.lab.channel import Channel
 from dnarchive.lab.vendors import Cost, estimate_cost
 from dnarchive.planner.choose import Design, Sizes, design_pool
 from dnarchive.planner.forecast import Forecast, forecasts
+from dnarchive.planner.model import covered_share
 from dnarchive.progress import SILENT, Progress
 
 FRAME_BYTES = 120  # what the container adds to one file with a short name
-ALTERNATIVES = ((0.7, None), (1.0, None), (1.3, None), (1.5, None), (None, 250))  # density and length
+OTHER_DENSITIES = (0.7, 1.0, 1.3, 1.5)
+OTHER_LENGTHS = (250,)
+LENGTHS_IF_BROKEN = (80, 110, 150, 200, 250, 300)  # broken strands make the length matter, so more are compared
 SAME_SIZE = 0.04  # a choice whose oligos differ less than this from an earlier one's is left out
 
 
@@ -28,6 +31,7 @@ class Choice:
     loss_survived: float
     forecasts: tuple[Forecast, ...]
     cost: Cost | None  # of synthesis
+    covered: float | None = None  # with breakage: the share of the oligos that the fragments read would cover
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,7 @@ class PlanResult:
     stored_bytes: int
     vendor: str
     choices: tuple[Choice, ...]  # the first is what `archive` writes with these settings
+    best_length: int | None = None  # with breakage: the payload length that suits it, of those in `choices`
 
 
 def plan(
@@ -57,8 +62,11 @@ def plan(
         sizes_of(pack(path_list(paths), progress)) if paths else Sizes((size or 0) + FRAME_BYTES, size or 0, size or 0)
     )
 
+    broken = channel if channel and channel.breakage else None
+    designs: dict[tuple[float | None, int], Design] = {}
+
     def choice(density: float | None, length: int) -> Choice:
-        design: Design = design_pool(sizes, length, density, channel, constraints)
+        design = designs[density, length] = design_pool(sizes, length, density, channel, constraints)
         whole = length + len(constraints.left + constraints.right)
         return Choice(
             density,
@@ -69,12 +77,25 @@ def plan(
             design.loss_survived,
             forecasts(design, channel),
             estimate_cost(vendor, design.oligos, whole, price_per_base),
+            covered_share(length, design.flanks, broken) if broken else None,
         )
 
     choices = [choice(settings.density, settings.length)]
-    for density, length in ALTERNATIVES:
+    lengths = [length for length in (LENGTHS_IF_BROKEN if broken else OTHER_LENGTHS) if length != settings.length]
+    alternatives = [(density, settings.length) for density in OTHER_DENSITIES]
+    for density, length in *alternatives, *((settings.density, length) for length in lengths):
         with suppress(DnarchiveError):  # an alternative that cannot be made is not offered
-            other = choice(density or settings.density, length or settings.length)
+            other = choice(density, length)
             if all(one.length != other.length or abs(other.oligos / one.oligos - 1) > SAME_SIZE for one in choices):
                 choices.append(other)
-    return PlanResult(sizes.input, sizes.stored, vendor, tuple(choices))
+    alike = [design for (density, _), design in designs.items() if density == settings.density]
+    best_length = _best_length(alike, settings.density) if broken else None
+    return PlanResult(sizes.input, sizes.stored, vendor, tuple(choices), best_length)
+
+
+def _best_length(designs: list[Design], density: float | None) -> int | None:
+    """At a given density, the one with the widest margin. Else all are safe, so the one with the fewest bases."""
+    if density is None:
+        return min(designs, key=lambda one: one.oligos * (one.layout.length + sum(one.flanks))).layout.length
+    best = max(designs, key=lambda one: one.tolerance)
+    return best.layout.length if best.tolerance else None

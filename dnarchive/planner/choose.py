@@ -13,6 +13,7 @@ from dnarchive.format.constraints import Constraints, passes
 from dnarchive.format.descriptor import MAX_OLIGOS, Descriptor, storable
 from dnarchive.format.profile import LENGTHS, MAX_SEED_BITS, PERIODS, SYMBOL_BITS, best_period
 from dnarchive.lab.channel import PRESETS, Channel, make_channel
+from dnarchive.planner.fragment_cover import NO_FLANKS, Flanks
 from dnarchive.planner.model import oligo_yield, tolerance
 
 DEFAULT_DENSITY = 1.0
@@ -45,6 +46,7 @@ class Design:
     layout: Descriptor  # with no id yet
     descriptors: int
     tolerance: float  # on the worst of the channels that it is planned for
+    flanks: Flanks = NO_FLANKS
 
     @property
     def oligos(self) -> int:
@@ -115,7 +117,7 @@ class _Planner:
         high = min(MAX_OLIGOS, max(400, _oligos_at(self.sizes.container, self.length, DENSITIES[0])))
         if not (design := safe(high)):
             raise DnarchiveError(
-                "No pool is predicted to survive this channel with a margin. Expect a higher --depth or fewer errors, "
+                f"No pool is predicted to survive this channel with a margin. {_kinder(channels[0], self.length)}, "
                 "or give a --density to get the best pool at that density."
             )
         while high - low > max(1, high // 500):
@@ -128,13 +130,14 @@ class _Planner:
 
     def best(self, oligos: int, channels: Sequence[Channel]) -> Design | None:
         """The split of a pool of this size that stands the most stress or, if none stands any, loses the least."""
+        flanks = len(self.constraints.left), len(self.constraints.right)
         designs = [
-            Design(layout, descriptors, min(tolerance(layout, channel) for channel in channels))
+            Design(layout, descriptors, min(tolerance(layout, one, flanks=flanks) for one in channels), flanks)
             for layout, descriptors in self._splits(oligos)
         ]
 
         def merit(design: Design) -> tuple[float, float]:
-            share = min(oligo_yield(design.layout, channel) for channel in channels)
+            share = min(oligo_yield(design.layout, channel, flanks=flanks) for channel in channels)
             return design.tolerance, share * design.layout.oligos / design.layout.data_oligos
 
         return max(designs, key=merit, default=None)
@@ -158,6 +161,17 @@ class _Planner:
             layout = replace(layout, period=best_period(self.length, layout.profile.redundancy))
             if layout.is_readable:
                 yield layout, descriptors
+
+
+def _kinder(channel: Channel, length: int) -> str:
+    """What would make a channel survivable."""
+    wishes = [
+        "a higher --depth",
+        *["more copies"] * bool(channel.copies),
+        *["less --breakage"] * bool(channel.breakage),
+    ]
+    shorter = ", try a shorter --length" if channel.breakage and length > LENGTHS[0] else ""
+    return f"Expect {', '.join(wishes)} or fewer errors{shorter}"
 
 
 def _descriptor_count(data: int, oligos: int) -> int:

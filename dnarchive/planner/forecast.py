@@ -3,9 +3,12 @@
 import math
 from dataclasses import dataclass
 
+from dnarchive.errors import DnarchiveError
 from dnarchive.format.descriptor import Descriptor
 from dnarchive.lab.channel import Channel
+from dnarchive.lab.stages import Fragmentation
 from dnarchive.planner.choose import USUAL_CHANNELS, Design
+from dnarchive.planner.fragment_cover import NO_FLANKS, Flanks
 from dnarchive.planner.model import depth_for_yield, depth_needed
 
 DEPTH_MARGIN = 1.02  # on the model's depth, for what the model leaves out
@@ -24,18 +27,38 @@ def forecasts(design: Design, channel: Channel | None) -> tuple[Forecast, ...]:
 
 
 def _forecast(design: Design, channel: Channel) -> Forecast:
-    needed = depth_needed(design.layout, channel)
+    needed = depth_needed(design.layout, channel, flanks=design.flanks)
     if needed is None:
         return Forecast(channel.name, None, None)
     depth = math.ceil(needed * DEPTH_MARGIN * 10) / 10
     return Forecast(channel.name, depth, math.ceil(depth * design.oligos))
 
 
-def further_reads(layout: Descriptor, rates: tuple[float, float, float], found: int, reads: int) -> int | None:
-    """About how many more reads of the same kind would do, where `reads` gave `found` oligos. None if none would."""
+def further_reads(
+    layout: Descriptor,
+    rates: tuple[float, float, float],
+    found: int,
+    reads: int,
+    *,
+    breakage: float = 0.0,
+    shortest: int = Fragmentation.shortest,
+    flanks: Flanks = NO_FLANKS,
+) -> int | None:
+    """About how many more reads of the same kind would do, where `reads` gave `found` oligos. None if none would.
+
+    For broken DNA, give the breaks per base, the shortest fragments read and the primers' lengths. Further reads
+    are taken to be of further molecules.
+    """
     substitution, insertion, deletion = (min(rate, 0.24) for rate in rates)
     channel = Channel(substitution, insertion, deletion, spread=USUAL_SPREAD)
-    now, needed = depth_for_yield(layout, channel, max(found, 0.5) / layout.oligos), depth_needed(layout, channel)
+    if breakage > 0:
+        kept = Fragmentation(shortest=min(max(int(shortest), 1), layout.length))
+        try:
+            channel = channel.changed(breakage=breakage, fragmentation=kept)
+        except DnarchiveError:  # so broken that hardly a fragment is that long
+            return None
+    now = depth_for_yield(layout, channel, max(found, 0.5) / layout.oligos, flanks=flanks)
+    needed = depth_needed(layout, channel, flanks=flanks)
     if now is None or needed is None:
         return None
     return rounded_up(reads * max(0.1, needed * DEPTH_MARGIN / now - 1))

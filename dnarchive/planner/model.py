@@ -2,18 +2,22 @@
 
 A measured table gives the chance that r reads fail to yield their oligo. Coverage gives the chances of each r.
 Reed-Solomon then needs as many oligos as hold data. `benchmarks/planner_table.py` makes the table.
+Where strands are broken or few, fragments must also cover the payload, as `fragment_cover` works out.
 """
 
 import json
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from dnarchive.format.descriptor import Descriptor
 from dnarchive.lab.channel import Channel
+from dnarchive.planner.fragment_cover import NO_FLANKS, WITNESSES, Cover, Flanks, Shape, cover_of, witnesses_of
 
 TABLE_PATH = Path(__file__).with_name("failures.json")
 TABLE_CHECKSUM_BITS = 12
@@ -23,9 +27,16 @@ MOST_DEPTH = 2000.0
 # by s ** LOSS_STRESS. The planner picks the pool that stands the most, since no run goes as expected.
 ERROR_STRESS = 0.5
 LOSS_STRESS = 0.15
+COPIES_STRESS = 0.5  # and divides any copies by s ** COPIES_STRESS, which also stands for more breaks
+# What the decoder makes of fragments. These four are estimates, not fitted to it.
+MIN_OVERLAP = 10  # bases that two fragments must share to be joined
+OVERLAP_PER_ERROR = 100  # further bases for each unit of error rate: one for each percent
+PLACED_SHARE = 0.95  # of the distinct fragments that were read, those that find their oligo
+TIE_COST = 3.0  # two witnesses with errors at rate e are as bad as one with TIE_COST × e², as the table has it
 _STRESSES = (0.02, 50.0)
 _FLOOR = 0.001  # the table's trials cannot show a smaller chance
 _COUNTS = np.arange(48)  # of an oligo's reads; the last stands for any more
+_ANY_WITNESSES = np.arange(WITNESSES[-1] + 1)
 
 
 @cache
@@ -54,36 +65,132 @@ def _odds_by_error(length: int, redundancy: int) -> np.ndarray:
 def _coverage(channel: Channel, depth: float) -> np.ndarray:
     """The chance of each number of reads, for an oligo that is not lost outright."""
     if channel.fixed_depth:
-        return np.clip(1 - np.abs(_COUNTS - min(depth, _COUNTS[-1])), 0, 1)
-    mean, shape = depth / (1 - channel.dropout), 1 / max(channel.spread, 1e-3) ** 2
-    steps = np.log((_COUNTS[:-1] + shape) / _COUNTS[1:] * mean / (mean + shape))
+        return _exactly(depth, _COUNTS)
+    return _negative_binomial(depth / (1 - channel.dropout), channel.spread, _COUNTS)
+
+
+def _exactly(mean: float, counts: np.ndarray) -> np.ndarray:
+    return np.clip(1 - np.abs(counts - min(mean, counts[-1])), 0, 1)
+
+
+def _negative_binomial(mean: float, spread: float, counts: np.ndarray) -> np.ndarray:
+    shape = 1 / max(spread, 1e-3) ** 2
+    steps = np.log((counts[:-1] + shape) / counts[1:] * mean / (mean + shape))
     chances = np.exp(np.concatenate([[0], np.cumsum(steps)]) - shape * math.log1p(mean / shape))
     chances[-1] = max(0, 1 - chances[:-1].sum())
     return chances
 
 
-def oligo_yield(layout: Descriptor, channel: Channel, stress: float = 1.0) -> float:
-    """The share of the oligos that reach Reed-Solomon, less those that it spends on wrong ones."""
-    # A burst is one event, though a dearer one than a single deletion.
-    deletions = channel.deletion * (0.4 + 0.6 / channel.mean_burst)
-    error = max(1e-4, (channel.substitution + channel.insertion + deletions) * stress**ERROR_STRESS)
+def _error(channel: Channel, substitution: float, insertion: float, deletion: float) -> float:
+    """The rate on the table's axis. A burst is one event, though a dearer one than a single deletion."""
+    return substitution + insertion + deletion * (0.4 + 0.6 / channel.mean_burst)
+
+
+def _total_error(channel: Channel) -> float:
+    return _error(channel, channel.substitution, channel.insertion, channel.deletion)
+
+
+def _useful(channel: Channel) -> float:
+    """What a read is worth, given that some lack an end."""
+    return (1 - 0.68 * channel.truncation) * (1 - 0.15 * channel.lost_ends)
+
+
+def _grouped(error: float) -> float:
+    """Noisy reads do not all find their group."""
+    return float(np.interp(error, (0.05, 0.15, 0.24, 0.30, 0.36), (1, 0.9, 0.7, 0.3, 0.01)))
+
+
+def _failing(odds: np.ndarray, error: float, reads: np.ndarray) -> np.ndarray:
+    """The chance that each of these numbers of reads fails. `odds` is from `_odds_by_error`."""
     axes, _ = _table()
-    redundancy = layout.profile.redundancy + layout.checksum_bits - TABLE_CHECKSUM_BITS
-    odds = _between(_odds_by_error(layout.length, redundancy), axes[2], error)
-    # Noisy reads do not all find their group.
-    grouped = float(np.interp(error, (0.05, 0.15, 0.24, 0.30, 0.36), (1, 0.9, 0.7, 0.3, 0.01)))
-    reads = np.maximum(_COUNTS * grouped, 1)
-    failing = 1 / (1 + np.exp(-np.interp(np.log(reads), axes[3], odds)))
+    by_reads = _between(odds, axes[2], max(1e-4, error))
+    return 1 / (1 + np.exp(-np.interp(np.log(np.maximum(reads, 1)), axes[3], by_reads)))
+
+
+def oligo_yield(layout: Descriptor, channel: Channel, stress: float = 1.0, *, flanks: Flanks = NO_FLANKS) -> float:
+    """The share of the oligos that reach Reed-Solomon, less those that it spends on wrong ones."""
+    odds = _odds_by_error(layout.length, layout.profile.redundancy + layout.checksum_bits - TABLE_CHECKSUM_BITS)
+    if channel.has_sample:
+        chances, failing = _from_fragments(odds, Shape(layout.length, flanks), channel, stress)
+    else:
+        chances, failing = _from_whole_reads(odds, channel, stress)
     decoded = 1 - failing * (1 + 2.0 ** (3 - layout.checksum_bits))
     decoded[0] = 0
-    useful = (1 - 0.68 * channel.truncation) * (1 - 0.15 * channel.lost_ends)
-    coverage = _coverage(channel, channel.depth * useful / stress)
-    return max(0.0, float(coverage @ decoded)) * (1 - channel.dropout) / max(1.0, stress) ** LOSS_STRESS
+    return max(0.0, float(chances @ decoded)) * (1 - channel.dropout) / max(1.0, stress) ** LOSS_STRESS
 
 
-def restores(layout: Descriptor, channel: Channel, stress: float = 1.0) -> bool:
+def _from_whole_reads(odds: np.ndarray, channel: Channel, stress: float) -> tuple[np.ndarray, np.ndarray]:
+    """For each number of reads, its chance and the chance that it fails."""
+    error = _total_error(channel) * stress**ERROR_STRESS
+    failing = _failing(odds, error, _COUNTS * _grouped(error))
+    return _coverage(channel, channel.depth * _useful(channel) / stress), failing
+
+
+def _from_fragments(odds: np.ndarray, shape: Shape, channel: Channel, stress: float) -> tuple[np.ndarray, np.ndarray]:
+    """For each number of witnesses, its chance of coming about and forming a chain, and the chance that this fails.
+
+    It fails of the errors at its thin places, or because it has too few reads or too few molecules all over.
+    """
+    seen, (axes, _) = _witnessed(shape, channel, stress), _table()
+    # Below the table's least error rate, failures come of one error each.
+    rare = np.minimum(seen.log_error_left - axes[2][0], 0)
+    failing = 1 / (1 + np.exp(-np.interp(seen.log_error_left, axes[2], odds[:, 0]) - rare))
+    for error, reads in seen.all_over:
+        failing = np.maximum(failing, _failing(odds, error, reads))
+    return seen.chained, failing
+
+
+class _Witnessed(NamedTuple):
+    """What does not depend on the code, by number of witnesses."""
+
+    chained: np.ndarray
+    log_error_left: np.ndarray  # in the consensus, per base
+    all_over: list[tuple[float, np.ndarray]]  # an error rate, and how many independent looks a base gets against it
+
+
+@lru_cache(maxsize=4096)
+def _witnessed(shape: Shape, channel: Channel, stress: float) -> _Witnessed:
+    cover = cover_of(shape, channel, _overlap(channel))
+    error = _total_error(channel) * stress**ERROR_STRESS
+    shared = _error(channel, *channel.shared_rates) * stress**ERROR_STRESS
+    chained, repeats = _chains(cover, channel, stress, PLACED_SHARE * _grouped(error))
+    # A witness's reads outvote the errors that they do not share.
+    once = repeats * math.exp(-repeats) / -math.expm1(-repeats) if repeats else 1.0
+    own = error - shared
+    of_witness = shared + own * once * (1 + repeats / 2 * min(1, TIE_COST * own))
+    left = of_witness * (cover.single + cover.double * min(1, TIE_COST * of_witness))
+    reads = repeats / -math.expm1(-repeats) if repeats else 1.0
+    all_over = [(error, cover.mean * reads), *([(shared, cover.mean)] if shared else [])]
+    return _Witnessed(chained, np.log(np.maximum(left, 1e-9)), all_over)
+
+
+def _chains(cover: Cover, channel: Channel, stress: float, placed: float) -> tuple[np.ndarray, float]:
+    """The chance of a chain of each of WITNESSES, if the oligo is not lost outright, and a fragment's mean reads."""
+    present = 1 - channel.dropout
+    reads = channel.depth * _useful(channel) / stress / (1 if channel.fixed_depth else present)
+    copies = channel.copies and channel.copies / stress**COPIES_STRESS / present
+    mean, repeats, chained = witnesses_of(cover, channel.sampling, reads, copies)
+    if channel.fixed_depth and not copies:
+        chances = _exactly(mean * placed, _ANY_WITNESSES)
+    else:
+        chances = _negative_binomial(max(mean * placed, 1e-9), channel.spread, _ANY_WITNESSES)
+    return np.add.reduceat(chances, WITNESSES) * chained, repeats
+
+
+def _overlap(channel: Channel) -> int:
+    return MIN_OVERLAP + int(OVERLAP_PER_ERROR * _total_error(channel))
+
+
+def covered_share(length: int, flanks: Flanks, channel: Channel, overlap: int | None = None) -> float:
+    """The share of the oligos whose payload lies in one chain of the fragments read: the most that can be decoded."""
+    cover = cover_of(Shape(length, flanks), channel, overlap or _overlap(channel))
+    return float(_chains(cover, channel, 1.0, 1.0)[0].sum()) * (1 - channel.dropout)
+
+
+def restores(layout: Descriptor, channel: Channel, stress: float = 1.0, *, flanks: Flanks = NO_FLANKS) -> bool:
     """Whether every block gets enough oligos in 999 trials of 1,000, by the binomial tail's exponent."""
-    needed, expected = layout.data_oligos / layout.oligos, min(oligo_yield(layout, channel, stress), 1 - 1e-9)
+    needed = layout.data_oligos / layout.oligos
+    expected = min(oligo_yield(layout, channel, stress, flanks=flanks), 1 - 1e-9)
     if expected <= needed:
         return False
     divergence = needed * math.log(needed / expected) + (1 - needed) * math.log((1 - needed) / (1 - expected))
@@ -100,17 +207,21 @@ def _boundary(holds: Callable[[float], bool], good: float, bad: float) -> float 
     return good
 
 
-def tolerance(layout: Descriptor, channel: Channel) -> float:
+def tolerance(layout: Descriptor, channel: Channel, *, flanks: Flanks = NO_FLANKS) -> float:
     """The most stress under which the pool restores: below 1, it fails on `channel` as it is."""
-    return _boundary(lambda stress: restores(layout, channel, stress), *_STRESSES) or 0.0
+    return _boundary(lambda stress: restores(layout, channel, stress, flanks=flanks), *_STRESSES) or 0.0
 
 
-def depth_needed(layout: Descriptor, channel: Channel) -> float | None:
+def depth_needed(layout: Descriptor, channel: Channel, *, flanks: Flanks = NO_FLANKS) -> float | None:
     """None if no depth will do."""
-    loose = channel.changed(fixed_depth=False)
-    return _boundary(lambda depth: restores(layout, loose.changed(depth=depth)), MOST_DEPTH, 0.05)
+    loose = channel.changed(fixed_depth=False, sampling=replace(channel.sampling, read_once=False))
+    return _boundary(lambda depth: restores(layout, loose.changed(depth=depth), flanks=flanks), MOST_DEPTH, 0.05)
 
 
-def depth_for_yield(layout: Descriptor, channel: Channel, share: float) -> float | None:
+def depth_for_yield(layout: Descriptor, channel: Channel, share: float, *, flanks: Flanks = NO_FLANKS) -> float | None:
     """The depth at which `share` of the oligos would be decoded."""
-    return _boundary(lambda depth: oligo_yield(layout, channel.changed(depth=depth)) >= share, MOST_DEPTH, 0.0005)
+
+    def suffices(depth: float) -> bool:
+        return oligo_yield(layout, channel.changed(depth=depth), flanks=flanks) >= share
+
+    return _boundary(suffices, MOST_DEPTH, 0.0005)
