@@ -14,7 +14,7 @@ from dnarchive.format.descriptor import MAX_OLIGOS, Descriptor, storable
 from dnarchive.format.profile import LENGTHS, MAX_SEED_BITS, PERIODS, SYMBOL_BITS, best_period
 from dnarchive.lab.channel import PRESETS, Channel, make_channel
 from dnarchive.planner.fragment_cover import NO_FLANKS, Flanks
-from dnarchive.planner.model import oligo_yield, tolerance
+from dnarchive.planner.model import oligo_yield, restores, tolerance
 
 DEFAULT_DENSITY = 1.0
 DENSITIES = (0.05, 2.0)
@@ -108,17 +108,17 @@ class _Planner:
 
     def smallest_safe(self, least: int, channels: Sequence[Channel]) -> Design:
         def safe(oligos: int) -> Design | None:
-            design = self.best(oligos, channels)
+            design = self.best(oligos, channels, SAFE_TOLERANCE)
             return design if design and design.tolerance >= SAFE_TOLERANCE else None
 
         if least and (design := safe(least)):
             return design
         low = max(least, _oligos_at(self.sizes.container, self.length, DENSITIES[1]))
-        high = min(MAX_OLIGOS, max(400, _oligos_at(self.sizes.container, self.length, DENSITIES[0])))
+        high = self._most_oligos()
         if not (design := safe(high)):
             raise DnarchiveError(
-                f"No pool is predicted to survive this channel with a margin. {_kinder(channels[0], self.length)}, "
-                "or give a --density to get the best pool at that density."
+                f"No pool is predicted to survive this channel with a margin. Expect {_kinder(channels[0])}, "
+                f"or give a --density to get the best pool at that density.{self._shorter(channels[0])}"
             )
         while high - low > max(1, high // 500):
             middle = max(low + 1, int(math.sqrt(low * high)))
@@ -128,12 +128,27 @@ class _Planner:
                 low = middle
         return design
 
-    def best(self, oligos: int, channels: Sequence[Channel]) -> Design | None:
-        """The split of a pool of this size that stands the most stress or, if none stands any, loses the least."""
+    def _most_oligos(self) -> int:
+        return min(MAX_OLIGOS, max(400, _oligos_at(self.sizes.container, self.length, DENSITIES[0])))
+
+    def _shorter(self, channel: Channel) -> str:
+        """Name the longest payload that has a safe pool at the channel's breakage, if there is one."""
+        for length in range((self.length - 1) // 10 * 10, LENGTHS[0] - 1, -10) if channel.breakage else ():
+            shorter = replace(self, length=length)
+            if shorter.best(shorter._most_oligos(), (channel,), SAFE_TOLERANCE):
+                return f" The longest payload that would survive this breakage is --length {length}."
+        return ""
+
+    def best(self, oligos: int, channels: Sequence[Channel], stress: float | None = None) -> Design | None:
+        """The split of a pool of this size that stands the most stress or, if none stands any, loses the least.
+
+        Splits that fail under `stress` are left out, which spares the search for their tolerance.
+        """
         flanks = len(self.constraints.left), len(self.constraints.right)
         designs = [
             Design(layout, descriptors, min(tolerance(layout, one, flanks=flanks) for one in channels), flanks)
             for layout, descriptors in self._splits(oligos)
+            if stress is None or all(restores(layout, one, stress, flanks=flanks) for one in channels)
         ]
 
         def merit(design: Design) -> tuple[float, float]:
@@ -163,15 +178,14 @@ class _Planner:
                 yield layout, descriptors
 
 
-def _kinder(channel: Channel, length: int) -> str:
+def _kinder(channel: Channel) -> str:
     """What would make a channel survivable."""
     wishes = [
         "a higher --depth",
         *["more copies"] * bool(channel.copies),
         *["less --breakage"] * bool(channel.breakage),
     ]
-    shorter = ", try a shorter --length" if channel.breakage and length > LENGTHS[0] else ""
-    return f"Expect {', '.join(wishes)} or fewer errors{shorter}"
+    return f"{', '.join(wishes)} or fewer errors"
 
 
 def _descriptor_count(data: int, oligos: int) -> int:

@@ -89,6 +89,16 @@ def test_each_planned_command_writes_the_pool_that_was_planned(call):
         assert (pool["oligos"], pool["forecasts"]) == (choice["oligos"], choice["forecasts"])
 
 
+def test_plan_shows_the_length_that_suits_the_breakage(call):
+    line = "plan 'a b.bin' --channel illumina --depth 30 --breakage 0.03"
+    result = json.loads(call(f"{line} --json").stdout)
+    assert f"A payload of {result['best_length']} nt suits this breakage best" in call(line).stderr
+    best = min(result["choices"][:1] + result["choices"][-5:], key=lambda one: one["oligos"] * one["oligo_length"])
+    assert best["length"] == result["best_length"] < 150 and "--breakage 0.03" in best["command"]
+    pool = json.loads(call(best["command"].removeprefix("dnarchive") + " --json").stdout)
+    assert (pool["oligos"], pool["forecasts"]) == (best["oligos"], best["forecasts"])
+
+
 def test_plan_takes_a_size_and_a_price(call):
     choice = json.loads(call("plan --size 5MB --price-per-base 0.001 --json").stdout)["choices"][0]
     assert choice["oligos"] == pytest.approx(8 * 5e6 / 150, rel=0.002)

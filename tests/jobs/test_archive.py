@@ -170,6 +170,13 @@ def test_a_density_too_high_for_the_channel_warns_and_writes(tmp_path):
     assert dnarchive.restore(tmp_path / "pool", None).complete
 
 
+def test_too_few_copies_warn_that_no_depth_will_do(tmp_path):
+    original, warnings = write_file(tmp_path / "a", random_bytes(20_000)), Warnings()
+    channel = dnarchive.make_channel("decay", copies=2)
+    result = dnarchive.archive(original, tmp_path / "pool", PoolSettings(density=1.0), channel, progress=warnings)
+    assert result.forecasts[0].depth is None and "No depth makes up for only 2 copies" in warnings.text
+
+
 def test_a_kinder_channel_gets_a_denser_pool(tmp_path):
     channels = NANOPORE.changed(depth=3), NANOPORE.changed(depth=10), MILD.changed(depth=30)
     pools = [Archived(tmp_path / str(n), 20_000, BARE, channel) for n, channel in enumerate(channels)]

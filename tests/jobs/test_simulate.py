@@ -99,6 +99,19 @@ def test_mates_share_only_the_errors_of_the_molecule(tmp_path):
     assert shared / wrong == pytest.approx(0.46, abs=0.06)
 
 
+def test_decay_gives_pairs_of_tailed_fragments_that_run_into_the_adapter(pool, tmp_path):
+    result = run(pool, "-o", tmp_path / "x.fq", "--channel", "decay", "--sub", 0, "--del", 0, "--seed", 1)
+    assert "0.023 breaks per base" in result.stderr
+    oligos = " ".join(pool.read_text().split()[1::2])
+    pairs = list(zip(records(tmp_path / "x_R1.fq"), records(tmp_path / "x_R2.fq"), strict=True))
+    assert len(pairs) == 1500
+    for (_, first, _), (_, second, _) in pairs:
+        length = first.index("AGATCGGAAGAGCACAC")
+        assert len(first) == len(second) == 150 and second[length:].startswith("AGATCGGAAGAGCGTCG")
+        assert reverse_complement(second[:length]) == first[:length] and set(first[length - 6 : length]) <= set("CT")
+        assert first[: length - 8] in oligos or reverse_complement(first[: length - 8]) in oligos
+
+
 def test_ambiguous_letters_are_replaced_with_a_warning(tmp_path):
     (tmp_path / "pool").write_text(">a\nacgtacgtac\r\nNNacgtacgtac\r\n")
     result = json.loads(run(tmp_path / "pool", "-o", tmp_path / "reads", "--sub", 0, "--json").stdout)
@@ -122,6 +135,7 @@ def test_nothing_is_overwritten_unasked(pool, tmp_path):
         (["--depth", 0.001], "no reads"),
         (["--seed", -1], "seed"),
         (["--foreign", 1], "0.99"),
+        (["--breakage", 2], "breaks per base"),
     ],
 )
 def test_bad_options_leave_no_file(pool, tmp_path, options, message):

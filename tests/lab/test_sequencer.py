@@ -1,6 +1,7 @@
 """The simulator's output is measured by aligning it to the pool, without looking inside."""
 
 from collections import Counter
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
@@ -196,6 +197,8 @@ def test_illumina_runs_on_only_where_there_are_no_primers():
 @pytest.mark.parametrize("shape", [(1, 1), (30, 101)])
 def test_a_seed_repeats_a_run(preset, shape):
     oligos, channel = random_oligos(*shape), PRESETS[preset].changed(depth=40)
+    if channel.has_sample:  # its size selection would leave nothing of one base
+        channel = channel.changed(fragmentation=replace(channel.fragmentation, shortest=1, surely_kept=1))
     assert letters_of(oligos, channel, 5) == letters_of(oligos, channel, 5) != letters_of(oligos, channel, 6)
 
 
