@@ -67,7 +67,7 @@ class Candidates(NamedTuple):
     evidence: np.ndarray  # (n,): log2 of the odds that its group's reads are of this code at all
 
 
-class _Tree(NamedTuple):
+class CodeTree(NamedTuple):
     allowed: np.ndarray  # int64 (L,): bit x is set if the markers allow symbol x
     toggles: np.ndarray  # int64 (L, 4): the checks that each symbol flips; check c is bit c % 64
     due: np.ndarray  # int64 (L,): the checks that close at each symbol
@@ -122,7 +122,7 @@ class _Space(NamedTuple):
 
 
 @lru_cache(maxsize=16)
-def _tree(code: InnerCode) -> _Tree:
+def code_tree(code: InnerCode) -> CodeTree:
     flag = np.left_shift(1, np.arange(len(code.parity)) % 64)
     columns = np.bitwise_xor.reduce(code.matrix * flag[:, None], axis=0).reshape(-1, 2)
     toggles = np.stack([0 * columns[:, 0], columns[:, 1], columns[:, 0], columns[:, 0] ^ columns[:, 1]], axis=1)
@@ -134,7 +134,7 @@ def _tree(code: InnerCode) -> _Tree:
     np.bitwise_or.at(due, closes, flag)
     np.bitwise_or.at(wanted, closes, flag * code.parity)
     forced = (code.template != FREE).reshape(-1, 2).sum(axis=1) + np.bincount(closes, minlength=code.length)
-    return _Tree((symbol_priors(code.template) > 0) @ (1 << np.arange(4)), toggles, due, wanted, forced)
+    return CodeTree((symbol_priors(code.template) > 0) @ (1 << np.arange(4)), toggles, due, wanted, forced)
 
 
 @lru_cache(maxsize=16)
@@ -191,7 +191,7 @@ def search(
         noise.emission, noise.inserted, noise.edges, _lookahead(noise, code.length), _transitions(noise)
     )
     pruning = _Pruning(float(np.exp(-beam.depth)), float(least_confidence), max_run, beam.as_one)
-    count = _search_groups(windows.arrays, starts.astype(np.int64), _tree(code), errors, pruning, space, listed)
+    count = _search_groups(windows.arrays, starts.astype(np.int64), code_tree(code), errors, pruning, space, listed)
     return Candidates(*(column[:count] for column in listed))
 
 
@@ -364,7 +364,7 @@ def _follow(
 
 
 @bare_kernel
-def _search(reads: int, tree: _Tree, errors: _ErrorTables, pruning: _Pruning, space: _Space) -> tuple[int, float]:
+def _search(reads: int, tree: CodeTree, errors: _ErrorTables, pruning: _Pruning, space: _Space) -> tuple[int, float]:
     """Gives the number of whole words left in `space`, and log2 of the odds that the reads come from this code."""
     allowed, toggles, due, wanted, forced = tree
     bands, weights, step, origin, prefixes, scores, paths, histogram = space
@@ -404,7 +404,7 @@ def _search(reads: int, tree: _Tree, errors: _ErrorTables, pruning: _Pruning, sp
 def _search_groups(
     windows: WindowArrays,
     starts: np.ndarray,
-    tree: _Tree,
+    tree: CodeTree,
     errors: _ErrorTables,
     pruning: _Pruning,
     space: _Space,

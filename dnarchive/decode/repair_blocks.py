@@ -10,6 +10,7 @@ from dnarchive.decode.values.decoded import TRUSTED
 from dnarchive.decode.values.oligo_table import OligoTable
 from dnarchive.errors import DnarchiveError
 from dnarchive.files.extract import verifies
+from dnarchive.format.constraints import Constraints
 from dnarchive.format.descriptor import Descriptor
 
 DOUBTED = 2 * TRUSTED  # the outer code may erase an oligo of less confidence
@@ -68,6 +69,15 @@ def repair_container(descriptor: Descriptor, oligos: OligoTable, only: Sequence[
         data[rows], known[rows] = oligos.rows[rows], oligos.confidence[rows] >= TRUSTED
         del repairs[block]
     return Repaired(container, known, verified, {block: len(repair.wrong) for block, repair in repairs.items()})
+
+
+def rebuilt_payloads(descriptor: Descriptor, repaired: Repaired, index: np.ndarray) -> np.ndarray:
+    """Of a container that is whole. They are the pool's, unless its writer's constraints ruled out their seeds."""
+    rows = np.zeros((descriptor.oligos, descriptor.columns), np.uint16)
+    rows[: descriptor.data_oligos] = repaired.data.view(">u2").reshape(-1, descriptor.columns)
+    for block in range(descriptor.blocks):
+        reed_solomon.encode(rows[block :: descriptor.blocks], descriptor.block_parity(block))
+    return descriptor.code.encode(index, rows[index], Constraints().screen(descriptor.length))[0]
 
 
 def _repair_block(

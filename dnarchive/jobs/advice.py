@@ -9,7 +9,7 @@ from dnarchive.bases import BASE_MASK, GAP, to_codes
 from dnarchive.decode.pipeline.survey_floods import FloodSurvey
 from dnarchive.decode.state.archive_state import ArchiveState
 from dnarchive.decode.values.flood import FloodKind
-from dnarchive.jobs.outcome import SHORT_READS, ArchiveOutcome, bases_covered
+from dnarchive.jobs.outcome import ArchiveOutcome
 from dnarchive.planner.choose import DESCRIPTORS
 from dnarchive.planner.forecast import rounded_up
 from dnarchive.reads.batch import ReadBatch
@@ -26,7 +26,6 @@ FLOOD_REMEDIES: dict[FloodKind, str] = {
 }
 MANY_DESCRIPTOR_READS = DESCRIPTORS[1]  # about one read of each oligo, or more, in all but very large pools
 LOW_ERRORS = 0.06  # at which a good share of single reads decode
-BROKEN_SPREAD = 0.15  # of a payload's length, between the quartiles of what reads cover. Short reads are all alike.
 
 
 class InputFaults(NamedTuple):
@@ -67,17 +66,18 @@ def shortage(archive: ArchiveOutcome, state: ArchiveState, floods: FloodSurvey, 
         return f"{facts} {unused} The shortfall is about {archive.more_reads:,} reads."
     if _second_mates_are_dark(floods.others) and hardly_any:
         return f"{facts} Most second mates are all G, so the second read failed. Ask the facility to repeat the run."
-    if _are_broken(archive, state, floods):
-        return (
-            f"{facts} Most reads are pieces of oligos, as from broken strands or a kit that cuts them, such as Nextera "
-            "or a rapid kit. Restore cannot join pieces from the middle: keep these reads, and add those of a library "
-            "of whole molecules, made by PCR or ligation."
-        )
+    if archive.fragments and state.breakage and state.breakage.is_mostly_broken:
+        facts += f" Most reads are fragments, of about {archive.fragments.quartiles[1]} payload bases, and leave gaps."
+        if archive.more_reads is None:
+            return (
+                f"{facts} More reads of this library would hardly fill them: make one from more of the sample, "
+                "keep its short fragments, and give restore both runs together."
+            )
     if archive.short_reads:
         facts += f" {covered} {faults.longer_reads()}"
         if hardly_any:
             return facts
-    if hardly_any and _only_descriptors_decode(state):
+    if hardly_any and not archive.fragments and _only_descriptors_decode(state):
         return (
             f"{facts} The descriptor's reads are many and clean, so the run seems deep enough, but the other reads do "
             "not hold whole payloads. If they were merged, joined or trimmed, give restore the sequencer's own files."
@@ -107,14 +107,6 @@ def _with_flood(more_reads: int, floods: FloodSurvey, reads: int) -> str:
 def _second_mates_are_dark(reads: ReadBatch) -> bool:
     """Turned round, such a mate is all C."""
     return 2 * (reads.symbols & BASE_MASK).tobytes().count(bytes([GAP]) + to_codes("C" * 30).tobytes()) > len(reads)
-
-
-def _are_broken(archive: ArchiveOutcome, state: ArchiveState, floods: FloodSurvey) -> bool:
-    covered = bases_covered(floods.others, state)
-    if floods.weight * len(covered) <= archive.reads / 2 or len(covered) < 50:
-        return False
-    low, usual, high = np.quantile(covered, [0.25, 0.5, 0.75])
-    return bool(usual < SHORT_READS * archive.length and high - low > BROKEN_SPREAD * archive.length)
 
 
 def _only_descriptors_decode(state: ArchiveState) -> bool:

@@ -10,13 +10,14 @@ from dnarchive.decode.pipeline.survey_floods import FloodSurvey
 from dnarchive.decode.repair_blocks import BlockUse
 from dnarchive.decode.state.archive_state import ArchiveState
 from dnarchive.decode.state.run_state import RunState
+from dnarchive.decode.values.breakage import Breakage
 from dnarchive.decode.values.error_counts import DELETED, INSERTED, RIGHT, WRONG
 from dnarchive.decode.values.flood import Flood
 from dnarchive.files.extract import Extraction, FileOutcome
 from dnarchive.format.container import read_container
 from dnarchive.format.received import Received
 from dnarchive.jobs.fragment_summary import FragmentSummary, fragment_summary
-from dnarchive.planner.forecast import further_reads
+from dnarchive.planner.forecast import further_reads, reads_with_repeats
 from dnarchive.reads.batch import ReadBatch
 
 Verdict = Literal[
@@ -28,6 +29,7 @@ Verdict = Literal[
 ]
 COVERAGE_BINS = 101  # the last holds the oligos with 100 reads or more
 LOST_FROM_TUBE = 15  # with so many reads of each oligo found, those not found are hardly in the tube
+SHORTEST_READS = 0.1  # the length that this share of the fragments falls short of stands for the size selection
 SHORT_READS = 0.93  # reads that cover less than this share of a payload are named as a cause of failure
 
 
@@ -75,7 +77,7 @@ class RestoreResult:
     message: str  # the verdict in words, with the remedy
     reads: int
     archive_reads: int  # matched to an oligo of some archive
-    undecoded_reads: int  # with an archive's primers or code, but not matched
+    undecoded_reads: int  # of an archive, as its primers show or its repaired oligos, but of no decoded oligo
     foreign_reads: int  # the rest: from elsewhere, or damaged past recognition
     stopped_early: bool
     archives: tuple[ArchiveOutcome, ...]
@@ -98,7 +100,9 @@ def archive_outcome(
     flood_share = floods.assigned[descriptor] / max(1, reads.assigned_to(descriptor))
     payloads = max(own_reads, round(archive.payloads_read * (1 - flood_share)))
     molecules = own_reads if found <= own_reads else payloads  # a rolling circle is one, however many copies it holds
-    if not archive.complete and not _is_exhausted(archive, found, molecules, reads_seen - own_reads + molecules):
+    if not archive.complete and archive.breakage and archive.breakage.is_mostly_broken:
+        more = _further_fragments(archive, archive.breakage, found, reads_seen)
+    elif not archive.complete and not _is_exhausted(archive, found, molecules, reads_seen - own_reads + molecules):
         more = further_reads(descriptor, archive.errors.rates(), found, reads_seen)
     depths = np.clip(archive.oligos.reads[archive.oligos.confidence > 0], 1, COVERAGE_BINS - 1)
     return ArchiveOutcome(
@@ -128,6 +132,21 @@ def archive_outcome(
     )
 
 
+def _further_fragments(archive: ArchiveState, breakage: Breakage, found: int, reads: int) -> int | None:
+    """Further reads of a library fall ever more on molecules that are read already."""
+    layout, total = archive.layouts[0], np.cumsum(breakage.lengths)
+    fresh = further_reads(
+        archive.descriptor,
+        archive.errors.rates(),
+        found,
+        reads,
+        breakage=breakage.per_base,
+        shortest=int(np.searchsorted(total, SHORTEST_READS * total[-1])),
+        flanks=(len(layout.left), len(layout.right)),
+    )
+    return fresh and reads_with_repeats(reads, fresh, archive.lone_reads)
+
+
 def _stored_bytes(archive: ArchiveState) -> int | None:
     repaired = archive.repair()
     listing = read_container(Received(repaired.data, archive.descriptor.profile.row_bytes, repaired.known))
@@ -144,6 +163,8 @@ def _is_exhausted(archive: ArchiveState, found: int, own_reads: int, reads_seen:
 
 
 def _short_reads(archive: ArchiveState, floods: FloodSurvey, own_reads: int) -> int | None:
+    if archive.breakage and archive.breakage.is_mostly_broken:
+        return None  # the molecules are short, and longer reads would not help
     bases = _bases_read_beside(floods, archive, own_reads) if floods.floods else archive.bases_read
     whole = min(archive.descriptor.length, archive.model().noise.read_length(archive.descriptor.length))
     return round(bases) if bases and bases < SHORT_READS * whole else None
@@ -151,11 +172,11 @@ def _short_reads(archive: ArchiveState, floods: FloodSurvey, own_reads: int) -> 
 
 def _bases_read_beside(floods: FloodSurvey, archive: ArchiveState, own_reads: int) -> float | None:
     """Of a payload, by the usual pending read that is of no flood. None if most such reads were decoded."""
-    covered = bases_covered(floods.others, archive)
+    covered = _bases_covered(floods.others, archive)
     return float(np.median(covered)) if floods.weight * len(covered) > own_reads else None
 
 
-def bases_covered(reads: ReadBatch, archive: ArchiveState) -> np.ndarray:
+def _bases_covered(reads: ReadBatch, archive: ArchiveState) -> np.ndarray:
     """Of a payload, by each read in which one is found."""
     located = locate(reads, archive.model())
     covered = np.zeros(len(reads), np.int64)

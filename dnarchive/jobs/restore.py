@@ -5,18 +5,20 @@ from pathlib import Path
 
 from dnarchive.decode.pipeline.broken_descriptors import find_broken_archives
 from dnarchive.decode.pipeline.choose_steps import steps_to_try
-from dnarchive.decode.pipeline.contig_steps import ContigLot
+from dnarchive.decode.pipeline.contig_lot import ContigLot
 from dnarchive.decode.pipeline.first_pass import find_archives, record_batches
 from dnarchive.decode.pipeline.fragment_pass import (
     is_mostly_broken,
     match_fragments,
     may_hold_fragments,
     measure_fragments,
+    spot_undecoded,
     trim_reads,
+    turn_after_fragments,
 )
 from dnarchive.decode.pipeline.resume import open_run
 from dnarchive.decode.pipeline.run_step import decode_groups, group_reads, retry_singles
-from dnarchive.decode.pipeline.schedule import Cost, Turn, schedule_turns
+from dnarchive.decode.pipeline.schedule import Turn, schedule_turns
 from dnarchive.decode.pipeline.second_pass import (
     gather_lots,
     learn_flanks,
@@ -75,8 +77,8 @@ def restore(
         for turn in schedule_turns(batches, run, stop_early, progress):
             if is_mostly_broken(run, turn):
                 _from_fragments(run, turn, runner)
-                if turn.most_cost == Cost.DEAR and not turn.archive.complete:
-                    _from_whole_reads(run, turn, runner)
+                if later := turn_after_fragments(turn):
+                    _from_whole_reads(run, later, runner)
             else:
                 _from_whole_reads(run, turn, runner)
                 if may_hold_fragments(run, turn):
@@ -106,9 +108,11 @@ def _from_fragments(run: RunState, turn: Turn, runner: Runner) -> None:
         for step in lot.steps():  # at rising cost, until the files verify or cannot
             lot.join(step)
             lot.decode(step)
+            lot.decode_chains(step)
         match_fragments(fragments, run, turn, runner)
     measure_fragments(run, turn.archive)
     repair_blocks(turn)
+    spot_undecoded(run, turn, runner)
 
 
 def _likely_primers(hint: Primers | None) -> list[str]:

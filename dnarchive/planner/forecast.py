@@ -12,6 +12,7 @@ from dnarchive.planner.fragment_cover import NO_FLANKS, Flanks
 from dnarchive.planner.model import depth_for_yield, depth_needed
 
 DEPTH_MARGIN = 1.02  # on the model's depth, for what the model leaves out
+LEAST_UNREAD = 0.05  # of a library's molecules; the last ones are too rare to be worth reading for
 USUAL_SPREAD = 0.5  # of a run's coverage, where too little is decoded to tell
 
 
@@ -62,6 +63,17 @@ def further_reads(
     if now is None or needed is None:
         return None
     return rounded_up(reads * max(0.1, needed * DEPTH_MARGIN / now - 1))
+
+
+def reads_with_repeats(reads: int, fresh: int, lone: float) -> int | None:
+    """The further reads that bring as many new molecules as `fresh` reads like the first would. None if none do.
+
+    `lone` is the share of the `reads` that are the only one of their molecule. If reads fall on molecules at random,
+    it is also the share of the library's molecules that are still unread.
+    """
+    lone = min(max(lone, 1e-6), 1 - 1e-6)
+    unread = 1 - (1 - lone) * (1 + fresh / reads)
+    return rounded_up(reads * (math.log(unread) / math.log(lone) - 1)) if unread > LEAST_UNREAD else None
 
 
 def rounded_up(reads: float) -> int:

@@ -102,7 +102,7 @@ def _file_table(files: Sequence[FileOutcome]) -> Html:
 def _reads(result: RestoreResult) -> Html:
     fates = (
         (result.archive_reads, "blue", "Matched to an oligo"),
-        (result.undecoded_reads, "amber", "With an archive's primers or code, but not decoded"),
+        (result.undecoded_reads, "amber", "Of an archive, but not decoded"),
         (result.foreign_reads, "grey", "From elsewhere, or damaged past recognition"),
     )
     rows = [

@@ -2,6 +2,5 @@
 
 `assembly` is the entry. In each of its rounds, `seed_index` proposes overlaps, `find_overlaps` aligns them, `layout`
 joins them with their offsets, and `drafts` and `votes` give each contig a consensus for the next round.
-`bridges` lists the ways to join contigs over overlaps too short to trust, for the code to judge.
 `matching` places fragments on oligos that are known.
 """

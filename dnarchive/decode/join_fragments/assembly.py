@@ -31,20 +31,18 @@ class Round(NamedTuple):
 
 def join_contigs(
     contigs: Contigs, fragments: ReadBatch, length: int, rules: Round, runner: Runner, progress: Progress = SILENT
-) -> tuple[Contigs, np.ndarray]:
-    """One round, for payloads of this `length`. Also gives which of the contigs are new."""
+) -> Contigs:
+    """One round, for payloads of this `length`."""
     progress.stage("Joining fragments", 2 * len(contigs), "fragments")
     layouts, alone = lay_out(_links(contigs.consensus, rules, runner, progress), contigs.lengths, length + OVERHANGS)
     progress.advance(len(alone))
     cuts = np.unique(np.searchsorted(layouts.starts, [*range(0, layouts.starts[-1], _CHUNK), layouts.starts[-1]]))
     parts = [layouts.part(first, stop) for first, stop in pairwise(cuts.tolist())]
-    new, old = [], [contigs.take(alone)]
-    for part, (merged, left_out) in zip(parts, runner.map(partial(_merge, contigs, fragments), parts), strict=True):
-        new.append(merged)
-        old.append(left_out)
+    joined = [contigs.take(alone)]
+    for part, merged in zip(parts, runner.map(partial(_merge, contigs, fragments), parts), strict=True):
+        joined.append(merged)
         progress.advance(len(part.sequence))
-    joined = Contigs.joined(new + old)
-    return joined, np.arange(len(joined)) < sum(map(len, new))
+    return Contigs.joined(joined)
 
 
 def _links(sequences: ReadBatch, rules: Round, runner: Runner, progress: Progress) -> Links:
@@ -60,7 +58,7 @@ def _links(sequences: ReadBatch, rules: Round, runner: Runner, progress: Progres
     return Links(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _merge(contigs: Contigs, fragments: ReadBatch, layouts: Layouts) -> tuple[Contigs, Contigs]:
+def _merge(contigs: Contigs, fragments: ReadBatch, layouts: Layouts) -> Contigs:
     """One contig for each layout, and the contigs and fragments that turned out not to fit."""
     own = layouts.sequence
     drafts = make_drafts(layouts, contigs.consensus, contigs.starts[own + 1] - contigs.starts[own])
@@ -72,4 +70,4 @@ def _merge(contigs: Contigs, fragments: ReadBatch, layouts: Layouts) -> tuple[Co
     members = members._replace(spans=(members.spans + drafts.place[source, None]).astype(np.int16))
     merged, misfits = polish(drafts, members, np.searchsorted(layouts.starts, source, "right") - 1, fragments)
     left_out = contigs.take(own[~drafts.fits]), Contigs.of_fragments(fragments.take(misfits), misfits)
-    return merged, Contigs.joined(left_out)
+    return Contigs.joined([merged, *left_out])

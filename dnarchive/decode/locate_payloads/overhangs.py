@@ -6,6 +6,7 @@ import numpy as np
 
 from dnarchive.bases import BASE_MASK, GAP, UNKNOWN, reverse_complement
 from dnarchive.codes.edit_distance import best_match, least_distances
+from dnarchive.codes.windows import Span
 from dnarchive.reads.batch import ReadBatch
 
 PROBE = 40  # bases from each end of the payload that find that end in a read
@@ -38,6 +39,16 @@ def far_overhangs(batch: ReadBatch, payload: np.ndarray) -> list[Overhangs]:
         for read in np.flatnonzero(edits <= LONE_PROBE_EDITS).tolist():
             found.append(overhangs_of(reverse_complement(batch[read]) if reverse else batch[read], reverse, payload))
     return found
+
+
+def overhangs_at(read: np.ndarray, reverse: bool, span: Span, reaches: tuple[bool, bool]) -> Overhangs:
+    """Of a read as it came, where `span` of it is matched to a payload and `reaches` its start, its end or both."""
+    outer = reverse_complement(read[: span[0]]) & BASE_MASK, read[span[1] :] & BASE_MASK
+    left, right = (
+        bases if is_seen and GAP not in bases else None
+        for bases, is_seen in zip(outer[:: 1 - 2 * reverse], reaches, strict=True)
+    )
+    return Overhangs(left, right, reverse)
 
 
 def _beyond(read: np.ndarray, payload: np.ndarray) -> np.ndarray | None:

@@ -60,5 +60,5 @@ def _join(reads: ReadBatch, run: RunState, runner: Runner) -> ReadBatch:
     bases = trim(reads, run.sample.trimmed().kit).bases
     contigs = Contigs.of_fragments(bases, np.arange(len(bases)))
     for rules in ROUNDS:
-        contigs, _ = join_contigs(contigs, bases, LENGTHS[-1], rules, runner)
+        contigs = join_contigs(contigs, bases, LENGTHS[-1], rules, runner)
     return contigs.consensus

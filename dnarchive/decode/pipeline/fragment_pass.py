@@ -7,11 +7,14 @@ from functools import partial
 import numpy as np
 
 from dnarchive.decode.join_fragments.matching import KnownPayloads, match
+from dnarchive.decode.locate_payloads.overhangs import Overhangs, overhangs_at
 from dnarchive.decode.measure_fragments import measure
 from dnarchive.decode.pipeline.schedule import Cost, Turn
 from dnarchive.decode.runner_protocol import Runner
 from dnarchive.decode.state.archive_state import ArchiveState
+from dnarchive.decode.state.layout_estimate import KEPT_OVERHANGS
 from dnarchive.decode.state.read_fates import PendingBatch
+from dnarchive.decode.state.run_sample import TrimmedSample
 from dnarchive.decode.state.run_state import RunState
 from dnarchive.decode.trim_reads.kit import Kit
 from dnarchive.decode.trim_reads.trimming import trim
@@ -21,6 +24,7 @@ from dnarchive.decode.values.placed import Placed
 SURELY_WHOLE = 0.8  # if this share of the descriptor's reads is whole, a run that restores is not looked at further
 # The bases that are joined at once, which set the peak memory: so many times the pool's, within these limits.
 LOT_DEPTH, LOT_BASES = 200, (300_000_000, 1_000_000_000)
+LOW_NOISE = 0.06
 _CHUNK = 32768
 
 
@@ -30,6 +34,13 @@ def is_mostly_broken(run: RunState, turn: Turn) -> bool:
         return False
     measure_fragments(run, turn.archive)
     return bool(turn.archive.breakage and turn.archive.breakage.is_mostly_broken)
+
+
+def turn_after_fragments(turn: Turn) -> Turn | None:
+    """The reads that are left may be whole, but too noisy to join. Only then can the dearest steps add anything."""
+    if turn.archive.complete or turn.most_cost < Cost.DEAR:
+        return None
+    return turn if turn.archive.errors.noise().total > LOW_NOISE else turn._replace(most_cost=Cost.MODERATE)
 
 
 def may_hold_fragments(run: RunState, turn: Turn) -> bool:
@@ -49,8 +60,20 @@ def measure_fragments(run: RunState, archive: ArchiveState) -> None:
     placed = match(known, run.sample.trimmed().fragments.bases)
     if run.sample.learn_spacers(placed, archive.descriptor.length):
         placed = match(known, run.sample.trimmed().fragments.bases)
-    _, fragments, weights = run.sample.trimmed()
-    archive.add_measurement(*measure(fragments, weights, placed, payloads))
+    sample = run.sample.trimmed()
+    breakage, errors = measure(sample.fragments, sample.weights, placed, payloads)
+    archive.add_measurement(breakage, errors)
+    if breakage.is_mostly_broken:
+        archive.learn_flanks_of_fragments(_overhangs(sample, placed, archive.descriptor.length))
+
+
+def _overhangs(sample: TrimmedSample, placed: Placed, length: int) -> list[Overhangs]:
+    reaches = placed.in_payload == (0, length)
+    some = np.flatnonzero(reaches.any(axis=1))[:KEPT_OVERHANGS]
+    fragments, placed = sample.fragments, placed.take(some)
+    spans = fragments.start[placed.fragment, None] + placed.in_fragment
+    columns = fragments.read[placed.fragment], placed.flipped.tolist(), spans, reaches[some]
+    return [overhangs_at(sample.reads[read], *rest) for read, *rest in zip(*columns, strict=True)]
 
 
 def trim_reads(run: RunState, turn: Turn, runner: Runner) -> Iterator[Fragments]:
@@ -84,6 +107,20 @@ def match_fragments(fragments: Fragments, run: RunState, turn: Turn, runner: Run
         is_left[places[placed.fragment]] = False
         turn.progress.advance(len(places))
     return np.flatnonzero(is_left)
+
+
+def spot_undecoded(run: RunState, turn: Turn, runner: Runner) -> None:
+    """Few fragments show a primer. But once the files verify, the oligos that were lost can tell their own reads."""
+    if not len(payloads := turn.archive.missing_payloads()):
+        return
+    known, kit = KnownPayloads.of(payloads), run.sample.trimmed().kit
+
+    def work(batch: PendingBatch) -> np.ndarray:
+        _, fragments = _trim(kit, batch)
+        return fragments.read[match(known, fragments.bases).fragment]
+
+    for ids in runner.map(work, run.reads.pending_batches()):
+        run.reads.note_undecoded(ids)
 
 
 def _trim(kit: Kit, batch: PendingBatch) -> tuple[int, Fragments]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dnarchive.decode.group_reads.surplus import KEPT_COPIES
-from dnarchive.decode.pipeline.schedule import Turn
+from dnarchive.decode.pipeline.schedule import RepairSchedule, Turn
 from dnarchive.decode.state.run_state import RunState
 from dnarchive.decode.values.decoded import Decoded
 from dnarchive.decode.values.groups import Groups
@@ -25,7 +25,7 @@ class Lot:
         self.assigned = np.zeros(len(located), np.bool_)  # of windows; `close` passes it on to their reads
         self.groups = Groups.none()
         self._run = run
-        self._wanted_spare = 0
+        self.try_repair = RepairSchedule(self.archive).try_repair
 
     def still_open(self) -> np.ndarray:
         return self.located.still_open(self.assigned)
@@ -56,11 +56,3 @@ class Lot:
         """Record what became of its reads, and let go of its windows, which may be most of the memory in use."""
         self._run.reads.record(self.archive.descriptor, self.located, self.assigned)
         del self.located, self.assigned, self.groups
-
-    def try_repair(self, eagerly: bool = False) -> bool:
-        """Gives whether the files verify. After a failure it waits for more spare oligos, unless `eagerly`."""
-        spare = -self.archive.shortfall()
-        if not self.archive.complete and spare >= (0 if eagerly else self._wanted_spare):
-            self.archive.repair()
-            self._wanted_spare = 2 * spare + 4 * self.archive.descriptor.blocks
-        return self.archive.complete

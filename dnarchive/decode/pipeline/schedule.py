@@ -26,6 +26,19 @@ class Turn(NamedTuple):
     progress: Progress  # silent while the input is still being read, whose bar stays
 
 
+class RepairSchedule:
+    def __init__(self, archive: ArchiveState) -> None:
+        self.archive, self._wanted_spare = archive, 0
+
+    def try_repair(self, eagerly: bool = False) -> bool:
+        """Gives whether the files verify. After a failure it waits for more spare oligos, unless `eagerly`."""
+        spare = -self.archive.shortfall()
+        if not self.archive.complete and spare >= (0 if eagerly else self._wanted_spare):
+            self.archive.repair()
+            self._wanted_spare = 2 * spare + 4 * self.archive.descriptor.blocks
+        return self.archive.complete
+
+
 def lot_size(archive: ArchiveState) -> int:
     return max(LEAST_WINDOWS, WINDOWS_PER_OLIGO * archive.descriptor.oligos)
 

@@ -21,6 +21,7 @@ PILOT = 512  # pending reads that must show a flood before more are looked at
 SAMPLE = 32_768
 LONGEST_READ = 800  # of a longer one, only the ends are looked at
 LEAST_SHARE = 0.02  # of the other reads, for dimers or repeats to be a flood
+PRIMER_FRAGMENTS = 0.2  # of a broken pool's reads, up to so many hold only a primer, and look like dimers
 LEAST_DEPTHS = 4  # times the usual oligo's reads, likewise: one oligo may look like a dimer by chance
 MOST_DEPTHS = 300  # the more oligos, the further the commonest lies above the rest, but never so far
 UNKNOWN_DEPTH = 1 / 40  # of the reads, for one oligo where no archive tells: as in the smallest pools
@@ -115,7 +116,9 @@ def _label(sample: ReadBatch, unexplained: int, total: int, run: RunState) -> tu
     others = total - weight * sum(len(places) for _, places in found)
     usual = max(map(_usual_reads, run.archives.values()), default=UNKNOWN_DEPTH * others)
     fewest = max(LEAST_CROWD, LEAST_SHARE * others, LEAST_DEPTHS * usual)
-    found = [(kind, places) for kind, places in found if weight * len(places) >= fewest]
+    is_broken = any(archive.breakage and archive.breakage.is_shown for archive in run.archives.values())
+    dimers = max(fewest, PRIMER_FRAGMENTS * total * is_broken)
+    found = [(kind, one) for kind, one in found if weight * len(one) >= (dimers if "dimers" in kind else fewest)]
     left = _without(np.arange(len(sample)), found)
     fewest = max(map(_most_reads, run.archives.values()), default=max(LEAST_CROWD, LONE_MOLECULE * others))
     found += [("amplified", left[places]) for places in find_copies(sample.take(left), fewest / max(weight, 1))]

@@ -6,11 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from dnarchive.decode.find_archives.tagged_reads import DescriptorOligo
-from dnarchive.decode.repair_blocks import BlockUse, Repaired, block_uses, repair_container
+from dnarchive.decode.locate_payloads.overhangs import Overhangs
+from dnarchive.decode.repair_blocks import BlockUse, Repaired, block_uses, rebuilt_payloads, repair_container
 from dnarchive.decode.state.error_estimate import ErrorEstimate
 from dnarchive.decode.state.fold_estimate import FoldEstimate
 from dnarchive.decode.state.layout_estimate import LayoutEstimate
 from dnarchive.decode.values.breakage import Breakage
+from dnarchive.decode.values.contigs import Contigs, lone_share
 from dnarchive.decode.values.decoded import TRUSTED, Decoded, Oligos
 from dnarchive.decode.values.error_counts import ErrorCounts
 from dnarchive.decode.values.located import Located
@@ -34,6 +36,7 @@ class ArchiveState:
         self._fold = FoldEstimate()
         self.bases_read: float | None = None  # of a payload, by the usual read that did not decode at once
         self.breakage: Breakage | None = None  # measured only where reads may be fragments
+        self.lone_reads = 1.0  # the share of the fragments read that are the only read of their molecule
         self._only, self._fixed_model = only, fixed_model
         self._repaired: Repaired | None = None
         self._repaired_at = -1.0  # the sum of the oligos' confidence then
@@ -96,6 +99,13 @@ class ArchiveState:
             index, (0, len(descriptors)), constant_values=-1
         )
 
+    def missing_payloads(self) -> np.ndarray:
+        """Those that no read gave, as the outer code tells them once it has repaired every block."""
+        index = np.flatnonzero(self.oligos.confidence < TRUSTED)
+        if self._repaired is None or not (self._repaired.verified and self._repaired.known.all() and len(index)):
+            return self._descriptor_payloads[:0]
+        return rebuilt_payloads(self.descriptor, self._repaired, index)
+
     @cached_property
     def _descriptor_payloads(self) -> np.ndarray:
         """The writer took the first that met its constraints, which may have been tighter than the format's."""
@@ -106,6 +116,12 @@ class ArchiveState:
         self.breakage = breakage
         if breakage.is_shown:
             self.errors.replace(errors)
+
+    def learn_flanks_of_fragments(self, overhangs: Sequence[Overhangs]) -> None:
+        self._layout.learn_from_fragments(overhangs)
+
+    def add_contigs(self, contigs: Contigs) -> None:
+        self.lone_reads = lone_share(contigs)
 
     def blocks(self) -> tuple[BlockUse, ...]:
         return block_uses(self.descriptor, self.oligos, self._repaired.wrong if self._repaired else {})

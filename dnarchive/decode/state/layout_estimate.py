@@ -23,6 +23,7 @@ class LayoutEstimate:
         self._overhangs: list[Overhangs] = []
         self._payloads: dict[bytes, np.ndarray] = {}  # of the descriptor
         self._reads = self._learnt_from = 0
+        self._is_settled = False
 
     def add_descriptor_reads(self, oligo: DescriptorOligo) -> None:
         self._reads += len(oligo.reads)
@@ -42,9 +43,15 @@ class LayoutEstimate:
 
     def learn_from_all(self, pending: Iterable[ReadBatch]) -> None:
         """Short reads that show a descriptor's tag never reach its far end, so look in `pending` for reads of that."""
-        if self._far_ends() < FEWEST_READS:
+        if self._far_ends() < FEWEST_READS and not self._is_settled:
             self._seek_far_ends(pending)
         if self._reads > self._learnt_from:
+            self._learn()
+
+    def learn_from_fragments(self, overhangs: Sequence[Overhangs]) -> None:
+        """They replace the descriptor's reads, which in a broken run seldom reach its ends, and may only seem to."""
+        if len(overhangs) >= KEPT_OVERHANGS // 4:
+            self._overhangs, self._is_settled = list(overhangs), True
             self._learn()
 
     def _learn(self) -> None:

@@ -17,7 +17,7 @@ from dnarchive.reads.batch import ReadBatch
 # A read's flags. State journals hold these values.
 _PENDING = 1  # it may still yield an oligo
 _ASSIGNED = 2  # it is counted for an archive, as a read of several oligos can be while it is pending
-_PRIMED = 4  # it shows an archive's primers, or its code
+_PRIMED = 4  # it shows an archive's primers, or is of an oligo that only the outer code gave
 
 _PLACE_BITS = 32  # a stored read's id is its batch's number, then its place in the batch
 
@@ -107,7 +107,7 @@ class ReadCounts(NamedTuple):
 
     total: int
     assigned: int  # to an oligo of some archive
-    undecoded: int  # with an archive's primers or code, but not assigned
+    undecoded: int  # of an archive, by its primers or otherwise, but not assigned
     foreign: int  # from elsewhere, or damaged past recognition
 
 

@@ -21,6 +21,7 @@ MOST_BASES = 8_000_000
 
 class TrimmedSample(NamedTuple):
     kit: Kit
+    reads: ReadBatch
     fragments: Fragments
     weights: np.ndarray  # the reads that each fragment stands for
 
@@ -74,4 +75,4 @@ class RunSample:
 
     def _trim(self, kit: Kit) -> TrimmedSample:
         fragments = trim(self._reads, kit)
-        return TrimmedSample(kit, fragments, self._weights[fragments.read])
+        return TrimmedSample(kit, self._reads, fragments, self._weights[fragments.read])

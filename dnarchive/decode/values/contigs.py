@@ -80,3 +80,10 @@ def molecule_starts(members: Members, contig: np.ndarray) -> tuple[np.ndarray, n
     keys = ((contig << 12 | ends[:, 0]) << 12 | ends[:, 1]) << 1 | members.flipped
     order = np.argsort(keys, kind="stable")
     return order, np.diff(keys[order], prepend=-1) != 0
+
+
+def lone_share(contigs: Contigs, most: int = 5000) -> float:
+    """Of the members of a sample of the contigs, those that are the only read of their molecule."""
+    members, starts = contigs.members_of(np.arange(0, len(contigs), 1 + len(contigs) // most))
+    _, is_first = molecule_starts(members, np.repeat(np.arange(len(starts) - 1), np.diff(starts)))
+    return float(np.mean(is_first & np.append(is_first[1:], True))) if len(is_first) else 1.0
