@@ -47,6 +47,16 @@ def _pair_score(one: int, other: int) -> int:
     return 0 if (one | other) & UNKNOWN else MISMATCH if (one ^ other) & BASE_MASK else MATCH
 
 
+@inline
+def best_stretch(a: np.ndarray, b: np.ndarray, shift: int) -> int:
+    """The best score of any stretch without gaps, if `b` starts `shift` bases into `a`."""
+    score = best = 0
+    for i in range(max(0, -shift), min(len(b), len(a) - shift)):
+        score = max(0, score + (MISMATCH if (a[u64(i + shift)] ^ b[u64(i)]) & BASE_MASK else MATCH))
+        best = max(best, score)
+    return best
+
+
 @bare_kernel
 def align(a: np.ndarray, b: np.ndarray, shift: int, drift: int, space: OverlapSpace) -> Overlap:
     """`b` starts about `shift` bases into `a`. That may be off by `drift`, and by more in a long overlap."""

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnarchive.codes.overlaps import LONGEST, Overlap, OverlapSpace, align, fetch
+from dnarchive.codes.overlaps import LONGEST, MATCH, Overlap, OverlapSpace, align, best_stretch, fetch
 from dnarchive.codes.windows import Span
 from dnarchive.decode.join_fragments.seed_index import SeedIndex, SeedSpace, meet
 from dnarchive.jit import bare_kernel, i64, inline
 
 DRIFT = 3  # bases by which an overlap may lie off its seeds
+PAST_A_SEED = 3  # bases by which a lone match must go on, to be worth aligning with gaps
 _LEFT, _RIGHT = 1, 2
 
 
@@ -38,10 +39,12 @@ def find_overlaps(index: SeedIndex, least_score: int, tries: int, chunk: Span) -
 
 
 @inline
-def align_met(query: np.ndarray, row: int, index: SeedIndex, space: LinkSpace) -> Overlap:
-    """To the sequence in a row of what `meet` has listed."""
+def align_met(query: np.ndarray, row: int, index: SeedIndex, least_score: int, space: LinkSpace) -> Overlap:
+    """To the sequence in a row of what `meet` has listed. A seed that seems met by chance gets a score of 0."""
     key, first, last = space.seeds.met[row, 0], space.seeds.met[row, 2], space.seeds.met[row, 3]
     other = space.turned[: fetch(index.symbols, index.offsets, key >> 1, key & 1 == 1, space.turned)]
+    if first == last and best_stretch(query, other, first) < min(MATCH * (index.seeding.k + PAST_A_SEED), least_score):
+        return Overlap(0, 0, 0, 0, 0, 0)
     return align(query, other, (first + last) // 2, DRIFT + abs(first - last) // 2, space.overlap)
 
 
@@ -58,7 +61,7 @@ def _link(index: SeedIndex, least_score: int, tries: int, chunk: Span, space: Li
                 row = _most_shared(met, listed, end)
                 if row < 0 or linked & end:
                     break
-                found, met[row, 1] = align_met(query, row, index, space), 0
+                found, met[row, 1] = align_met(query, row, index, least_score, space), 0
                 if found.score >= least_score:
                     shift = (found.a_start + found.a_end - found.b_start - found.b_end) // 2
                     links.one[count], links.other[count] = number, met[row, 0]

@@ -12,7 +12,7 @@ from dnarchive.reads.batch import ReadBatch
 
 SEED_CHANCE = 0.05
 MARGIN = 10  # bits by which a match must outscore the best that chance gives
-TRIES = 2
+TRIES = 3
 
 
 class KnownPayloads(NamedTuple):
@@ -44,7 +44,7 @@ def _match(symbols: np.ndarray, offsets: np.ndarray, known: KnownPayloads, space
             row = 0
             for other in range(listed):
                 row = other if met[other, 1] > met[row, 1] else row
-            found, met[row, 1] = align_met(query, row, known.seeds, space), 0
+            found, met[row, 1] = align_met(query, row, known.seeds, known.least_score, space), 0
             if found.score >= known.least_score:
                 flip = met[row, 0] & 1 == 1
                 out.payload[number], out.flipped[number] = met[row, 0] >> 1, flip

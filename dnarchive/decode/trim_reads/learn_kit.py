@@ -11,13 +11,15 @@ from dnarchive.decode.trim_reads.learn_tails import learn_tails
 from dnarchive.decode.trim_reads.trimming import find_pieces
 from dnarchive.decode.values.fragments import Fragments
 from dnarchive.decode.values.placed import Placed
+from dnarchive.format.descriptor import TAG_LENGTH
 from dnarchive.reads.batch import ReadBatch
 
 SAMPLED_BASES = 800_000
 MOST_ADAPTERS = 24
 FEWEST_NEW_WORDS, _NEW_WORD = 5, 8  # so an adapter has 12 bases or more
 SHORTEST_SPACER = 2
-FEWEST_CLIPS = 12
+FEWEST_CLIPS, COMMON_END = 12, 0.15  # at a rare kind of end, what does not fit is an adapter that was missed
+SURE_BASES = 16
 FIXED_LENGTH = 0.3  # with this share of the reads as long as the longest, that is where the sequencer stops
 
 
@@ -40,6 +42,7 @@ def learn_kit(sample: ReadBatch) -> Kit:
 
 def learn_spacers(kit: Kit, fragments: Fragments, placed: Placed, length: int) -> Kit:
     """Random bases, such as a UMI, show only in that they do not fit the oligos of `length` bases that are known."""
+    placed = placed.take(placed.in_payload[:, 1] > TAG_LENGTH + SURE_BASES)  # a tag alone fits the wrong descriptor
     clips = np.stack([placed.in_fragment[:, 0], fragments.lengths[placed.fragment] - placed.in_fragment[:, 1]], axis=1)
     goes_on = np.stack([placed.in_payload[:, 0], length - placed.in_payload[:, 1]], axis=1) > 2 * SHORTEST_SPACER
     goes_on[placed.flipped] = goes_on[placed.flipped, ::-1]
@@ -47,8 +50,8 @@ def learn_spacers(kit: Kit, fragments: Fragments, placed: Placed, length: int) -
     for kind in range(len(spacers)):
         side, beside = divmod(kind, 2)
         own = clips[goes_on[:, side] & (fragments.beside[placed.fragment, side] == beside), side]
-        if len(own) >= FEWEST_CLIPS and np.median(own) >= SHORTEST_SPACER:
-            spacers[kind] += int(np.quantile(own, 0.8))  # its inner bases often fit by chance
+        if len(own) >= max(FEWEST_CLIPS, COMMON_END * len(clips)) and np.quantile(own, 0.3) >= SHORTEST_SPACER:
+            spacers[kind] += int(np.quantile(own, 0.7))  # its inner bases often fit by chance
     return replace(kit, spacers=tuple(spacers))
 
 
