@@ -30,6 +30,11 @@ class ReadBatch:
         return ReadBatch(symbols, offsets)
 
     @staticmethod
+    def of_spans(symbols: np.ndarray, spans: np.ndarray) -> "ReadBatch":
+        """A read for each row of `spans`, which is a start and an end."""
+        return ReadBatch(symbols, spans.ravel()).take(2 * np.arange(len(spans)))
+
+    @staticmethod
     def of_arrays(reads: Sequence[np.ndarray]) -> "ReadBatch":
         offsets = np.cumsum([0, *map(len, reads)], dtype=np.int64)
         return ReadBatch(np.concatenate([np.empty(0, np.uint8), *reads]), offsets)

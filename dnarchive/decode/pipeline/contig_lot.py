@@ -9,7 +9,8 @@ import numpy as np
 from dnarchive.codes.tree_search import code_tree
 from dnarchive.decode.decode_contigs.bridges import Strands, chained, distinct_chains, find_chains
 from dnarchive.decode.decode_contigs.contig_decoder import Attempt, ContigOligos, decode_contigs
-from dnarchive.decode.join_fragments.assembly import join_contigs
+from dnarchive.decode.join_fragments.assembly import Round, join_contigs
+from dnarchive.decode.join_fragments.loosening import loosen
 from dnarchive.decode.join_fragments.matching import KnownPayloads, match
 from dnarchive.decode.pipeline.contig_steps import CONTIG_STEPS, ContigStep
 from dnarchive.decode.pipeline.run_step import LEAST_WORK, OPTIMISM, TASK_WORK, WORK_PER_OLIGO
@@ -43,13 +44,16 @@ class ContigLot:
             yield step
 
     def join(self, step: ContigStep) -> None:
-        if step.joining:
-            self._drop_known()
-            self._contigs = join_contigs(
-                self._contigs, self._fragments, self._length, step.joining, self._runner, self._progress
-            )
-            if step is CONTIG_STEPS[0]:
-                self._archive.add_contigs(self._contigs)
+        if not step.joining:
+            return
+        self._drop_known()
+        if step.loosening:
+            firm, loose = loosen(self._contigs, self._fragments)
+            self._contigs = Contigs.joined([self._joined(firm, step.joining), loose])
+        else:
+            self._contigs = self._joined(self._contigs, step.joining)
+        if step is CONTIG_STEPS[0]:
+            self._archive.add_contigs(self._contigs)
 
     def decode(self, step: ContigStep) -> None:
         for attempt in step.attempts:
@@ -81,6 +85,9 @@ class ContigLot:
             decoded = links[self._attempt(contigs, chains.prior, which, attempt, step.cost)]
             used = np.union1d(used, decoded[decoded >= 0])
         self._drop(used)
+
+    def _joined(self, contigs: Contigs, rules: Round) -> Contigs:
+        return join_contigs(contigs, self._fragments, self._length, rules, self._runner, self._progress)
 
     def _attempt(
         self, contigs: Contigs, prior: np.ndarray, which: np.ndarray, attempt: Attempt, cost: Cost

@@ -14,6 +14,7 @@ class ContigStep(NamedTuple):
     cost: Cost
     joining: Round | None = None
     attempts: tuple[Attempt, ...] = ()
+    loosening: bool = False  # join only what at least two molecules span, and leave the rest to the next step
     chaining: float = 0.0  # the effort, in bits: each one more doubles the links that are tried
     on_chains: tuple[Attempt, ...] = ()
 
@@ -26,8 +27,13 @@ CONTIG_STEPS = (
     ContigStep(Cost.CHEAP, Round(0.12, 2, 16), (_AS_IT_STANDS,)),
     ContigStep(Cost.CHEAP, Round(0.12, 3, 14), (_AS_IT_STANDS, _NARROW)),
     ContigStep(Cost.MODERATE, Round(0.5, 4, 11), (_AS_IT_STANDS, _NARROW)),
+    ContigStep(Cost.MODERATE, Round(0.5, 4, 12), (_AS_IT_STANDS, _NARROW), loosening=True),
+    ContigStep(Cost.MODERATE, Round(0.5, 4, 12), (_AS_IT_STANDS, _NARROW)),
+    ContigStep(Cost.MODERATE, Round(0.5, 4, 12), (_AS_IT_STANDS, _NARROW), loosening=True),
+    ContigStep(Cost.MODERATE, Round(0.5, 4, 12)),
     ContigStep(Cost.MODERATE, Round(2.0, 8, 9), (_AS_IT_STANDS, _USUAL._replace(places=8))),
-    ContigStep(Cost.MODERATE, attempts=(_USUAL._replace(witnesses=Witnesses.READS), Attempt(4, Beam(192, 13.0)))),
+    ContigStep(Cost.MODERATE, attempts=(_USUAL._replace(witnesses=Witnesses.READS),)),
+    ContigStep(Cost.MODERATE, attempts=(Attempt(32, Beam(32, 10.0)), Attempt(4, Beam(192, 13.0)))),
     ContigStep(Cost.MODERATE, chaining=14, on_chains=(_AS_IT_STANDS,)),
     ContigStep(Cost.DEAR, chaining=20, on_chains=(_AS_IT_STANDS, _USUAL)),
     ContigStep(Cost.DEAR, attempts=(_WIDE, _WIDE._replace(places=4, witnesses=Witnesses.READS))),

@@ -69,7 +69,7 @@ def trim(batch: ReadBatch, kit: Kit) -> Fragments:
     read, spans, beside = find_pieces(batch, kit)
     kept = np.flatnonzero(spans[:, 1] - spans[:, 0] <= LONGEST_FRAGMENT)
     read, spans = read[kept], spans[kept]
-    bases = ReadBatch(batch.symbols, spans.ravel()).take(2 * np.arange(len(read)))
+    bases = ReadBatch.of_spans(batch.symbols, spans)
     return Fragments(bases, read, (spans[:, 0] - batch.offsets[read]).astype(np.int32), beside[kept])
 
 
