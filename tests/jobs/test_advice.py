@@ -122,7 +122,7 @@ def test_pieces_of_oligos(oligos, tmp_path):
     rng = random.Random(0)
     reads = [read[rng.randrange(30, 150) :] for read in molecules(oligos, 2)]
     message = failure(save(tmp_path, reads=single_records(reads)))
-    assert "pieces of oligos" in message and not orders_reads(message)
+    assert "Most reads are fragments" in message and "more reads would do" in message and "longer" not in message
 
 
 def test_a_cluster_gives_the_same_result(oligos, tmp_path):

@@ -15,6 +15,7 @@ ALL_SEEDS = 6_000_000  # with more bases than this, a share of the k-mers stands
 LEAST_SHARE = 1 / 6
 SCANNED = 48  # entries of a bucket, which has those of the longest sequences first
 TAKEN = 6  # of those that hold the k-mer
+_MOST_SLIP = 12  # bases between the shifts of two k-mers of one overlap
 _SLOTS = 4096  # more than the sequences that a query can meet
 _CHECK_BITS = u64(0xFFFF << 48)
 
@@ -138,8 +139,9 @@ def meet(query: np.ndarray, own: int, index: SeedIndex, space: SeedSpace) -> int
 
 @inline
 def _note(key: int, shift: int, count: int, slots: np.ndarray, met: np.ndarray) -> int:
+    """A k-mer that lies far off the others is met by chance, or they are, so it gets a row of its own."""
     slot = (key * 0x9E3779B1 >> 12) & (_SLOTS - 1)
-    while slots[slot] >= 0 and met[slots[slot], 0] != key:
+    while slots[slot] >= 0 and (met[slots[slot], 0] != key or abs(met[slots[slot], 3] - shift) > _MOST_SLIP):
         slot = (slot + 1) & (_SLOTS - 1)
     if slots[slot] < 0:
         slots[slot], met[count, 0], met[count, 1], met[count, 2], met[count, 4] = count, key, 0, shift, slot

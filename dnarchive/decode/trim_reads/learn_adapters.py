@@ -3,7 +3,6 @@
 import numpy as np
 
 from dnarchive.bases import UNKNOWN, reverse_complement
-from dnarchive.format.descriptor import TAGS
 from dnarchive.jit import bare_kernel, u64
 
 WORD = 11
@@ -32,9 +31,9 @@ class WordCounts:
         return TIMES_USUAL * int(counts[np.searchsorted(np.cumsum(counts), counts.sum() / 2)])
 
     def common_words(self, least: int) -> list[int]:
-        """The commonest first. A descriptor's tags recur too, and a tail has no fixed sequence."""
+        """The commonest first. A tail has no fixed sequence."""
         words = self._words[:_SEEDS][self._counts[self._words[:_SEEDS]] >= least].tolist()
-        return [word for word in words if word not in _TAG_WORDS and not _is_plain(word)]
+        return [word for word in words if not _is_plain(word)]
 
     def sequence_around(self, word: int) -> np.ndarray:
         """As far as most of the word's reads go on alike."""
@@ -75,16 +74,6 @@ def _is_plain(word: int) -> bool:
 
 def _word(bases: np.ndarray) -> int:
     return int(bases @ 4 ** np.arange(WORD - 1, -1, -1))
-
-
-_TAG_WORDS = frozenset(
-    (
-        np.lib.stride_tricks.sliding_window_view(np.concatenate([TAGS, reverse_complement(TAGS)]), WORD, axis=1)
-        @ 4 ** np.arange(WORD - 1, -1, -1)
-    )
-    .ravel()
-    .tolist()
-)
 
 
 @bare_kernel

@@ -11,7 +11,7 @@ from dnarchive.decode.trim_reads.learn_tails import learn_tails
 from dnarchive.decode.trim_reads.trimming import find_pieces
 from dnarchive.decode.values.fragments import Fragments
 from dnarchive.decode.values.placed import Placed
-from dnarchive.format.descriptor import TAG_LENGTH
+from dnarchive.format.descriptor import TAG_LENGTH, TAGS
 from dnarchive.reads.batch import ReadBatch
 
 SAMPLED_BASES = 800_000
@@ -56,7 +56,7 @@ def learn_spacers(kit: Kit, fragments: Fragments, placed: Placed, length: int) -
 
 
 def _is_new_adapter(bases: np.ndarray, kit: Kit) -> bool:
-    """What is left of a known adapter in noisy or broken reads may be common too."""
-    known = [one.tobytes() for adapter in kit.adapters for one in (adapter, reverse_complement(adapter))]
+    """What is left of a known adapter in noisy or broken reads may be common too, and so are descriptors' tags."""
+    known = [one.tobytes() for adapter in (*kit.adapters, *TAGS) for one in (adapter, reverse_complement(adapter))]
     words = (bases[at : at + _NEW_WORD].tobytes() for at in range(len(bases) - _NEW_WORD + 1))
     return sum(not any(word in one for one in known) for word in words) >= FEWEST_NEW_WORDS

@@ -16,7 +16,7 @@ LONG_RUN = 9  # of one base; errors hardly stretch a payload's four so far
 # The scores at which an adapter counts as found: most of it, one end of it, any part, and where the read breaks off.
 # Hardly one payload in a thousand reaches one by chance.
 _MOST, _ONE_END, _ANY_PART, _BROKEN_OFF = 20, 24, 30, 2 * SEED
-_WORTH_ALIGNING = 9  # matches around a seed, less two for each mismatch
+_WORTH_ALIGNING = 8  # matches around a seed, less two for each mismatch
 _FRAYED = 6  # bases at an adapter's end that are cut with it though they do not fit
 _END_ZONE = 24
 

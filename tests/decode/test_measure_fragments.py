@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+from broken import matrix, payloads, pieces, with_errors
+from helpers import batch_of
+
+from dnarchive.bases import GAP, to_codes
+from dnarchive.decode.join_fragments.matching import KnownPayloads, match
+from dnarchive.decode.measure_fragments import measure
+from dnarchive.decode.trim_reads.kit import Kit
+from dnarchive.decode.trim_reads.trimming import trim
+from dnarchive.reads.batch import ReadBatch
+
+OLIGOS = payloads(60)
+
+
+def measured(batch, kit=None):
+    fragments, words = trim(batch, kit or Kit()), matrix(OLIGOS)
+    return measure(fragments, np.full(len(fragments), 3.0), match(KnownPayloads.of(words), fragments.bases), words)
+
+
+@pytest.mark.parametrize(("every", "shortest"), [(20, 25), (45, 20), (45, 50), (300, 20)])
+def test_breaks_per_base_whatever_the_size_selection(every, shortest):
+    reads = pieces(OLIGOS, 80, every, shortest, np.random.default_rng(every))
+    breakage, _ = measured(batch_of(reads))
+    assert breakage.per_base == pytest.approx(1 / every, rel=0.08)
+    assert breakage.lengths == tuple(3 * np.bincount(list(map(len, reads)), minlength=151))
+
+
+def test_error_rates():
+    rng = np.random.default_rng(0)
+    reads = [with_errors(piece, rng, 0.02, 0.005, 0.01) for piece in pieces(OLIGOS, 40, 60, 40, rng)]
+    assert measured(batch_of(reads))[1].rates() == pytest.approx((0.02, 0.005, 0.01), rel=0.15)
+
+
+def test_short_reads_and_mates_of_whole_molecules_show_no_breaks():
+    gap = np.array([GAP], np.uint8)
+    mates = ReadBatch.of_arrays([np.concatenate([to_codes(one[:50]), gap, to_codes(one[100:])]) for one in OLIGOS])
+    paired, short = measured(mates)[0], measured(batch_of([one[:100] for one in OLIGOS]), Kit(read_length=100))[0]
+    assert paired.is_whole and paired.per_base == 0 and paired.lengths[150] == 3 * len(OLIGOS)
+    assert short.is_whole and short.per_base == 0
+
+
+def test_no_matches():
+    breakage, errors = measured(batch_of([]))
+    assert not (breakage.is_shown or breakage.is_whole or errors.aligned)

@@ -1,0 +1,159 @@
+"""Whole restores from broken molecules."""
+
+import json
+
+import numpy as np
+import pytest
+from broken import pieces, tail, with_errors
+from helpers import BARE, Archived, other_strand, random_bases, restored, run, write_reads
+
+import dnarchive
+from dnarchive.decode.state import run_sample
+from dnarchive.reads.parsing import formats
+
+TRUSEQ = "AGATCGGAAGAGCACACGTCTGAACTCCAGTCAC"
+
+
+@pytest.fixture(scope="module")
+def primed(tmp_path_factory):
+    return Archived(tmp_path_factory.mktemp("primed"), 4000)
+
+
+@pytest.fixture(scope="module")
+def bare(tmp_path_factory):
+    return Archived(tmp_path_factory.mktemp("bare"), 4000, BARE, seed=1)
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def read(reads, rng, substitution=0.005, indels=0.001):
+    return [with_errors(one, rng, substitution, indels, indels) for one in reads]
+
+
+@pytest.mark.parametrize(("copies", "every", "shortest", "error"), [(25, 20, 25, 0.001), (12, 33, 30, 0.01)])
+@pytest.mark.parametrize("pool", ["primed", "bare"])
+def test_the_bytes_come_back(request, tmp_path, rng, pool, copies, every, shortest, error):
+    archived = request.getfixturevalue(pool)
+    reads = read(pieces(archived.oligos, copies, every, shortest, rng), rng, error, error)
+    result = dnarchive.restore(write_reads(tmp_path / "reads.fastq", reads), tmp_path / "out")
+    assert (tmp_path / "out" / archived.name).read_bytes() == archived.content
+    (archive,) = result.archives
+    assert archive.fragments.breaks_per_base == pytest.approx(1 / every, rel=0.15) and not result.floods
+    assert archive.flanks == (("", "") if pool == "bare" else (archived.oligos[0][:20], archived.oligos[0][-21:]))
+
+
+def test_no_read_holds_a_descriptor_or_even_a_tag(bare, tmp_path):
+    reads = [oligo[max(0, at) : at + 23] for oligo in bare.oligos for at in range(-4, 132, 3)]
+    assert restored(tmp_path, reads).complete
+
+
+def test_fragments_that_hardly_overlap(bare, tmp_path, rng):
+    parts = [
+        part for number, one in enumerate(bare.oligos) for part in ([one] if number % 4 == 0 else [one[:93], one[90:]])
+    ]
+    result = restored(tmp_path, [other_strand(part) if rng.random() < 0.5 else part for part in parts])
+    assert result.complete and result.archives[0].oligos_found > 0.9 * result.archives[0].oligos
+
+
+KITS = {
+    "tails": lambda piece, rng: piece + tail("CT", 6, 8, rng),
+    "tails on either strand": lambda piece, rng: (other_strand if rng.random() < 0.5 else str)(
+        piece + tail("CT", 5, 9, rng)
+    ),
+    "poly-A": lambda piece, rng: "GGG" + piece + tail("A", 5, 25, rng),
+    "read-through": lambda piece, rng: (piece + tail("CT", 6, 8, rng) + TRUSEQ + random_bases(100, rng))[:100],
+    "UMI": lambda piece, rng: random_bases(8, rng) + piece,
+    "adapter": lambda piece, rng: "TTGGCAGTCAGCTTAGCATCGGACTTAGCCATGCA" + piece,
+}
+
+
+@pytest.mark.parametrize("kit", KITS)
+def test_what_a_kit_adds_is_no_error(bare, tmp_path, rng, kit):
+    result = restored(tmp_path, read([KITS[kit](piece, rng) for piece in pieces(bare.oligos, 16, 40, 30, rng)], rng))
+    (archive,) = result.archives
+    assert result.complete and result.foreign_reads < 0.02 * result.reads
+    assert archive.errors.substitution == pytest.approx(0.005, rel=0.2) and archive.errors.insertion < 0.0016
+    assert archive.fragments.describe_trimmed()
+
+
+def test_reads_of_lost_oligos_are_not_foreign(bare, tmp_path, rng):
+    halves = [one[:70] for one in bare.oligos[::5]]
+    whole = [one for number, one in enumerate(bare.oligos) if number % 5]
+    lost = pieces(halves, 20, 40, 30, rng)
+    result = restored(tmp_path, pieces(whole, 20, 40, 30, rng) + lost + [random_bases(60, rng) for _ in range(100)])
+    assert result.complete and 100 <= result.foreign_reads < 130 and result.undecoded_reads > 0.7 * len(lost)
+
+
+def test_a_broken_archive_beside_a_whole_one_and_foreign_reads(primed, bare, tmp_path, rng):
+    foreign = pieces([random_bases(5000, rng) for _ in range(20)], 4, 60, 30, rng)
+    result = restored(tmp_path, read(primed.oligos * 3 + pieces(bare.oligos, 25, 22, 25, rng) + foreign, rng))
+    assert result.complete and sorted(one.fragments is None for one in result.archives) == [False, True]
+    assert result.foreign_reads == pytest.approx(len(foreign), rel=0.05)
+
+
+def test_a_few_fragments_make_up_for_lost_molecules(primed, tmp_path, rng):
+    whole = primed.oligos[: len(primed.oligos) // 2] * 6
+    fragments = pieces(primed.oligos[len(primed.oligos) // 2 :][::2], 3, 200, 40, rng)
+    middles = [one[low:high] for one in primed.oligos[-40:] for low, high in ((0, 80), (50, 130), (110, 191))]
+    assert not restored(tmp_path, whole).complete and restored(tmp_path, whole + fragments + middles).complete
+
+
+def test_chimeras(primed, tmp_path, rng):
+    reads = pieces(primed.oligos, 16, 35, 28, rng)
+    reads = [one + reads[place - 1] if place % 12 == 0 else one for place, one in enumerate(reads)]
+    assert restored(tmp_path, read(reads, rng)).complete
+
+
+def test_whole_reads_have_no_fragments(primed, tmp_path, rng):
+    assert restored(tmp_path, read(primed.oligos * 4, rng)).archives[0].fragments is None
+
+
+def test_reads_that_the_first_pass_took_count_too(primed, tmp_path, rng, monkeypatch):
+    """They are the longest. The figures are the same when a later run takes the reads from the state."""
+    monkeypatch.setattr(formats, "CHUNK_BYTES", 1 << 16)
+    monkeypatch.setattr(run_sample, "MOST_READS", 3000)
+    reads = pieces(primed.oligos, 80, 150, 60, rng)
+    first, again = (restored(tmp_path, reads, state=tmp_path / "state").archives[0].fragments for _ in range(2))
+    assert first.breaks_per_base == pytest.approx(1 / 150, rel=0.2) and sum(first.lengths) > 0.9 * len(reads)
+    assert again.breaks_per_base == pytest.approx(first.breaks_per_base, rel=0.1)
+
+
+def test_two_runs_add_up_in_a_state(primed, tmp_path, rng):
+    one, other = (pieces(primed.oligos, 2, 30, 25, rng) for _ in range(2))
+    assert not restored(tmp_path, other).complete
+    assert [restored(tmp_path, reads, state=tmp_path / "state").complete for reads in (one, other)] == [False, True]
+
+
+def test_more_reads_help_only_if_molecules_are_left(primed, tmp_path, rng):
+    library = pieces(primed.oligos, 30, 30, 25, rng)
+    few = library[: len(library) // 12]
+    result = restored(tmp_path, few)
+    assert "Most reads are fragments" in result.message and "more reads would do" in result.message
+    assert restored(tmp_path, library[: len(few) + result.archives[0].more_reads]).complete
+
+    result = restored(tmp_path, few * 6)
+    assert result.archives[0].more_reads is None and "make one from more of the sample" in result.message
+
+
+def test_on_a_cluster(primed, tmp_path, rng):
+    reads = write_reads(tmp_path / "reads.fastq", pieces(primed.oligos, 14, 30, 25, rng))
+    assert dnarchive.restore(reads, None, scheduler="local", jobs=1).complete
+
+
+def test_the_decay_channel_in_summary_json_and_report(tmp_path):
+    channel = dnarchive.make_channel("decay")
+    archived = Archived(tmp_path, 8000, dnarchive.PoolSettings(density=1.3), channel)
+    done = run(
+        "restore", *archived.simulate(channel), "-o", tmp_path / "out", "--json", "--report", tmp_path / "r.html"
+    )
+    (archive,) = json.loads(done.stdout)["archives"]
+    fragments, page = archive["fragments"], (tmp_path / "r.html").read_text()
+    assert archived.is_back and 0.002 < archive["errors"]["substitution"] < 0.0049  # merging the mates mends some
+    assert fragments["breaks_per_base"] == pytest.approx(0.023, rel=0.12) and fragments["tails"] == ["CT"]
+    assert 58 <= fragments["quartiles"][1] <= 70 and len(fragments["lengths"]) == 151
+    for text in done.stderr, page:
+        assert f"median {fragments['quartiles'][1]} payload bases" in text and "tails of C and T" in text
+        assert f"{fragments['breaks_per_base']:.2g} per base" in text
