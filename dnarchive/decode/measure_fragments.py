@@ -4,17 +4,19 @@ import numpy as np
 
 from dnarchive.bases import UNKNOWN, reverse_complement
 from dnarchive.codes.windows import BOUNDED, Windows
-from dnarchive.decode.values.breakage import Breakage
 from dnarchive.decode.values.crowds import fair_share
 from dnarchive.decode.values.error_counts import ErrorCounts
 from dnarchive.decode.values.fragments import UNREAD, Fragments
 from dnarchive.decode.values.located import MARGIN
+from dnarchive.decode.values.measured_breakage import Breakage
 from dnarchive.decode.values.placed import Placed
 
 NEAR_THE_END = 10  # bases; synthesis, trimming and errors take so many from a molecule that has not broken
 # A library loses short fragments. So breaks are counted only past the length that this share of them falls short of,
 # or past this share of the payload if that is less.
 SELECTED_READS, SELECTED_BASES = 0.75, 0.55
+ONE_SIDED = 0.2  # if breaks at reads' starts are so rare beside those at their ends, the reads are short or trimmed
+LONGEST_CLIP = 16
 ALIGNED = 4000
 
 
@@ -32,27 +34,36 @@ def measure(
 
 def _breakage(fragments: Fragments, placed: Placed, weights: np.ndarray, length: int) -> Breakage:
     if not len(weights):
-        return Breakage(0, 0.0, 0.0, ())
+        return Breakage(0, 0.0, 0.0, 0.0, ())
     firsts = np.flatnonzero(placed.is_first_of_its_read(fragments))
     lasts, weights = np.append(firsts[1:], len(weights)) - 1, weights[firsts]
     low, high = (
         np.minimum.reduceat(placed.in_payload[:, 0], firsts),
         np.maximum.reduceat(placed.in_payload[:, 1], firsts),
     )
-    # Bases from each end of a read to the payload's end, as far as the read could have shown a break in them.
-    left = np.stack([low, length - high], axis=1)
-    left[placed.flipped[firsts]] = left[placed.flipped[firsts], ::-1]
-    beside = np.stack([fragments.beside[placed.fragment[firsts], 0], fragments.beside[placed.fragment[lasts], 1]], 1)
-    is_break = (left > NEAR_THE_END) & (beside != UNREAD)
+    unread = np.stack([low, length - high], axis=1)  # payload bases before each read's start, and after its end
+    unread[placed.flipped[firsts]] = unread[placed.flipped[firsts], ::-1]
+    is_break = (unread > NEAR_THE_END) & _ends_of_molecules(fragments, placed.take(firsts), placed.take(lasts))
+    at_start, at_end = weights @ is_break
+    is_break[:, 1] &= at_start >= ONE_SIDED * at_end
     lengths = np.bincount(high - low, weights, length + 1)
 
     selected = min(np.searchsorted(np.cumsum(lengths), SELECTED_READS * lengths.sum()), int(SELECTED_BASES * length))
-    exposed = (high - low - selected)[:, None] - (NEAR_THE_END - left).clip(0)
+    exposed = (high - low - selected)[:, None] - (NEAR_THE_END - unread).clip(0)
     per_base = (
         weights @ (is_break & (exposed >= 0)).sum(axis=1) / max(weights @ (exposed + is_break).clip(0).sum(axis=1), 1)
     )
-    broken = weights @ is_break.any(axis=1) / weights.sum()
-    return Breakage(len(firsts), float(broken), float(per_base), tuple(lengths.round().astype(int).tolist()))
+    partial, broken = (weights @ ends.any(axis=1) / weights.sum() for ends in (unread > NEAR_THE_END, is_break))
+    return Breakage(
+        len(firsts), float(partial), float(broken), float(per_base), tuple(lengths.round().astype(int).tolist())
+    )
+
+
+def _ends_of_molecules(fragments: Fragments, firsts: Placed, lasts: Placed) -> np.ndarray:
+    """For each read's start and end: not where the sequencer stopped, nor where the read goes on with other bases."""
+    beside = np.stack([fragments.beside[firsts.fragment, 0], fragments.beside[lasts.fragment, 1]], axis=1)
+    clips = np.stack([firsts.in_fragment[:, 0], fragments.lengths[lasts.fragment] - lasts.in_fragment[:, 1]], axis=1)
+    return np.asarray((beside != UNREAD) & (clips <= LONGEST_CLIP))
 
 
 def _windows(fragments: Fragments, placed: Placed, length: int) -> Windows:

@@ -64,7 +64,7 @@ def shortage(archive: ArchiveOutcome, state: ArchiveState, floods: FloodSurvey, 
         if archive.short_reads or hardly_any or archive.more_reads is None:
             return f"{facts} {covered} {unused}" if archive.short_reads else f"{facts} {unused}"
         return f"{facts} {unused} The shortfall is about {archive.more_reads:,} reads."
-    if _second_mates_are_dark(floods.others) and hardly_any:
+    if _second_mates_are_dark(floods.others) and (hardly_any or (state.breakage and not state.breakage.is_whole)):
         return f"{facts} Most second mates are all G, so the second read failed. Ask the facility to repeat the run."
     if archive.fragments and state.breakage and state.breakage.is_mostly_broken:
         facts += f" Most reads are fragments, of about {archive.fragments.quartiles[1]} payload bases, and leave gaps."

@@ -6,7 +6,7 @@ import numpy as np
 
 from dnarchive.bases import LETTERS, to_letters
 from dnarchive.decode.state.run_sample import RunSample
-from dnarchive.decode.values.breakage import Breakage
+from dnarchive.decode.values.measured_breakage import Breakage
 
 _SHORTEST_TAIL = 3  # less is a bias in where strands break
 

@@ -10,9 +10,9 @@ from dnarchive.decode.pipeline.survey_floods import FloodSurvey
 from dnarchive.decode.repair_blocks import BlockUse
 from dnarchive.decode.state.archive_state import ArchiveState
 from dnarchive.decode.state.run_state import RunState
-from dnarchive.decode.values.breakage import Breakage
 from dnarchive.decode.values.error_counts import DELETED, INSERTED, RIGHT, WRONG
 from dnarchive.decode.values.flood import Flood
+from dnarchive.decode.values.measured_breakage import Breakage
 from dnarchive.files.extract import Extraction, FileOutcome
 from dnarchive.format.container import read_container
 from dnarchive.format.received import Received

@@ -37,7 +37,13 @@ def test_short_reads_and_mates_of_whole_molecules_show_no_breaks():
     mates = ReadBatch.of_arrays([np.concatenate([to_codes(one[:50]), gap, to_codes(one[100:])]) for one in OLIGOS])
     paired, short = measured(mates)[0], measured(batch_of([one[:100] for one in OLIGOS]), Kit(read_length=100))[0]
     assert paired.is_whole and paired.per_base == 0 and paired.lengths[150] == 3 * len(OLIGOS)
-    assert short.is_whole and short.per_base == 0
+    assert short.partial == 1 and short.broken == short.per_base == 0
+
+
+def test_trimmed_and_scrambled_reads_show_no_breaks():
+    trimmed = measured(batch_of([one[: 60 + number] for number, one in enumerate(OLIGOS)]))[0]
+    scrambled = measured(batch_of([one[:40][::-1] + one[40:] for one in OLIGOS]))[0]
+    assert trimmed.partial == scrambled.partial == 1 and trimmed.broken == scrambled.broken == 0
 
 
 def test_no_matches():

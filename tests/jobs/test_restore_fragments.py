@@ -101,6 +101,13 @@ def test_a_few_fragments_make_up_for_lost_molecules(primed, tmp_path, rng):
     assert not restored(tmp_path, whole).complete and restored(tmp_path, whole + fragments + middles).complete
 
 
+def test_short_reads_of_both_strands_need_hardly_overlap(primed, tmp_path, rng):
+    result = restored(
+        tmp_path, read([one[:100] for oligo in primed.oligos * 2 for one in (oligo, other_strand(oligo))], rng)
+    )
+    assert result.complete and result.archives[0].fragments is None
+
+
 def test_chimeras(primed, tmp_path, rng):
     reads = pieces(primed.oligos, 16, 35, 28, rng)
     reads = [one + reads[place - 1] if place % 12 == 0 else one for place, one in enumerate(reads)]
@@ -146,14 +153,13 @@ def test_on_a_cluster(primed, tmp_path, rng):
 def test_the_decay_channel_in_summary_json_and_report(tmp_path):
     channel = dnarchive.make_channel("decay")
     archived = Archived(tmp_path, 8000, dnarchive.PoolSettings(density=1.3), channel)
-    done = run(
-        "restore", *archived.simulate(channel), "-o", tmp_path / "out", "--json", "--report", tmp_path / "r.html"
-    )
+    command = "restore", *archived.simulate(channel), "-o", tmp_path / "out"
+    done, summary = run(*command, "--json", "--report", tmp_path / "r.html"), run(*command).stderr
     (archive,) = json.loads(done.stdout)["archives"]
     fragments, page = archive["fragments"], (tmp_path / "r.html").read_text()
     assert archived.is_back and 0.002 < archive["errors"]["substitution"] < 0.0049  # merging the mates mends some
     assert fragments["breaks_per_base"] == pytest.approx(0.023, rel=0.12) and fragments["tails"] == ["CT"]
     assert 58 <= fragments["quartiles"][1] <= 70 and len(fragments["lengths"]) == 151
-    for text in done.stderr, page:
+    for text in " ".join(summary.split()), page:
         assert f"median {fragments['quartiles'][1]} payload bases" in text and "tails of C and T" in text
         assert f"{fragments['breaks_per_base']:.2g} per base" in text

@@ -2,6 +2,7 @@
 
 RunState
     ReadTracker           what became of each read; a ReadStore holds those that are pending
+    RunSample             a sample of all reads, and the library kit that it shows
     ArchiveFinder         descriptors, and the tagged reads that are not decoded yet
     ArchiveState          one for each archive: its OligoTable and its repaired container
         ErrorEstimate     error rates, bursts and the worth of quality scores

@@ -11,11 +11,11 @@ from dnarchive.decode.repair_blocks import BlockUse, Repaired, block_uses, rebui
 from dnarchive.decode.state.error_estimate import ErrorEstimate
 from dnarchive.decode.state.fold_estimate import FoldEstimate
 from dnarchive.decode.state.layout_estimate import LayoutEstimate
-from dnarchive.decode.values.breakage import Breakage
 from dnarchive.decode.values.contigs import Contigs, lone_share
 from dnarchive.decode.values.decoded import TRUSTED, Decoded, Oligos
 from dnarchive.decode.values.error_counts import ErrorCounts
 from dnarchive.decode.values.located import Located
+from dnarchive.decode.values.measured_breakage import Breakage
 from dnarchive.decode.values.oligo_table import OligoTable
 from dnarchive.decode.values.read_model import Layout, ReadModel
 from dnarchive.format.constraints import Constraints

@@ -10,7 +10,8 @@ FEWEST_MEASURED = 20
 @dataclass(frozen=True)
 class Breakage:
     measured: int  # reads of a sample that were matched to its oligos
-    broken: float  # the share of them whose molecule ends inside the payload
+    partial: float  # the share of them that cover only part of the payload
+    broken: float  # and those of which that is because the molecule ends there
     per_base: float
     lengths: tuple[int, ...]  # about how many of the run's matched reads cover 0, 1, 2, ... bases of the payload
 
@@ -24,4 +25,4 @@ class Breakage:
 
     @property
     def is_whole(self) -> bool:
-        return self.measured >= FEWEST_MEASURED and self.broken < SHOWN
+        return self.measured >= FEWEST_MEASURED and self.partial < SHOWN
