@@ -34,9 +34,10 @@ class FragmentSummary:
         return f"{self.breaks_per_base:.2g} per base, or one in {1 / self.breaks_per_base:,.0f} bases"
 
     def describe_trimmed(self) -> str:
-        fixed = "1 primer or adapter" if len(self.adapters) == 1 else f"{len(self.adapters)} primers or adapters"
         tails = [f"tails of {' and '.join(letters)}" for letters in self.tails]
-        return ", ".join([fixed] * bool(self.adapters) + tails + [f"{self.spacer} random bases"] * bool(self.spacer))
+        return ", ".join(
+            ["primers or adapters"] * bool(self.adapters) + tails + [f"{self.spacer} random bases"] * bool(self.spacer)
+        )
 
 
 def fragment_summary(breakage: Breakage | None, sample: RunSample) -> FragmentSummary | None:

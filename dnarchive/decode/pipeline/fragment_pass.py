@@ -10,6 +10,7 @@ from dnarchive.decode.join_fragments.matching import KnownPayloads, match
 from dnarchive.decode.locate_payloads.overhangs import Overhangs, overhangs_at
 from dnarchive.decode.measure_fragments import measure
 from dnarchive.decode.pipeline.schedule import Cost, Turn
+from dnarchive.decode.pipeline.second_pass import FEW_PENDING
 from dnarchive.decode.runner_protocol import Runner
 from dnarchive.decode.state.archive_state import ArchiveState
 from dnarchive.decode.state.layout_estimate import KEPT_OVERHANGS
@@ -21,9 +22,10 @@ from dnarchive.decode.trim_reads.trimming import trim
 from dnarchive.decode.values.fragments import Fragments
 from dnarchive.decode.values.placed import Placed
 
-SURELY_WHOLE = 0.8  # if this share of the descriptor's reads is whole, a run that restores is not looked at further
+SURELY_WHOLE = 0.96  # if this share of the descriptor's reads is whole, a run that restores is not looked at further
 # The bases that are joined at once, which set the peak memory: so many times the pool's, within these limits.
 LOT_DEPTH, LOT_BASES = 200, (300_000_000, 1_000_000_000)
+MEASURED_BASES = 8_000_000  # of a larger pool, a share of the oligos will do
 LOW_NOISE = 0.06
 _CHUNK = 32768
 
@@ -50,18 +52,22 @@ def may_hold_fragments(run: RunState, turn: Turn) -> bool:
     if not is_last or not run.reads.pending or (archive.complete and archive.whole_share >= SURELY_WHOLE):
         return False
     measure_fragments(run, archive)
-    return bool(archive.breakage and (archive.breakage.is_shown if archive.complete else not archive.breakage.is_whole))
+    if archive.breakage is None or archive.breakage.is_whole:
+        return False
+    return not archive.complete or (archive.breakage.is_shown and run.reads.pending <= FEW_PENDING)
 
 
 def measure_fragments(run: RunState, archive: ArchiveState) -> None:
     """Match the run's sample to the oligos that are known."""
     payloads, _ = archive.known_payloads()
+    stride = 1 + payloads.size // MEASURED_BASES
+    payloads = payloads[::stride]
     known = KnownPayloads.of(payloads)
     placed = match(known, run.sample.trimmed().fragments.bases)
     if run.sample.learn_spacers(placed, archive.descriptor.length):
         placed = match(known, run.sample.trimmed().fragments.bases)
     sample = run.sample.trimmed()
-    breakage, errors = measure(sample.fragments, sample.weights, placed, payloads)
+    breakage, errors = measure(sample.fragments, stride * sample.weights, placed, payloads)
     archive.add_measurement(breakage, errors)
     if breakage.is_mostly_broken:
         archive.learn_flanks_of_fragments(_overhangs(sample, placed, archive.descriptor.length))

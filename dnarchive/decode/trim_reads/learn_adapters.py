@@ -1,19 +1,23 @@
 """Find the fixed sequences of a run by the words that are far commoner than any oligo's."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from dnarchive.bases import UNKNOWN, reverse_complement
+from dnarchive.format.descriptor import TAGS
 from dnarchive.jit import bare_kernel, u64
 
 WORD = 11
 LONGEST_ADAPTER = 100
+MOST_ADAPTERS = 24
 TIMES_USUAL = 8  # an adapter's words are so much commoner than those of the usual oligo
+BRANCH = 1 / 8  # of an adapter's reads: a sequence with fewer may be that adapter with an error
+GOES_ON = 0.75  # of the reads that go on past a word, so many must show one base
+FEWEST_NEW_WORDS, _NEW_WORD = 5, 8  # that no known adapter holds; so an adapter has 12 bases or more
 _RECURRING = 3  # a word with fewer hits may be of a foreign read, or an error
+_FEWEST_HITS = 16  # for a share of a word's reads to tell
 _MOST_KIT_WORDS = 600  # the commonest words, which tell nothing of the usual oligo
-_GOES_ON, _FORKS = 0.6, 0.3  # shares of a word's reads that show the next base; by chance, a quarter do
-_PAST_A_FORK = 4  # bases that must go on behind it. Inside a tail of two letters, every base is a fork.
-_FEWEST_HITS = 16  # for those shares to tell
-_SEEDS = 200
 _MASK = 4**WORD - 1
 
 
@@ -21,47 +25,74 @@ class WordCounts:
     """Of both strands of some stretches of reads."""
 
     def __init__(self, symbols: np.ndarray, spans: np.ndarray) -> None:
-        self._counts = np.zeros(4**WORD, np.uint16)
+        self.counts = np.zeros(4**WORD, np.uint16)
         recurring = np.empty(2 * len(symbols) // _RECURRING + 2, np.int64)
-        recurring = recurring[: _count(symbols, spans, self._counts, recurring)]
-        self._words = recurring[np.argsort(-self._counts[recurring].astype(np.int64), kind="stable")]
+        recurring = recurring[: _count(symbols, spans, self.counts, recurring)]
+        self._words = recurring[np.argsort(-self.counts[recurring].astype(np.int64), kind="stable")]
 
     def least_for_an_adapter(self) -> int:
-        counts = np.append(self._counts[self._words[_MOST_KIT_WORDS:]], _RECURRING).astype(np.int64)
+        counts = np.append(self.counts[self._words[_MOST_KIT_WORDS:]], _RECURRING).astype(np.int64)
         return TIMES_USUAL * int(counts[np.searchsorted(np.cumsum(counts), counts.sum() / 2)])
 
-    def common_words(self, least: int) -> list[int]:
+    def common_words(self, least: float) -> list[int]:
         """The commonest first. A tail has no fixed sequence."""
-        words = self._words[:_SEEDS][self._counts[self._words[:_SEEDS]] >= least].tolist()
-        return [word for word in words if not _is_plain(word)]
+        words = self._words[:_MOST_KIT_WORDS]
+        return [word for word in words[self.counts[words] >= least].tolist() if not _is_plain(word)]
+
+    def is_inside_a_sequence(self, word: int) -> bool:
+        """Not so if its first or last base is one of several that are common there, as a payload's is."""
+        others = (word & ~(3 << shift) | np.arange(4) << shift for shift in (0, 2 * WORD - 2))
+        return all(self.counts[word] >= GOES_ON * self.counts[words].sum() for words in others)
 
     def sequence_around(self, word: int) -> np.ndarray:
         """As far as most of the word's reads go on alike."""
-        before = reverse_complement(np.array(self._behind(_word(reverse_complement(_bases(word)))), np.uint8))
-        return np.concatenate([before, _bases(word), self._behind(word)]).astype(np.uint8)
+        other = int(reverse_complement(_bases(word)) @ 4 ** np.arange(WORD - 1, -1, -1))
+        return np.concatenate([reverse_complement(self._behind(other)), _bases(word), self._behind(word)])
 
-    def _behind(self, word: int) -> list[int]:
-        words = [word]
-        floor = max(self._counts[word] / TIMES_USUAL, _FEWEST_HITS)
+    def _behind(self, word: int) -> np.ndarray:
+        words, floor = [word], max(self.counts[word] * BRANCH, _FEWEST_HITS)
         while len(words) <= (LONGEST_ADAPTER - WORD) // 2:
-            word, share = self._next(word)
-            is_sure = share >= _GOES_ON or (share >= _FORKS and self._goes_on(word))
-            if not is_sure or self._counts[word] < floor or _is_plain(word) or word in words:
+            first = word << 2 & _MASK
+            hits = self.counts[first : first + 4].tolist()
+            word = first + hits.index(max(hits))
+            if max(hits) < max(floor, GOES_ON * sum(hits)) or _is_plain(word) or word in words:
                 break
             words.append(word)
-        return [word & 3 for word in words[1:]]
+        return (np.array(words[1:], np.int64) & 3).astype(np.uint8)
 
-    def _goes_on(self, word: int) -> bool:
-        for _ in range(_PAST_A_FORK):
-            word, share = self._next(word)
-            if share < _GOES_ON:
-                return False
+
+def more_adapters(
+    known: Sequence[np.ndarray], everywhere: WordCounts, left: WordCounts, least: int
+) -> tuple[np.ndarray, ...]:
+    """The commonest new one in what the `known` have `left` of the reads, and others that are nearly as common.
+
+    Those may share a part with it, as the default primers do, and would not show once it is cut out.
+    """
+    found: list[np.ndarray] = []
+    strands = [_strands(one) for one in (*TAGS, *known)]  # a descriptor's tags recur too
+
+    def take(word: int) -> bool:
+        if len(known) + len(found) == MOST_ADAPTERS or any(_bases(word).tobytes() in one for one in strands):
+            return False
+        if not everywhere.is_inside_a_sequence(word):
+            return False
+        bases = everywhere.sequence_around(word)
+        words = (bases[at : at + _NEW_WORD].tobytes() for at in range(len(bases) - _NEW_WORD + 1))
+        if sum(not any(part in one for one in strands) for part in words) < FEWEST_NEW_WORDS:
+            return False
+        found.append(bases)
+        strands.append(_strands(bases))
         return True
 
-    def _next(self, word: int) -> tuple[int, float]:
-        first = word << 2 & _MASK
-        best = first + int(self._counts[first : first + 4].argmax())
-        return best, float(self._counts[best]) / max(float(self._counts[word]), 1.0)
+    if (first := next(filter(take, left.common_words(least)), None)) is not None:
+        for word in everywhere.common_words(max(least, BRANCH * everywhere.counts[first])):
+            if everywhere.counts[word] <= everywhere.counts[first]:
+                take(word)
+    return tuple(found)
+
+
+def _strands(bases: np.ndarray) -> bytes:
+    return bases.tobytes() + bytes([UNKNOWN]) + reverse_complement(bases).tobytes()
 
 
 def _bases(word: int) -> np.ndarray:
@@ -69,11 +100,7 @@ def _bases(word: int) -> np.ndarray:
 
 
 def _is_plain(word: int) -> bool:
-    return len(set(_bases(word))) <= 2
-
-
-def _word(bases: np.ndarray) -> int:
-    return int(bases @ 4 ** np.arange(WORD - 1, -1, -1))
+    return len({word >> shift & 3 for shift in range(0, 2 * WORD, 2)}) <= 2
 
 
 @bare_kernel

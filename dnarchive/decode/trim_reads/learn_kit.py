@@ -4,20 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from dnarchive.bases import reverse_complement
 from dnarchive.decode.trim_reads.kit import Kit
-from dnarchive.decode.trim_reads.learn_adapters import WordCounts
+from dnarchive.decode.trim_reads.learn_adapters import WordCounts, more_adapters
 from dnarchive.decode.trim_reads.learn_tails import learn_tails
 from dnarchive.decode.trim_reads.trimming import find_pieces
 from dnarchive.decode.values.fragments import Fragments
 from dnarchive.decode.values.placed import Placed
-from dnarchive.format.descriptor import TAG_LENGTH, TAGS
+from dnarchive.format.descriptor import TAG_LENGTH
 from dnarchive.reads.batch import ReadBatch
 
 SAMPLED_BASES = 800_000
-MOST_ADAPTERS = 24
-FEWEST_NEW_WORDS, _NEW_WORD = 5, 8  # so an adapter has 12 bases or more
-SHORTEST_SPACER = 2
+SHORTEST_SPACER, SPACER_SPREAD = 2, 4
 FEWEST_CLIPS, COMMON_END = 12, 0.15  # at a rare kind of end, what does not fit is an adapter that was missed
 SURE_BASES = 16
 FIXED_LENGTH = 0.3  # with this share of the reads as long as the longest, that is where the sequencer stops
@@ -31,11 +28,8 @@ def learn_kit(sample: ReadBatch) -> Kit:
     kit = Kit(read_length=longest * bool(np.sum(lengths == longest) >= FIXED_LENGTH * len(lengths)))
     everywhere = left = WordCounts(sample.symbols, find_pieces(sample, kit).spans)
     least = everywhere.least_for_an_adapter()
-    while len(kit.adapters) < MOST_ADAPTERS:
-        around = map(everywhere.sequence_around, left.common_words(least))
-        if (adapter := next((one for one in around if _is_new_adapter(one, kit)), None)) is None:
-            break
-        kit = replace(kit, adapters=(*kit.adapters, adapter))
+    while adapters := more_adapters(kit.adapters, everywhere, left, least):
+        kit = replace(kit, adapters=kit.adapters + adapters)
         left = WordCounts(sample.symbols, find_pieces(sample, kit).spans)
     return replace(kit, tails=learn_tails(sample.symbols, find_pieces(sample, kit)))
 
@@ -50,13 +44,11 @@ def learn_spacers(kit: Kit, fragments: Fragments, placed: Placed, length: int) -
     for kind in range(len(spacers)):
         side, beside = divmod(kind, 2)
         own = clips[goes_on[:, side] & (fragments.beside[placed.fragment, side] == beside), side]
-        if len(own) >= max(FEWEST_CLIPS, COMMON_END * len(clips)) and np.quantile(own, 0.3) >= SHORTEST_SPACER:
+        if len(own) >= max(FEWEST_CLIPS, COMMON_END * len(clips)) and _is_of_one_length(own):
             spacers[kind] += int(np.quantile(own, 0.7))  # its inner bases often fit by chance
     return replace(kit, spacers=tuple(spacers))
 
 
-def _is_new_adapter(bases: np.ndarray, kit: Kit) -> bool:
-    """What is left of a known adapter in noisy or broken reads may be common too, and so are descriptors' tags."""
-    known = [one.tobytes() for adapter in (*kit.adapters, *TAGS) for one in (adapter, reverse_complement(adapter))]
-    words = (bases[at : at + _NEW_WORD].tobytes() for at in range(len(bases) - _NEW_WORD + 1))
-    return sum(not any(word in one for one in known) for word in words) >= FEWEST_NEW_WORDS
+def _is_of_one_length(clips: np.ndarray) -> bool:
+    low, high = np.quantile(clips, [0.3, 0.8])
+    return bool(low >= max(SHORTEST_SPACER, high - SPACER_SPREAD))

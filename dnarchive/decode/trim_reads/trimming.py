@@ -134,7 +134,7 @@ def _mark_adapters(read: np.ndarray, adapters: _Adapters, marks: np.ndarray, spa
             found = align(read, adapter, shift, 2, space)
             before, after = found.b_start, len(adapter) - found.b_end
             breaks_off = (before > 0 and found.a_start == 0) or (after > 0 and found.a_end == len(read))
-            least_core = _ANY_PART if before and after else _ONE_END
+            least_core = _MOST if breaks_off else _ANY_PART if before and after else _ONE_END
             if found.core >= least_core or found.score >= (_BROKEN_OFF if breaks_off else _MOST):
                 low = max(0, found.a_start - before * (before <= _FRAYED))
                 high = min(len(read), found.a_end + after * (after <= _FRAYED))

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-SHOWN = 0.1  # with a smaller share of broken reads, they count as whole
+SHOWN = 0.05  # with a smaller share of broken reads, they count as whole
 MOSTLY = 0.5
 FEWEST_MEASURED = 20
 

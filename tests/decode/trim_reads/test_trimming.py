@@ -74,6 +74,16 @@ def test_primers_and_an_adapter_are_learnt_to_the_base(rng, error):
     assert lengths.max() == 70 and lengths.mean() > 69
 
 
+def test_an_adapter_is_known_without_the_primer_that_often_lies_beside_it(rng):
+    adapter, primers = random_bases(30, rng), [random_bases(20, rng) for _ in range(2)]
+    words = [random_bases(150, rng) for _ in range(300)]
+    inserts = pieces([primers[0] + word + primers[1] for word in words], 8, 120, 40, rng)
+    kit = learn_kit(batch_of([one + adapter[: rng.integers(5, 31)] for one in inserts]))
+    reads = [primers[0] + word + primers[1] for word in words] + [word + adapter[:8] for word in words]
+    primed, cut = trim(batch_of(reads), kit).lengths.reshape(2, -1)
+    assert np.mean(primed == 150) > 0.98 and cut.max() == 150 and cut.mean() > 149
+
+
 def test_a_descriptors_tag_is_no_adapter(rng, inserts):
     tagged = [to_letters(TAGS[3]) + random_bases(40, rng) for _ in range(500)]
     assert not learn_kit(batch_of(inserts + tagged)).adapters
