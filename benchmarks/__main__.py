@@ -5,24 +5,35 @@ from pathlib import Path
 
 import click
 
-from benchmarks import curve, forecasts, frontier, real_runs, scale, soak, speed
+from benchmarks import curve, forecasts, fragments, frontier, real_runs, scale, soak, speed
 from benchmarks.common import NANOPORE
 
-PARTS = ("frontier", "real-runs", "speed", "forecasts", "soak", "growth", "limits", "curve", "pipes")
-QUICK_PARTS = PARTS[:5]
+QUICK_PARTS = ("frontier", "real-runs", "fragments", "speed", "forecasts", "soak")
+PARTS = (*QUICK_PARTS, "growth", "limits", "fragment-limits", "curve", "pipes")
 
 
 @click.command()
 @click.argument("parts", nargs=-1, type=click.Choice(PARTS))
 @click.option("--quick", is_flag=True, help="Fewer seeds and smaller files: minutes instead of an hour.")
-@click.option("--shared", type=click.Path(exists=True, path_type=Path), help="The folder with replay.py and its data.")
-def main(parts: tuple[str, ...], quick: bool, shared: Path | None) -> None:
+@click.option(
+    "--shared",
+    type=click.Path(exists=True, path_type=Path),
+    help="The folder with replay.py, its data and hard_runs.py.",
+)
+@click.option(
+    "--challenge",
+    type=click.Path(exists=True, dir_okay=False, executable=True, resolve_path=True, path_type=Path),
+    help="The decay challenge's simulator, dt4dds-challenges.",
+)
+def main(parts: tuple[str, ...], quick: bool, shared: Path | None, challenge: Path | None) -> None:
     """Run PARTS, or all of them. Let nothing else run meanwhile."""
     functions: dict[str, Callable[[bool], None]] = {
         "frontier": frontier.targets,
         "limits": frontier.limits,
         "curve": curve.main,
         "real-runs": lambda quick: real_runs.main(quick, shared),
+        "fragments": lambda quick: fragments.targets(quick, shared, challenge),
+        "fragment-limits": lambda quick: fragments.limits(quick, shared, challenge),
         "speed": speed.main,
         "growth": scale.growth,
         "pipes": scale.pipes,

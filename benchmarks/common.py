@@ -1,21 +1,24 @@
-"""What the benchmarks share: random inputs, timed commands and Markdown tables."""
+"""What the benchmarks share: random inputs, timed commands, the search for a limit, and Markdown tables."""
 
 import os
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 import dnarchive
+from dnarchive.jobs.outcome import RestoreResult
 from dnarchive.lab.channel import Channel, make_channel
 
 DNARCHIVE = (sys.executable, "-m", "dnarchive")
+SEARCH_SEEDS = range(2)
 NANOPORE = make_channel(substitution=0.022, insertion=0.017, deletion=0.02)
 
 
@@ -39,13 +42,34 @@ def random_file(folder: Path, size: int, seed: int) -> Path:
 
 def comes_back(original: Path, reads: Sequence[Path] | Path, jobs: int = 1) -> tuple[bool, float]:
     """Whether `restore`, given the reads alone, writes the original's bytes; and its wall time."""
+    return checked_restore(original, reads, jobs)[1:]
+
+
+def checked_restore(original: Path, reads: Sequence[Path] | Path, jobs: int = 1) -> tuple[RestoreResult, bool, float]:
+    """The result of `restore`, and what `comes_back` gives."""
     with scratch() as folder:
         start = time.perf_counter()
         result = dnarchive.restore(reads, folder, jobs=jobs)
         seconds, restored = time.perf_counter() - start, folder / original.name
         if restored.exists() and restored.read_bytes() != original.read_bytes():
             raise AssertionError("restore wrote a file with wrong bytes")
-        return result.complete and restored.exists(), seconds
+        return result, result.complete and restored.exists(), seconds
+
+
+def hardest_step(holds: Callable[[int, range, int], bool], fresh: range, allowed: int) -> int:
+    """The hardest step, counted from 0, that passes a short search and then all but `allowed` of the `fresh` seeds.
+
+    `holds` takes a step, the seeds, and how many of them may fail. Its last call is the one that confirms the result.
+    """
+    searched = cache(lambda steps: holds(steps, SEARCH_SEEDS, 0))
+    steps = 0
+    while not searched(steps):
+        steps -= 2
+    while searched(steps + 1):
+        steps += 1
+    while not holds(steps, fresh, allowed):
+        steps -= 1
+    return steps
 
 
 @dataclass(frozen=True)

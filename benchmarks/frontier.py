@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import dnarchive
-from benchmarks.common import NANOPORE, comes_back, mixed, print_table, random_file, scratch
+from benchmarks.common import NANOPORE, comes_back, hardest_step, mixed, print_table, random_file, scratch
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.primers import NO_PRIMERS
 from dnarchive.runners.thread_runner import ThreadRunner
@@ -89,13 +89,7 @@ def breaking_point(
     def holds(steps: int, seeds: range, misses: int) -> bool:
         return successes(density, channel(round(start + steps * step, 4)), seeds, misses)[0] >= len(seeds) - misses
 
-    steps = 0
-    while not holds(steps, range(2), 0):
-        steps -= 2
-    while holds(steps + 1, range(2), 0):
-        steps += 1
-    while not holds(steps, range(FRESH_SEEDS, FRESH_SEEDS + fresh), allowed):
-        steps -= 1
+    steps = hardest_step(holds, range(FRESH_SEEDS, FRESH_SEEDS + fresh), allowed)
     return round(start + steps * step, 4)
 
 
