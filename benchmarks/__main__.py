@@ -9,7 +9,7 @@ from benchmarks import curve, forecasts, fragments, frontier, real_runs, scale, 
 from benchmarks.common import NANOPORE
 
 QUICK_PARTS = ("frontier", "real-runs", "fragments", "speed", "forecasts", "soak")
-PARTS = (*QUICK_PARTS, "growth", "limits", "fragment-limits", "curve", "pipes")
+PARTS = (*QUICK_PARTS, "growth", "limits", "fragment-limits", "fragment-forecasts", "curve", "pipes")
 
 
 @click.command()
@@ -38,6 +38,7 @@ def main(parts: tuple[str, ...], quick: bool, shared: Path | None, challenge: Pa
         "growth": scale.growth,
         "pipes": scale.pipes,
         "forecasts": forecasts.main,
+        "fragment-forecasts": forecasts.broken,
         "soak": soak.main,
     }
     frontier.trial(1.0, NANOPORE, 0)  # compiles the kernels, so that no measurement has to

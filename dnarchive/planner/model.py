@@ -28,10 +28,12 @@ MOST_DEPTH = 2000.0
 ERROR_STRESS = 0.5
 LOSS_STRESS = 0.15
 COPIES_STRESS = 0.5  # and divides any copies by s ** COPIES_STRESS, which also stands for more breaks
-# What the decoder makes of fragments. These four are estimates, not fitted to it.
-MIN_OVERLAP = 10  # bases that two fragments must share to be joined
-OVERLAP_PER_ERROR = 100  # further bases for each unit of error rate: one for each percent
-PLACED_SHARE = 0.95  # of the distinct fragments that were read, those that find their oligo
+# What the decoder makes of fragments. These are fitted to the oligos that it found in 22 restores near their limit:
+# decay, Illumina and nanopore, 0.01 to 0.05 breaks per base, 80 to 300 nt, 15 kB to 1 MB. Each misfit was taken as a
+# ratio of depths, and counted five times if it was too hopeful. `python -m benchmarks fragment-forecasts` checks them.
+MIN_OVERLAP = 8  # bases that two clean fragments must share; with many checks, the code makes do with fewer
+OVERLAP_PER_ERROR = 500  # five more for each percent of errors, which also stands for short reads that join nothing
+PLACED_SHARE = 0.98  # of the distinct fragments that were read, those that find their oligo
 TIE_COST = 3.0  # two witnesses with errors at rate e are as bad as one with TIE_COST × e², as the table has it
 _STRESSES = (0.02, 50.0)
 _FLOOR = 0.001  # the table's trials cannot show a smaller chance
@@ -150,7 +152,7 @@ class _Witnessed(NamedTuple):
 
 @lru_cache(maxsize=4096)
 def _witnessed(shape: Shape, channel: Channel, stress: float) -> _Witnessed:
-    cover = cover_of(shape, channel, _overlap(channel))
+    cover = cover_of(shape, channel, _overlap(shape.payload, channel))
     error = _total_error(channel) * stress**ERROR_STRESS
     shared = _error(channel, *channel.shared_rates) * stress**ERROR_STRESS
     chained, repeats = _chains(cover, channel, stress, PLACED_SHARE * _grouped(error))
@@ -177,13 +179,13 @@ def _chains(cover: Cover, channel: Channel, stress: float, placed: float) -> tup
     return np.add.reduceat(chances, WITNESSES) * chained, repeats
 
 
-def _overlap(channel: Channel) -> int:
-    return MIN_OVERLAP + int(OVERLAP_PER_ERROR * _total_error(channel))
+def _overlap(length: int, channel: Channel) -> int:
+    return min(MIN_OVERLAP + int(OVERLAP_PER_ERROR * _total_error(channel)), length // 2)
 
 
 def covered_share(length: int, flanks: Flanks, channel: Channel, overlap: int | None = None) -> float:
-    """The share of the oligos whose payload lies in one chain of the fragments read: the most that can be decoded."""
-    cover = cover_of(Shape(length, flanks), channel, overlap or _overlap(channel))
+    """The share of the oligos whose payload lies in one chain of the fragments read that can be joined."""
+    cover = cover_of(Shape(length, flanks), channel, overlap or _overlap(length, channel))
     return float(_chains(cover, channel, 1.0, 1.0)[0].sum()) * (1 - channel.dropout)
 
 
