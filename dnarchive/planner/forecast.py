@@ -12,7 +12,7 @@ from dnarchive.planner.fragment_cover import NO_FLANKS, Flanks
 from dnarchive.planner.model import depth_for_yield, depth_needed
 
 DEPTH_MARGIN = 1.02  # on the model's depth, for what the model leaves out
-LEAST_UNREAD = 0.05  # of a library's molecules; the last ones are too rare to be worth reading for
+LEAST_UNREAD = 0.01  # of a library's molecules; the last ones are too rare to be worth reading for
 USUAL_SPREAD = 0.5  # of a run's coverage, where too little is decoded to tell
 
 

@@ -132,3 +132,7 @@ def test_plan_names_the_length_that_would_do_if_the_given_one_does_not():
     assert dnarchive.plan(None, PoolSettings(length=length), channel, size=SIZE).best_length == 80 < length
     with pytest.raises(DnarchiveError):
         dnarchive.plan(None, PoolSettings(length=length + 10), channel, size=SIZE)
+
+
+def test_the_shortest_payload_is_planned_for_the_noisiest_fragments():
+    assert 0 < covered_share(80, (0, 0), Channel(0.25, 0.25, 0.25, breakage=0.01)) < 1
