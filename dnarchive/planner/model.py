@@ -28,9 +28,10 @@ MOST_DEPTH = 2000.0
 ERROR_STRESS = 0.5
 LOSS_STRESS = 0.15
 COPIES_STRESS = 0.5  # and divides any copies by s ** COPIES_STRESS, which also stands for more breaks
-# What the decoder makes of fragments. These are fitted to the oligos that it found in 22 restores near their limit:
-# decay, Illumina and nanopore, 0.01 to 0.05 breaks per base, 80 to 300 nt, 15 kB to 1 MB. Each misfit was taken as a
-# ratio of depths, and counted five times if it was too hopeful. `python -m benchmarks fragment-forecasts` checks them.
+# What the decoder makes of fragments. The first three are fitted to the oligos that it found in 22 restores near
+# their limit: decay, Illumina and nanopore, 0.01 to 0.05 breaks per base, 80 to 300 nt, 15 kB to 1 MB. Each misfit was
+# taken as a ratio of depths, and counted five times if it was too hopeful. The share is set just below its fit, 1.
+# `python -m benchmarks fragment-forecasts` checks them.
 MIN_OVERLAP = 8  # bases that two clean fragments must share; with many checks, the code makes do with fewer
 OVERLAP_PER_ERROR = 500  # five more for each percent of errors, which also stands for short reads that join nothing
 PLACED_SHARE = 0.98  # of the distinct fragments that were read, those that find their oligo
