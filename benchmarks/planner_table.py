@@ -12,8 +12,9 @@ import numpy as np
 
 from dnarchive.bases import BASE_MASK
 from dnarchive.codes.ldpc import InnerCode
-from dnarchive.codes.noise import Noise, Windows
+from dnarchive.codes.noise import Noise
 from dnarchive.codes.tree_search import Beam, search
+from dnarchive.codes.windows import Windows
 from dnarchive.format.profile import best_period, inner_code, marker_bits
 from dnarchive.lab.channel import make_channel
 from dnarchive.lab.sequencer import mutate
@@ -41,7 +42,8 @@ def failures(code: InnerCode, error: float, reads: int, trials: int, seed: int) 
     channel = make_channel(substitution=rates[0], insertion=rates[1], deletion=rates[2])
     batch = mutate(words, np.repeat(np.arange(trials), reads), channel, seed)
     windows = Windows.around([batch[read] & BASE_MASK for read in range(len(batch))], code.length)
-    listed = search(windows, np.arange(trials + 1) * reads, code, Noise(*rates), BEAM, 3 - TABLE_CHECKSUM_BITS)
+    noise = Noise(channel.substitution, channel.insertion, channel.deletion)
+    listed = search(windows, np.arange(trials + 1) * reads, code, noise, BEAM, 3 - TABLE_CHECKSUM_BITS)
     return trials - int((listed.words == words[listed.group]).all(axis=1).sum())
 
 
