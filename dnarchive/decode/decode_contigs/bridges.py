@@ -26,6 +26,8 @@ LEAST_RISK = 0.03  # that a contig has an error
 OVERHANG, SHORTFALL = 8, 3  # bases by which a chain may pass each end of the payload, and stop short of its end
 _A_START, _AN_OVERHANG, _AN_OVERLAP = -2.5, -3.0, -4.0  # that a strand starts a payload; and the odds of each size
 _FEWEST_NEW = 5  # bases that a link adds
+_LIKELY_START = 8  # times the work of the usual one
+_LOOKUP = 8  # the work of finding the strands with one overlap, in links
 _ROOM = 1 << 16  # chains from one start
 
 
@@ -55,6 +57,16 @@ class Strands(NamedTuple):
         return Strands(symbols, both.offsets, np.repeat(risk, 2), heads[by_head], by_head)
 
 
+class Effort(NamedTuple):
+    bits: float  # links are tried until they make a chain less likely than 2 ** -bits
+    links: int  # and at most so many from one start
+
+    @staticmethod
+    def within(bits: float, links: float) -> "Effort":
+        """For about so many `links` from the usual start. A likely one takes about 2 ** bits of each size's share."""
+        return Effort(min(bits, np.log2(_LIKELY_START * links) - _AN_OVERLAP), int(_LIKELY_START * links))
+
+
 class Chains(NamedTuple):
     strands: np.ndarray  # (n, MOST_CONTIGS), filled up with -1
     places: np.ndarray  # at which each starts in the chain
@@ -78,8 +90,8 @@ class _Nodes(NamedTuple):
     prior: np.ndarray
 
 
-def find_chains(strands: Strands, tree: CodeTree, effort: float, starts: Span) -> Chains:
-    """From a chunk of the strands. Links are tried until they make a chain less likely than 2 ** -effort."""
+def find_chains(strands: Strands, tree: CodeTree, effort: Effort, starts: Span) -> Chains:
+    """From a chunk of the strands."""
     room = KEPT * (starts[1] - starts[0])
     rows = np.full((2, room, MOST_CONTIGS), -1)
     chains = Chains(rows[0], rows[1], np.full(room, LEAST_ODDS), np.zeros(room))
@@ -121,7 +133,7 @@ def chained(contigs: Contigs, chains: Chains) -> Contigs:
 
 @bare_kernel
 def _grow_all(
-    strands: Strands, tree: CodeTree, forced: np.ndarray, effort: float, starts: Span, nodes: _Nodes, out: Chains
+    strands: Strands, tree: CodeTree, forced: np.ndarray, effort: Effort, starts: Span, nodes: _Nodes, out: Chains
 ) -> None:
     """`forced` counts the bits that the code fixes before each place."""
     length = len(tree.allowed)
@@ -136,32 +148,36 @@ def _grow_all(
             if holds or not skipped:
                 _set(nodes, count, (-1, first, end, checks, i64(holds), 1), min(odds, 0.0), 0.0)
                 count += 1
-        node = 0
+        node = tried = 0
         while node < count:
             if length - SHORTFALL - OVERHANG * (1 - nodes.clean[node]) <= nodes.end[node] and nodes.size[node] > 1:
                 _keep(nodes, node, strands.offsets, KEPT * (first - starts[0]), out)
-            if nodes.end[node] < length and nodes.size[node] < MOST_CONTIGS:
-                count = _extend(node, count, strands, tree, forced, effort, nodes)
+            if nodes.end[node] < length and nodes.size[node] < MOST_CONTIGS and count < _ROOM and tried < effort.links:
+                # The checks that are still to come can win back only so much.
+                least = max(-effort.bits, LEAST_ODDS - nodes.clean[node] * (forced[-1] - forced[nodes.end[node]]))
+                count, links = _extend(node, count, strands, tree, forced, least, nodes)
+                tried += links
             node += 1
 
 
 @bare_kernel
 def _extend(
-    node: int, count: int, strands: Strands, tree: CodeTree, forced: np.ndarray, effort: float, nodes: _Nodes
-) -> int:
-    """Add the links that carry a chain on, and give the new count of nodes."""
+    node: int, count: int, strands: Strands, tree: CodeTree, forced: np.ndarray, least: float, nodes: _Nodes
+) -> tuple[int, int]:
+    """Add the links that carry a chain on with at `least` these odds. Gives the new count, and the links tried."""
     length, last, end, clean = len(tree.allowed), nodes.strand[node], nodes.end[node], nodes.clean[node]
     symbols, offsets = strands.symbols, strands.offsets
-    tail = 0
+    tail = tried = 0
     for at in range(max(offsets[last], offsets[last + 1] - LONGEST_OVERLAP), offsets[last + 1]):
         tail = tail << 2 | symbols[at]
     for overlap in range(LONGEST_OVERLAP, -LONGEST_GAP - 1, -1):
         shared, gap = max(overlap, 0), max(-overlap, 0)
         link = min(_AN_OVERLAP + 2 * shared - np.log2(len(strands.heads)), 0.0)
         odds = nodes.odds[node] + link - 2 * gap
-        if odds < (-effort if clean else LEAST_ODDS) or end + gap >= length:
+        if odds < least or end + gap >= length:
             break
         unshared = 2 * (LONGEST_OVERLAP - shared)
+        tried += _LOOKUP
         head = tail & (1 << 2 * shared) - 1
         first, stop = _first_from(strands.heads, head << unshared), _first_from(strands.heads, head + 1 << unshared)
         for filling in range(1 << 2 * gap):
@@ -170,6 +186,7 @@ def _extend(
                 holds, checks = _step(filling >> 2 * at & 3, end + at, checks, tree)
                 filled &= holds
             for other in strands.by_head[first : stop if filled or not gap else first]:
+                tried += 1
                 bases = symbols[offsets[other] + shared : offsets[other + 1]]
                 new_end = end + gap + len(bases)
                 if len(bases) < _FEWEST_NEW or new_end > length + OVERHANG * (2 - clean) or other >> 1 == last >> 1:
@@ -179,7 +196,7 @@ def _extend(
                     continue
                 risk = max(strands.risk[last], strands.risk[other])
                 new_odds = odds + clean * _evidence(holds, forced[min(new_end, length)] - forced[end], risk)
-                if new_odds >= (-effort if holds else LEAST_ODDS):
+                if new_odds >= (least if holds else LEAST_ODDS):
                     row = node, other, new_end, new_checks, i64(holds), nodes.size[node] + 1
                     _set(
                         nodes,
@@ -189,7 +206,7 @@ def _extend(
                         nodes.prior[node] + link,
                     )
                     count += 1
-    return count
+    return count, tried
 
 
 @inline

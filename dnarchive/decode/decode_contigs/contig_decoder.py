@@ -15,8 +15,11 @@ from dnarchive.decode.values.decoded import LEAST_CONFIDENCE, TRUSTED, Oligos
 from dnarchive.decode.values.located import MARGIN
 from dnarchive.decode.values.read_model import ReadModel
 from dnarchive.format.constraints import MAX_RUN
+from dnarchive.format.profile import Profile
 from dnarchive.reads.batch import ReadBatch
 
+USUAL_TRACKS = 2  # at full width, since more of them leave fewer prefixes alive
+BITS_PER_MENDING = 10
 MOST_MISSING_END = 6  # bases; few checks reach so far, and the checksum picks from a short list
 MOST_MISSING_START = 2  # bases more than the beam holds every choice for, since checks soon cut those down
 
@@ -31,6 +34,15 @@ class Attempt(NamedTuple):
     places: int  # tried for each contig
     beam: Beam | None = None  # with none, the consensus must be a codeword as it stands
     witnesses: Witnesses = Witnesses.CONSENSUS
+
+    def work(self, length: int) -> int:
+        """For one contig, in prefixes × bases."""
+        tracks = 1 if self.witnesses is Witnesses.CONSENSUS else USUAL_TRACKS
+        return length * self.places * tracks * (self.beam.width if self.beam else 1)
+
+    def least_prior(self, profile: Profile) -> float:
+        """Of a contig, for its oligo to be worth keeping. A search is for contigs with an error, which costs proof."""
+        return LEAST_CONFIDENCE + BITS_PER_MENDING * bool(self.beam) - profile.redundancy - profile.checksum_bits
 
     @property
     def reach(self) -> Reach:

@@ -78,13 +78,17 @@ class ArchiveFinder:
             self._waiting = self._claim(self._waiting)
         return self._take_new_reads()
 
-    def search_contigs(self, consensus: ReadBatch) -> set[Descriptor]:
-        """Gives every descriptor that is proven by now. `search_jointly` then gives their waiting reads."""
+    def search_contigs(self, consensus: ReadBatch) -> None:
+        """What they prove shows in `proven`, and `search_jointly` then gives its waiting reads."""
         batch = TaggedBatch(consensus, spot_tags(consensus), 0)
         tagged = _clearest([batch.tagged_read(hit) for hit in range(len(batch.hits.read))], MOST_CONTIGS)
         for beam in Beam(48, 11.0), Beam(1024, 16.0):
             self._decode([[one] for one in self._unclaimed(tagged) if one.holds_body], _NOISES[0], beam)
-        return set(self._proven)
+
+    @property
+    def proven(self) -> frozenset[Descriptor]:
+        """Also those that no single read shows."""
+        return frozenset(self._proven)
 
     @property
     def unexplained_tags(self) -> int:

@@ -28,20 +28,25 @@ def find_broken_archives(
 ) -> Iterator[TaggedBatch]:
     """Pass the batches on. Only the reads near a tag are joined, so a large foreign run costs a few quick passes."""
     yield from batches
-    explained = sum(archive.errors.descriptors.reads.total() for archive in run.archives.values())
-    if not run.reads.pending or (explained and run.finder.unexplained_tags < STRAY_TAGS + STRAY_SHARE * explained):
+    if not _may_hold_more(run):
         return
     progress.stage("Joining descriptors")
-    known, baits = {*run.archives, *run.unreadable}, baits_from(ReadBatch.of_arrays([]))
+    known, baits = run.finder.proven, baits_from(ReadBatch.of_arrays([]))
     for _ in range(MOST_CASTS):
         consensus = _join(_catch(bait_words(baits), run, runner), run, runner)
-        run.add_descriptors(run.finder.search_contigs(consensus))
+        run.finder.search_contigs(consensus)
         before, baits = sum(map(len, baits)), baits_from(consensus)
         if sum(map(len, baits)) <= before:
             break
-    if not run.archives or known != {*run.archives, *run.unreadable}:
+    if not known or known != run.finder.proven:
         run.add_descriptor_reads(run.finder.search_jointly(last_chance=True))
-        run.add_descriptors(run.finder.search_contigs(ReadBatch.of_arrays([])))
+    run.add_descriptors(sorted(run.finder.proven, key=lambda descriptor: descriptor.number))
+
+
+def _may_hold_more(run: RunState) -> bool:
+    explained = sum(archive.errors.descriptors.reads.total() for archive in run.archives.values())
+    has_strays = run.finder.unexplained_tags >= STRAY_TAGS + STRAY_SHARE * explained
+    return bool(run.reads.pending) and not run.stopped_early and (has_strays or not explained)
 
 
 def _catch(words: np.ndarray, run: RunState, runner: Runner) -> ReadBatch:

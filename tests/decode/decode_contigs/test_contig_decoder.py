@@ -5,7 +5,7 @@ from helpers import batch_of, other_strand, random_bases
 
 from dnarchive.bases import to_letters
 from dnarchive.codes.tree_search import Beam, code_tree
-from dnarchive.decode.decode_contigs.bridges import Strands, chained, distinct_chains, find_chains
+from dnarchive.decode.decode_contigs.bridges import Effort, Strands, chained, distinct_chains, find_chains
 from dnarchive.decode.decode_contigs.contig_decoder import Attempt, Witnesses, decode_contigs
 from dnarchive.decode.decode_contigs.placements import Reach, place
 from dnarchive.decode.decode_contigs.tracks import MOST_TRACKS, track_windows
@@ -28,9 +28,11 @@ def decoded(contigs, fragments, attempt, prior=0.0):
     return {to_letters(word) for word in oligos.payloads[oligos.confidence >= TRUSTED]}
 
 
-def chains_of(contigs, effort=20):
+def chains_of(contigs, links=10**6):
     strands = Strands.of(contigs, 0.003)
-    return distinct_chains([find_chains(strands, code_tree(DESCRIPTOR.code.inner), effort, (0, 2 * len(contigs)))])
+    return distinct_chains(
+        [find_chains(strands, code_tree(DESCRIPTOR.code.inner), Effort(20.0, links), (0, 2 * len(contigs)))]
+    )
 
 
 def test_the_payload_is_sought_where_many_fragments_end():
@@ -94,6 +96,12 @@ def test_the_code_picks_the_true_chains(first, second):
     chains = chains_of(contigs)
     attempt = Attempt(8) if second >= 0 else Attempt(2, Beam(32, 10.0), Witnesses.MOLECULES)
     assert decoded(chained(contigs, chains), fragments, attempt, chains.prior) == set(OLIGOS)
+
+
+def test_chains_keep_to_their_budget():
+    contigs, _ = alone([part for one in OLIGOS for part in (one[:50], one[50:100], one[100:])])
+    assert len(chains_of(contigs).odds) >= len(OLIGOS) and not len(chains_of(contigs, links=1).odds)
+    assert Effort.within(24, 2.0**10) == (17, 2**13) and Effort.within(14, 2.0**10).bits == 14
 
 
 def test_a_chain_lays_its_members_where_they_belong():
