@@ -16,7 +16,7 @@ NEAR_THE_END = 10  # bases; synthesis, trimming and errors take so many from a m
 # or past this share of the payload if that is less.
 SELECTED_READS, SELECTED_BASES = 0.75, 0.55
 ONE_SIDED = 0.2  # if breaks at reads' starts are so rare beside those at their ends, the reads are short or trimmed
-LONGEST_CLIP = 16
+LONGEST_CLIP = 16  # a read that goes on with more bases that do not fit has not ended there
 ALIGNED = 4000
 
 
@@ -43,7 +43,8 @@ def _breakage(fragments: Fragments, placed: Placed, weights: np.ndarray, length:
     )
     unread = np.stack([low, length - high], axis=1)  # payload bases before each read's start, and after its end
     unread[placed.flipped[firsts]] = unread[placed.flipped[firsts], ::-1]
-    is_break = (unread > NEAR_THE_END) & _ends_of_molecules(fragments, placed.take(firsts), placed.take(lasts))
+    beside, clips = _ends(fragments, placed.take(firsts), placed.take(lasts))
+    is_break = (unread - clips > NEAR_THE_END) & (beside != UNREAD) & (clips <= LONGEST_CLIP)
     at_start, at_end = weights @ is_break
     is_break[:, 1] &= at_start >= ONE_SIDED * at_end
     lengths = np.bincount(high - low, weights, length + 1)
@@ -59,11 +60,11 @@ def _breakage(fragments: Fragments, placed: Placed, weights: np.ndarray, length:
     )
 
 
-def _ends_of_molecules(fragments: Fragments, firsts: Placed, lasts: Placed) -> np.ndarray:
-    """For each read's start and end: not where the sequencer stopped, nor where the read goes on with other bases."""
+def _ends(fragments: Fragments, firsts: Placed, lasts: Placed) -> tuple[np.ndarray, np.ndarray]:
+    """For each read's start and end: what lay beyond it, and its bases there that do not fit."""
     beside = np.stack([fragments.beside[firsts.fragment, 0], fragments.beside[lasts.fragment, 1]], axis=1)
     clips = np.stack([firsts.in_fragment[:, 0], fragments.lengths[lasts.fragment] - lasts.in_fragment[:, 1]], axis=1)
-    return np.asarray((beside != UNREAD) & (clips <= LONGEST_CLIP))
+    return beside, clips
 
 
 def _windows(fragments: Fragments, placed: Placed, length: int) -> Windows:

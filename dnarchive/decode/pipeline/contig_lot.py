@@ -23,9 +23,7 @@ from dnarchive.reads.batch import ReadBatch
 FEW_CONTIGS = 5000  # so few get the moderate steps even when the files verify, which makes the margin a truer one
 MOST_MISSING = 16  # bases; a shorter contig is not tried alone
 KNOWN_SHARE = 0.6  # of a contig's bases that must fit a decoded oligo for it to be dropped
-DEAR_GAIN = (
-    0.12  # the dear steps hardly add more than this share of the oligos needed, or twice what the step before did
-)
+DEAR_GAIN = 0.12  # dear steps hardly add more than this share of the oligos needed, or twice what the last one did
 STARTS_A_TASK, STARTS_A_SHARE, MOST_SHARES = 64, 4096, 64
 LINK_WORK = 2  # of trying one, in prefixes × bases
 

@@ -26,7 +26,7 @@ SURELY_WHOLE = 0.96  # if this share of the descriptor's reads is whole, a run t
 # The bases that are joined at once, which set the peak memory: so many times the pool's, within these limits.
 LOT_DEPTH, LOT_BASES = 200, (300_000_000, 1_000_000_000)
 MEASURED_BASES = 8_000_000  # of a larger pool, a share of the oligos will do
-LOW_NOISE = 0.06
+LOW_NOISE = 0.06  # below it, whole reads are joined as surely as they are grouped
 _CHUNK = 32768
 
 
@@ -34,7 +34,7 @@ def is_mostly_broken(run: RunState, turn: Turn) -> bool:
     """Then fragments come first, and reads are taken for whole ones only if that fails."""
     if turn.archive.whole_share >= SURELY_WHOLE:
         return False
-    measure_fragments(run, turn.archive)
+    measure_fragments(run, turn.archive, is_last=False)
     return bool(turn.archive.breakage and turn.archive.breakage.is_mostly_broken)
 
 
@@ -57,7 +57,7 @@ def may_hold_fragments(run: RunState, turn: Turn) -> bool:
     return not archive.complete or (archive.breakage.is_shown and run.reads.pending <= FEW_PENDING)
 
 
-def measure_fragments(run: RunState, archive: ArchiveState) -> None:
+def measure_fragments(run: RunState, archive: ArchiveState, is_last: bool = True) -> None:
     """Match the run's sample to the oligos that are known."""
     payloads, _ = archive.known_payloads()
     stride = 1 + payloads.size // MEASURED_BASES
@@ -68,7 +68,7 @@ def measure_fragments(run: RunState, archive: ArchiveState) -> None:
         placed = match(known, run.sample.trimmed().fragments.bases)
     sample = run.sample.trimmed()
     breakage, errors = measure(sample.fragments, stride * sample.weights, placed, payloads)
-    archive.add_measurement(breakage, errors)
+    archive.add_measurement(breakage, errors, is_last)
     if breakage.is_mostly_broken:
         archive.learn_flanks_of_fragments(_overhangs(sample, placed, archive.descriptor.length))
 

@@ -112,9 +112,10 @@ class ArchiveState:
         count = 2 * max(DESCRIPTORS[1], self.descriptor.oligos // OLIGOS_PER_DESCRIPTOR)
         return self.descriptor.payloads(count, Constraints().screen(self.descriptor.length))
 
-    def add_measurement(self, breakage: Breakage, errors: ErrorCounts) -> None:
+    def add_measurement(self, breakage: Breakage, errors: ErrorCounts, is_last: bool) -> None:
+        """While whole reads are still to be decoded, they teach their errors better than a few matches can."""
         self.breakage = breakage
-        if breakage.is_shown:
+        if breakage.is_shown and (is_last or breakage.is_mostly_broken):
             self.errors.replace(errors)
 
     def learn_flanks_of_fragments(self, overhangs: Sequence[Overhangs]) -> None:
