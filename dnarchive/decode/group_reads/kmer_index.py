@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dnarchive.bases import UNKNOWN
+from dnarchive.codes.kmers import hash_either_strand, roll
 from dnarchive.codes.memory import prefetch
 from dnarchive.decode.runner_protocol import Runner
 from dnarchive.jit import bare_kernel, i64, inline, kernel, u32, u64
@@ -70,13 +71,11 @@ def _list_kmers(row: np.ndarray, sketch: Sketch, kmers: np.ndarray) -> int:
     """List a row's chosen k-mers, alike for both strands: the first bucket, the place and the strand of each."""
     k, most_hash, buckets = sketch
     forward = backward = u64(0)
-    mask, top = (u64(1) << u64(2 * k)) - u64(1), u64(2 * k - 2)
     run = count = 0
     for j in range(len(row)):
-        base = u64(row[j] & 3)
-        forward, backward = (forward << u64(2) | base) & mask, backward >> u64(2) | (base ^ u64(3)) << top
+        forward, backward = roll(forward, backward, row[j], k)
         run = 0 if row[j] & UNKNOWN else run + 1
-        hashed = (min(forward, backward) + u64(1)) * u64(0x9E3779B97F4A7C15)
+        hashed = hash_either_strand(forward, backward)
         at, other = u64(count), backward < forward
         kmers[at, 0] = ((hashed ^ hashed << u64(29)) >> u64(32)) * u64(buckets) >> u64(32)
         kmers[at, 1], kmers[at, 2] = len(row) - 1 - j if other else j + 1 - k, other

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dnarchive.bases import UNKNOWN
+from dnarchive.codes.kmers import hash_either_strand, roll
 from dnarchive.codes.memory import prefetch
 from dnarchive.codes.overlaps import LONGEST
 from dnarchive.jit import bare_kernel, i64, inline, u64
@@ -72,13 +73,11 @@ def _list_seeds(bases: np.ndarray, index: SeedIndex, seeds: np.ndarray) -> int:
     """The chosen k-mers, which are alike for both strands."""
     k, most_hash, buckets = index.seeding
     forward = backward = u64(0)
-    mask, top = (u64(1) << u64(2 * k)) - u64(1), u64(2 * k - 2)
     run = count = 0
     for j in range(len(bases)):
-        base = u64(bases[j] & 3)
-        forward, backward = (forward << u64(2) | base) & mask, backward >> u64(2) | (base ^ u64(3)) << top
+        forward, backward = roll(forward, backward, bases[j], k)
         run = 0 if bases[j] & UNKNOWN else run + 1
-        hashed = (min(forward, backward) + u64(1)) * u64(0x9E3779B97F4A7C15)
+        hashed = hash_either_strand(forward, backward)
         mixed = (hashed ^ hashed >> u64(31)) * u64(0xBF58476D1CE4E5B9)
         seeds[u64(count), 0] = (mixed >> u64(32)) * u64(buckets) >> u64(32)
         seeds[u64(count), 1] = (

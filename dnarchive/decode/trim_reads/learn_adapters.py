@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dnarchive.bases import UNKNOWN, reverse_complement
+from dnarchive.codes.kmers import roll
 from dnarchive.format.descriptor import TAGS
 from dnarchive.jit import bare_kernel, u64
 
@@ -108,14 +109,13 @@ def _count(symbols: np.ndarray, spans: np.ndarray, counts: np.ndarray, recurring
     """Also lists the words that recur, and gives their number."""
     listed = 0
     for n in range(len(spans)):
-        forward = backward = run = 0
+        forward, backward, run = u64(0), u64(0), 0
         for j in range(spans[n, 0], spans[n, 1]):
-            base = symbols[j] & 3
-            forward, backward = (forward << 2 | base) & _MASK, backward >> 2 | (base ^ 3) << 2 * WORD - 2
+            forward, backward = roll(forward, backward, symbols[j], WORD)
             run = 0 if symbols[j] & UNKNOWN else run + 1
             if run >= WORD:
                 for word in forward, backward:
-                    counts[u64(word)] += counts[u64(word)] < 0xFFFF
+                    counts[word] += counts[word] < 0xFFFF
                     recurring[listed] = word
-                    listed += counts[u64(word)] == _RECURRING
+                    listed += counts[word] == _RECURRING
     return listed
