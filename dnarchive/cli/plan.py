@@ -64,6 +64,7 @@ def command(
         "",
         *(f"{number}: {line}" for number, line in enumerate(commands, 1)),
         "",
+        *_depth_advice(result),
         *_length_advice(result),
         "Reads count those from the pool, of the channel's quality. Order more if the run will hold others.",
         *(f"Cost is an estimate, for synthesis alone. {note}" for note in notes),
@@ -88,6 +89,12 @@ def _archive_command(paths: tuple[str, ...], choice: "Choice") -> str:
             for value in given if isinstance(given, tuple) else [given]:
                 words += [option.opts[-1]] if value is True else [option.opts[-1], str(value).removesuffix(".0")]
     return shlex.join(words)
+
+
+def _depth_advice(result: "PlanResult") -> list[str]:
+    if not (deeper := result.deeper):
+        return []
+    return [f"More reads would save synthesis: with --depth {deeper.depth:g}, choice 1 takes {deeper.oligos:,} oligos."]
 
 
 def _length_advice(result: "PlanResult") -> list[str]:

@@ -17,6 +17,8 @@ NEAR_THE_END = 10  # bases; synthesis, trimming and errors take so many from a m
 SELECTED_READS, SELECTED_BASES = 0.75, 0.55
 ONE_SIDED = 0.2  # if breaks at reads' starts are so rare beside those at their ends, the reads are short or trimmed
 LONGEST_CLIP = 16  # a read that goes on with more bases that do not fit has not ended there
+CUT_OFF = 0.03  # if this share of the reads stops before its molecule does, their lengths mislead
+SURELY_MATCHED = 30  # payload bases
 ALIGNED = 4000
 
 
@@ -49,15 +51,52 @@ def _breakage(fragments: Fragments, placed: Placed, weights: np.ndarray, length:
     is_break[:, 1] &= at_start >= ONE_SIDED * at_end
     lengths = np.bincount(high - low, weights, length + 1)
 
-    selected = min(np.searchsorted(np.cumsum(lengths), SELECTED_READS * lengths.sum()), int(SELECTED_BASES * length))
-    exposed = (high - low - selected)[:, None] - (NEAR_THE_END - unread).clip(0)
-    per_base = (
-        weights @ (is_break & (exposed >= 0)).sum(axis=1) / max(weights @ (exposed + is_break).clip(0).sum(axis=1), 1)
-    )
+    is_cut_off, per_base = (beside[:, 1] == UNREAD) & (unread[:, 1] > NEAR_THE_END), None
+    if weights @ is_cut_off >= CUT_OFF * weights.sum():
+        lead = fragments.start[placed.fragment[firsts]] + clips[:, 0]
+        per_base = _rate_by_starts(unread[:, 0] - lead, lead + high - low, weights, length)
+    if per_base is None:
+        per_base = _rate_by_lengths(high - low, unread, is_break, is_cut_off, weights, length)
     partial, broken = (weights @ ends.any(axis=1) / weights.sum() for ends in (unread > NEAR_THE_END, is_break))
-    return Breakage(
-        len(firsts), float(partial), float(broken), float(per_base), tuple(lengths.round().astype(int).tolist())
-    )
+    return Breakage(len(firsts), float(partial), float(broken), per_base, tuple(lengths.round().astype(int).tolist()))
+
+
+def _rate_by_lengths(
+    covered: np.ndarray,
+    unread: np.ndarray,
+    is_break: np.ndarray,
+    is_cut_off: np.ndarray,
+    weights: np.ndarray,
+    length: int,
+) -> float:
+    """Broken ends ÷ the bases that fragments run on past the library's size selection."""
+    ended = np.cumsum(np.bincount(covered, weights * ~is_cut_off))
+    selected = min(np.searchsorted(ended, SELECTED_READS * ended[-1]), int(SELECTED_BASES * length))
+    exposed = (covered - selected)[:, None] - (NEAR_THE_END - unread).clip(0)
+    if weights @ is_cut_off >= CUT_OFF * weights.sum():  # then only the way to a read's end is watched fairly
+        exposed, is_break = exposed[:, 1:], is_break[:, 1:]
+    breaks, bases = (weights @ one.sum(axis=1) for one in (is_break & (exposed >= 0), (exposed + is_break).clip(0)))
+    return float(breaks / max(bases, 1))
+
+
+def _rate_by_starts(starts: np.ndarray, reach: np.ndarray, weights: np.ndarray, length: int) -> float | None:
+    """The reads that start at each inner base ÷ those that start where the oligo does. None if those are too few.
+
+    `starts` count from the payload's, so those in a primer are negative. A read `reach`es so far along its molecule.
+    """
+    first = np.quantile(starts, 0.01)
+    least = min(SURELY_MATCHED - min(first, 0), np.quantile(reach, 0.9) - NEAR_THE_END / 2)
+    inner = first + NEAR_THE_END, min(length / 3, length - least)
+    at_end, within = (weights @ ((starts < stop) & (reach >= least)) for stop in inner)
+    each = (within - at_end) / max(inner[1] - inner[0], 1)
+    unbroken = at_end - NEAR_THE_END * each
+    return float(each / unbroken) if inner[1] > inner[0] and unbroken > at_end / 4 else None
+
+
+def matched_share(fragments: Fragments, weights: np.ndarray, placed: Placed) -> float:
+    """Of the fragments that are long enough to tell."""
+    weights = weights * (fragments.lengths >= SURELY_MATCHED)
+    return float(weights[np.unique(placed.fragment)].sum() / max(weights.sum(), 1))
 
 
 def _ends(fragments: Fragments, firsts: Placed, lasts: Placed) -> tuple[np.ndarray, np.ndarray]:

@@ -9,7 +9,7 @@ from dnarchive.bases import BASE_MASK, GAP, to_codes
 from dnarchive.decode.pipeline.survey_floods import FloodSurvey
 from dnarchive.decode.state.archive_state import ArchiveState
 from dnarchive.decode.values.flood import FloodKind
-from dnarchive.jobs.outcome import ArchiveOutcome
+from dnarchive.jobs.outcome import ArchiveOutcome, lacks_oligos
 from dnarchive.planner.choose import DESCRIPTORS
 from dnarchive.planner.forecast import rounded_up
 from dnarchive.reads.batch import ReadBatch
@@ -66,7 +66,8 @@ def shortage(archive: ArchiveOutcome, state: ArchiveState, floods: FloodSurvey, 
         return f"{facts} {unused} The shortfall is about {archive.more_reads:,} reads."
     if _second_mates_are_dark(floods.others) and (hardly_any or (state.breakage and not state.breakage.is_whole)):
         return f"{facts} Most second mates are all G, so the second read failed. Ask the facility to repeat the run."
-    if archive.fragments and state.breakage and state.breakage.is_mostly_broken:
+    is_broken = state.breakage and state.breakage.is_mostly_broken
+    if archive.fragments and is_broken and not lacks_oligos(state, archive.oligos_found, archive.reads):
         facts += f" Most reads are fragments, of about {archive.fragments.quartiles[1]} payload bases, and leave gaps."
         if archive.more_reads is None:
             return (

@@ -29,6 +29,7 @@ Verdict = Literal[
 ]
 COVERAGE_BINS = 101  # the last holds the oligos with 100 reads or more
 LOST_FROM_TUBE = 15  # with so many reads of each oligo found, those not found are hardly in the tube
+THIN_OLIGO = 0.1  # an oligo that is in the tube but not found has at least this share of a found one's fragments
 SHORTEST_READS = 0.1  # the length that this share of the fragments falls short of stands for the size selection
 SHORT_READS = 0.93  # reads that cover less than this share of a payload are named as a cause of failure
 
@@ -101,7 +102,8 @@ def archive_outcome(
     payloads = max(own_reads, round(archive.payloads_read * (1 - flood_share)))
     molecules = own_reads if found <= own_reads else payloads  # a rolling circle is one, however many copies it holds
     if not archive.complete and archive.breakage and archive.breakage.is_mostly_broken:
-        more = _further_fragments(archive, archive.breakage, found, reads_seen)
+        if not lacks_oligos(archive, found, own_reads):
+            more = _further_fragments(archive, archive.breakage, found, reads_seen)
     elif not archive.complete and not _is_exhausted(archive, found, molecules, reads_seen - own_reads + molecules):
         more = further_reads(descriptor, archive.errors.rates(), found, reads_seen)
     depths = np.clip(archive.oligos.reads[archive.oligos.confidence > 0], 1, COVERAGE_BINS - 1)
@@ -130,6 +132,13 @@ def archive_outcome(
         note=note,
         fragments=fragments,
     )
+
+
+def lacks_oligos(archive: ArchiveState, found: int, own_reads: int) -> bool:
+    """Whether a broken sample holds too few of the oligos, as the fragments that are of no found one are so few."""
+    matched = min(max(archive.matched_share, 1e-9), 1)
+    unmatched, of_a_thin_one = own_reads * (1 / matched - 1), max(1, THIN_OLIGO * own_reads / max(found, 1))
+    return own_reads >= 10 * max(found, 8) and found + unmatched / of_a_thin_one < archive.descriptor.data_oligos
 
 
 def _further_fragments(archive: ArchiveState, breakage: Breakage, found: int, reads: int) -> int | None:

@@ -9,7 +9,7 @@ from dnarchive.jobs.archive import constraints_of, sizes_of
 from dnarchive.jobs.settings import Paths, PoolSettings, path_list
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.vendors import Cost, estimate_cost
-from dnarchive.planner.choose import Design, Sizes, design_pool
+from dnarchive.planner.choose import Design, Sizes, deeper_runs, design_pool
 from dnarchive.planner.forecast import Forecast, forecasts
 from dnarchive.planner.model import covered_share
 from dnarchive.progress import SILENT, Progress
@@ -18,6 +18,7 @@ FRAME_BYTES = 120  # what the container adds to one file with a short name
 OTHER_DENSITIES = (0.7, 1.0, 1.3, 1.5)
 OTHER_LENGTHS = (250,)
 LENGTHS_IF_BROKEN = (80, 110, 150, 200, 250, 300)  # broken strands make the length matter, so more are compared
+WORTH_READING = 0.8  # deeper reading is suggested if it leaves less than this share of the oligos to buy
 SAME_SIZE = 0.04  # a choice whose oligos differ less than this from an earlier one's is left out
 
 
@@ -35,12 +36,19 @@ class Choice:
 
 
 @dataclass(frozen=True)
+class DeeperRun:
+    depth: float
+    oligos: int  # of the safe pool that is planned for that depth
+
+
+@dataclass(frozen=True)
 class PlanResult:
     input_bytes: int
     stored_bytes: int
     vendor: str
     choices: tuple[Choice, ...]  # the first is what `archive` writes with these settings
     best_length: int | None = None  # with breakage: the payload length that suits it, of those in `choices`
+    deeper: DeeperRun | None = None  # with breakage: a depth that would make the first choice much smaller
 
 
 def plan(
@@ -90,7 +98,11 @@ def plan(
                 choices.append(other)
     alike = [design for (density, _), design in designs.items() if density == settings.density]
     best_length = _best_length(alike, settings.density) if broken else None
-    return PlanResult(sizes.input, sizes.stored, vendor, tuple(choices), best_length)
+    deeper = None
+    for run in deeper_runs(broken)[:1] if broken and settings.density is None else ():
+        oligos = design_pool(sizes, settings.length, None, run, constraints).oligos
+        deeper = DeeperRun(run.depth, oligos) if oligos < WORTH_READING * choices[0].oligos else None
+    return PlanResult(sizes.input, sizes.stored, vendor, tuple(choices), best_length, deeper)
 
 
 def _best_length(designs: list[Design], density: float | None) -> int | None:

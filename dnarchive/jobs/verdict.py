@@ -6,7 +6,8 @@ import numpy as np
 
 from dnarchive.bases import BASE_MASK, GAP
 from dnarchive.decode.find_archives.tags import CLEAR_TAG, spot_tags
-from dnarchive.decode.locate_payloads.known_primers import shows_primers
+from dnarchive.decode.label_floods.crumbs import look_broken
+from dnarchive.decode.locate_payloads.known_primers import shows_lone_primers, shows_primers
 from dnarchive.decode.pipeline.survey_floods import FloodSurvey
 from dnarchive.decode.state.run_state import RunState
 from dnarchive.format.descriptor import MAX_OLIGOS, VERSION, Descriptor
@@ -72,8 +73,15 @@ def _without_descriptor(run: RunState, floods: FloodSurvey, faults: InputFaults)
         chances = reads
     advice = f" {flood_advice(floods, total)}" if flooded else ""
     unused = faults.unused_reads()
-    if (0 < reads <= FEW_READS and shows_primers(sample, run.primers)) or clear_tags > chances / FEW_READS:
+    is_broken = look_broken(sample)
+    is_primed = 0 < reads <= FEW_READS and shows_primers(sample, run.primers)
+    if is_primed or (is_broken and shows_lone_primers(sample, run.primers)) or clear_tags > chances / FEW_READS:
         usual = faults.longer_reads() if _are_short(sample) else "Sequence deeper, and give restore all the reads."
+        if is_broken:
+            usual = (
+                "They are short, and of all lengths. If they were trimmed, give restore the sequencer's own files. If "
+                "not, the molecules have broken: make a library from more of the sample, and sequence it deeper."
+            )
         seen = f"{reads:,} seen beside the flood" if flooded else f"{reads:,} seen"
         return "too_few_reads", (
             f"Too few reads: the {seen} look like those of a pool, but no descriptor could be read from "

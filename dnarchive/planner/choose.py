@@ -14,15 +14,16 @@ from dnarchive.format.descriptor import MAX_OLIGOS, Descriptor, storable
 from dnarchive.format.profile import LENGTHS, MAX_SEED_BITS, PERIODS, SYMBOL_BITS, best_period
 from dnarchive.lab.channel import PRESETS, Channel, make_channel
 from dnarchive.planner.fragment_cover import NO_FLANKS, Flanks
-from dnarchive.planner.model import oligo_yield, restores, tolerance
+from dnarchive.planner.model import MOST_DEPTH, oligo_yield, restores, tolerance
 
 DEFAULT_DENSITY = 1.0
 DENSITIES = (0.05, 2.0)
 USUAL_CHANNELS = (PRESETS["nanopore"], PRESETS["illumina"])  # what a pool is planned for when it is told nothing
 MILD_CHANNEL = make_channel()  # and what it must at least survive
 SAFE_TOLERANCE = 1.5  # the margin when the planner picks the density; see `model` for what it buys
+DEEPER = (3, 10, 30)  # times the depth that was given
 LEAST_PARITY = 4  # oligos
-DESCRIPTORS = (10, 32)  # so many outlive the data; between these, the parity share decides
+DESCRIPTORS = (10, 32)  # so many outlive the data; the parity share decides, and with breakage may pass these
 DESCRIPTOR_LOSS = 1e-4  # the chance that all descriptors are lost when the data just survives
 OLIGOS_PER_DESCRIPTOR = 2000  # in a large pool, so that the first batch of reads shows some
 MOST_DESCRIPTORS = 256
@@ -118,7 +119,8 @@ class _Planner:
         if not (design := safe(high)):
             raise DnarchiveError(
                 f"No pool is predicted to survive this channel with a margin. Expect {_kinder(channels[0])}, "
-                f"or give a --density to get the best pool at that density.{self._shorter(channels[0])}"
+                f"or give a --density to get the best pool at that density.{self._deeper(channels[0])}"
+                f"{self._shorter(channels[0])}"
             )
         while high - low > max(1, high // 500):
             middle = max(low + 1, int(math.sqrt(low * high)))
@@ -130,6 +132,13 @@ class _Planner:
 
     def _most_oligos(self) -> int:
         return min(MAX_OLIGOS, max(400, _oligos_at(self.sizes.container, self.length, DENSITIES[0])))
+
+    def _deeper(self, channel: Channel) -> str:
+        """Name a depth that has a safe pool at the channel's breakage, if there is one."""
+        for deeper in deeper_runs(channel):
+            if self.best(self._most_oligos(), (deeper,), SAFE_TOLERANCE):
+                return f" A pool read at --depth {deeper.depth:g} would survive."
+        return ""
 
     def _shorter(self, channel: Channel) -> str:
         """Name the longest payload that has a safe pool at the channel's breakage, if there is one."""
@@ -145,9 +154,10 @@ class _Planner:
         Splits that fail under `stress` are left out, which spares the search for their tolerance.
         """
         flanks = len(self.constraints.left), len(self.constraints.right)
+        most_descriptors = MOST_DESCRIPTORS if any(one.breakage for one in channels) else DESCRIPTORS[1]
         designs = [
             Design(layout, descriptors, min(tolerance(layout, one, flanks=flanks) for one in channels), flanks)
-            for layout, descriptors in self._splits(oligos)
+            for layout, descriptors in self._splits(oligos, most_descriptors)
             if stress is None or all(restores(layout, one, stress, flanks=flanks) for one in channels)
         ]
 
@@ -157,13 +167,13 @@ class _Planner:
 
         return max(designs, key=merit, default=None)
 
-    def _splits(self, oligos: int) -> Iterator[tuple[Descriptor, int]]:
+    def _splits(self, oligos: int, most_descriptors: int) -> Iterator[tuple[Descriptor, int]]:
         seed_bits = _seed_bits(self.constraints, self.length, oligos)
         for columns in range(1, 2 * self.length // SYMBOL_BITS + 1):
             data = storable(-(-self.sizes.container // (2 * columns)), round_up=True)
             if data >= oligos:
                 continue
-            descriptors = _descriptor_count(data, oligos)
+            descriptors = descriptor_count(data, oligos, most_descriptors)
             if oligos - descriptors - data < LEAST_PARITY:
                 continue
             layout = Descriptor(
@@ -178,6 +188,13 @@ class _Planner:
                 yield layout, descriptors
 
 
+def deeper_runs(channel: Channel) -> list[Channel]:
+    """Depth counts fragments, so broken DNA needs far more of it than the presets have."""
+    if not channel.breakage or channel.sampling.read_once:
+        return []
+    return [channel.changed(depth=channel.depth * times) for times in DEEPER if channel.depth * times <= MOST_DEPTH]
+
+
 def _kinder(channel: Channel) -> str:
     """What would make a channel survivable."""
     wishes = [
@@ -188,10 +205,11 @@ def _kinder(channel: Channel) -> str:
     return f"{', '.join(wishes)} or fewer errors"
 
 
-def _descriptor_count(data: int, oligos: int) -> int:
+def descriptor_count(data: int, oligos: int, most: int) -> int:
+    """A large pool may get more than `most`."""
     # A descriptor is a little harder to read than data of a low rate, hence the factor.
     needed = math.ceil(math.log(DESCRIPTOR_LOSS) / math.log(1 - 0.7 * data / oligos))
-    return max(min(max(needed, DESCRIPTORS[0]), DESCRIPTORS[1]), min(oligos // OLIGOS_PER_DESCRIPTOR, MOST_DESCRIPTORS))
+    return max(min(max(needed, DESCRIPTORS[0]), most), min(oligos // OLIGOS_PER_DESCRIPTOR, MOST_DESCRIPTORS))
 
 
 @lru_cache(maxsize=512)

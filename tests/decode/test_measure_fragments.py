@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
 from broken import matrix, payloads, pieces, with_errors
-from helpers import batch_of
+from helpers import batch_of, other_strand
 
 from dnarchive.bases import GAP, to_codes
 from dnarchive.decode.join_fragments.matching import KnownPayloads, match
 from dnarchive.decode.measure_fragments import measure
 from dnarchive.decode.trim_reads.kit import Kit
+from dnarchive.decode.trim_reads.learn_kit import learn_kit
 from dnarchive.decode.trim_reads.trimming import trim
 from dnarchive.reads.batch import ReadBatch
 
@@ -24,6 +25,31 @@ def test_breaks_per_base_whatever_the_size_selection(every, shortest):
     breakage, _ = measured(batch_of(reads))
     assert breakage.per_base == pytest.approx(1 / every, rel=0.08)
     assert breakage.lengths == tuple(3 * np.bincount(list(map(len, reads)), minlength=151))
+
+
+@pytest.mark.parametrize(("every", "shortest", "read"), [(200, 30, 50), (200, 30, 100), (40, 30, 75), (60, 70, 50)])
+def test_breaks_per_base_whatever_the_read_length(every, shortest, read):
+    oligos = ["ACGTTGCATGTCGCATGATG" + one + "CATGCATGAGAGCTATTACG" for one in OLIGOS]
+    reads = [piece[:read] for piece in pieces(oligos, 120, every, shortest, np.random.default_rng(read))]
+    assert measured(batch_of(reads), learn_kit(batch_of(reads)))[0].per_base == pytest.approx(1 / every, rel=0.15)
+
+
+def test_short_reads_of_fragments_that_are_all_from_inside():
+    inner = [piece for piece in pieces(OLIGOS, 200, 30, 20, np.random.default_rng(0)) if not is_an_end(piece)]
+    per_base = measured(batch_of([piece[:60] for piece in inner]), Kit(read_length=60))[0].per_base
+    assert per_base == pytest.approx(1 / 30, rel=0.4)
+
+
+def is_an_end(piece):
+    return any(
+        one.startswith(strand) or one.endswith(strand) for strand in (piece, other_strand(piece)) for one in OLIGOS
+    )
+
+
+def test_mates_with_a_gap_have_no_read_length():
+    gap = np.array([GAP], np.uint8)
+    mates = ReadBatch.of_arrays([np.concatenate([to_codes(one[:50]), gap, to_codes(one[100:])]) for one in OLIGOS])
+    assert learn_kit(mates).read_length == 0
 
 
 def test_error_rates():

@@ -8,7 +8,9 @@ from broken import pieces, tail, with_errors
 from helpers import BARE, Archived, other_strand, random_bases, restored, run, write_reads
 
 import dnarchive
+from dnarchive.bases import to_letters
 from dnarchive.decode.state import run_sample
+from dnarchive.format.descriptor import TAGS
 from dnarchive.reads.parsing import formats
 
 TRUSEQ = "AGATCGGAAGAGCACACGTCTGAACTCCAGTCAC"
@@ -143,6 +145,46 @@ def test_more_reads_help_only_if_molecules_are_left(primed, tmp_path, rng):
 
     result = restored(tmp_path, few * 6)
     assert result.archives[0].more_reads is None and "make one from more of the sample" in result.message
+
+
+@pytest.mark.parametrize("copies", [8, 30])
+def test_no_more_reads_are_advised_for_oligos_that_are_not_in_the_sample(primed, tmp_path, rng, copies):
+    result = restored(tmp_path, read(pieces(primed.oligos[::3], copies, 40, 25, rng), rng))
+    assert result.archives[0].more_reads is None and "lost from this sample" in result.message
+
+
+def read_through(piece, length=150):
+    return (piece + TRUSEQ + "ATCACGATCTCGTATGCCGTCTTCTGCTTG" + "A" * 10 + "G" * length)[:length]
+
+
+@pytest.mark.parametrize(("copies", "every", "shortest"), [(30, 18, 15), (30, 12, 12), (3, 25, 20), (2, 10, 18)])
+@pytest.mark.parametrize("kit", [str, read_through])
+def test_very_short_fragments_are_no_flood(primed, tmp_path, rng, kit, copies, every, shortest):
+    assert not restored(tmp_path, read(map(kit, pieces(primed.oligos, copies, every, shortest, rng)), rng)).floods
+
+
+@pytest.mark.parametrize("kind", ["adapter_dimers", "primer_dimers", "poly_g", "amplified"])
+def test_a_flood_beside_fragments(primed, tmp_path, rng, kind):
+    dimer = primed.oligos[0][:20] + primed.oligos[0][-21:]
+    flood = {"adapter_dimers": "", "primer_dimers": dimer, "poly_g": "G" * 150, "amplified": random_bases(120, rng)}
+    reads = list(rng.permutation(pieces(primed.oligos, 14, 40, 25, rng) + [flood[kind]] * 8000))
+    (found,) = restored(tmp_path, read(map(read_through, reads), rng)).floods
+    assert found.kind == kind and found.reads == pytest.approx(8000, rel=0.1)
+
+
+def test_fragments_without_a_descriptor(primed, tmp_path, rng):
+    oligos = [one for one in primed.oligos if not any(to_letters(tag) in one for tag in TAGS)]
+    result = restored(tmp_path, pieces(oligos, 2, 15, 18, rng))
+    assert result.verdict == "too_few_reads" and "the molecules have broken" in result.message
+    genome = map(read_through, pieces([random_bases(10_000, rng)], 8, 30, 15, rng))
+    assert restored(tmp_path, list(genome)).verdict == "no_archive"
+
+
+@pytest.mark.parametrize("kit", ["tails", "adapter behind"])
+def test_what_follows_a_molecule_that_lacks_one_end_is_no_error(primed, tmp_path, rng, kit):
+    add = KITS.get(kit, lambda piece, rng: read_through(piece, 200))
+    result = restored(tmp_path, read([add(one[: rng.integers(100, 230)], rng) for one in primed.oligos * 12], rng))
+    assert result.complete and result.archives[0].errors.substitution == pytest.approx(0.005, rel=0.2)
 
 
 def test_on_a_cluster(primed, tmp_path, rng):

@@ -136,3 +136,18 @@ def test_plan_names_the_length_that_would_do_if_the_given_one_does_not():
 
 def test_the_shortest_payload_is_planned_for_the_noisiest_fragments():
     assert 0 < covered_share(80, (0, 0), Channel(0.25, 0.25, 0.25, breakage=0.01)) < 1
+
+
+def test_plan_names_a_depth_that_saves_oligos():
+    thin = Channel(breakage=0.03, depth=10)
+    first = dnarchive.plan(None, None, thin, size=SIZE)
+    deeper = dnarchive.plan(None, None, thin.changed(depth=first.deeper.depth), size=SIZE)
+    assert first.deeper.oligos == deeper.choices[0].oligos < 0.8 * first.choices[0].oligos
+    assert dnarchive.plan(None, None, thin.changed(depth=100), size=SIZE).deeper is None
+    with pytest.raises(DnarchiveError, match="A pool read at --depth 30 would survive"):
+        dnarchive.plan(None, None, thin.changed(breakage=0.06), size=SIZE)
+
+
+def test_a_pool_of_which_little_is_found_gets_enough_descriptors():
+    design = designed(0.1, Channel(breakage=0.05))
+    assert (1 - design.layout.data_oligos / design.oligos) ** design.descriptors < 1e-4

@@ -16,6 +16,7 @@ from dnarchive.reads.batch import ReadBatch
 BLOCK, STRIDE = 64, 40  # bases
 BLOCK_EDITS = 21  # two reads with 10% errors each are about 12 apart, and unrelated ones 29
 SHORT_MOLECULE, SHORT_EDITS = 100, 0.06  # a shorter read may be mostly primer, so a copy must be closer
+CHANCE_MOLECULE = 16  # a shorter one lies within many reads by chance, so its copies must be as short
 NOISY_EDITS, NOISY_LENGTH = 0.33, 0.25  # shares of a short molecule, by which its noisiest copies differ
 PILOT = 256  # reads among which a molecule must show before it is sought in all
 LEAST_SHARE = 0.02  # of the reads. Those of a small genome, such as PhiX, overlap less often.
@@ -89,4 +90,4 @@ def copies_of(molecule: np.ndarray, reads: ReadBatch) -> np.ndarray:
                     least_distances(strand[start : start + BLOCK], some.symbols, some.offsets) <= most_edits
                 ]
         copies[places] = True
-    return copies
+    return copies if len(molecule) >= CHANCE_MOLECULE else copies & (np.diff(reads.offsets) < CHANCE_MOLECULE)

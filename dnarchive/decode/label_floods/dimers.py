@@ -28,8 +28,18 @@ _NONE = 1 << 20
 
 def starts_with_adapter(reads: ReadBatch) -> np.ndarray:
     """For each read, whether it opens with what should follow an insert."""
-    probes = [reverse_complement(to_codes(adapter)) for adapter in ADAPTERS]
-    return _probe_ends(reads, probes, False, LONGEST_LEAD + PROBE) < _NONE
+    return _probe_ends(reads, _read_through(), False, LONGEST_LEAD + PROBE) < _NONE
+
+
+def inserts(reads: ReadBatch) -> ReadBatch:
+    """Each read up to the adapter that it runs into, if it does."""
+    starts = reads.offsets[:-1]
+    sizes = (_probe_ends(reads, _read_through(), False, _NONE) - PROBE).clip(0, np.diff(reads.offsets))
+    return ReadBatch.of_spans(reads.symbols, np.stack([starts, starts + sizes], axis=1))
+
+
+def _read_through() -> list[np.ndarray]:
+    return [reverse_complement(to_codes(adapter)) for adapter in ADAPTERS]
 
 
 def lacks_insert(reads: ReadBatch, primers: Sequence[str]) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 
 from dnarchive.decode.join_fragments.matching import KnownPayloads, match
 from dnarchive.decode.locate_payloads.overhangs import Overhangs, overhangs_at
-from dnarchive.decode.measure_fragments import measure
+from dnarchive.decode.measure_fragments import matched_share, measure
 from dnarchive.decode.pipeline.schedule import Cost, Turn
 from dnarchive.decode.pipeline.second_pass import FEW_PENDING
 from dnarchive.decode.runner_protocol import Runner
@@ -19,14 +19,13 @@ from dnarchive.decode.state.run_sample import TrimmedSample
 from dnarchive.decode.state.run_state import RunState
 from dnarchive.decode.trim_reads.kit import Kit
 from dnarchive.decode.trim_reads.trimming import trim
-from dnarchive.decode.values.fragments import Fragments
+from dnarchive.decode.values.fragments import LOW_NOISE, Fragments
 from dnarchive.decode.values.placed import Placed
 
 SURELY_WHOLE = 0.96  # if this share of the descriptor's reads is whole, a run that restores is not looked at further
 # The bases that are joined at once, which set the peak memory: so many times the pool's, within these limits.
 LOT_DEPTH, LOT_BASES = 200, (300_000_000, 1_000_000_000)
 MEASURED_BASES = 8_000_000  # of a larger pool, a share of the oligos will do
-LOW_NOISE = 0.06  # below it, whole reads are joined as surely as they are grouped
 _CHUNK = 32768
 
 
@@ -68,7 +67,7 @@ def measure_fragments(run: RunState, archive: ArchiveState, is_last: bool = True
         placed = match(known, run.sample.trimmed().fragments.bases)
     sample = run.sample.trimmed()
     breakage, errors = measure(sample.fragments, stride * sample.weights, placed, payloads)
-    archive.add_measurement(breakage, errors, is_last)
+    archive.add_measurement(breakage, stride * matched_share(sample.fragments, sample.weights, placed), errors, is_last)
     if breakage.is_mostly_broken:
         archive.learn_flanks_of_fragments(_overhangs(sample, placed, archive.descriptor.length))
 

@@ -9,6 +9,8 @@ import numpy as np
 from dnarchive.bases import GAP, reverse_complement, to_codes, to_letters
 from dnarchive.decode.label_floods.amplified import find_copies, noisy_copies_of
 from dnarchive.decode.label_floods.artefacts import find_artefacts
+from dnarchive.decode.label_floods.crumbs import LONGEST_CRUMB, are_crumbs, look_broken
+from dnarchive.decode.label_floods.dimers import inserts
 from dnarchive.decode.state.archive_state import ArchiveState
 from dnarchive.decode.state.read_fates import ReadTracker
 from dnarchive.decode.state.run_state import RunState
@@ -112,22 +114,31 @@ def _shortened(reads: ReadBatch) -> ReadBatch:
 def _label(sample: ReadBatch, unexplained: int, total: int, run: RunState) -> tuple[list[Flood], ReadBatch]:
     """The floods in a sample of the `unexplained` reads, and the rest of it. `total` counts assigned reads too."""
     weight = unexplained / max(len(sample), 1)
-    found = find_artefacts(sample, _primers(run))
+    found, is_broken = find_artefacts(sample, _primers(run)), _is_broken(sample, run)
+    crumbs = np.flatnonzero(are_crumbs(sample)) if is_broken else np.empty(0, np.int64)
+    found = [(kind, one if kind == "primer_dimers" else np.setdiff1d(one, crumbs)) for kind, one in found]
     others = total - weight * sum(len(places) for _, places in found)
     usual = max(map(_usual_reads, run.archives.values()), default=UNKNOWN_DEPTH * others)
     fewest = max(LEAST_CROWD, LEAST_SHARE * others, LEAST_DEPTHS * usual)
-    is_broken = any(archive.breakage and archive.breakage.is_shown for archive in run.archives.values())
     dimers = max(fewest, PRIMER_FRAGMENTS * total * is_broken)
     found = [(kind, one) for kind, one in found if weight * len(one) >= (dimers if "dimers" in kind else fewest)]
     left = _without(np.arange(len(sample)), found)
     fewest = max(map(_most_reads, run.archives.values()), default=max(LEAST_CROWD, LONE_MOLECULE * others))
-    found += [("amplified", left[places]) for places in find_copies(sample.take(left), fewest / max(weight, 1))]
+    molecules = inserts(sample) if is_broken else sample
+    long = left[np.diff(molecules.offsets)[left] > LONGEST_CRUMB] if is_broken else left
+    found += [("amplified", long[places]) for places in find_copies(molecules.take(long), fewest / max(weight, 1))]
     floods, left = [], _without(left, found)
     for kind, places in found:
         noisy = noisy_copies_of(sample[places[0]], sample.take(left))
         floods.append(_flood(kind, weight * (len(places) + np.count_nonzero(noisy)), sample[places[0]]))
         left = left[~noisy]
     return floods, sample.take(left)
+
+
+def _is_broken(sample: ReadBatch, run: RunState) -> bool:
+    if not run.archives:
+        return look_broken(sample)
+    return any(archive.breakage and archive.breakage.is_shown for archive in run.archives.values())
 
 
 def _without(places: np.ndarray, found: list[tuple[FloodKind, np.ndarray]]) -> np.ndarray:

@@ -14,13 +14,14 @@ from dnarchive.decode.state.layout_estimate import LayoutEstimate
 from dnarchive.decode.values.contigs import Contigs, lone_share
 from dnarchive.decode.values.decoded import TRUSTED, Decoded, Oligos
 from dnarchive.decode.values.error_counts import ErrorCounts
+from dnarchive.decode.values.fragments import LOW_NOISE
 from dnarchive.decode.values.located import Located
 from dnarchive.decode.values.measured_breakage import Breakage
 from dnarchive.decode.values.oligo_table import OligoTable
 from dnarchive.decode.values.read_model import Layout, ReadModel
 from dnarchive.format.constraints import Constraints
 from dnarchive.format.descriptor import Descriptor
-from dnarchive.planner.choose import DESCRIPTORS, OLIGOS_PER_DESCRIPTOR
+from dnarchive.planner.choose import DESCRIPTORS, MOST_DESCRIPTORS, descriptor_count
 from dnarchive.reads.batch import ReadBatch
 
 
@@ -37,6 +38,7 @@ class ArchiveState:
         self.bases_read: float | None = None  # of a payload, by the usual read that did not decode at once
         self.breakage: Breakage | None = None  # measured only where reads may be fragments
         self.lone_reads = 1.0  # the share of the fragments read that are the only read of their molecule
+        self.matched_share = 0.0  # of the run's fragments, those that are of its known oligos
         self._only, self._fixed_model = only, fixed_model
         self._repaired: Repaired | None = None
         self._repaired_at = -1.0  # the sum of the oligos' confidence then
@@ -109,13 +111,15 @@ class ArchiveState:
     @cached_property
     def _descriptor_payloads(self) -> np.ndarray:
         """The writer took the first that met its constraints, which may have been tighter than the format's."""
-        count = 2 * max(DESCRIPTORS[1], self.descriptor.oligos // OLIGOS_PER_DESCRIPTOR)
+        most = descriptor_count(self.descriptor.data_oligos, self.descriptor.oligos, MOST_DESCRIPTORS)
+        count = 2 * max(DESCRIPTORS[1], most)
         return self.descriptor.payloads(count, Constraints().screen(self.descriptor.length))
 
-    def add_measurement(self, breakage: Breakage, errors: ErrorCounts, is_last: bool) -> None:
+    def add_measurement(self, breakage: Breakage, matched: float, errors: ErrorCounts, is_last: bool) -> None:
         """While whole reads are still to be decoded, they teach their errors better than a few matches can."""
-        self.breakage = breakage
-        if breakage.is_shown and (is_last or breakage.is_mostly_broken):
+        self.breakage, self.matched_share = breakage, matched
+        may_be_untrimmed = breakage.is_partial and sum(errors.rates()) < LOW_NOISE
+        if (breakage.is_shown and (is_last or breakage.is_mostly_broken)) or (is_last and may_be_untrimmed):
             self.errors.replace(errors)
 
     def learn_flanks_of_fragments(self, overhangs: Sequence[Overhangs]) -> None:

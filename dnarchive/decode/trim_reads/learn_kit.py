@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from dnarchive.bases import BASE_MASK, GAP
 from dnarchive.decode.trim_reads.kit import Kit
 from dnarchive.decode.trim_reads.learn_adapters import WordCounts, more_adapters
 from dnarchive.decode.trim_reads.learn_tails import learn_tails
@@ -17,21 +18,27 @@ SAMPLED_BASES = 800_000
 SHORTEST_SPACER, SPACER_SPREAD = 2, 4
 FEWEST_CLIPS, COMMON_END = 12, 0.15  # at a rare kind of end, what does not fit is an adapter that was missed
 SURE_BASES = 16
-FIXED_LENGTH = 0.3  # with this share of the reads as long as the longest, that is where the sequencer stops
+FIXED_LENGTH = 0.03  # with this share of the reads as long as the longest, that is where the sequencer stops
 
 
 def learn_kit(sample: ReadBatch) -> Kit:
     """`sample` is in a random order. Each adapter that is cut out lays bare the next, and the tails behind it."""
     sample = sample.take(np.flatnonzero(sample.offsets[:-1] < SAMPLED_BASES))
-    lengths = np.diff(sample.offsets)
-    longest = int(lengths.max(initial=0))
-    kit = Kit(read_length=longest * bool(np.sum(lengths == longest) >= FIXED_LENGTH * len(lengths)))
+    kit = Kit(read_length=_read_length(sample))
     everywhere = left = WordCounts(sample.symbols, find_pieces(sample, kit).spans)
     least = everywhere.least_for_an_adapter()
     while adapters := more_adapters(kit.adapters, everywhere, left, least):
         kit = replace(kit, adapters=kit.adapters + adapters)
         left = WordCounts(sample.symbols, find_pieces(sample, kit).spans)
     return replace(kit, tails=learn_tails(sample.symbols, find_pieces(sample, kit)))
+
+
+def _read_length(sample: ReadBatch) -> int:
+    """0 if the sequencer stops at none. Mates with a gap between them end where their molecule does."""
+    gaps = np.flatnonzero(sample.symbols & BASE_MASK == GAP)
+    lengths = np.delete(np.diff(sample.offsets), np.searchsorted(sample.offsets, gaps, side="right") - 1)
+    longest = int(lengths.max(initial=0))
+    return longest * bool(np.sum(lengths == longest) >= FIXED_LENGTH * len(sample))
 
 
 def learn_spacers(kit: Kit, fragments: Fragments, placed: Placed, length: int) -> Kit:

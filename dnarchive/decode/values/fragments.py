@@ -10,6 +10,7 @@ from dnarchive.reads.batch import ReadBatch
 
 SHORTEST_FRAGMENT = 14  # a shorter one fits many oligos by chance
 LONGEST_FRAGMENT = LENGTHS[-1] + 80  # a longer one is of no single oligo
+LOW_NOISE = 0.06  # errors a base, below which fragments are matched and joined as surely as whole reads are grouped
 
 # Beyond a fragment's end: the molecule's end, an adapter or a primer, or bases that the sequencer did not read.
 NOTHING, ADAPTER, UNREAD = range(3)

@@ -24,5 +24,9 @@ class Breakage:
         return self.measured >= FEWEST_MEASURED / 4 and self.broken >= MOSTLY
 
     @property
+    def is_partial(self) -> bool:
+        return self.measured >= FEWEST_MEASURED and self.partial >= SHOWN
+
+    @property
     def is_whole(self) -> bool:
         return self.measured >= FEWEST_MEASURED and self.partial < SHOWN

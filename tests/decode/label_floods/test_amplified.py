@@ -47,3 +47,7 @@ def test_noisy_copies_of_a_short_molecule_hold_no_more_than_it(rng):
         noisy_copies_of(to_codes(dimer), batch_of([*reads, random_bases(41, rng)])).tolist()
         == [True] * 50 + [False] * 2
     )
+
+
+def test_a_read_of_a_few_bases_is_not_copied_by_all_that_hold_them(rng):
+    assert sizes(["ACG", *(random_bases(150, rng) for _ in range(600))]) == []
