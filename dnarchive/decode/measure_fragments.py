@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dnarchive.bases import UNKNOWN, reverse_complement
+from dnarchive.bases import BASE_MASK, UNKNOWN, reverse_complement
 from dnarchive.codes.windows import BOUNDED, Windows
 from dnarchive.decode.values.crowds import fair_share
 from dnarchive.decode.values.error_counts import ErrorCounts
@@ -20,6 +20,7 @@ LONGEST_CLIP = 16  # a read that goes on with more bases that do not fit has not
 CUT_OFF = 0.03  # if this share of the reads stops before its molecule does, their lengths mislead
 SURELY_MATCHED = 30  # payload bases
 ALIGNED = 4000
+ANCHOR, ANCHOR_REACH, ANCHOR_DRIFT = 6, 12, 2  # right bases in a row, sought so far from an end and off its diagonal
 
 
 def measure(
@@ -30,7 +31,7 @@ def measure(
     own = weights[placed.fragment]
     drawn = np.unique(np.searchsorted(np.cumsum(own), np.linspace(0, own.sum(), ALIGNED, endpoint=False)))
     some = placed.take(drawn[: len(own)])
-    errors = ErrorCounts.of(_windows(fragments, some, payloads.shape[1]), payloads[some.payload])
+    errors = ErrorCounts.of(_windows(fragments, some, payloads), payloads[some.payload])
     return _breakage(fragments, placed, own, payloads.shape[1]), errors
 
 
@@ -106,12 +107,30 @@ def _ends(fragments: Fragments, firsts: Placed, lasts: Placed) -> tuple[np.ndarr
     return beside, clips
 
 
-def _windows(fragments: Fragments, placed: Placed, length: int) -> Windows:
+def _windows(fragments: Fragments, placed: Placed, payloads: np.ndarray) -> Windows:
+    length = payloads.shape[1]
     rows = np.full((len(placed.fragment), length + 2 * MARGIN), UNKNOWN, np.uint8)
     spans = np.full((len(rows), 2), MARGIN, np.int32)
-    for row, span, fragment, _, flipped, (start, end), (low, high) in zip(rows, spans, *placed, strict=True):
+    for row, span, fragment, payload, flipped, (start, end), (low, high) in zip(rows, spans, *placed, strict=True):
         bases = fragments.bases[fragment][start:end]
-        bases = (reverse_complement(bases) if flipped else bases)[: len(row) - MARGIN - low]
+        bases, true = reverse_complement(bases) if flipped else bases, payloads[payload]
+        if low > 0:
+            skipped, passed = _past_anchor(bases, true[low:high])
+            bases, low = bases[skipped:], low + passed
+        if high < length:
+            skipped, passed = _past_anchor(bases[::-1], true[low:high][::-1])
+            bases, high = bases[: len(bases) - skipped], high - passed
+        bases = bases[: len(row) - MARGIN - low]
         row[MARGIN + low : MARGIN + low + len(bases)] = bases
         span[1] += low + len(bases) + length - high
     return Windows(rows, spans, np.full((len(rows), 2), BOUNDED, np.uint8))
+
+
+def _past_anchor(read: np.ndarray, true: np.ndarray) -> tuple[int, int]:
+    """The bases of each up to the end of their first exact match. What a kit added may fit loosely before that."""
+    seen, written = (read & BASE_MASK).tobytes(), true.tobytes()
+    for at in range(min(ANCHOR_REACH, min(len(seen), len(written)) - ANCHOR - ANCHOR_DRIFT)):
+        place = written.find(seen[at : at + ANCHOR], max(0, at - ANCHOR_DRIFT), at + ANCHOR + ANCHOR_DRIFT)
+        if place >= 0:
+            return at + ANCHOR, place + ANCHOR
+    return 0, 0

@@ -81,6 +81,11 @@ def test_what_a_kit_adds_is_no_error(bare, tmp_path, rng, kit):
     assert archive.fragments.describe_trimmed()
 
 
+def test_a_spacer_of_any_length_is_no_error(bare, tmp_path, rng):
+    reads = [random_bases(rng.integers(8), rng) + piece for piece in pieces(bare.oligos, 16, 40, 30, rng)]
+    assert restored(tmp_path, read(reads, rng)).archives[0].errors.substitution == pytest.approx(0.005, rel=0.2)
+
+
 def test_reads_of_lost_oligos_are_not_foreign(bare, tmp_path, rng):
     halves = [one[:70] for one in bare.oligos[::5]]
     whole = [one for number, one in enumerate(bare.oligos) if number % 5]

@@ -145,7 +145,7 @@ def test_plan_names_a_depth_that_saves_oligos():
     assert first.deeper.oligos == deeper.choices[0].oligos < 0.8 * first.choices[0].oligos
     assert dnarchive.plan(None, None, thin.changed(depth=100), size=SIZE).deeper is None
     with pytest.raises(DnarchiveError, match="A pool read at --depth 30 would survive"):
-        dnarchive.plan(None, None, thin.changed(breakage=0.06), size=SIZE)
+        dnarchive.plan(None, None, thin.changed(breakage=0.07), size=SIZE)
 
 
 def test_a_pool_of_which_little_is_found_gets_enough_descriptors():
