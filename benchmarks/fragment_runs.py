@@ -96,9 +96,9 @@ def challenge_rows(program: Path | None) -> list[Row]:
 
     return [
         row("300 nt, no primers", 300, True, None, 1.0, 1.4),
-        row("150 nt", 150, False, None, 1.3, 1.675),
+        row("150 nt", 150, False, None, 1.3, 1.65),
         row("150 nt, `--channel decay`", 150, False, DECAY, 1.5, 1.675),
-        row("150 nt, no primers, `--channel decay`", 150, True, DECAY, None, 1.625),
+        row("150 nt, no primers, `--channel decay`", 150, True, DECAY, None, 1.6),
     ]
 
 
@@ -111,9 +111,9 @@ def default_pool_rows(shared: Path | None) -> list[Row]:
     copies, breaks = "{:g} copies", "a break every {:g} nt"
     return [
         kit("tagmented", 0.525),
-        kit("rapid_kit", 0.675),
-        Row("Default", f"A break every 20 nt, {clean}", lambda n: broken_run(CLEAN, n, 20), 25, 5.5, -0.5, copies),
+        kit("rapid_kit", 0.6),
+        Row("Default", f"A break every 20 nt, {clean}", lambda n: broken_run(CLEAN, n, 20), 25, 5, -0.5, copies),
         Row("Default", f"25 copies, {clean}", partial(broken_run, CLEAN, 25), None, 8.5, -0.5, breaks),
-        Row("Default", f"A break every 33 nt, {noisy}", lambda n: broken_run(NOISY, n, 33), 12, 5.5, -0.5, copies),
+        Row("Default", f"A break every 33 nt, {noisy}", lambda n: broken_run(NOISY, n, 33), 12, 5, -0.5, copies),
         Row("Default", f"12 copies, {noisy}", partial(broken_run, NOISY, 12), None, 16, -1, breaks),
     ]
