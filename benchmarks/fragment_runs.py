@@ -95,10 +95,10 @@ def challenge_rows(program: Path | None) -> list[Row]:
         return Row(pool, "Challenge", run, target, start, 0.025, "density {:g}", "--challenge")
 
     return [
-        row("300 nt, no primers", 300, True, None, 1.0, 1.4),
-        row("150 nt", 150, False, None, 1.3, 1.65),
+        row("300 nt, no primers", 300, True, None, 1.0, 1.45),
+        row("150 nt", 150, False, None, 1.3, 1.675),
         row("150 nt, `--channel decay`", 150, False, DECAY, 1.5, 1.675),
-        row("150 nt, no primers, `--channel decay`", 150, True, DECAY, None, 1.6),
+        row("150 nt, no primers, `--channel decay`", 150, True, DECAY, None, 1.65),
     ]
 
 

@@ -125,6 +125,11 @@ def test_whole_reads_have_no_fragments(primed, tmp_path, rng):
     assert restored(tmp_path, read(primed.oligos * 4, rng)).archives[0].fragments is None
 
 
+def test_very_noisy_whole_reads_are_not_trimmed(bare, tmp_path, rng, monkeypatch):
+    monkeypatch.delattr(run_sample.RunSample, "trimmed")
+    assert restored(tmp_path, [with_errors(one, rng, 0.13, 0.005, 0.11) for one in bare.oligos * 30]).complete
+
+
 def test_reads_that_the_first_pass_took_count_too(primed, tmp_path, rng, monkeypatch):
     """They are the longest. The figures are the same when a later run takes the reads from the state."""
     monkeypatch.setattr(formats, "CHUNK_BYTES", 1 << 16)

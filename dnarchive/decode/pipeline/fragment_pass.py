@@ -23,6 +23,7 @@ from dnarchive.decode.values.fragments import LOW_NOISE, Fragments
 from dnarchive.decode.values.placed import Placed
 
 SURELY_WHOLE = 0.96  # if this share of the descriptor's reads is whole, a run that restores is not looked at further
+VERY_NOISY, NOISY_WHOLE = 0.15, 0.5  # at such errors, whole reads often hide an end, so a smaller share will do
 # The bases that are joined at once, which set the peak memory: so many times the pool's, within these limits.
 LOT_DEPTH, LOT_BASES = 200, (300_000_000, 1_000_000_000)
 MEASURED_BASES = 8_000_000  # of a larger pool, a share of the oligos will do
@@ -31,10 +32,14 @@ _CHUNK = 32768
 
 def is_mostly_broken(run: RunState, turn: Turn) -> bool:
     """Then fragments come first, and reads are taken for whole ones only if that fails."""
-    if turn.archive.whole_share >= SURELY_WHOLE:
+    if _seems_whole(turn.archive):
         return False
     measure_fragments(run, turn.archive, is_last=False)
     return bool(turn.archive.breakage and turn.archive.breakage.is_mostly_broken)
+
+
+def _seems_whole(archive: ArchiveState) -> bool:
+    return archive.whole_share >= (NOISY_WHOLE if archive.errors.noise().total >= VERY_NOISY else SURELY_WHOLE)
 
 
 def turn_after_fragments(turn: Turn) -> Turn | None:
@@ -48,7 +53,7 @@ def may_hold_fragments(run: RunState, turn: Turn) -> bool:
     """Whether the reads that an archive's last turn has left are worth joining, to restore it or to count them."""
     archive = turn.archive
     is_last = archive.complete or turn.most_cost == Cost.DEAR
-    if not is_last or not run.reads.pending or (archive.complete and archive.whole_share >= SURELY_WHOLE):
+    if not is_last or not run.reads.pending or (archive.complete and _seems_whole(archive)):
         return False
     measure_fragments(run, archive)
     if archive.breakage is None or archive.breakage.is_whole:
