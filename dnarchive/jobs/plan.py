@@ -99,9 +99,9 @@ def plan(
     alike = [design for (density, _), design in designs.items() if density == settings.density]
     best_length = _best_length(alike, settings.density) if broken else None
     deeper = None
-    for run in deeper_runs(broken)[:1] if broken and settings.density is None else ():
-        oligos = design_pool(sizes, settings.length, None, run, constraints).oligos
-        deeper = DeeperRun(run.depth, oligos) if oligos < WORTH_READING * choices[0].oligos else None
+    if broken and settings.density is None and (runs := deeper_runs(broken)):
+        oligos = design_pool(sizes, settings.length, None, runs[0], constraints).oligos
+        deeper = DeeperRun(runs[0].depth, oligos) if oligos < WORTH_READING * choices[0].oligos else None
     return PlanResult(sizes.input, sizes.stored, vendor, tuple(choices), best_length, deeper)
 
 

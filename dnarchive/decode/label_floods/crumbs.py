@@ -9,9 +9,8 @@ LONGEST_CRUMB = 45  # bases: a primer, and too few others to tell one such read 
 SHORT_INSERT, ONE_LENGTH = 80, 0.3  # a broken run's usual insert is shorter, and no length has this share of them
 
 
-def are_crumbs(reads: ReadBatch) -> np.ndarray:
-    """A mask. Reads without any insert are dimers."""
-    sizes = np.diff(inserts(reads).offsets)
+def are_crumbs(sizes: np.ndarray) -> np.ndarray:
+    """A mask, from the sizes of the inserts. Reads without any insert are dimers."""
     return (sizes > LONGEST_LEAD) & (sizes <= LONGEST_CRUMB)
 
 

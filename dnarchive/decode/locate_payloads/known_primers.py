@@ -14,9 +14,10 @@ from dnarchive.reads.batch import ReadBatch
 
 def shows_primers(batch: ReadBatch, primers: Sequence[str]) -> bool:
     """Whether most of the first reads hold one of `primers`, and its partner's site a payload's length after it."""
+    probes = _probes(primers)
 
     def is_primed(read: np.ndarray) -> bool:
-        start, back = _opens_at(read, primers), _opens_at(reverse_complement(read), primers)
+        start, back = _opens_at(read, probes), _opens_at(reverse_complement(read), probes)
         return (
             start is not None and back is not None and LENGTHS[0] - 20 <= len(read) - back - start <= LENGTHS[-1] + 20
         )
@@ -27,11 +28,15 @@ def shows_primers(batch: ReadBatch, primers: Sequence[str]) -> bool:
 
 def shows_lone_primers(batch: ReadBatch, primers: Sequence[str]) -> bool:
     """The same for fragments, of which some start with a primer. A read that runs into an adapter shows no start."""
-    ends = [_opens_at(batch[read], primers) for read in range(min(len(batch), 200))]
+    probes = _probes(primers)
+    ends = [_opens_at(batch[read], probes) for read in range(min(len(batch), 200))]
     return sum(end is not None and end <= 2 * LONGEST_FLANK for end in ends) > 2 + len(ends) / 25
 
 
-def _opens_at(read: np.ndarray, primers: Sequence[str]) -> int | None:
-    probes = [to_codes(primer)[-LONGEST_FLANK:] for primer in primers if len(primer) >= FLANK_LENGTHS[-1]]
+def _probes(primers: Sequence[str]) -> list[np.ndarray]:
+    return [to_codes(primer)[-LONGEST_FLANK:] for primer in primers if len(primer) >= FLANK_LENGTHS[-1]]
+
+
+def _opens_at(read: np.ndarray, probes: Sequence[np.ndarray]) -> int | None:
     edits, end = min((best_match(probe, read) for probe in probes), default=(LONGEST_FLANK, 0))
     return end if edits <= most_edits(FLANK_LENGTHS[0]) - 1 else None

@@ -115,7 +115,9 @@ def _label(sample: ReadBatch, unexplained: int, total: int, run: RunState) -> tu
     """The floods in a sample of the `unexplained` reads, and the rest of it. `total` counts assigned reads too."""
     weight = unexplained / max(len(sample), 1)
     found, is_broken = find_artefacts(sample, _primers(run)), _is_broken(sample, run)
-    crumbs = np.flatnonzero(are_crumbs(sample)) if is_broken else np.empty(0, np.int64)
+    molecules = inserts(sample) if is_broken else sample
+    sizes = np.diff(molecules.offsets)
+    crumbs = np.flatnonzero(are_crumbs(sizes) & is_broken)
     found = [(kind, one if kind == "primer_dimers" else np.setdiff1d(one, crumbs)) for kind, one in found]
     others = total - weight * sum(len(places) for _, places in found)
     usual = max(map(_usual_reads, run.archives.values()), default=UNKNOWN_DEPTH * others)
@@ -124,8 +126,7 @@ def _label(sample: ReadBatch, unexplained: int, total: int, run: RunState) -> tu
     found = [(kind, one) for kind, one in found if weight * len(one) >= (dimers if "dimers" in kind else fewest)]
     left = _without(np.arange(len(sample)), found)
     fewest = max(map(_most_reads, run.archives.values()), default=max(LEAST_CROWD, LONE_MOLECULE * others))
-    molecules = inserts(sample) if is_broken else sample
-    long = left[np.diff(molecules.offsets)[left] > LONGEST_CRUMB] if is_broken else left
+    long = left[sizes[left] > LONGEST_CRUMB] if is_broken else left
     found += [("amplified", long[places]) for places in find_copies(molecules.take(long), fewest / max(weight, 1))]
     floods, left = [], _without(left, found)
     for kind, places in found:
