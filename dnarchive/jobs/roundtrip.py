@@ -106,7 +106,7 @@ def roundtrip(
     progress.stage("Trials", len(work), "trials")
     done = []
     with choose_runner(cores if small or scheduler else 1, scheduler) as runner:
-        for trial in runner.distribute(run_trial, work):
+        for trial in runner.distribute(run_trial, zip(work)):
             done.append(trial)
             progress.advance(1)
 

@@ -7,7 +7,7 @@ from itertools import chain, filterfalse
 from typing import Any, Self
 
 from dnarchive.decode.pipeline.first_pass import NewBatch, new_batches
-from dnarchive.decode.runner_protocol import Item, Result
+from dnarchive.decode.runner_protocol import Result, Task
 from dnarchive.decode.state.batch_result import BatchResult
 from dnarchive.decode.state.run_state import RunState
 from dnarchive.errors import DnarchiveError
@@ -40,12 +40,12 @@ class DaskRunner(ThreadRunner):
     def piece_bytes(self) -> int:
         return PIECE_BYTES
 
-    def distribute(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    def distribute(self, function: Callable[..., Result], tasks: Iterable[Task]) -> Iterator[Result]:
         """Dask runs a task again if its worker dies."""
         running: deque[Any] = deque()
         try:
-            for item in items:
-                running.append(self._client.submit(function, item, pure=False))
+            for task in tasks:
+                running.append(self._client.submit(function, *task, pure=False))
                 while len(running) > AHEAD * max(1, sum(self._client.nthreads().values())):
                     yield _result(running.popleft())
             while running:
@@ -57,7 +57,7 @@ class DaskRunner(ThreadRunner):
     def _decode_sources(
         self, sources: Sequence[Source], run: RunState, progress: Progress, eager: bool
     ) -> Iterator[BatchResult]:
-        for reply in self.distribute(first_pass_on_worker, _tasks(sources, run, progress, eager)):
+        for reply in self.distribute(first_pass_on_worker, zip(_tasks(sources, run, progress, eager))):
             for warning in reply.warnings:
                 progress.warn(warning)
             yield from reply.results

@@ -4,18 +4,21 @@ import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Self
+from functools import partial
+from typing import Any, Self
 
 from dnarchive.decode.pipeline.first_pass import decode_batches, new_batches
-from dnarchive.decode.runner_protocol import Item, Result
+from dnarchive.decode.runner_protocol import Held, Item, Result, Task, Value
 from dnarchive.decode.state.batch_result import BatchResult
 from dnarchive.decode.state.run_state import RunState
 from dnarchive.errors import DnarchiveError
 from dnarchive.progress import Progress
 from dnarchive.reads.read_batches import read_run
 from dnarchive.reads.source import Source
+from dnarchive.spill import InMemory, OnDisk, Spill
 
 AHEAD = 2  # tasks under way for each core, so that none waits while the consumer is busy
+MEMORY_BYTES = 128 << 20  # of what one call holds; the rest goes to disk
 
 
 def cores_to_use(jobs: int | None) -> int:
@@ -57,8 +60,29 @@ class ThreadRunner:
         finally:
             pool.shutdown(cancel_futures=True)
 
-    def distribute(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-        return self.map(function, items)
+    def distribute(self, function: Callable[..., Result], tasks: Iterable[Task]) -> Iterator[Result]:
+        return self.map(partial(_call, function), tasks)
+
+    def keep(
+        self, function: Callable[..., tuple[Value, Result]], tasks: Iterable[Task]
+    ) -> Iterator[tuple[Held[Value], Result]]:
+        spill = Spill(MEMORY_BYTES)
+
+        def work(task: Task) -> tuple[Held[Value], Result]:
+            value, result = _call(function, task)
+            return Held(spill.put(value)), result
+
+        return self.map(work, tasks)
+
+    def shuffle(
+        self, split: Callable[..., Sequence[Value]], tasks: Iterable[Task], shards: int
+    ) -> list[Held[list[Value]]]:
+        spill = Spill(MEMORY_BYTES)
+        pieces = list(self.map(lambda task: [spill.put(piece) for piece in _call(split, task)], tasks))
+        return [Held(InMemory([row[shard] for row in pieces])).then(_load_all) for shard in range(shards)]
+
+    def share(self, value: Value) -> Held[Value]:
+        return Held(InMemory(value))
 
     def first_pass(
         self, sources: Sequence[Source], run: RunState, progress: Progress, eager: bool = False
@@ -72,3 +96,11 @@ class ThreadRunner:
         self, sources: Sequence[Source], run: RunState, progress: Progress, eager: bool
     ) -> Iterator[BatchResult]:
         return decode_batches(new_batches(read_run(sources, progress, eager), run.earlier_batches), run, self)
+
+
+def _call(function: Callable[..., Result], task: Task) -> Result:
+    return function(*(one.load() if isinstance(one, Held) else one for one in task))
+
+
+def _load_all(pieces: list[InMemory[Any] | OnDisk]) -> list[Any]:
+    return [piece.load() for piece in pieces]

@@ -68,7 +68,7 @@ def decode_groups(lot: Lot, step: Step, runner: Runner) -> Iterator[LotResult]:
         for part in parts
     )
     gained = 0
-    for tried, part, decoded in zip(cuts[1:], parts, runner.distribute(decode_jointly, tasks), strict=False):
+    for tried, part, decoded in zip(cuts[1:], parts, runner.distribute(decode_jointly, zip(tasks)), strict=False):
         yield LotResult(part.members, decoded)
         gained += len(decoded.oligos.indices)
         if step.to_the_end:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dnarchive.decode.runner_protocol import Held
 from dnarchive.decode.state.read_store import ReadStore
 from dnarchive.decode.values.located import Located
 from dnarchive.decode.values.used_bases import has_room, mark_used, shortened
@@ -19,6 +20,7 @@ _PENDING = 1  # it may still yield an oligo
 _ASSIGNED = 2  # it is counted for an archive, as a read of several oligos can be while it is pending
 _PRIMED = 4  # it shows an archive's primers, or is of an oligo that only the outer code gave
 
+USUAL_READ = 250  # bases
 _PLACE_BITS = 32  # a stored read's id is its batch's number, then its place in the batch
 
 
@@ -177,12 +179,24 @@ class ReadTracker:
             self._update(archive, number, before, after)
 
     def pending_batches(self) -> Iterator[PendingBatch]:
+        return (batch.load() for batch, _ in self._held_batches())
+
+    def pending_blocks(self, reads: int) -> Iterator[list[Held[PendingBatch]]]:
+        """The pending batches for tasks, in their order. A block has about so many `reads`, or has their bases."""
+        block, size = [], 0.0
+        weight = max(1.0, self.bases_kept / max(self.reads_kept, 1) / USUAL_READ)
+        for batch, count in self._held_batches():
+            block.append(batch)
+            if (size := size + weight * count) >= reads:
+                yield block
+                block, size = [], 0.0
+        if block:
+            yield block
+
+    def _held_batches(self) -> Iterator[tuple[Held[PendingBatch], int]]:
         for number in range(len(self._store)):
-            if len(places := self._fates(number).pending_places):
-                batch = self._store.batch(number)
-                yield PendingBatch(
-                    batch if len(places) == len(batch) else batch.take(places), number << _PLACE_BITS | places
-                )
+            if count := (fates := self._fates(number)).pending:
+                yield self._store.batch(number).then(_pending_part, number, np.packbits(fates.flags & _PENDING)), count
 
     def sample_unexplained(self, size: int, rng: np.random.Generator) -> tuple[list[ReadBatch], int]:
         """About `size` of the pending reads that have given no oligo, and how many there are in all."""
@@ -197,24 +211,31 @@ class ReadTracker:
     def _sample(self, places: list[np.ndarray], size: int, rng: np.random.Generator) -> tuple[list[ReadBatch], int]:
         total = sum(map(len, places))
         drawn = (some[rng.random(len(some)) < size / max(total, 1)] for some in places)
-        return [self._store.batch(number).take(some) for number, some in enumerate(drawn) if len(some)], total
+        return [self._some(number, some) for number, some in enumerate(drawn) if len(some)], total
+
+    def _some(self, number: int, places: np.ndarray) -> ReadBatch:
+        return self._store.batch(number).then(ReadBatch.take, places).load()
 
     def first_batch(self) -> ReadBatch:
         """What the first pass left of the first batch: a sample of a run in which no archive is found."""
-        return self._store.batch(0)
+        return self._store.batch(0).load()
 
     def _fates(self, number: int) -> Fates:
         return Fates(self._store.flags(number))
 
     def _mark(self, number: int, reads: np.ndarray, spans: np.ndarray) -> ReadBatch:
-        batch = mark_used(self._store.batch(number), reads, spans)
-        self._store.set_symbols(number, batch)
-        return batch
+        self._store.mark(number, reads, spans)
+        return self._store.batch(number).load()
 
     def _update(self, archive: Descriptor, number: int, before: Fates, after: Fates) -> None:
         self.pending += after.pending - before.pending
         self._assigned[archive] += after.assigned - before.assigned
         self._store.set_flags(number, after.flags)
+
+
+def _pending_part(batch: ReadBatch, number: int, is_pending: np.ndarray) -> PendingBatch:
+    places = np.flatnonzero(np.unpackbits(is_pending))
+    return PendingBatch(batch if len(places) == len(batch) else batch.take(places), number << _PLACE_BITS | places)
 
 
 def _by_batch(ids: np.ndarray) -> Iterator[tuple[int, slice, np.ndarray]]:

@@ -1,23 +1,22 @@
-"""Storage for the reads that are not decoded yet: in memory while they are few, and on disk after that."""
+"""Storage for the reads that are not decoded yet."""
 
-import tempfile
 from dataclasses import dataclass
-from typing import IO
 
 import numpy as np
 
-from dnarchive.errors import DnarchiveError
+from dnarchive.decode.runner_protocol import Held
+from dnarchive.decode.values.used_bases import mark_used
 from dnarchive.reads.batch import ReadBatch
+from dnarchive.spill import Spill
 
 MEMORY_BYTES = 256 << 20
 
 
 @dataclass
 class _Chunk:
-    batch: ReadBatch | None  # None once it is on disk
-    place: int  # in the file
-    reads: int
-    flags: np.ndarray | None  # on disk too, before the batch
+    reads: Held[ReadBatch]  # as they came
+    flags: np.ndarray
+    marks: np.ndarray  # a row for each payload that is used since: its read, its start and its end
 
 
 class ReadStore:
@@ -25,63 +24,28 @@ class ReadStore:
 
     def __init__(self) -> None:
         self._chunks: list[_Chunk] = []
-        self._held = 0
-        self._file: IO[bytes] | None = None
+        self._spill = Spill(MEMORY_BYTES)
 
     def __len__(self) -> int:
         return len(self._chunks)
 
     def close(self) -> None:
-        if self._file:
-            self._file.close()
+        self._chunks.clear()
+        self._spill.close()
 
     def add(self, batch: ReadBatch, flags: np.ndarray) -> None:
-        self._held += batch.symbols.nbytes + batch.offsets.nbytes
-        if self._held <= MEMORY_BYTES:
-            self._chunks.append(_Chunk(batch, 0, len(batch), flags))
-            return
-        try:
-            self._file = self._file or tempfile.TemporaryFile(prefix="dnarchive-")  # noqa: SIM115
-            self._chunks.append(_Chunk(None, self._file.seek(0, 2), len(batch), None))
-            self._file.writelines([flags.data, batch.offsets.data, batch.symbols.data])
-            self._file.flush()
-        except OSError as error:
-            raise DnarchiveError(
-                f"Undecoded reads could not be kept in {tempfile.gettempdir()}: {error.strerror}. "
-                "Set TMPDIR to a folder with more room."
-            ) from None
+        self._chunks.append(_Chunk(Held(self._spill.put(batch)), flags, np.empty((0, 3), np.int32)))
 
-    def batch(self, number: int) -> ReadBatch:
+    def batch(self, number: int) -> Held[ReadBatch]:
         chunk = self._chunks[number]
-        if chunk.batch is not None:
-            return chunk.batch
-        offsets = self._read(chunk.place + chunk.reads, chunk.reads + 1, np.int64)
-        return ReadBatch(self._read(chunk.place + chunk.reads + offsets.nbytes, offsets[-1], np.uint8), offsets)
+        return chunk.reads.then(mark_used, chunk.marks[:, 0], chunk.marks[:, 1:]) if len(chunk.marks) else chunk.reads
 
-    def set_symbols(self, number: int, batch: ReadBatch) -> None:
-        """`batch` differs from the stored one in nothing else."""
+    def mark(self, number: int, reads: np.ndarray, spans: np.ndarray) -> None:
         chunk = self._chunks[number]
-        if chunk.batch is not None:
-            chunk.batch = batch
-        elif self._file:
-            self._file.seek(chunk.place + chunk.reads + batch.offsets.nbytes)
-            self._file.write(batch.symbols.data)
+        chunk.marks = np.concatenate([chunk.marks, np.column_stack([reads, spans])], dtype=np.int32)
 
     def flags(self, number: int) -> np.ndarray:
-        chunk = self._chunks[number]
-        return self._read(chunk.place, chunk.reads, np.uint8) if chunk.flags is None else chunk.flags
+        return self._chunks[number].flags
 
     def set_flags(self, number: int, flags: np.ndarray) -> None:
-        chunk = self._chunks[number]
-        if chunk.flags is not None:
-            chunk.flags = flags
-        elif self._file:
-            self._file.seek(chunk.place)
-            self._file.write(flags.data)
-
-    def _read(self, place: int, count: int, dtype: type) -> np.ndarray:
-        assert self._file is not None
-        array: np.ndarray = np.empty(count, dtype)
-        self._file.seek(place)
-        self._file.readinto(array.data)  # type: ignore[attr-defined]
-        return array
+        self._chunks[number].flags = flags

@@ -6,7 +6,7 @@ import numpy as np
 
 from dnarchive.bases import BASE_MASK
 from dnarchive.jit import bare_kernel
-from dnarchive.reads.opening.spill import Spill
+from dnarchive.reads.opening.shelves import Shelves
 from dnarchive.reads.pairing.read_names import FIRST, NamedReads, are_among
 
 MIN_STRETCH = 20  # under names that are only numbers, two runs of one pool have some reads in common by chance
@@ -64,7 +64,7 @@ class _Fingerprints:
 
     def __init__(self) -> None:
         self._levels: list[np.ndarray] = []
-        self._on_disk = Spill[np.ndarray]()
+        self._on_disk = Shelves[np.ndarray]()
         self._has_copies = False
 
     def close(self) -> None:

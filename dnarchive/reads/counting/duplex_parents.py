@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dnarchive.reads.opening.spill import Spill
+from dnarchive.reads.opening.shelves import Shelves
 from dnarchive.reads.pairing.read_names import are_among
 from dnarchive.reads.parsing.duplex import duplex_roles, shows_duplex
 from dnarchive.reads.parsing.records import Records
@@ -16,7 +16,7 @@ class ParentFilter:
     """A duplex read may stand anywhere in the run, or have been filtered out, so parents wait for its end."""
 
     def __init__(self) -> None:
-        self._waiting = Spill[Records]()
+        self._waiting = Shelves[Records]()
         self._parents_named: list[np.ndarray] = []  # hashes
         self._unnamed_duplex = self._tagged_parents = 0
 

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import BinaryIO, Protocol, cast
 
-from dnarchive.errors import DnarchiveError
 from dnarchive.reads.opening.byte_stream import BLOCK_BYTES
+from dnarchive.spill import no_room
 
 MAX_CURSORS = 4  # two files of mates are read side by side
 LOOK_BACK_BYTES = 4 << 20  # a member's head is read more than once
@@ -94,13 +94,6 @@ class Copy:
 
     def measure(self) -> int:
         return self._size
-
-
-def no_room(error: OSError) -> DnarchiveError:
-    return DnarchiveError(
-        f"Cannot write a temporary file in {tempfile.gettempdir()}: {error.strerror}. "
-        "Set TMPDIR to a folder with more room."
-    )
 
 
 class _Cursor:

@@ -7,7 +7,7 @@ import numpy as np
 
 from dnarchive.jit import bare_kernel
 from dnarchive.reads.faults import Faults
-from dnarchive.reads.opening.spill import Spill
+from dnarchive.reads.opening.shelves import Shelves
 from dnarchive.reads.pairing.merge_mates import merge_mates
 from dnarchive.reads.pairing.read_names import UNMARKED, NamedReads
 
@@ -40,7 +40,7 @@ def paired_batches(chunks: Iterable[NamedReads], faults: Faults) -> Iterator[Nam
 
 def _pairs_then_orphans(chunks: Iterable[NamedReads]) -> Iterator[tuple[NamedReads, bool]]:
     waiting: NamedReads | None = None
-    with closing(Spill[NamedReads]()) as shelves:
+    with closing(Shelves[NamedReads]()) as shelves:
         for chunk in chunks:
             merged, waiting = _merged_and_left(waiting.followed_by(chunk) if waiting else chunk)
             yield merged, True
@@ -66,7 +66,7 @@ def _merged_and_left(named: NamedReads) -> tuple[NamedReads, NamedReads]:
     return NamedReads(merged, named.keys[firsts], np.zeros(len(firsts), np.uint8), named.style), named.where(alone)
 
 
-def _shelve(named: NamedReads, shelves: Spill[NamedReads]) -> None:
+def _shelve(named: NamedReads, shelves: Shelves[NamedReads]) -> None:
     places = (named.keys * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(16)) % np.uint64(SHELVES)
     for shelf in np.unique(places).tolist():
         shelves.add(named.where(places == shelf), shelf)

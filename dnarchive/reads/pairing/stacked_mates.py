@@ -8,7 +8,7 @@ import numpy as np
 
 from dnarchive.errors import DnarchiveError
 from dnarchive.reads.faults import Faults
-from dnarchive.reads.opening.spill import Spill
+from dnarchive.reads.opening.shelves import Shelves
 from dnarchive.reads.pairing.detect_mates import evidence_of_mates
 from dnarchive.reads.pairing.match_mates import in_step, paired_batches
 from dnarchive.reads.pairing.read_names import FIRST, NamedReads, are_among, name_chunks
@@ -34,7 +34,7 @@ def pair_stacked(
 ) -> Iterator[NamedReads]:
     """With `keep`, reads are kept in case their mates come. With `wait`, they are not given until that is known."""
     watch = _Watch(head)
-    with closing(Spill[NamedReads]()) as kept:
+    with closing(Shelves[NamedReads]()) as kept:
         for chunk in chain([head], rest):
             if chunk is not head and watch.sees_mates(chunk):
                 if keep:

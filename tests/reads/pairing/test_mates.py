@@ -34,9 +34,9 @@ from dnarchive.bases import BASE_MASK, QUALITY_SHIFT
 from dnarchive.errors import DnarchiveError
 from dnarchive.reads import read_batches
 from dnarchive.reads.faults import Loss
-from dnarchive.reads.opening.spill import Spill
 from dnarchive.reads.pairing.merge_mates import merge_mates
 from dnarchive.reads.parsing import formats
+from dnarchive.spill import Spill
 
 MARKED = {
     "slash": "read{i}/{mate}",
@@ -94,7 +94,7 @@ def test_index_reads_between_the_mates(name, index_mark, tmp_path):
 def test_one_file_after_the_other(name, way, tmp_path, monkeypatch):
     monkeypatch.setattr(formats, "CHUNK_BYTES", 3000)
     monkeypatch.setattr("dnarchive.reads.survey.SAMPLE_BYTES", 1000)
-    monkeypatch.setattr("dnarchive.reads.opening.spill.MEMORY_BYTES", 5000)
+    monkeypatch.setattr("dnarchive.reads.opening.shelves.MEMORY_BYTES", 5000)
     monkeypatch.setattr(read_batches, "SMALL_FILE_BYTES", 1 << 20 if way == "small" else 0)
     monkeypatch.setattr(read_batches, "LARGE_FILE_BYTES", 0 if way == "read twice" else 1 << 20)
     inserts, log = oligos(200), Log()
@@ -130,8 +130,8 @@ def test_single_reads_need_no_room_on_disk(monkeypatch):
         raise DnarchiveError("no room")
 
     monkeypatch.setattr(formats, "CHUNK_BYTES", 3000)
-    monkeypatch.setattr("dnarchive.reads.opening.spill.MEMORY_BYTES", 5000)
-    monkeypatch.setattr(Spill, "_written", no_room)
+    monkeypatch.setattr("dnarchive.reads.opening.shelves.MEMORY_BYTES", 5000)
+    monkeypatch.setattr(Spill, "_write", no_room)
     assert heard(pipe_in(monkeypatch, single_records(oligos(100), CASAVA))) == (oligos(100), [])
 
 
@@ -179,7 +179,7 @@ def test_shuffled_mates_and_orphans(tmp_path, monkeypatch):
     wanted = sorted([turned(inserts[0])[:100], *inserts[1:-1], inserts[-1][:100]])
     assert sorted(load(tmp_path)) == wanted
     monkeypatch.setattr("dnarchive.reads.pairing.match_mates.MAX_WAITING_READS", 40)
-    monkeypatch.setattr("dnarchive.reads.opening.spill.MEMORY_BYTES", 5000)
+    monkeypatch.setattr("dnarchive.reads.opening.shelves.MEMORY_BYTES", 5000)
     assert sorted(load(tmp_path)) == wanted
 
 
