@@ -59,6 +59,19 @@ def least_distances(pattern: np.ndarray, symbols: np.ndarray, offsets: np.ndarra
     return least
 
 
+@inline
+def band_step(
+    symbol: np.uint64, low: np.uint64, high: np.uint64, unknown: np.uint64, up: np.uint64, down: np.uint64
+) -> tuple[np.uint64, np.uint64, np.uint64, np.uint64]:
+    """Against the bits of the band's bases. Also gives where the diagonal is level, and where the row rises."""
+    one = u64(1)
+    differs = low ^ -(symbol & one) | high ^ -(symbol >> one & one)
+    match = ~differs | unknown | -(symbol >> u64(2) & one)
+    level = (((match & up) + up) ^ up) | match | down
+    rise, fall = down | ~(level | up), level & up
+    return level, rise, fall | ~(level >> one | rise), level >> one & rise
+
+
 @bare_kernel
 def edit_distance(a: np.ndarray, b: np.ndarray) -> int:
     """Between two whole sequences, in which an unknown base matches anything.
@@ -76,12 +89,7 @@ def edit_distance(a: np.ndarray, b: np.ndarray) -> int:
         low, high = low >> one | symbol << top, high >> one | symbol >> one << top
         unknown = unknown >> one | symbol >> u64(2) << top
         if j >= 0:
-            symbol = u64(b[u64(j)])
-            differs = low ^ -(symbol & one) | high ^ -(symbol >> one & one)
-            match = ~differs | unknown | -(symbol >> u64(2) & one)
-            level = (((match & up) + up) ^ up) | match | down
-            rise, fall = down | ~(level | up), level & up
-            up, down = fall | ~(level >> one | rise), level >> one & rise
+            level, _, up, down = band_step(u64(b[u64(j)]), low, high, unknown, up, down)
             same += level >> diagonal & one
     return abs(len(a) - len(b)) + len(b) - i64(same)
 

@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnarchive.bases import UNKNOWN, reverse_complement
+from dnarchive.bases import UNKNOWN
+from dnarchive.codes.memory import prefetch
+from dnarchive.jit import bare_kernel, u64
 
 # How well the place of a word's first or last symbol in a read is known.
 EXACT, BOUNDED, OPEN = range(3)
@@ -38,15 +40,25 @@ class Windows:
         return WindowArrays(self.rows, self.spans, self.edges)
 
     def take(self, which: np.ndarray | slice) -> "Windows":
-        return Windows(self.rows[which], self.spans[which], self.edges[which])
+        return Windows(*(rows_of(column, which) for column in self.arrays))
 
     def flipped(self, which: np.ndarray) -> "Windows":
         """A copy in which the windows that the mask `which` picks show the other strand."""
-        rows, spans, edges = self.rows.copy(), self.spans.copy(), self.edges.copy()
-        rows[which] = reverse_complement(rows[which])
-        spans[which] = rows.shape[1] - spans[which, ::-1]
-        edges[which] = edges[which, ::-1]
-        return Windows(rows, spans, edges)
+        return self.arranged(np.arange(len(self)), which)
+
+    def arranged(self, order: np.ndarray, flipped: np.ndarray) -> "Windows":
+        """`take` and then `flipped`, in one pass."""
+        taken = WindowArrays(*(np.empty((len(order), one.shape[1]), one.dtype) for one in self.arrays))
+        _arrange(self.arrays, order, flipped, taken)
+        return Windows(*taken)
+
+    @staticmethod
+    def joined(parts: Sequence["Windows"]) -> "Windows":
+        return (
+            parts[0]
+            if len(parts) == 1
+            else Windows(*map(np.concatenate, zip(*(one.arrays for one in parts), strict=True)))
+        )
 
     @staticmethod
     def around(reads: Sequence[np.ndarray], length: int, margin: int = 16, edge: int = EXACT) -> "Windows":
@@ -59,3 +71,32 @@ class Windows:
             span[:] = start, start + len(read)
             row[start : start + len(read)] = read
         return Windows(rows, spans, np.full((len(reads), 2), edge, np.uint8))
+
+
+def rows_of(array: np.ndarray, which: np.ndarray | slice) -> np.ndarray:
+    """`array[which]`, several times as fast for short rows."""
+    if isinstance(which, slice):
+        return array[which]
+    return array.compress(which, axis=0) if which.dtype == np.bool_ else array.take(which, axis=0)
+
+
+@bare_kernel
+def _arrange(windows: WindowArrays, order: np.ndarray, flipped: np.ndarray, taken: WindowArrays) -> None:
+    width = windows.rows.shape[1]
+    for n in range(len(order)):
+        for line in range(0, width + 63, 64):
+            prefetch(windows.rows, order[min(n + 4, len(order) - 1)] * width + line)
+        row, target, flip = windows.rows[order[n]], taken.rows[n], flipped[n]
+        if flip:
+            for j in range(width):
+                symbol = row[u64(width - 1 - j)]
+                target[j] = symbol ^ (0 if symbol & UNKNOWN else 3)
+        else:
+            for j in range(width):
+                target[j] = row[j]
+        for side in range(2):
+            span = windows.spans[order[n], side ^ flip]
+            taken.spans[n, side], taken.edges[n, side] = (
+                width - span if flip else span,
+                windows.edges[order[n], side ^ flip],
+            )

@@ -16,17 +16,13 @@ from dnarchive.decode.pipeline.fragment_pass import (
     trim_reads,
     turn_after_fragments,
 )
+from dnarchive.decode.pipeline.regroup import group_reads
 from dnarchive.decode.pipeline.resume import open_run
-from dnarchive.decode.pipeline.run_step import decode_groups, group_reads, retry_singles
+from dnarchive.decode.pipeline.run_step import decode_groups, retry_singles
 from dnarchive.decode.pipeline.schedule import Turn, schedule_turns
-from dnarchive.decode.pipeline.second_pass import (
-    gather_lots,
-    learn_flanks,
-    locate_and_decode_singles,
-    record_singles,
-    repair_blocks,
-)
+from dnarchive.decode.pipeline.second_pass import learn_flanks, locate_and_decode_singles, repair_blocks
 from dnarchive.decode.pipeline.survey_floods import FloodSurvey, survey_floods
+from dnarchive.decode.pipeline.turn_windows import TurnWindows
 from dnarchive.decode.runner_protocol import Runner
 from dnarchive.decode.state.archive_state import ArchiveState
 from dnarchive.decode.state.run_state import RunState
@@ -90,14 +86,12 @@ def restore(
 
 def _from_whole_reads(run: RunState, turn: Turn, runner: Runner) -> None:
     learn_flanks(run.reads, turn)
-    singles = locate_and_decode_singles(run.reads, turn, runner)
-    undecoded = record_singles(singles, run, turn)
-    for lot in gather_lots(undecoded, run, turn):  # as many reads as are grouped at once
-        for step in steps_to_try(lot):  # at rising cost, until the files verify or cannot
-            lot.record(retry_singles(lot, step, runner))
-            lot.regroup(group_reads(lot, step, runner))
-            lot.record(decode_groups(lot, step, runner))
-        lot.close()
+    windows = TurnWindows(locate_and_decode_singles(run, turn, runner), run, turn)  # those that failed alone
+    for step in steps_to_try(windows):  # at rising cost, until the files verify or cannot
+        windows.record(retry_singles(windows, step, runner))
+        group_reads(windows, step, runner)
+        windows.record(decode_groups(windows, step, runner))
+    windows.close()
     repair_blocks(turn)
 
 

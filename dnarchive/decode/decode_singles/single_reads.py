@@ -10,7 +10,7 @@ from dnarchive.codes.turbo import Schedule, turbo_decode
 from dnarchive.codes.windows import Windows
 from dnarchive.decode.decode_singles.recognise import recognise
 from dnarchive.decode.values.crowds import fair_share
-from dnarchive.decode.values.decoded import TRUSTED, Decoded, Oligos
+from dnarchive.decode.values.decoded import BITS_PER_ERROR, TRUSTED, Decoded, Oligos
 from dnarchive.decode.values.error_counts import ErrorCounts
 from dnarchive.decode.values.located import MARGIN, SURE_STRAND, Located
 from dnarchive.decode.values.oligo_table import OligoTable
@@ -19,7 +19,6 @@ from dnarchive.decode.values.read_model import ReadModel
 # The tree search gets what turbo leaves. Under a weak code, further rounds gain next to nothing.
 SCHEDULE, WEAK_SCHEDULE = Schedule(rounds=4, iterations=3, give_up=0.3), Schedule(rounds=2, iterations=3, give_up=0.3)
 WEAK_CHECKS = 32
-BITS_PER_ERROR = 7.5  # of redundancy that it takes to place and mend one error
 PILOT = 256  # reads on which turbo must show that it pays, before it gets the rest
 TURBO_YIELD = 0.12  # below this share decoded, grouping is the cheaper way
 

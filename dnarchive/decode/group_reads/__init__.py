@@ -1,6 +1,7 @@
 """Group the windows that are reads of one oligo, on either strand.
 
-`clustering` is the entry: `kmer_index` proposes neighbours, `links` confirms them, and `union_find` joins the links.
-Another way to find links, such as within shards, is a module beside `links`: `union_find` needs only their numbers.
-`surplus` spares a grouping most of the windows of a flood.
+`clustering` is the entry, with two ways to find links. `union_find` joins either's, and needs only their numbers.
+
+    few windows    `kmer_index` proposes neighbours, and `links` confirms them. `surplus` leaves out most of a flood.
+    many windows   `plan_shards` chooses k-mers, `sketches` sends windows to shards, and `shard_links` compares them.
 """

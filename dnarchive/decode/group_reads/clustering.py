@@ -1,5 +1,6 @@
 """From windows to groups, in time linear in their number."""
 
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -9,12 +10,14 @@ from dnarchive.codes.noise import Noise
 from dnarchive.codes.windows import Windows
 from dnarchive.decode.group_reads.kmer_index import build_index, choose_sketch
 from dnarchive.decode.group_reads.links import LinkRules, find_links
+from dnarchive.decode.group_reads.plan_shards import ShardPlan
+from dnarchive.decode.group_reads.shard_links import link_shard
+from dnarchive.decode.group_reads.sketches import split_by_sketch
 from dnarchive.decode.group_reads.union_find import join_links
-from dnarchive.decode.runner_protocol import Runner
-from dnarchive.decode.values.groups import Groups
+from dnarchive.decode.runner_protocol import Held, Runner
+from dnarchive.decode.values.groups import Grouping
 from dnarchive.progress import SILENT, Progress
 
-MANY_WINDOWS = 100_000  # from here on, quick grouping keeps one k-mer in three
 _CHUNK = 16384
 
 
@@ -28,20 +31,43 @@ QUICK = Sensitivity(30, 48, False)
 THOROUGH = Sensitivity(24_000, 14, True)
 
 
+class RowBlock(NamedTuple):
+    rows: Held[np.ndarray]
+    which: np.ndarray  # a bit for each row: whether it takes part
+    first: int  # the number of its first window
+
+
 def cluster_windows(
     sensitivity: Sensitivity, windows: Windows, noise: Noise, runner: Runner, progress: Progress = SILENT
-) -> Groups:
+) -> Grouping:
+    """In this process's memory, by the number of k-mers that two windows share."""
     count, width = windows.rows.shape
-    progress.stage("Indexing reads")
-    kept_share = 1 / 3 if count >= MANY_WINDOWS and not sensitivity.thorough else 1.0
-    index = build_index(windows.rows, choose_sketch(count, width, sensitivity.chance_hits, kept_share), runner)
-
     progress.stage("Grouping reads", count, "reads")
+    index = build_index(windows.rows, choose_sketch(count, width, sensitivity.chance_hits), runner)
     rules = LinkRules(sensitivity.candidates, sensitivity.thorough, 2.0 * noise.total)
     query = partial(find_links, windows.arrays, index, rules, np.zeros(count, np.bool_))
     chunks = [(start, min(start + _CHUNK, count)) for start in range(0, count, _CHUNK)]
-    links = [np.empty((0, 3), np.int32)]
-    for (start, stop), more in zip(chunks, runner.map(query, chunks), strict=True):
-        links.append(more)
-        progress.advance(stop - start)
-    return join_links(np.concatenate(links), count)
+
+    def links() -> Iterator[np.ndarray]:
+        for (start, stop), more in zip(chunks, runner.map(query, chunks), strict=True):
+            yield more
+            progress.advance(stop - start)
+
+    return join_links(links(), count)
+
+
+def cluster_in_shards(
+    plan: ShardPlan, blocks: Sequence[RowBlock], count: int, runner: Runner, progress: Progress = SILENT
+) -> Grouping:
+    """Only the links come to this process. `count` is that of all rows."""
+    progress.stage("Grouping reads", sum(sketching.shards for sketching in plan.rounds), "shards")
+
+    def links() -> Iterator[np.ndarray]:
+        for sketching in plan.rounds:
+            shards = runner.shuffle(split_by_sketch, [(*block, sketching) for block in blocks], sketching.shards)
+            for more in runner.distribute(link_shard, ((shard, plan.rules) for shard in shards)):
+                yield more
+                progress.advance(1)
+            del shards
+
+    return join_links(links(), count)

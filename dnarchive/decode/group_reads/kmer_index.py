@@ -19,10 +19,9 @@ SCANNED = 24  # entries of an overfull bucket. Every query reads the same ones, 
 
 
 class Sketch(NamedTuple):
-    """Which k-mers stand for a window."""
+    """How a window's k-mers fall into buckets."""
 
     k: int
-    most_hash: int  # those whose 16-bit hash is above this are left out
     buckets: int
 
 
@@ -48,11 +47,11 @@ class _Share(NamedTuple):
     ends: np.ndarray  # its own counter for each bucket
 
 
-def choose_sketch(count: int, width: int, chance_hits: float, kept_share: float) -> Sketch:
+def choose_sketch(count: int, width: int, chance_hits: float) -> Sketch:
     """k is as short as it can be while a query meets about `chance_hits` k-mers by chance."""
     k = max(6, int(np.ceil(np.log(4 * ZONE * max(count, 1) * width / chance_hits) / np.log(4) - 0.25)))
-    buckets = int(min(count * width * kept_share / 2, 4**k * width / ZONE)) + 1
-    return Sketch(min(k, 16), int(kept_share * 0xFFFF), buckets)
+    buckets = int(min(count * width / 2, 4**k * width / ZONE)) + 1
+    return Sketch(min(k, 16), buckets)
 
 
 def build_index(rows: np.ndarray, sketch: Sketch, runner: Runner) -> KmerIndex:
@@ -68,8 +67,8 @@ def build_index(rows: np.ndarray, sketch: Sketch, runner: Runner) -> KmerIndex:
 
 @bare_kernel
 def _list_kmers(row: np.ndarray, sketch: Sketch, kmers: np.ndarray) -> int:
-    """List a row's chosen k-mers, alike for both strands: the first bucket, the place and the strand of each."""
-    k, most_hash, buckets = sketch
+    """List a row's k-mers, alike for both strands: the first bucket, the place and the strand of each."""
+    k, buckets = sketch
     forward = backward = u64(0)
     run = count = 0
     for j in range(len(row)):
@@ -79,7 +78,7 @@ def _list_kmers(row: np.ndarray, sketch: Sketch, kmers: np.ndarray) -> int:
         at, other = u64(count), backward < forward
         kmers[at, 0] = ((hashed ^ hashed << u64(29)) >> u64(32)) * u64(buckets) >> u64(32)
         kmers[at, 1], kmers[at, 2] = len(row) - 1 - j if other else j + 1 - k, other
-        count += (run >= k) & (i64(hashed >> u64(48)) <= most_hash)
+        count += run >= k
     return count
 
 

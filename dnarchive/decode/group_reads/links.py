@@ -50,16 +50,21 @@ def find_links(
                 continue
             span = (width - end, width - start) if differs else (start, end)
             distance, bases = compare(turned if differs else row, span, rows[other], span_of(spans, other))
-            alike, usual = similarity(distance, bases), pair_rate * bases
+            alike = similarity(distance, bases)
             if alike < WEAK_LINK:
                 misses += 1
                 continue
-            # A chimera is half like each of two groups: far closer than chance, yet further than the errors explain.
-            strong = alike >= STRONG_LINK and distance <= usual + 3 * np.sqrt(usual) + 10
+            strong = alike >= STRONG_LINK and is_explained(distance, pair_rate * bases)
             links[count, 0], links[count, 1], links[count, 2] = n, best[place, 1], _rank(alike, strong)
             count, old_links = count + 1, old_links + linked[other]
             linked[n] = linked[other] = True
     return links[:count].copy()
+
+
+@inline
+def is_explained(distance: float, usual: float) -> bool:
+    """A chimera is half like each of two groups: far closer than chance, yet further than the errors explain."""
+    return bool(distance <= usual + 3 * np.sqrt(usual) + 10)
 
 
 @inline

@@ -24,20 +24,9 @@ class Surplus(NamedTuple):
     def removed_from(self, windows: np.ndarray) -> np.ndarray:
         return windows[~np.isin(windows, self.windows, kind="table")] if len(self.windows) else windows
 
-    def returned_to(self, groups: Groups) -> Groups:
-        """Each comes after the members that its group has already."""
-        if not len(self.windows):
-            return groups
-        by_window = np.argsort(groups.members)
-        leaders = by_window[np.searchsorted(groups.members, self.leaders, sorter=by_window)]
-        group = np.repeat(np.arange(len(groups.sizes)), groups.sizes)
-        group = np.concatenate([group, group[leaders]])
-        order = np.argsort(group, kind="stable")
-        return Groups(
-            np.concatenate([groups.members, self.windows])[order],
-            np.concatenate([[0], np.cumsum(np.bincount(group))]),
-            np.concatenate([groups.flipped, groups.flipped[leaders] ^ self.flipped])[order],
-        )
+    def follow_leaders(self, labels: np.ndarray) -> None:
+        """In the `labels` of a `Grouping`."""
+        labels[self.windows] = labels[self.leaders] ^ self.flipped
 
 
 def find_surplus(windows: Windows, groups: Groups) -> Surplus:

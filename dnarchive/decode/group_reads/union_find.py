@@ -1,42 +1,67 @@
-"""Join links into groups, best first, so that a doubtful link never merges two large groups."""
+"""Join links into groups. The doubtful ones come last, best first, and never merge two large groups."""
+
+from collections.abc import Iterable
 
 import numpy as np
 
+from dnarchive.codes.memory import prefetch
 from dnarchive.decode.group_reads.links import WEAK_RANK
-from dnarchive.decode.values.groups import Groups
-from dnarchive.jit import i64, inline, kernel
+from dnarchive.decode.values.groups import Grouping
+from dnarchive.jit import bare_kernel, i64, inline
 
 SMALL_GROUP = 2  # a weak link may attach a group of this size at most
+_AHEAD = 12  # links
 
 
-def join_links(links: np.ndarray, count: int) -> Groups:
-    """Each of the `count` windows is in one group, perhaps alone."""
-    roots, flipped = _join(links[np.argsort(links[:, 2].astype(np.uint8), kind="stable")], count)
-    members = np.argsort(roots, kind="stable")
-    starts = np.flatnonzero(np.diff(roots[members], prepend=-1, append=count))
-    return Groups(members, starts, flipped[members])
+def join_links(parts: Iterable[np.ndarray], count: int) -> Grouping:
+    """Each of the `count` windows is in one group, perhaps alone. Only the weak links are kept until the end."""
+    nodes = np.full(
+        count, -1, np.int32
+    )  # of a root, minus its size; else 2 × its parent + whether their strands differ
+    weak = [np.empty((0, 3), np.int32)]
+    for links in parts:
+        _join(links, WEAK_RANK, nodes)
+        weak.append(links[links[:, 2] >= WEAK_RANK])
+    links = np.concatenate(weak)
+    _join(links[np.argsort(links[:, 2].astype(np.uint8), kind="stable")], 2 * WEAK_RANK, nodes)
+    labels = np.empty(count, np.int32)
+    return Grouping(labels, _label(nodes, labels))
 
 
 @inline
-def _root(parent: np.ndarray, flipped: np.ndarray, n: int) -> tuple[int, bool]:
-    turned = False
-    while parent[n] != n:
-        turned ^= flipped[n]
-        n = parent[n]
+def _root(nodes: np.ndarray, n: int) -> tuple[int, int]:
+    turned = 0
+    while nodes[n] >= 0:
+        turned, n = turned ^ nodes[n] & 1, i64(nodes[n] >> 1)
     return n, turned
 
 
-@kernel
-def _join(links: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Union-find that also tracks strands. Gives each window's root, and whether their strands differ."""
-    parent, size, flipped = np.arange(count), np.ones(count, np.int64), np.zeros(count, np.bool_)
+@bare_kernel
+def _join(links: np.ndarray, below_rank: int, nodes: np.ndarray) -> None:
     for link in range(len(links)):
-        a, a_turned = _root(parent, flipped, i64(links[link, 0]))
-        b, b_turned = _root(parent, flipped, i64(links[link, 1] >> 1))
-        if a != b and (links[link, 2] < WEAK_RANK or min(size[a], size[b]) <= SMALL_GROUP):
-            a, b = (a, b) if size[a] >= size[b] else (b, a)
-            parent[b], flipped[b] = a, a_turned ^ b_turned ^ (links[link, 1] & 1 == 1)
-            size[a] += size[b]
-    for n in range(count):
-        parent[n], flipped[n] = _root(parent, flipped, n)
-    return parent, flipped
+        if link + 2 * _AHEAD < len(links):
+            for side in range(2):
+                prefetch(nodes, links[link + 2 * _AHEAD, side] >> side)
+                prefetch(nodes, nodes[links[link + _AHEAD, side] >> side] >> 1)
+        a, a_turned = _root(nodes, i64(links[link, 0]))
+        b, b_turned = _root(nodes, i64(links[link, 1] >> 1))
+        a, b = (a, b) if nodes[a] <= nodes[b] else (b, a)
+        if a != b and links[link, 2] < (below_rank if -nodes[b] <= SMALL_GROUP else WEAK_RANK):
+            nodes[a] += nodes[b]
+            nodes[b] = 2 * a + (a_turned ^ b_turned ^ links[link, 1] & 1)
+
+
+@bare_kernel
+def _label(nodes: np.ndarray, labels: np.ndarray) -> int:
+    """Gives the number of groups."""
+    groups = 0
+    for n in range(len(nodes)):
+        labels[n] = 2 * groups
+        groups += nodes[n] < 0
+    for n in range(len(nodes)):
+        if n + _AHEAD < len(nodes):
+            prefetch(nodes, nodes[n + _AHEAD] >> 1)
+            prefetch(labels, nodes[n + _AHEAD] >> 1)
+        root, turned = _root(nodes, n)
+        labels[n] = labels[root] + turned
+    return groups

@@ -4,10 +4,10 @@ resume              opens a run, and replays its journal
 first_pass          every read, once, as it comes
 broken_descriptors  after the last read: the descriptors that only fragments show
 schedule            when an archive gets a turn at the pending reads, and how much it may spend
-second_pass         a turn at whole reads: they are located, decoded alone, and gathered into lots
-lot                 the windows that are grouped at once, and how far their decoding has come
-choose_steps        the steps of rising cost that a lot goes through
-run_step            what each of those steps runs
+second_pass         a turn at whole reads: they are located, and decoded alone
+turn_windows        the windows that failed alone, and how far their decoding has come
+choose_steps        the steps of rising cost that they go through
+regroup, run_step   what each of those steps runs
 fragment_pass       a turn at fragments: whether it is due, trimming, matching and measuring
 contig_lot          the fragments that are joined at once, and what each step runs on them
 contig_steps        those steps

@@ -1,91 +1,114 @@
-"""What a step runs on a lot. Each function does nothing in a step that does not ask for it."""
+"""The parts of a step that decode a turn's windows. Each does nothing in a step that does not ask for it."""
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
 from dnarchive.codes.tree_search import MAX_READS, MAX_READS_AS_ONE, Beam
-from dnarchive.decode.decode_groups import GroupTask, decode_jointly
+from dnarchive.decode.decode_groups.gather_groups import split_by_group
+from dnarchive.decode.decode_groups.joint_decoder import GroupResult, Vote, decode_shard
 from dnarchive.decode.decode_singles.single_reads import decode_alone
-from dnarchive.decode.group_reads.surplus import KEPT_COPIES, find_surplus
-from dnarchive.decode.pipeline.choose_steps import Singles, Step
-from dnarchive.decode.pipeline.lot import Lot, LotResult
+from dnarchive.decode.pipeline.choose_steps import Retry, Step
 from dnarchive.decode.pipeline.schedule import Cost
+from dnarchive.decode.pipeline.second_pass import shared_oligos
+from dnarchive.decode.pipeline.turn_windows import LARGEST_GROUP, TurnWindows
 from dnarchive.decode.runner_protocol import Runner
 from dnarchive.decode.values.crowds import crowd_limit
-from dnarchive.decode.values.groups import Groups
+from dnarchive.decode.values.located import Located
+from dnarchive.decode.values.oligo_table import OligoTable
 from dnarchive.decode.values.read_model import ReadModel
 
-SINGLES_A_TASK = 16384
 LAST_TURBO_YIELD = 0.005  # for reads that found no group, turbo is still far cheaper than a search
 LEAST_WORK = 4e8  # prefixes × bases that one step may spend on a small pool: about 15 CPU seconds
 WORK_PER_OLIGO = 1e5  # and on a large one
 TASK_WORK = 4e6
+USUAL_TASKS = 24  # a step with more work than so many tasks hold has larger ones, after a few small ones as a pilot
+SHARD_BASES = 25_000_000  # which bound a task's memory
 MILD_NOISE = 0.1  # above this error rate, each read of a group adds to the work
 OPTIMISM = 3.0  # a step ends when this many times its yield so far would still fall short
+LEAST_VOTED = 0.2  # of the groups; if their consensus gives fewer oligos, the search is left to do it all
 
 
-def retry_singles(lot: Lot, step: Step, runner: Runner) -> Iterator[LotResult]:
+def retry_singles(windows: TurnWindows, step: Step, runner: Runner) -> Iterator[GroupResult]:
     if step.singles is None:
         return
-    turbo = step.singles is Singles.TURBO
-    which = lot.open_groups(step.fewest_reads, step.most_reads).members if turbo else lot.still_open()
-    lot.progress.stage("Decoding single reads", len(which), "reads")
-    model, turbo_yield = lot.archive.model(), LAST_TURBO_YIELD if turbo else None
-
-    def work(windows: np.ndarray) -> LotResult:
-        return LotResult(windows, decode_alone(lot.located.take(windows), model, lot.archive.oligos, turbo_yield))
-
-    yield from runner.map(work, (which[at : at + SINGLES_A_TASK] for at in range(0, len(which), SINGLES_A_TASK)))
-
-
-def group_reads(lot: Lot, step: Step, runner: Runner) -> Groups:
-    if step.regroup is None:
-        return lot.groups
-    surplus = find_surplus(lot.located.windows, lot.open_groups(KEPT_COPIES + 1, np.inf))
-    which = surplus.removed_from(lot.still_open())
-    windows = lot.located.windows if len(which) == len(lot.located) else lot.located.windows.take(which)
-    groups = step.regroup(windows, lot.archive.model().noise, runner, lot.progress)
-    return surplus.returned_to(groups._replace(members=which[groups.members]))
+    picked, turbo_yield = windows.still_open(), None
+    if step.singles is Retry.TURBO:
+        picked &= _are_due(windows.group_sizes(), step)[windows.grouping.labels >> 1]
+        turbo_yield = LAST_TURBO_YIELD
+    if picked.any():
+        windows.progress.stage("Decoding single reads", int(np.count_nonzero(picked)), "reads")
+        rest = windows.archive.model(), shared_oligos(windows.archive, runner), turbo_yield
+        tasks = ((block, np.packbits(picked[own]), own.start, *rest) for block, own in windows.by_block(picked))
+        yield from runner.distribute(_retry, tasks)
 
 
-def decode_groups(lot: Lot, step: Step, runner: Runner) -> Iterator[LotResult]:
-    """Stops when the files verify, or when a step that seldom pays could not make up the shortfall."""
-    if step.beam is None:
-        return
-    archive, groups = lot.archive, lot.open_groups(step.fewest_reads, step.most_reads)
-    if step.cost == Cost.DEAR and archive.shortfall() > len(groups.sizes) + np.count_nonzero(lot.groups.sizes == 1):
-        return
-    model = archive.model()
-    cuts = _task_borders(groups, model, step.beam, step.cost)
-    parts = [groups.take(np.arange(start, stop)) for start, stop in pairwise(cuts)]
-    lot.progress.stage("Decoding groups of reads", int(groups.starts[cuts[-1]]), "reads")
-    crowd = crowd_limit(lot.groups.sizes, model.descriptor.oligos)
-    tasks = (
-        GroupTask.of(lot.located, part, replace(model, sample_size=archive.errors.sample_size), step.beam, crowd)
-        for part in parts
+def _retry(
+    located: Located, which: np.ndarray, first: int, model: ReadModel, oligos: OligoTable, turbo_yield: float | None
+) -> GroupResult:
+    places = np.flatnonzero(np.unpackbits(which))
+    return GroupResult(
+        (first + places).astype(np.int32), decode_alone(located.take(places), model, oligos, turbo_yield)
     )
+
+
+def decode_groups(windows: TurnWindows, step: Step, runner: Runner) -> Iterator[GroupResult]:
+    """Stops when the files verify, or when a step that seldom pays could not make up the shortfall."""
+    if step.method is None:
+        return
+    archive, all_sizes = windows.archive, windows.group_sizes()
+    # In a fixed random order, any part of the groups is a sample.
+    due = np.random.default_rng(0).permutation(np.flatnonzero(_are_due(all_sizes, step)))
+    if not len(due) or (step.cost == Cost.DEAR and archive.shortfall() > len(due) + np.count_nonzero(all_sizes == 1)):
+        return
+    model, sizes = archive.model(), np.minimum(all_sizes[due], LARGEST_GROUP)
+    borders = _shard_borders(sizes, model, step.method, step.cost)
+    windows.progress.stage("Decoding groups of reads", int(sizes[: borders[-1]].sum()), "reads")
+    shards = runner.shuffle(split_by_group, _splits(windows, due[: borders[-1]], borders), len(borders) - 1)
+    crowd = crowd_limit(all_sizes, model.descriptor.oligos)
+    tasks = ((shard, replace(model, sample_size=archive.errors.sample_size), step.method, crowd) for shard in shards)
+    is_search = isinstance(step.method, Beam)
+    seldom_pays = step.cost == Cost.DEAR or step.most_reads == 1 or (is_search and step.method.as_one)  # type: ignore[union-attr]
     gained = 0
-    for tried, part, decoded in zip(cuts[1:], parts, runner.distribute(decode_jointly, zip(tasks)), strict=False):
-        yield LotResult(part.members, decoded)
-        gained += len(decoded.oligos.indices)
-        if step.to_the_end:
-            continue
-        if lot.try_repair():
+    for tried, result in zip(borders[1:].tolist(), runner.distribute(decode_shard, tasks), strict=False):
+        yield result
+        gained += len(result.decoded.oligos.indices)
+        if not is_search and gained < LEAST_VOTED * tried:
             return
-        seldom_pays = step.cost == Cost.DEAR or step.beam.as_one or len(part.members) == len(part.sizes)
-        if seldom_pays and OPTIMISM * (gained + 2) / tried * len(groups.sizes) < archive.shortfall():
+        if not step.to_the_end and (
+            windows.try_repair() or (seldom_pays and OPTIMISM * (gained + 2) / tried * len(due) < archive.shortfall())
+        ):
             return
 
 
-def _task_borders(groups: Groups, model: ReadModel, beam: Beam, cost: Cost) -> np.ndarray:
-    """Cut as many groups as the step can afford into tasks of about equal work."""
-    # More reads leave fewer prefixes alive, so unless they are very noisy, a large group costs no more than a pair.
-    reads = np.minimum(groups.sizes, MAX_READS)
-    most_at_full_width = MAX_READS_AS_ONE if beam.as_one else 2 + MAX_READS * max(0.0, model.noise.total - MILD_NOISE)
-    work = np.cumsum(model.descriptor.length * (np.minimum(reads, most_at_full_width) * beam.width + 4 * reads))
+def _are_due(sizes: np.ndarray, step: Step) -> np.ndarray:
+    return (step.fewest_reads <= sizes) & (sizes <= step.most_reads)
+
+
+def _splits(windows: TurnWindows, groups: np.ndarray, borders: np.ndarray) -> Iterator[tuple[object, ...]]:
+    """The tasks of `split_by_group`, in which `groups` are numbered by their order."""
+    number, picked = np.full(windows.grouping.groups, -1, np.int32), windows.thinned()
+    number[groups] = np.arange(len(groups))
+    for block, own in windows.by_block(picked):
+        labels = windows.grouping.labels[own]
+        labels = np.where(picked[own], 2 * number[labels >> 1] + (labels & 1), np.int32(-1))
+        if labels.max() >= 0:
+            yield block, labels, own.start, borders
+
+
+def _shard_borders(sizes: np.ndarray, model: ReadModel, method: Beam | Vote, cost: Cost) -> np.ndarray:
+    """Cut as many groups as the step can afford into tasks."""
+    length, reads = model.descriptor.length, np.minimum(sizes, MAX_READS).astype(np.int64)
+    if isinstance(method, Beam):
+        # More reads leave fewer prefixes alive, so unless they are very noisy, a large group costs no more than a pair.
+        at_full_width = MAX_READS_AS_ONE if method.as_one else 2 + MAX_READS * max(0.0, model.noise.total - MILD_NOISE)
+        work = np.cumsum(length * (np.minimum(reads, at_full_width) * method.width + 4 * reads))
+    else:
+        work = np.cumsum(length * reads)
     budget = np.inf if cost == Cost.CHEAP else max(LEAST_WORK, WORK_PER_OLIGO * model.descriptor.oligos)
-    count = int(np.searchsorted(work, budget, "right"))
-    return np.unique([0, *(1 + np.flatnonzero(np.diff(work[:count] // TASK_WORK))), count])
+    count = max(1, int(np.searchsorted(work, budget, "right")))
+    total = work[count - 1]
+    usual = max(TASK_WORK, total / max(USUAL_TASKS, length * int(sizes[:count].sum()) / SHARD_BASES))
+    pilots = TASK_WORK * 4.0 ** np.arange(np.log2(usual / TASK_WORK) / 2)
+    return np.unique([0, *np.searchsorted(work, [*pilots, *np.arange(usual, total, usual)]), count])

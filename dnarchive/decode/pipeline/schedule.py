@@ -9,8 +9,8 @@ from dnarchive.decode.state.archive_state import ArchiveState
 from dnarchive.decode.state.run_state import RunState
 from dnarchive.progress import SILENT, Progress
 
-WINDOWS_PER_OLIGO = 6  # grouped at once, which sets the peak memory for noisy reads
-LEAST_WINDOWS = 1_500_000
+# So many pending reads may be enough, and if they are, those still to come need not be kept.
+READS_PER_OLIGO, LEAST_READS = 6, 1_500_000
 LEAST_GAIN = 1.02  # in payloads matched, for reads of payloads back to back to get a further turn
 
 
@@ -39,14 +39,10 @@ class RepairSchedule:
         return self.archive.complete
 
 
-def lot_size(archive: ArchiveState) -> int:
-    return max(LEAST_WINDOWS, WINDOWS_PER_OLIGO * archive.descriptor.oligos)
-
-
 def schedule_turns(batches: Iterable[TaggedBatch], run: RunState, eager: bool, progress: Progress) -> Iterator[Turn]:
     """Draw `batches` through the first pass, and give each turn as it falls due.
 
-    Between batches, that is when the pending reads fill a lot or, if `eager`, when they might be enough.
+    Between batches, that is when the pending reads pile up or, if `eager`, when they might be enough.
     At the end of the input, every archive has its turn.
     """
     not_before = 0
@@ -54,7 +50,8 @@ def schedule_turns(batches: Iterable[TaggedBatch], run: RunState, eager: bool, p
         for archive in run.archives.values():
             if archive.complete or run.reads.total < not_before:
                 continue
-            if run.reads.pending >= (2 * archive.shortfall() if eager else lot_size(archive)):
+            pile = max(LEAST_READS, READS_PER_OLIGO * archive.descriptor.oligos)
+            if run.reads.pending >= (2 * archive.shortfall() if eager else pile):
                 yield Turn(archive, Cost.MODERATE if eager else Cost.CHEAP, SILENT)
                 not_before = int(run.reads.total * (1.25 if eager else 2))
 

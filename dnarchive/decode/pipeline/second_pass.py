@@ -1,58 +1,95 @@
 """One archive's turn at the pending reads, with all that the run has taught by now."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
+from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 
 from dnarchive.decode.decode_singles.single_reads import decode_alone
 from dnarchive.decode.group_reads.surplus import without_floods
 from dnarchive.decode.locate_payloads.locate import locate
-from dnarchive.decode.pipeline.lot import Lot
-from dnarchive.decode.pipeline.schedule import Cost, Turn, lot_size
-from dnarchive.decode.runner_protocol import Runner
+from dnarchive.decode.pipeline.schedule import Cost, Turn
+from dnarchive.decode.pipeline.turn_windows import WindowBlock
+from dnarchive.decode.runner_protocol import Held, Runner
+from dnarchive.decode.state.archive_state import ArchiveState
 from dnarchive.decode.state.read_fates import PendingBatch, ReadTracker
 from dnarchive.decode.state.run_state import RunState
 from dnarchive.decode.values.decoded import Decoded
-from dnarchive.decode.values.located import Located
+from dnarchive.decode.values.located import Located, are_open
+from dnarchive.decode.values.oligo_table import OligoTable
 from dnarchive.decode.values.read_model import ReadModel
 
 FEW_PENDING = 100_000  # so few are grouped even when the files verify without them, to count them rightly
+LARGE_RUN = 1_500_000  # pending reads, from which on a flood would swell its shards
+BLOCK_READS, FEWEST_BLOCKS = 150_000, 16
+SAMPLED_WINDOWS = 200
+
+
+class Keep(Enum):
+    """Which of the windows that fail alone are kept, to be grouped."""
+
+    NONE = auto()
+    NO_FLOOD = auto()
+    ALL = auto()
+
+
+class Singles(NamedTuple):
+    """What came of a block's windows alone."""
+
+    outline: Located  # its windows carry their reads' ids
+    decoded: Decoded
+    kept: np.ndarray  # a mask
+    sample: Located
 
 
 def learn_flanks(reads: ReadTracker, turn: Turn) -> None:
     turn.archive.learn_flanks(batch.reads for batch in reads.pending_batches())
 
 
-def locate_and_decode_singles(reads: ReadTracker, turn: Turn, runner: Runner) -> Iterator[tuple[Located, Decoded]]:
-    """The windows of each batch of pending reads, which carry their reads' ids, and what came of each alone."""
-
-    def work(job: tuple[PendingBatch, ReadModel]) -> tuple[Located, Decoded]:
-        batch, model = job
-        located = locate(batch.reads, model, turn.archive.oligos)
-        return replace(located, read=batch.ids[located.read]), decode_alone(located, model, turn.archive.oligos)
-
-    turn.progress.stage("Finding payloads", reads.pending, "reads")
-    yield from runner.map(work, ((batch, turn.archive.model()) for batch in reads.pending_batches()))
+def pending_blocks(reads: ReadTracker) -> Iterator[list[Held[PendingBatch]]]:
+    return reads.pending_blocks(min(BLOCK_READS, reads.pending // FEWEST_BLOCKS))
 
 
-def record_singles(results: Iterable[tuple[Located, Decoded]], run: RunState, turn: Turn) -> Iterator[Located]:
-    """Add each result to `run`, and give the windows that failed alone, unless they are many and not needed."""
-    archive = turn.archive
-    if run.reads.pending > FEW_PENDING and archive.shortfall() <= 0:
+def shared_oligos(archive: ArchiveState, runner: Runner) -> Held[OligoTable]:
+    """As much of the table as it takes to recognise reads."""
+    return runner.share(archive.oligos._replace(rows=archive.oligos.rows[:, :0], reads=archive.oligos.reads[:0]))
+
+
+def locate_and_decode_singles(run: RunState, turn: Turn, runner: Runner) -> Iterator[WindowBlock]:
+    """Add to `run` what single reads give, and give the windows that failed, unless they are many and not needed."""
+    archive, are_many = turn.archive, run.reads.pending > FEW_PENDING
+    if are_many and archive.shortfall() <= 0:
         archive.repair()
-    for located, decoded in results:
-        run.add_singles(archive, located, decoded)
-        turn.progress.advance(len(located))
-        if not archive.complete or run.reads.pending <= FEW_PENDING:
-            yield located.take(located.still_open(decoded.assigned))
+    turn.progress.stage("Finding payloads", run.reads.pending, "reads")
+    keep = Keep.NONE if are_many and archive.complete else Keep.NO_FLOOD if run.reads.pending > LARGE_RUN else Keep.ALL
+    oligos = shared_oligos(archive, runner)
+    tasks = ((archive.model(), oligos, keep, *block) for block in pending_blocks(run.reads))
+    for located, singles in runner.keep(_locate_and_decode, tasks):
+        run.add_singles(archive, singles.outline, singles.decoded)
+        archive.measure_bases_read(singles.sample)
+        turn.progress.advance(len(singles.outline))
+        if singles.kept.any():
+            yield WindowBlock(located, singles.outline.take(singles.kept))
 
 
-def gather_lots(parts: Iterable[Located], run: RunState, turn: Turn) -> Iterator[Lot]:
-    """Reads of one oligo meet only within a lot. Close each lot before taking the next, which reuses its memory."""
-    if run.reads.pending > lot_size(turn.archive):  # a flood would spread the pool's reads over several lots
-        parts = (part.take(without_floods(part.windows, turn.archive.descriptor.oligos)) for part in parts)
-    return (Lot(located, run, turn) for located in _joined_up_to(parts, lot_size(turn.archive)))
+def _locate_and_decode(
+    model: ReadModel, oligos: OligoTable, keep: Keep, *batches: PendingBatch
+) -> tuple[Located, Singles]:
+    parts = []
+    for batch in batches:
+        located = locate(batch.reads, model, oligos)
+        parts.append(replace(located, read=batch.ids[located.read]))
+    located = Located.joined(parts)
+    del parts
+    decoded = decode_alone(located, model, oligos)
+    kept = are_open(decoded.assigned, located.twins) & (keep is not Keep.NONE)
+    sample = located.take(np.arange(0, len(located), 1 + len(located) // SAMPLED_WINDOWS))
+    left = located if kept.all() else located.take(kept)
+    if keep is Keep.NO_FLOOD and len(places := without_floods(left.windows, model.descriptor.oligos)) < len(left):
+        kept[np.delete(np.flatnonzero(kept), places)], left = False, left.take(places)
+    return left, Singles(located.outline, decoded, kept, sample)
 
 
 def repair_blocks(turn: Turn) -> None:
@@ -60,20 +97,3 @@ def repair_blocks(turn: Turn) -> None:
         return  # such an archive has many turns, and a repair that fails is dear
     turn.progress.stage("Checking the files")
     turn.archive.repair()
-
-
-def _joined_up_to(parts: Iterable[Located], most: int) -> Iterator[Located]:
-    """Join parts, as they come, to `most` windows or fewer. Each result takes the memory of the last."""
-    store: list[np.ndarray] = []
-    count = 0
-    for part in parts:
-        if count and count + len(part) > most:
-            yield Located.of(column[:count] for column in store)
-            count = 0
-        if not store or len(part) > len(store[0]):
-            store = [np.empty((max(most, len(part)), *column.shape[1:]), column.dtype) for column in part.columns]
-        for column, values in zip(store, part.columns, strict=True):
-            column[count : count + len(part)] = values
-        count += len(part)
-    if count:
-        yield Located.of(column[:count] for column in store)

@@ -89,9 +89,8 @@ class ArchiveState:
         self.oligos.count_reads(decoded.recognised)
         self.errors.add(decoded.errors)
 
-    def measure_bases_read(self, located: Located) -> None:
-        if len(located):
-            sample = located.take(slice(None, None, 1 + len(located) // 200))
+    def measure_bases_read(self, sample: Located) -> None:
+        if len(sample):
             self.bases_read = float(np.median(sample.bases_read))
 
     def known_payloads(self) -> tuple[np.ndarray, np.ndarray]:

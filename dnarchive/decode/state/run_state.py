@@ -96,10 +96,9 @@ class RunState:
     def add_singles(self, archive: ArchiveState, located: Located, decoded: Decoded) -> None:
         """What came of pending reads alone. It is quick to get again, so the journal does not keep it."""
         archive.add_decoded(decoded)
-        archive.measure_bases_read(located)
         self.reads.record(archive.descriptor, located, decoded.assigned)
 
-    def add_from_lot(self, archive: ArchiveState, decoded: Decoded) -> None:
+    def add_from_step(self, archive: ArchiveState, decoded: Decoded) -> None:
         archive.add_decoded(decoded)
         self._keep(archive, decoded.oligos)
 

@@ -9,6 +9,7 @@ import numpy as np
 from dnarchive.decode.values.error_counts import ErrorCounts
 
 LEAST_CONFIDENCE = 3.0  # bits; a wrong oligo costs the outer code twice what a right one brings
+BITS_PER_ERROR = 7.5  # of redundancy that it takes to place and mend one error
 TRUSTED = 9.0  # bits of confidence at which reads are assigned to an oligo; below, a better decoding may replace it
 
 

@@ -1,12 +1,12 @@
 """Payloads that were located in reads: each is a window, with what is known of the read that it was cut from."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dnarchive.bases import UNKNOWN
-from dnarchive.codes.windows import BOUNDED, Windows
+from dnarchive.codes.windows import BOUNDED, Windows, rows_of
 
 MARGIN = 16  # of a window, on each side of a payload of the right length
 SURE_STRAND = 2  # edits by which the flanks must favour one strand for the other to go untried
@@ -27,7 +27,7 @@ class Located:
         return len(self.read)
 
     def take(self, which: np.ndarray | slice) -> "Located":
-        return Located.of(column[which] for column in self.columns)
+        return Located.of(rows_of(column, which) for column in self.columns)
 
     @property
     def surely_flanked(self) -> np.ndarray:
@@ -41,11 +41,18 @@ class Located:
 
     def still_open(self, assigned: np.ndarray) -> np.ndarray:
         """The windows still worth decoding: not the assigned ones, and not the other guesses at an assigned read."""
-        twins = (self.read[1:] == self.read[:-1]) & ~self.flanked[1:] & ~self.in_concatemer[1:]
-        done = assigned.copy()
-        done[1:] |= twins & assigned[:-1]
-        done[:-1] |= twins & assigned[1:]
-        return np.flatnonzero(~done)
+        return np.flatnonzero(are_open(assigned, self.twins))
+
+    @property
+    def twins(self) -> np.ndarray:
+        """Whether each window is a further guess at the payload of the one before."""
+        return (np.diff(self.read, prepend=-1) == 0) & ~self.flanked & ~self.in_concatemer
+
+    @property
+    def outline(self) -> "Located":
+        """Without the bases: all that it takes to count the reads."""
+        rows, spans, edges = self.windows.arrays
+        return replace(self, windows=Windows(rows[:, :0].copy(), spans[:, :0].copy(), edges))
 
     @property
     def columns(self) -> tuple[np.ndarray, ...]:
@@ -61,3 +68,10 @@ class Located:
         if len(parts) == 1:
             return parts[0]
         return Located.of(map(np.concatenate, zip(*(part.columns for part in parts), strict=True)))
+
+
+def are_open(assigned: np.ndarray, twins: np.ndarray) -> np.ndarray:
+    done = assigned.copy()
+    done[1:] |= twins[1:] & assigned[:-1]
+    done[:-1] |= twins[1:] & assigned[1:]
+    return ~done

@@ -1,0 +1,1 @@
+"""Decode the reads of each group jointly: `gather_groups` brings them together, and `joint_decoder` decodes them."""

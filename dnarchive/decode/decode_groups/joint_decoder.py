@@ -1,0 +1,134 @@
+"""Decode groups with the tree search, or by the turbo loop on their consensus."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from dnarchive.bases import BASE_MASK
+from dnarchive.codes.consensus import find_consensus
+from dnarchive.codes.edit_distance import compare_to_words
+from dnarchive.codes.noise import Noise
+from dnarchive.codes.tree_search import TRUSTED_BITS, Beam, Candidates, search
+from dnarchive.codes.turbo import Schedule, turbo_decode
+from dnarchive.codes.windows import Windows
+from dnarchive.decode.decode_groups.gather_groups import GatheredGroups, GroupPiece, gather_groups
+from dnarchive.decode.values.crowds import thin_crowds
+from dnarchive.decode.values.decoded import BITS_PER_ERROR, LEAST_CONFIDENCE, TRUSTED, Decoded, Oligos
+from dnarchive.decode.values.error_counts import ErrorCounts
+from dnarchive.decode.values.groups import STRONG_LINK, Groups
+from dnarchive.decode.values.located import MARGIN
+from dnarchive.decode.values.read_model import ReadModel
+from dnarchive.format.constraints import MAX_RUN
+from dnarchive.jit import f32
+
+CONSENSUS_SCHEDULE, CONSENSUS_BAND = Schedule(rounds=4, iterations=3, give_up=0.3), 7
+CONSENSUS_ERRORS = 0.05  # of each kind in a consensus that has some, as a share of the reads' error rate
+
+
+class Vote(NamedTuple):
+    rounds: int
+    most_reads: int  # that vote in all but the last
+
+
+class GroupResult(NamedTuple):
+    numbers: np.ndarray  # of the windows
+    decoded: Decoded
+
+
+class _Words(NamedTuple):
+    """At most one for each group, in their order."""
+
+    group: np.ndarray
+    oligos: Oligos
+
+
+def decode_shard(pieces: list[GroupPiece], model: ReadModel, method: Beam | Vote, crowd: int) -> GroupResult:
+    """The errors in a group of more than `crowd` reads are hardly counted."""
+    gathered = gather_groups(pieces)
+    windows, starts = gathered.windows, gathered.starts
+    if isinstance(method, Vote):
+        voted, alike = find_consensus(windows, starts, model.descriptor.length, *method)
+        found, flipped = _on_either_strand(partial(_mend, model), voted, np.arange(len(starts)), gathered.unsure, model)
+    else:
+        found, flipped = _on_either_strand(partial(_search, model, method), windows, starts, gathered.unsure, model)
+        alike = None
+    return GroupResult(gathered.numbers, _assign(gathered, found, flipped, alike, model, crowd))
+
+
+def _search(model: ReadModel, beam: Beam, windows: Windows, starts: np.ndarray) -> Candidates:
+    least = LEAST_CONFIDENCE - model.descriptor.checksum_bits
+    return search(windows, starts, model.descriptor.code.inner, model.noise, beam, least, MAX_RUN)
+
+
+def _mend(model: ReadModel, consensus: Windows, _: np.ndarray) -> Candidates:
+    """A consensus may be a codeword as it stands. Each error that the turbo loop mends costs confidence."""
+    descriptor, rate = model.descriptor, CONSENSUS_ERRORS * model.noise.total
+    words, edits = consensus.rows[:, MARGIN:-MARGIN] & BASE_MASK, np.zeros(len(consensus))
+    is_listed = descriptor.code.parse(words).valid
+    faulty = np.flatnonzero(~is_listed)
+    tried = consensus.take(faulty)
+    mended, valid = turbo_decode(
+        tried, descriptor.code.inner, Noise(rate, rate, rate), CONSENSUS_SCHEDULE, CONSENSUS_BAND
+    )
+    words[faulty], is_listed[faulty] = mended, valid
+    edits[faulty[valid]] = compare_to_words(tried.rows[valid], tried.spans[valid], mended[valid])[0]
+    evidence = descriptor.profile.redundancy - BITS_PER_ERROR * edits
+    listed = np.flatnonzero(is_listed & (evidence + descriptor.checksum_bits >= TRUSTED))
+    return Candidates(words[listed], listed, np.minimum(evidence[listed], TRUSTED_BITS).astype(f32), evidence[listed])
+
+
+def _on_either_strand(
+    list_words: Callable[[Windows, np.ndarray], Candidates],
+    windows: Windows,
+    starts: np.ndarray,
+    unsure: np.ndarray,
+    model: ReadModel,
+) -> tuple[_Words, np.ndarray]:
+    """Also gives which words are of their group's other strand. A group may have a doubtful word on each."""
+    first = _best_words(list_words(windows, starts), model)
+    again = np.setdiff1d(np.flatnonzero(unsure), first.group[first.oligos.confidence >= TRUSTED], assume_unique=True)
+    if not len(again):
+        return first, np.zeros(len(first.group), np.bool_)
+    turned = Groups(np.arange(len(windows)), starts, np.ones(len(windows), np.bool_)).take(again)
+    second = _best_words(list_words(windows.arranged(turned.members, turned.flipped), turned.starts), model)
+    both = _Words(np.concatenate([first.group, again[second.group]]), Oligos.joined([first.oligos, second.oligos]))
+    return both, np.arange(len(both.group)) >= len(first.group)
+
+
+def _best_words(listed: Candidates, model: ReadModel) -> _Words:
+    descriptor = model.descriptor
+    parsed = descriptor.code.parse(listed.words)
+    passed = np.flatnonzero(parsed.valid & (parsed.indices < descriptor.oligos))
+    groups, firsts = np.unique(listed.group[passed], return_index=True)
+    best = passed[firsts]
+    confidence = listed.confidence[best] + f32(descriptor.checksum_bits)
+    return _Words(groups, Oligos(parsed.indices[best], parsed.rows[best], listed.words[best], confidence, 0 * best))
+
+
+def _assign(
+    gathered: GatheredGroups, found: _Words, flipped: np.ndarray, alike: np.ndarray | None, model: ReadModel, crowd: int
+) -> Decoded:
+    """A group may hold strangers, or two oligos. Only the reads that resemble a trusted word are assigned."""
+    oligos, trusted = found.oligos, np.flatnonzero(found.oligos.confidence >= TRUSTED)
+    word_of = np.full(len(gathered.unsure), -1)
+    word_of[found.group[trusted]] = trusted
+    word_of = np.repeat(word_of, np.diff(gathered.starts))
+
+    def beside_words(members: np.ndarray) -> tuple[Windows, np.ndarray]:
+        return gathered.windows.arranged(members, flipped[word_of[members]]), oligos.payloads[word_of[members]]
+
+    members = np.flatnonzero(word_of >= 0)
+    if alike is None:
+        windows, words = beside_words(members)
+        members = members[compare_to_words(windows.rows, windows.spans, words)[1] >= STRONG_LINK]
+    else:
+        members = members[alike[members] >= STRONG_LINK]
+    assigned = np.zeros(len(word_of), np.bool_)
+    assigned[members] = True
+    oligos = oligos._replace(reads=np.bincount(word_of[members], minlength=len(flipped)))
+    members = members[thin_crowds(word_of[members], crowd)]
+    some = model.sample(members)
+    errors = ErrorCounts.of(*beside_words(some), len(members) / max(len(some), 1))
+    return Decoded(assigned, oligos, np.empty(0, np.int64), errors)

@@ -1,0 +1,55 @@
+"""The part of a step that groups a turn's open windows anew: in this process if they are few, and else in shards."""
+
+from operator import attrgetter
+
+import numpy as np
+
+from dnarchive.decode.group_reads.clustering import RowBlock, Sensitivity, cluster_in_shards, cluster_windows
+from dnarchive.decode.group_reads.plan_shards import plan_shards
+from dnarchive.decode.group_reads.surplus import KEPT_COPIES, find_surplus
+from dnarchive.decode.pipeline import choose_steps
+from dnarchive.decode.pipeline.choose_steps import Regrouping, Step
+from dnarchive.decode.pipeline.turn_windows import TurnWindows
+from dnarchive.decode.runner_protocol import Runner
+from dnarchive.decode.values.groups import Grouping, Groups
+
+LEAST_MEETINGS = 0.1  # of an effort's, however deep the run seems: foreign reads make it seem so too
+
+
+def group_reads(windows: TurnWindows, step: Step, runner: Runner) -> None:
+    if step.regroup and windows.windows_to_group():
+        picked = windows.thinned()
+        if windows.windows_to_group() > choose_steps.MANY_WINDOWS or picked.sum() > 4 * choose_steps.MANY_WINDOWS:
+            windows.regroup(_in_shards(windows, step.regroup, runner))
+        else:
+            windows.regroup(_in_memory(windows, picked, step.regroup.in_memory, runner))
+
+
+def _in_shards(windows: TurnWindows, regrouping: Regrouping, runner: Runner) -> Grouping:
+    archive, picked, effort = windows.archive, windows.still_open(), regrouping.in_shards
+    count, missing = int(np.count_nonzero(picked)), sum(block.missing for block in archive.blocks())
+    share = np.clip(regrouping.enough_reads * max(missing, 1) / count, LEAST_MEETINGS, 1)
+    effort = effort._replace(meetings=share * effort.meetings)
+    plan = plan_shards(count, archive.descriptor.length, archive.model().noise, effort)
+    blocks = [
+        RowBlock(block.then(attrgetter("windows.rows")), np.packbits(picked[own]), own.start)
+        for block, own in windows.by_block(picked)
+    ]
+    return cluster_in_shards(plan, blocks, len(windows), runner, windows.progress)
+
+
+def _in_memory(windows: TurnWindows, picked: np.ndarray, sensitivity: Sensitivity, runner: Runner) -> Grouping:
+    """The windows that are not picked stay in groups of their own."""
+    loaded, labels = windows.load(picked), windows.grouping.labels
+    old = Groups.of(labels[picked])
+    surplus = find_surplus(loaded, old.take(np.flatnonzero(old.sizes > KEPT_COPIES)))
+    kept = surplus.removed_from(np.arange(len(loaded)))
+    new = cluster_windows(sensitivity, loaded.take(kept), windows.archive.model().noise, runner, windows.progress)
+    own = np.empty(len(loaded), np.int32)
+    own[kept] = new.labels
+    surplus.follow_leaders(own)
+    left = windows.still_open() & ~picked
+    floods, numbers = np.unique(labels[left] >> 1, return_inverse=True)
+    labels = labels & 1
+    labels[picked], labels[left] = own, labels[left] + 2 * (new.groups + numbers)
+    return Grouping(labels, new.groups + len(floods))
