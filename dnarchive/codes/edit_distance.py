@@ -2,6 +2,8 @@
 of the distance table rises and falls.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from dnarchive.bases import BASE_MASK, UNKNOWN
@@ -43,7 +45,12 @@ def _best_end(text: np.ndarray, masks: np.ndarray, length: int) -> tuple[int, in
 
 def best_match(pattern: np.ndarray, text: np.ndarray) -> tuple[int, int]:
     """The least distance from `pattern`, of at most 64 bases, to any stretch of `text`, and where that ends."""
-    return _best_end(np.ascontiguousarray(text), pattern_masks(pattern), len(pattern))
+    return _best_end(np.ascontiguousarray(text), _kept_masks(pattern.astype(np.uint8).tobytes()), len(pattern))
+
+
+@lru_cache(maxsize=1024)
+def _kept_masks(pattern: bytes) -> np.ndarray:
+    return pattern_masks(np.frombuffer(pattern, np.uint8))
 
 
 @bare_kernel

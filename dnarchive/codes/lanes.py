@@ -3,6 +3,7 @@
 The functions here exist only inside kernels. Arrays that they touch are C-contiguous float32.
 """
 
+import math
 import operator
 from typing import Any, TypeAlias
 
@@ -120,7 +121,7 @@ def totals(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> Lanes:
 
 def aligned_zeros(*shape: int) -> np.ndarray:
     """An array of shape (*shape, LANES) whose rows of lanes never straddle two cache lines."""
-    size = int(np.prod(shape)) * LANES
+    size = math.prod(shape) * LANES
     spare = np.zeros(size + LANES, np.float32)
-    skip = -spare.ctypes.data // 4 % LANES
+    skip = -spare.__array_interface__["data"][0] // 4 % LANES
     return spare[skip : skip + size].reshape(*shape, LANES)

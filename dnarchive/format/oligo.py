@@ -82,7 +82,7 @@ class OligoCode:
             np.zeros(count, np.bool_), np.zeros(count, np.int64), np.zeros((count, self.profile.columns), np.uint16)
         )
         places = self.inner.message_places.astype(np.uint32)
-        _parse(np.ascontiguousarray(payloads), self._header, self._fingerprints, places, parsed)
+        _parse(np.ascontiguousarray(payloads), self._header, self.fingerprints, places, parsed)
         return parsed
 
     @cached_property
@@ -99,7 +99,7 @@ class OligoCode:
         return _Generator(packed[0], table)
 
     @cached_property
-    def _fingerprints(self) -> np.ndarray:
+    def fingerprints(self) -> np.ndarray:
         """A number for each base at each place, (L, 8), whose XOR over a payload is 0 for codewords alone."""
         code = self.inner
         labels = np.array([mix(number) for number in range(len(code.parity) + len(code.template) + code.length)], u64)

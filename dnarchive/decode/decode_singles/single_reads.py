@@ -1,26 +1,33 @@
-"""The fast path: a read is of a known oligo, or a codeword as it stands, or goes through the turbo loop."""
+"""The fast path: a read is of a known oligo, or within two edits of a codeword, or goes through the turbo loop."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from dnarchive.bases import BASE_MASK
 from dnarchive.codes.edit_distance import compare_to_words
+from dnarchive.codes.mending import MOST_EDITS, Mended, mend
 from dnarchive.codes.turbo import Schedule, turbo_decode
 from dnarchive.codes.windows import Windows
-from dnarchive.decode.decode_singles.recognise import recognise
+from dnarchive.decode.decode_singles.recognise import Matches, recognise
 from dnarchive.decode.values.crowds import fair_share
 from dnarchive.decode.values.decoded import BITS_PER_ERROR, TRUSTED, Decoded, Oligos
 from dnarchive.decode.values.error_counts import ErrorCounts
-from dnarchive.decode.values.located import MARGIN, SURE_STRAND, Located
+from dnarchive.decode.values.located import SURE_STRAND, Located
 from dnarchive.decode.values.oligo_table import OligoTable
 from dnarchive.decode.values.read_model import ReadModel
 
 # The tree search gets what turbo leaves. Under a weak code, further rounds gain next to nothing.
 SCHEDULE, WEAK_SCHEDULE = Schedule(rounds=4, iterations=3, give_up=0.3), Schedule(rounds=2, iterations=3, give_up=0.3)
 WEAK_CHECKS = 32
+BITS_PER_GUESS, SPARE_BITS = 9, 8  # mending tries about 2^9 edits for each; so much redundancy must be left after it
+MENDABLE_ERRORS = 4.0  # in the usual read; with more, too few reads are within two edits for the try to pay
 PILOT = 256  # reads on which turbo must show that it pays, before it gets the rest
+SURE_HITS = 5  # the pilot ends at once if none decodes among reads that should give so many
 TURBO_YIELD = 0.12  # below this share decoded, grouping is the cheaper way
+
+# Takes windows, the numbers of those to try, and whether to try their other strand.
+Decoder = Callable[[Windows, np.ndarray, bool], Mended]
 
 
 def decode_alone(
@@ -28,7 +35,7 @@ def decode_alone(
 ) -> Decoded:
     """With no `turbo_yield`, only reads without errors are decoded."""
     windows, unsure = located.windows, located.strand_score < SURE_STRAND
-    index, flipped = recognise(table, windows, unsure, model.noise.length_spread(model.descriptor.length))
+    index, flipped = _recognise(located, model, table)
     assigned = index >= 0
     known = np.flatnonzero(assigned)
     errors = ErrorCounts()
@@ -39,52 +46,96 @@ def decode_alone(
             windows.take(some).flipped(flipped[some]), table.payloads(index[some]), len(fair) / len(some)
         )
 
-    parts = []
-    for decode in (_clean,) if turbo_yield is None else (_clean, partial(_turbo, least_yield=turbo_yield)):
+    parts: list[Oligos] = []
+    for decode in _decoders(model, turbo_yield):
         for other_strand in False, True:
             which = np.flatnonzero(~assigned & (unsure if other_strand else True))
-            if decode is _clean:
-                which = which[windows.spans[which, 1] - windows.spans[which, 0] == model.descriptor.length]
-            tried = windows.take(which)
-            tried = tried.flipped(np.ones(len(which), np.bool_)) if other_strand else tried
-            good, oligos = _accept(tried, *decode(tried, model), model)
-            assigned[which[good[oligos.confidence >= TRUSTED]]] = True
+            if parts and not len(which):
+                continue
+            good, oligos = _accept(which, decode(windows, which, other_strand), model)
+            assigned[good[oligos.confidence >= TRUSTED]] = True
             parts.append(oligos)
             if len(good):
                 fair = fair_share(oligos.indices, model.descriptor.oligos)
                 some = model.sample(fair)
-                errors.add(ErrorCounts.of(tried.take(good[some]), oligos.payloads[some], len(fair) / len(some)))
+                shown = _strand_of(windows, good[some], other_strand)
+                errors.add(ErrorCounts.of(shown, oligos.payloads[some], len(fair) / len(some)))
     return Decoded(assigned, Oligos.joined(parts), index[known], errors)
 
 
-def _clean(windows: Windows, model: ReadModel) -> tuple[np.ndarray, np.ndarray]:
-    """A read of the right length may be a codeword as it stands."""
-    return np.arange(len(windows)), windows.rows[:, MARGIN:-MARGIN] & BASE_MASK
+def would_assign(located: Located, model: ReadModel, table: OligoTable, least: int) -> bool:
+    """Whether `decode_alone` would assign at `least` so many windows, were these a sample of a large batch."""
+    windows, unsure = located.windows, located.strand_score < SURE_STRAND
+    count = np.count_nonzero(_recognise(located, model, table).oligo >= 0)
+    for decode in _decoders(model, TURBO_YIELD, is_sample=True):
+        for other_strand in False, True:
+            if count < least and len(which := np.flatnonzero(unsure | (not other_strand))):
+                count += len(_accept(which, decode(windows, which, other_strand), model)[0])
+    return bool(count >= least)
 
 
-def _turbo(windows: Windows, model: ReadModel, least_yield: float) -> tuple[np.ndarray, np.ndarray]:
+def _recognise(located: Located, model: ReadModel, table: OligoTable) -> Matches:
+    drift = model.noise.length_spread(model.descriptor.length)
+    return recognise(table, located.windows, located.strand_score < SURE_STRAND, drift)
+
+
+def _decoders(model: ReadModel, turbo_yield: float | None, is_sample: bool = False) -> list[Decoder]:
+    """The cheapest first."""
+    most_edits = 0 if turbo_yield is None else _edits_to_mend(model)
+    mending = partial(mend, fingerprints=model.descriptor.code.fingerprints, most_edits=most_edits)
+    return [mending] if turbo_yield is None else [mending, partial(_turbo, model, turbo_yield, is_sample)]
+
+
+def _edits_to_mend(model: ReadModel) -> int:
+    if model.noise.total * model.descriptor.length > MENDABLE_ERRORS:
+        return 0
+    return max(0, min(MOST_EDITS, int(model.descriptor.profile.redundancy - SPARE_BITS) // BITS_PER_GUESS))
+
+
+def _strand_of(windows: Windows, which: np.ndarray, flipped: bool) -> Windows:
+    return windows.take(which).flipped(np.ones(len(which), np.bool_)) if flipped else windows.take(which)
+
+
+def _turbo(
+    model: ReadModel, least_yield: float, is_sample: bool, windows: Windows, which: np.ndarray, flipped: bool
+) -> Mended:
     band = 2 * min(12, int(1.5 * model.noise.length_spread(model.descriptor.length) + 2.5)) + 1
     schedule = WEAK_SCHEDULE if model.descriptor.profile.checks <= WEAK_CHECKS else SCHEDULE
     code = model.descriptor.code
+    parts = [Mended(which[:0], np.empty((0, model.descriptor.length), np.uint8), which[:0])]
+
+    def decode(places: np.ndarray) -> np.ndarray:
+        tried = _strand_of(windows, which[places], flipped)
+        words, valid = turbo_decode(tried, code.inner, model.noise, schedule, band)
+        if valid.any():
+            tried, words = tried.take(valid), words[valid]
+            parts.append(Mended(places[valid], words, compare_to_words(tried.rows, tried.spans, words)[0]))
+            return words
+        return words[:0]
+
+    rest = np.arange(len(which))
     # Of payloads back to back, few are placed well at first, and each that decodes places many more.
-    if len(windows) > 4 * PILOT and not model.layouts[0].back_to_back:
-        pilot = windows.take(np.arange(PILOT) * (len(windows) // PILOT))
-        words, valid = turbo_decode(pilot, code.inner, model.noise, schedule, band)
-        if np.count_nonzero(code.parse(words[valid]).valid) < least_yield * PILOT:
-            return np.empty(0, np.int64), words[:0]
-    words, valid = turbo_decode(windows, code.inner, model.noise, schedule, band)
-    return np.flatnonzero(valid), words[valid]
+    if (is_sample or len(which) > 4 * PILOT) and not model.layouts[0].back_to_back:
+        pilot = np.arange(min(PILOT, len(which))) * max(1, len(which) // PILOT)
+        first = pilot[:: max(1, int(len(pilot) * least_yield / SURE_HITS))]
+        hits = np.count_nonzero(code.parse(decode(first)).valid)
+        if hits and len(others := np.setdiff1d(pilot, first, assume_unique=True)):
+            hits += np.count_nonzero(code.parse(decode(others)).valid)
+        if hits < least_yield * len(pilot):
+            return parts[0]
+        rest = np.delete(rest, pilot)
+    if len(rest):
+        decode(rest)
+    return Mended(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _accept(windows: Windows, which: np.ndarray, words: np.ndarray, model: ReadModel) -> tuple[np.ndarray, Oligos]:
-    """Keep the words that pass the checksum. Each error that was mended costs confidence."""
+def _accept(which: np.ndarray, mended: Mended, model: ReadModel) -> tuple[np.ndarray, Oligos]:
+    """Keep the words that pass the checksum, and give their windows. Each error that was mended costs confidence."""
     descriptor = model.descriptor
-    parsed = descriptor.code.parse(words)
+    parsed = descriptor.code.parse(mended.words)
     good = np.flatnonzero(parsed.valid & (parsed.indices < descriptor.oligos))
-    which, words = which[good], words[good]
-    edits, _ = compare_to_words(windows.rows[which], windows.spans[which], words)
     checksum = descriptor.checksum_bits
-    confidence = np.clip(descriptor.profile.redundancy + checksum - BITS_PER_ERROR * edits, 2, checksum + 8)
-    return which, Oligos(
-        parsed.indices[good], parsed.rows[good], words, confidence.astype(np.float32), np.ones_like(good)
-    )
+    confidence = descriptor.profile.redundancy + checksum - BITS_PER_ERROR * mended.edits[good]
+    confidence = np.clip(confidence, 2, checksum + 8).astype(np.float32)
+    oligos = Oligos(parsed.indices[good], parsed.rows[good], mended.words[good], confidence, np.ones_like(good))
+    return which[mended.found[good]], oligos

@@ -5,16 +5,18 @@ body, the filler that the body implies, or a second decoding.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from operator import attrgetter
 
 import numpy as np
 
-from dnarchive.codes.edit_distance import best_match, compare_rows, compare_to_words
+from dnarchive.codes.edit_distance import best_match, compare_rows
 from dnarchive.codes.noise import Noise
 from dnarchive.codes.tree_search import Beam, search
+from dnarchive.codes.windows import Windows
 from dnarchive.decode.find_archives.tagged_reads import DescriptorOligo, TaggedBatch, TaggedRead, body_windows
 from dnarchive.decode.find_archives.tags import CLEAR_TAG, FAINT_TAG, SURE_TAG, spot_tags
+from dnarchive.decode.values.located import MARGIN
 from dnarchive.format.descriptor import BODY, BODY_CODES, TAG_LENGTH, TAGS, Descriptor, whole_payload
 from dnarchive.format.profile import LENGTHS
 from dnarchive.reads.batch import ReadBatch
@@ -37,7 +39,8 @@ class ArchiveFinder:
 
     def __init__(self) -> None:
         self.clear_tags = 0  # seen so far, decoded or not
-        self._waiting: list[TaggedRead] = []
+        self._waiting: list[list[TaggedRead]] = [[] for _ in TAGS]  # by tag, the clearest first
+        self._offered: set[tuple[int, bytes]] = set()  # the tags and bodies that no waiting read is of
         self._bodies: dict[int, dict[bytes, DescriptorOligo]] = defaultdict(dict)  # by tag; decoded, proven or not
         self._votes: Counter[Descriptor] = Counter()
         self._proven: set[Descriptor] = set()
@@ -57,8 +60,13 @@ class ArchiveFinder:
             self._decode([[one] for one in unknown], _NOISES[0], Beam(48, 11.0))
             unfolded = (one.unfolded() for one in self._unclaimed(unknown))  # a body may span two pasted mates
             self._decode([[one] for one in unfolded if one], _NOISES[0], Beam(48, 11.0))
-        waiting = self._claim(fresh + self._waiting) if self._knowledge() != before else fresh + self._waiting
-        self._waiting = _clearest(waiting, MOST_WAITING)
+        tags = {one.tag for one in fresh}
+        for tag in tags:
+            self._waiting[tag][:0] = [one for one in fresh if one.tag == tag]
+        if self._knowledge() != before:
+            self._claim_waiting()
+        for tag in tags:
+            self._waiting[tag] = sorted(self._waiting[tag], key=attrgetter("edits"))[:MOST_WAITING]
         return self._take_new_reads()
 
     def search_jointly_if_due(self, reads_seen: int) -> list[DescriptorOligo]:
@@ -70,12 +78,16 @@ class ArchiveFinder:
 
     def search_jointly(self, last_chance: bool = False) -> list[DescriptorOligo]:
         """Decode the waiting reads jointly. On the last chance, with nothing proven, a checksum is enough."""
+        groups: dict[tuple[int, int], list[list[TaggedRead]]] = {}  # a tag's stay until it loses reads
         for noise in _NOISES:
-            self._decode(self._groups(), noise, Beam(192, 14.0))
-            self._waiting = self._claim(self._waiting)
+            for tag, reads in enumerate(self._waiting):
+                if (tag, len(reads)) not in groups:
+                    groups[tag, len(reads)] = _groups(reads)
+                self._decode(groups[tag, len(reads)], noise, Beam(192, 14.0))
+            self._claim_waiting()
         if last_chance and not self._proven:
             self._proven.update(descriptor for descriptor in self._votes if descriptor.is_readable)
-            self._waiting = self._claim(self._waiting)
+            self._claim_waiting()
         return self._take_new_reads()
 
     def search_contigs(self, consensus: ReadBatch) -> None:
@@ -93,32 +105,14 @@ class ArchiveFinder:
     @property
     def unexplained_tags(self) -> int:
         """Waiting reads whose tag is too close for chance."""
-        return sum(one.edits <= SURE_TAG for one in self._waiting)
+        return sum(one.edits <= SURE_TAG for reads in self._waiting for one in reads)
 
     def _bars(self) -> np.ndarray:
         """For each tag, the edits that a read must stay under to find room among the waiting."""
-        tags, bars = np.array([one.tag for one in self._waiting]), np.full(len(TAGS), FAINT_TAG + 1)
-        for tag in range(len(TAGS)):
-            if len(places := np.flatnonzero(tags == tag)) >= MOST_WAITING:
-                bars[tag] = self._waiting[places[-1]].edits
-        return bars
+        return np.array([reads[-1].edits if len(reads) >= MOST_WAITING else FAINT_TAG + 1 for reads in self._waiting])
 
     def _knowledge(self) -> tuple[int, int]:
         return self._votes.total(), len(self._proven)
-
-    def _groups(self) -> list[list[TaggedRead]]:
-        groups = []
-        for tag in range(len(TAGS)):
-            reads = [one for one in self._waiting if one.tag == tag]
-            windows = body_windows(reads)
-            for seed, tagged in enumerate(reads[: MOST_SEEDS // len(TAGS)]):
-                _, alike = compare_rows(
-                    windows.rows, windows.spans, windows.rows[seed, None], windows.spans[seed, None]
-                )
-                nearest = [other for other in np.argsort(-alike)[:GROUP_SIZE] if alike[other] >= NEIGHBOUR]
-                if len(nearest) > 1 or (nearest and tagged.edits <= CLEAR_TAG):
-                    groups.append([reads[other] for other in nearest])
-        return groups
 
     def _decode(self, groups: list[list[TaggedRead]], noise: Noise, beam: Beam) -> None:
         for tag, code in enumerate(BODY_CODES):
@@ -138,29 +132,28 @@ class ArchiveFinder:
                 if self._votes[descriptor] > 1 or any(_proves(one, oligo) for one in mine[listed.group[word]]):
                     self._proven.add(descriptor)
 
-    def _owners(self, reads: list[TaggedRead], tag: int) -> list[DescriptorOligo | None]:
-        oligos = [one for one in self._bodies[tag].values() if one.descriptor in self._proven]
-        if not oligos or not reads:
-            return [None] * len(reads)
-        pairs = body_windows(reads).take(np.tile(np.arange(len(reads)), len(oligos)))
-        bodies = np.repeat([one.body for one in oligos], len(reads), axis=0)
-        alike = compare_to_words(pairs.rows, pairs.spans, bodies)[1].reshape(len(oligos), -1)
-        return [oligos[best] if alike[best, n] >= MEMBER else None for n, best in enumerate(alike.argmax(axis=0))]
+    def _proven_oligos(self, tag: int) -> list[DescriptorOligo]:
+        return [one for one in self._bodies[tag].values() if one.descriptor in self._proven]
 
     def _match(self, reads: list[TaggedRead]) -> Iterator[tuple[TaggedRead, DescriptorOligo | None]]:
         for tag in range(len(TAGS)):
-            mine = [one for one in reads if one.tag == tag]
-            yield from zip(mine, self._owners(mine, tag), strict=True)
+            if mine := [one for one in reads if one.tag == tag]:
+                yield from zip(mine, _owners(mine, self._proven_oligos(tag)), strict=True)
 
     def _unclaimed(self, reads: list[TaggedRead]) -> list[TaggedRead]:
         return [tagged for tagged, owner in self._match(reads) if owner is None]
 
     def _claim(self, reads: list[TaggedRead]) -> list[TaggedRead]:
         """Give each read of a proven body to its oligo, and return the others."""
-        others: list[TaggedRead] = []
-        for tagged, owner in self._match(reads):
-            (owner.reads if owner else others).append(tagged)
-        return others
+        return _give_to_owners(self._match(reads))
+
+    def _claim_waiting(self) -> None:
+        """The same for the waiting reads, which need only be compared with the bodies proven since the last time."""
+        for tag, reads in enumerate(self._waiting):
+            new = [one for one in self._proven_oligos(tag) if (tag, one.body.tobytes()) not in self._offered]
+            if new:
+                self._offered.update((tag, one.body.tobytes()) for one in new)
+                self._waiting[tag] = _give_to_owners(zip(reads, _owners(reads, new), strict=True))
 
     def _take_new_reads(self) -> list[DescriptorOligo]:
         oligos = []
@@ -170,6 +163,36 @@ class ArchiveFinder:
                     oligos.append(one)
                     bodies[key] = DescriptorOligo(one.descriptor, one.payload)
         return oligos
+
+
+def _owners(reads: list[TaggedRead], oligos: list[DescriptorOligo]) -> list[DescriptorOligo | None]:
+    if not oligos or not reads:
+        return [None] * len(reads)
+    windows, bodies = body_windows(reads), Windows.around([one.body for one in oligos], BODY.length, MARGIN)
+    pairs = windows.take(np.tile(np.arange(len(reads)), len(oligos)))
+    bodies = bodies.take(np.repeat(np.arange(len(oligos)), len(reads)))
+    alike = compare_rows(pairs.rows, pairs.spans, bodies.rows, bodies.spans)[1].reshape(len(oligos), -1)
+    best = np.where(alike.max(axis=0) >= MEMBER, alike.argmax(axis=0), -1)
+    return [oligos[number] if number >= 0 else None for number in best.tolist()]
+
+
+def _give_to_owners(matches: Iterable[tuple[TaggedRead, DescriptorOligo | None]]) -> list[TaggedRead]:
+    """Returns the reads that have none."""
+    others: list[TaggedRead] = []
+    for tagged, owner in matches:
+        (owner.reads if owner else others).append(tagged)
+    return others
+
+
+def _groups(reads: list[TaggedRead]) -> list[list[TaggedRead]]:
+    """Around the first of one tag's reads."""
+    groups, windows = [], body_windows(reads)
+    for seed, tagged in enumerate(reads[: MOST_SEEDS // len(TAGS)]):
+        _, alike = compare_rows(windows.rows, windows.spans, windows.rows[seed, None], windows.spans[seed, None])
+        nearest = [other for other in np.argsort(-alike)[:GROUP_SIZE] if alike[other] >= NEIGHBOUR]
+        if len(nearest) > 1 or (nearest and tagged.edits <= CLEAR_TAG):
+            groups.append([reads[other] for other in nearest])
+    return groups
 
 
 def _clearest(reads: list[TaggedRead], most: int) -> list[TaggedRead]:

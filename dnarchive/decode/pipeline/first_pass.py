@@ -5,7 +5,9 @@ from collections.abc import Container, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from typing import NamedTuple
 
-from dnarchive.decode.decode_singles.single_reads import decode_alone
+import numpy as np
+
+from dnarchive.decode.decode_singles.single_reads import decode_alone, would_assign
 from dnarchive.decode.find_archives.tagged_reads import TaggedBatch
 from dnarchive.decode.find_archives.tags import spot_tags
 from dnarchive.decode.locate_payloads.locate import locate
@@ -17,6 +19,9 @@ from dnarchive.decode.state.run_state import RunState
 from dnarchive.decode.values.oligo_table import OligoTable
 from dnarchive.decode.values.read_model import ReadModel
 from dnarchive.reads.batch import ReadBatch
+
+PILOT_READS = 256  # of a large batch, which show whether an archive would take any out of it
+LEAST_ASSIGNED = 4  # of those. With fewer the batch is not located, since the second pass does that anyway.
 
 
 class NewBatch(NamedTuple):
@@ -37,6 +42,8 @@ def decode_batch(batch: NewBatch, archives: Sequence[tuple[ReadModel, OligoTable
     reads, fates = batch.reads, Fates.all_pending(len(batch.reads))
     decoded, assigned, used = {}, {}, []
     for model, oligos in archives:
+        if not _is_worth_locating(reads, model, oligos):
+            continue
         located = locate(reads, model, oligos)
         decoded[model.descriptor] = decode_alone(located, model, oligos)
         used.append(sample_of_used(reads, located, decoded[model.descriptor].assigned))
@@ -45,6 +52,13 @@ def decode_batch(batch: NewBatch, archives: Sequence[tuple[ReadModel, OligoTable
         )
     tags = spot_tags(reads)
     return BatchResult(len(batch.reads), decoded, assigned, reads, fates, tags, batch.digest, ReadBatch.joined(used))
+
+
+def _is_worth_locating(reads: ReadBatch, model: ReadModel, oligos: OligoTable) -> bool:
+    if len(reads) < 8 * PILOT_READS or model.layouts[0].back_to_back:
+        return True
+    pilot = reads.take(np.arange(PILOT_READS) * len(reads) // PILOT_READS)
+    return would_assign(locate(pilot, model, oligos), model, oligos, LEAST_ASSIGNED)
 
 
 def decode_batches(batches: Iterable[NewBatch], run: RunState, runner: Runner) -> Iterator[BatchResult]:
