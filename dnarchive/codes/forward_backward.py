@@ -61,8 +61,8 @@ def load_lane(trellis: Trellis, lane: int, windows: WindowArrays, window: int, e
     for b in range(len(first)):
         before = trellis.band_start[0] + b - span[0]
         after = trellis.band_start[-1] + b - span[1]
-        first[b, lane] = edges[kinds[0], before + EDGE_REACH] if abs(before) <= EDGE_REACH else 0.0
-        last[b, lane] = edges[kinds[1], after + EDGE_REACH] if abs(after) <= EDGE_REACH else 0.0
+        first[b, lane] = edges[0, kinds[0], EDGE_REACH - before] if abs(before) <= EDGE_REACH else 0.0
+        last[b, lane] = edges[1, kinds[1], after + EDGE_REACH] if abs(after) <= EDGE_REACH else 0.0
 
 
 @bare_kernel

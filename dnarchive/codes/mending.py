@@ -120,10 +120,11 @@ def _mend_read(read: np.ndarray, prints: np.ndarray, most_edits: int, space: _Sp
         for edit in range(0, len(terms), _step(kind)):
             wanted = terms[u64(edit)] ^ target
             later = i64(slots[wanted & u64(_SLOTS - 1)])
-            if space.terms[2 * abs(later_kind), u64(later)] == wanted and later < len(later_terms):
-                if later_kind == _SUBSTITUTION or later >> 2 >= (edit >> 2) + (kind == _INSERTION):
-                    _apply(read, kind, edit, later_kind, later, word)
-                    return 2
+            if space.terms[2 * abs(later_kind), u64(later)] != wanted or later >= len(later_terms):
+                continue
+            if later_kind == _SUBSTITUTION or later >> 2 >= (edit >> 2) + (kind == _INSERTION):
+                _apply(read, kind, edit, later_kind, later, word)
+                return 2
     return _NONE
 
 

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from dnarchive.bases import BASE_MASK, QUALITY_BINS, QUALITY_SHIFT, UNKNOWN
+from dnarchive.codes.windows import BOUNDED
 
 EDGE_REACH = 8  # bases by which a window's edge may be off
 _OPEN_SPREAD = 2.5  # standard deviation of an open edge, in bases
@@ -28,6 +29,8 @@ class Noise:
     quality_if_right: tuple[float, ...] = _EVEN
     quality_if_wrong: tuple[float, ...] = _EVEN
     quality_if_inserted: tuple[float, ...] = _EVEN
+    # For a word's start and its end, if molecules often lose it: the chances that one lacks 0, 1, ... bases there.
+    frayed: tuple[tuple[float, ...], tuple[float, ...]] = ((), ())
 
     @property
     def total(self) -> float:
@@ -62,8 +65,11 @@ class Noise:
 
     @cached_property
     def edges(self) -> np.ndarray:
-        """The chance that an edge lies d bases from where it seems, at [kind, d + EDGE_REACH]."""
+        """The chance that an edge lies d bases further out than it seems, at [side, kind, d + EDGE_REACH]."""
         away = np.abs(np.arange(-EDGE_REACH, EDGE_REACH + 1))
         bounded = np.where(away == 0, 1, min(0.1, 0.005 + self.total) * 0.25 ** (away - 1.0))
-        kinds = np.stack([away == 0, bounded, np.exp(-0.5 * (away / _OPEN_SPREAD) ** 2)])
-        return (kinds / kinds.sum(axis=1, keepdims=True)).astype(np.float32)
+        kinds = np.array(2 * [[away == 0, bounded, np.exp(-0.5 * (away / _OPEN_SPREAD) ** 2)]])
+        for side, frayed in enumerate(self.frayed):
+            if frayed:
+                kinds[side, BOUNDED, EDGE_REACH:] = np.array(frayed) / frayed[0]
+        return (kinds / kinds.sum(axis=2, keepdims=True)).astype(np.float32)

@@ -89,7 +89,7 @@ class _ErrorTables(NamedTuple):
 
     emission: np.ndarray
     inserted: np.ndarray
-    edges: np.ndarray
+    starts: np.ndarray  # `Noise.edges`, from left to right at a word's start
     lookahead: np.ndarray
     rates: _Transitions
 
@@ -145,7 +145,7 @@ def _lookahead(noise: Noise, length: int) -> np.ndarray:
     # One symbol's drift, with the true mean and the variance that bursts add.
     variance = min(0.9, noise.length_spread(1) ** 2)
     one = np.array([(variance - mean) / 2, 1 - variance, (variance + mean) / 2]).clip(0)
-    for kind, edge in enumerate(noise.edges):
+    for kind, edge in enumerate(noise.edges[1]):
         row = np.zeros(table.shape[2])
         row[_DRIFT - EDGE_REACH : _DRIFT + EDGE_REACH + 1] = edge
         for remaining in range(length + 1):
@@ -188,7 +188,11 @@ def search(
         np.empty((room, code.length), np.uint8), np.empty(room, np.int64), *np.empty((2, room), np.float32)
     )
     errors = _ErrorTables(
-        noise.emission, noise.inserted, noise.edges, _lookahead(noise, code.length), _transitions(noise)
+        noise.emission,
+        noise.inserted,
+        noise.edges[0, :, ::-1].copy(),
+        _lookahead(noise, code.length),
+        _transitions(noise),
     )
     pruning = _Pruning(float(np.exp(-beam.depth)), float(least_confidence), max_run, beam.as_one)
     count = _search_groups(windows.arrays, starts.astype(np.int64), code_tree(code), errors, pruning, space, listed)
@@ -212,7 +216,7 @@ def _advance(bands: np.ndarray, at: int, sent: Lanes, deleted: Lanes, inserted: 
 def _start(windows: WindowArrays, first: int, reads: int, errors: _ErrorTables, space: _Space) -> None:
     """Load a group's reads, and make the empty prefix."""
     rows, spans, kinds = windows
-    emission, inserted, edges, rates = errors.emission, errors.inserted, errors.edges, errors.rates
+    emission, inserted, starts, rates = errors.emission, errors.inserted, errors.starts, errors.rates
     weights, origin = space.weights, space.origin
     for read in range(reads):
         row = rows[first + read]
@@ -224,7 +228,7 @@ def _start(windows: WindowArrays, first: int, reads: int, errors: _ErrorTables, 
         origin[read, 0] = _PAD + spans[first + read, 0] - EDGE_REACH
         origin[read, 1] = _PAD + spans[first + read, 1]
         origin[read, 2] = kinds[first + read, 1]
-        where = load(edges, (kinds[first + read, 0], 0))
+        where = load(starts, (kinds[first + read, 0], 0))
         _advance(space.bands[0], 2 * read, where, splat(0.0), load(weights, (read, 4, origin[read, 0])), rates)
     space.prefixes[0, 0, :] = 0
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dnarchive.bases import BASE_MASK, QUALITY_BINS, QUALITY_SHIFT, UNKNOWN
-from dnarchive.codes.noise import Noise
-from dnarchive.codes.windows import EXACT, WindowArrays, Windows
+from dnarchive.codes.noise import EDGE_REACH, Noise
+from dnarchive.codes.windows import BOUNDED, EXACT, WindowArrays, Windows
 from dnarchive.format.profile import LENGTHS
 from dnarchive.jit import i64, kernel
 
@@ -18,6 +18,7 @@ PRIOR_BASES = 100  # at 1% of each error: steadies the first estimates
 PRIOR_EVENTS = 10  # single insertions and deletions, likewise
 PRIOR_COUNT = 1.0  # for each quality bin, so that one that is seldom seen tells nothing
 UNEVEN_ERRORS = 0.8  # one part of a payload may well have a quarter more errors than the whole
+FRAYED_SHARE, FRAYED_ENDS = 0.25, 50  # of so many ends or more, such a share must be short beyond deletions
 _BAND = 20
 _SUBSTITUTE, _OPEN_GAP, _EXTEND_GAP = 4, 5, 3  # near the log-odds of real runs; gaps that touch count as one
 
@@ -29,17 +30,20 @@ class ErrorCounts:
     by_place: np.ndarray = field(default_factory=lambda: np.zeros((6, LENGTHS[-1] + 1)))
     by_quality: np.ndarray = field(default_factory=lambda: np.zeros((3, QUALITY_BINS)))
     aligned: int = 0  # reads in the samples
+    # The BOUNDED starts and ends, by the bases that they lack.
+    short_ends: np.ndarray = field(default_factory=lambda: np.zeros((2, EDGE_REACH + 1)))
 
     @staticmethod
     def of(windows: Windows, payloads: np.ndarray, weight: float = 1.0, offset: int = 0) -> "ErrorCounts":
         """`offset` is the place in the payload at which `payloads` start."""
         counts = ErrorCounts(aligned=len(windows))
-        _count(windows.arrays, payloads, weight, offset, counts.by_place, counts.by_quality)
+        _count(windows.arrays, payloads, weight, offset, counts.by_place, counts.by_quality, counts.short_ends)
         return counts
 
     def add(self, other: "ErrorCounts") -> None:
         self.by_place = self.by_place + other.by_place
         self.by_quality = self.by_quality + other.by_quality
+        self.short_ends = self.short_ends + other.short_ends
         self.aligned += other.aligned
 
     def rates(self, prior_bases: float = 0.0) -> tuple[float, float, float]:
@@ -67,7 +71,14 @@ class ErrorCounts:
         expected = seen.sum(axis=1, keepdims=True) * seen.sum(axis=0) / max(seen.sum(), 1.0)
         ratios = (seen + PRIOR_COUNT) / (expected + PRIOR_COUNT)
         right, if_wrong, if_inserted = (tuple(row) for row in np.clip(ratios, 0.05, 200).tolist())
-        return Noise(wrong, inserted, deleted, deletion_burst, insertion_burst, right, if_wrong, if_inserted)
+        frayed = _frayed(self.short_ends[0], deleted), _frayed(self.short_ends[1], deleted)
+        return Noise(wrong, inserted, deleted, deletion_burst, insertion_burst, right, if_wrong, if_inserted, frayed)
+
+
+def _frayed(ends: np.ndarray, deletion: float) -> tuple[float, ...]:
+    if ends.sum() < FRAYED_ENDS or ends[1:].sum() < (FRAYED_SHARE + deletion) * ends.sum():
+        return ()
+    return tuple(((ends + 1) / (ends + 1).sum()).tolist())
 
 
 @kernel
@@ -78,6 +89,7 @@ def _count(
     offset: int,
     by_place: np.ndarray,
     by_quality: np.ndarray,
+    short_ends: np.ndarray,
 ) -> None:
     """Banded alignment, in which cell (i, b) has used i bases of the payload and i + b + shift of the row."""
     rows, spans, edges = windows
@@ -87,6 +99,11 @@ def _count(
     cost[:, band] = far
     for n in range(len(rows)):
         row, payload = rows[n], payloads[n]
+        # Beyond a bounded edge, the payload may go on at no more than the edge's own cost.
+        free_from, free_to = (
+            -far if edges[n, 0] == BOUNDED else spans[n, 0],
+            far if edges[n, 1] == BOUNDED else spans[n, 1],
+        )
         for b in range(band):
             cost[0, b] = abs(b + shift - spans[n, 0]) * (_OPEN_GAP + 1 if edges[n, 0] == EXACT else 2)
         for i in range(1, length + 1):
@@ -95,7 +112,7 @@ def _count(
                 base = row[j - 1] & BASE_MASK if 0 < j <= width else UNKNOWN
                 best, how = cost[i - 1, b] + (_SUBSTITUTE if base != payload[i - 1] else 0), RIGHT
                 if base >= UNKNOWN:
-                    best = cost[i - 1, b] + (0 if spans[n, 0] < j <= spans[n, 1] else _OPEN_GAP)
+                    best = cost[i - 1, b] + (0 if free_from < j <= free_to else _OPEN_GAP)
                 deleted = cost[i - 1, b + 1] + (_EXTEND_GAP if move[i - 1, b + 1] == DELETED else _OPEN_GAP)
                 if deleted < best:
                     best, how = deleted, DELETED
@@ -109,6 +126,7 @@ def _count(
             total = cost[i, end] + abs(i + end + shift - spans[n, 1]) * (_OPEN_GAP + 1 if edges[n, 1] == EXACT else 2)
             if total < least:
                 least, b = total, end
+        short_ends[1, min(max(i + b + shift - spans[n, 1], 0), EDGE_REACH)] += edges[n, 1] == BOUNDED
         while i > 0:
             j, how = i + b + shift, i64(move[i, b])
             symbol = row[j - 1] if 0 < j <= width else UNKNOWN
@@ -120,3 +138,4 @@ def _count(
                 if how != RIGHT and how != later:
                     by_place[how + INSERTION_RUN - INSERTED, offset + i - 1] += weight
             i, b, later = i - (how != INSERTED), b + (how == DELETED) - (how == INSERTED), how
+        short_ends[0, min(max(spans[n, 0] - b - shift, 0), EDGE_REACH)] += edges[n, 0] == BOUNDED
