@@ -37,13 +37,25 @@ def viewed(value: Any, views: Iterable[View]) -> Any:
     return value
 
 
-class Runner(Protocol):
-    """Results keep the order of the tasks, and come a little ahead of the consumer, which may stop at any point."""
-
+class Threads(Protocol):
     jobs: int  # calls that `map` runs at once
 
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         """For work that shares this process's memory."""
+
+
+class _OneThread:
+    jobs = 1
+
+    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+        return map(function, items)
+
+
+ONE_THREAD: Threads = _OneThread()  # for work within a task
+
+
+class Runner(Threads, Protocol):
+    """Results keep the order of the tasks, and come a little ahead of the consumer, which may stop at any point."""
 
     def distribute(self, function: Callable[..., Result], tasks: Iterable[Task]) -> Iterator[Result]:
         """For tasks that hold all that `function` needs, so that it may run on another machine."""

@@ -5,23 +5,21 @@ from pathlib import Path
 
 from dnarchive.decode.pipeline.broken_descriptors import find_broken_archives
 from dnarchive.decode.pipeline.choose_steps import steps_to_try
-from dnarchive.decode.pipeline.contig_lot import ContigLot
 from dnarchive.decode.pipeline.first_pass import find_archives, record_batches
 from dnarchive.decode.pipeline.fragment_pass import (
     is_mostly_broken,
-    match_fragments,
     may_hold_fragments,
     measure_fragments,
-    spot_undecoded,
-    trim_reads,
     turn_after_fragments,
 )
+from dnarchive.decode.pipeline.held_fragments import match_fragments, spot_undecoded, trim_reads
 from dnarchive.decode.pipeline.regroup import group_reads
 from dnarchive.decode.pipeline.resume import open_run
 from dnarchive.decode.pipeline.run_step import decode_groups, retry_singles
 from dnarchive.decode.pipeline.schedule import Turn, schedule_turns
 from dnarchive.decode.pipeline.second_pass import learn_flanks, locate_and_decode_singles, repair_blocks
 from dnarchive.decode.pipeline.survey_floods import FloodSurvey, survey_floods
+from dnarchive.decode.pipeline.turn_contigs import TurnContigs
 from dnarchive.decode.pipeline.turn_windows import TurnWindows
 from dnarchive.decode.runner_protocol import Runner
 from dnarchive.decode.state.archive_state import ArchiveState
@@ -96,14 +94,12 @@ def _from_whole_reads(run: RunState, turn: Turn, runner: Runner) -> None:
 
 
 def _from_fragments(run: RunState, turn: Turn, runner: Runner) -> None:
-    for fragments in trim_reads(run, turn, runner):  # as many as are joined at once
-        fragments = fragments.take(match_fragments(fragments, run, turn, runner))  # those of known oligos leave
-        lot = ContigLot(fragments.bases, run, turn, runner)
-        for step in lot.steps():  # at rising cost, until the files verify or cannot
-            lot.join(step)
-            lot.decode(step)
-            lot.decode_chains(step)
-        match_fragments(fragments, run, turn, runner)
+    blocks = list(trim_reads(run, turn, runner))  # the fragments of known oligos leave
+    contigs = TurnContigs((block.pile for block in blocks), run, turn, runner)
+    for steps in contigs.steps():  # at rising cost, until the files verify or cannot
+        contigs.run(steps)  # joins them, and decodes them alone and in chains
+    del contigs
+    match_fragments(blocks, run, turn, runner)
     measure_fragments(run, turn.archive)
     repair_blocks(turn)
     spot_undecoded(run, turn, runner)

@@ -9,21 +9,23 @@ from dnarchive.decode.group_reads.links import WEAK_RANK
 from dnarchive.decode.values.groups import Grouping
 from dnarchive.jit import bare_kernel, i64, inline
 
+MOST_NODES = 1 << 30  # a link holds a node's number and a strand in 32 bits
 SMALL_GROUP = 2  # a weak link may attach a group of this size at most
 _AHEAD = 12  # links
 
 
-def join_links(parts: Iterable[np.ndarray], count: int) -> Grouping:
-    """Each of the `count` windows is in one group, perhaps alone. Only the weak links are kept until the end."""
-    nodes = np.full(
-        count, -1, np.int32
-    )  # of a root, minus its size; else 2 × its parent + whether their strands differ
+def join_links(
+    parts: Iterable[np.ndarray], count: int, sizes: np.ndarray | int = 1, largest: int = MOST_NODES
+) -> Grouping:
+    """Each of `count` windows is in one group, perhaps alone. No link makes a group's `sizes` add up past `largest`."""
+    nodes = np.empty(count, np.int32)  # of a root, minus its size; else 2 × its parent + whether their strands differ
+    nodes[:] = -sizes
     weak = [np.empty((0, 3), np.int32)]
     for links in parts:
-        _join(links, WEAK_RANK, nodes)
+        _join(links, WEAK_RANK, largest, nodes)
         weak.append(links[links[:, 2] >= WEAK_RANK])
     links = np.concatenate(weak)
-    _join(links[np.argsort(links[:, 2].astype(np.uint8), kind="stable")], 2 * WEAK_RANK, nodes)
+    _join(links[np.argsort(links[:, 2].astype(np.uint8), kind="stable")], 2 * WEAK_RANK, largest, nodes)
     labels = np.empty(count, np.int32)
     return Grouping(labels, _label(nodes, labels))
 
@@ -37,7 +39,7 @@ def _root(nodes: np.ndarray, n: int) -> tuple[int, int]:
 
 
 @bare_kernel
-def _join(links: np.ndarray, below_rank: int, nodes: np.ndarray) -> None:
+def _join(links: np.ndarray, below_rank: int, largest: int, nodes: np.ndarray) -> None:
     for link in range(len(links)):
         if link + 2 * _AHEAD < len(links):
             for side in range(2):
@@ -46,7 +48,8 @@ def _join(links: np.ndarray, below_rank: int, nodes: np.ndarray) -> None:
         a, a_turned = _root(nodes, i64(links[link, 0]))
         b, b_turned = _root(nodes, i64(links[link, 1] >> 1))
         a, b = (a, b) if nodes[a] <= nodes[b] else (b, a)
-        if a != b and links[link, 2] < (below_rank if -nodes[b] <= SMALL_GROUP else WEAK_RANK):
+        fits = a != b and -i64(nodes[a]) - i64(nodes[b]) <= largest
+        if fits and links[link, 2] < (below_rank if -nodes[b] <= SMALL_GROUP else WEAK_RANK):
             nodes[a] += nodes[b]
             nodes[b] = 2 * a + (a_turned ^ b_turned ^ links[link, 1] & 1)
 

@@ -14,7 +14,7 @@ from dnarchive.decode.join_fragments.find_overlaps import Links, find_overlaps
 from dnarchive.decode.join_fragments.layout import Layouts, lay_out
 from dnarchive.decode.join_fragments.seed_index import Seeding, index_sequences
 from dnarchive.decode.join_fragments.votes import polish
-from dnarchive.decode.runner_protocol import Runner
+from dnarchive.decode.runner_protocol import Threads
 from dnarchive.decode.values.contigs import Contigs
 from dnarchive.progress import SILENT, Progress
 from dnarchive.reads.batch import ReadBatch
@@ -30,7 +30,7 @@ class Round(NamedTuple):
 
 
 def join_contigs(
-    contigs: Contigs, fragments: ReadBatch, length: int, rules: Round, runner: Runner, progress: Progress = SILENT
+    contigs: Contigs, fragments: ReadBatch, length: int, rules: Round, runner: Threads, progress: Progress = SILENT
 ) -> Contigs:
     """One round, for payloads of this `length`."""
     progress.stage("Joining fragments", 2 * len(contigs), "fragments")
@@ -45,7 +45,7 @@ def join_contigs(
     return Contigs.joined(joined)
 
 
-def _links(sequences: ReadBatch, rules: Round, runner: Runner, progress: Progress) -> Links:
+def _links(sequences: ReadBatch, rules: Round, runner: Threads, progress: Progress) -> Links:
     index = index_sequences(sequences, Seeding.choose(len(sequences.symbols), rules.chance))
     least_score = int(np.log2(2 * len(sequences) + 1)) + rules.margin
     chunks = [(start, min(start + _CHUNK, len(sequences))) for start in range(0, max(len(sequences), 1), _CHUNK)]

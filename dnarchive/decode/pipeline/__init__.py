@@ -8,8 +8,11 @@ second_pass         a turn at whole reads: they are located, and decoded alone
 turn_windows        the windows that failed alone, and how far their decoding has come
 choose_steps        the steps of rising cost that they go through
 regroup, run_step   what each of those steps runs
-fragment_pass       a turn at fragments: whether it is due, trimming, matching and measuring
-contig_lot          the fragments that are joined at once, and what each step runs on them
-contig_steps        those steps
+fragment_pass       a turn at fragments: whether it is due, and measuring them
+held_fragments      trimming and matching
+turn_contigs        the contigs that are left, in shards or in one pile
+contig_steps        the steps of rising cost that they go through
+contig_work         what each of those steps runs on a pile
+contig_ledgers      where a pile's oligos go
 survey_floods       after the last turn: which reads were of floods
 """

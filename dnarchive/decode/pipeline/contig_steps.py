@@ -1,5 +1,6 @@
-"""The steps that take a lot of fragments to oligos, at rising cost."""
+"""The steps that take fragments to oligos, at rising cost."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 from dnarchive.codes.tree_search import Beam
@@ -40,3 +41,5 @@ CONTIG_STEPS = (
     ContigStep(Cost.DEAR, chaining=24, on_chains=(_AS_IT_STANDS, _WIDE._replace(places=2))),
     ContigStep(Cost.DEAR, attempts=(Attempt(4, Beam(4096, 20.0), Witnesses.MOLECULES),)),
 )
+# In shards, the steps of a run follow one shuffle. A step that chains is alone in its run.
+STEP_RUNS = tuple(CONTIG_STEPS[start:stop] for start, stop in pairwise((0, 2, 5, 10, 11, 12, 13, 14, 15)))

@@ -18,6 +18,7 @@ from dnarchive.decode.values.crowds import crowd_limit
 from dnarchive.decode.values.located import Located
 from dnarchive.decode.values.oligo_table import OligoTable
 from dnarchive.decode.values.read_model import ReadModel
+from dnarchive.format.descriptor import Descriptor
 
 LAST_TURBO_YIELD = 0.005  # for reads that found no group, turbo is still far cheaper than a search
 LEAST_WORK = 4e8  # prefixes × bases that one step may spend on a small pool: about 15 CPU seconds
@@ -28,6 +29,10 @@ SHARD_BASES = 25_000_000  # which bound a task's memory
 MILD_NOISE = 0.1  # above this error rate, each read of a group adds to the work
 OPTIMISM = 3.0  # a step ends when this many times its yield so far would still fall short
 LEAST_VOTED = 0.2  # of the groups; if their consensus gives fewer oligos, the search is left to do it all
+
+
+def step_budget(descriptor: Descriptor) -> float:
+    return max(LEAST_WORK, WORK_PER_OLIGO * descriptor.oligos)
 
 
 def retry_singles(windows: TurnWindows, step: Step, runner: Runner) -> Iterator[GroupResult]:
@@ -106,7 +111,7 @@ def _shard_borders(sizes: np.ndarray, model: ReadModel, method: Beam | Vote, cos
         work = np.cumsum(length * (np.minimum(reads, at_full_width) * method.width + 4 * reads))
     else:
         work = np.cumsum(length * reads)
-    budget = np.inf if cost == Cost.CHEAP else max(LEAST_WORK, WORK_PER_OLIGO * model.descriptor.oligos)
+    budget = np.inf if cost == Cost.CHEAP else step_budget(model.descriptor)
     count = max(1, int(np.searchsorted(work, budget, "right")))
     total = work[count - 1]
     usual = max(TASK_WORK, total / max(USUAL_TASKS, length * int(sizes[:count].sum()) / SHARD_BASES))

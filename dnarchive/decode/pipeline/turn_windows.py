@@ -13,6 +13,7 @@ import numpy as np
 from dnarchive.codes.windows import Windows
 from dnarchive.decode.decode_groups.joint_decoder import GroupResult
 from dnarchive.decode.group_reads.surplus import KEPT_COPIES
+from dnarchive.decode.group_reads.union_find import MOST_NODES
 from dnarchive.decode.pipeline.schedule import RepairSchedule, Turn
 from dnarchive.decode.runner_protocol import Held
 from dnarchive.decode.state.run_state import RunState
@@ -21,7 +22,6 @@ from dnarchive.decode.values.located import Located, are_open
 from dnarchive.errors import DnarchiveError
 from dnarchive.spill import Spill
 
-MOST_WINDOWS = 1 << 30  # a link holds a window's number and a strand in 32 bits
 LARGEST_GROUP = 32_768  # windows of a flood that one step loads
 OUTLINE_BYTES = 32 << 20
 
@@ -41,9 +41,9 @@ class TurnWindows:
             self._outlines.append(spill.put(block.outline))
             twins.append(block.outline.twins)
             self._starts.append(self._starts[-1] + len(block.outline))
-            if self._starts[-1] > MOST_WINDOWS:
+            if self._starts[-1] > MOST_NODES:
                 raise DnarchiveError(
-                    f"More than {MOST_WINDOWS:,} reads wait to be grouped, which is past the limit. "
+                    f"More than {MOST_NODES:,} reads wait to be grouped, which is past the limit. "
                     "Restore fewer files of reads at a time."
                 )
         self._twins = np.concatenate(twins)

@@ -11,7 +11,6 @@ from dnarchive.decode.repair_blocks import BlockUse, Repaired, block_uses, rebui
 from dnarchive.decode.state.error_estimate import ErrorEstimate
 from dnarchive.decode.state.fold_estimate import FoldEstimate
 from dnarchive.decode.state.layout_estimate import LayoutEstimate
-from dnarchive.decode.values.contigs import Contigs, lone_share
 from dnarchive.decode.values.decoded import TRUSTED, Decoded, Oligos
 from dnarchive.decode.values.error_counts import ErrorCounts
 from dnarchive.decode.values.fragments import LOW_NOISE
@@ -124,8 +123,8 @@ class ArchiveState:
     def learn_flanks_of_fragments(self, overhangs: Sequence[Overhangs]) -> None:
         self._layout.learn_from_fragments(overhangs)
 
-    def add_contigs(self, contigs: Contigs) -> None:
-        self.lone_reads = lone_share(contigs)
+    def note_lone_reads(self, share: float) -> None:
+        self.lone_reads = share
 
     def blocks(self) -> tuple[BlockUse, ...]:
         return block_uses(self.descriptor, self.oligos, self._repaired.wrong if self._repaired else {})

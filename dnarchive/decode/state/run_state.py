@@ -3,8 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
-import numpy as np
-
 from dnarchive.decode.find_archives.finder import ArchiveFinder
 from dnarchive.decode.find_archives.tagged_reads import DescriptorOligo, TaggedBatch
 from dnarchive.decode.state.archive_state import ArchiveState
@@ -13,11 +11,9 @@ from dnarchive.decode.state.journal import Journal, LotOligos
 from dnarchive.decode.state.read_fates import ReadTracker
 from dnarchive.decode.state.run_sample import RunSample
 from dnarchive.decode.values.decoded import Decoded, Oligos
-from dnarchive.decode.values.fragments import Fragments
 from dnarchive.decode.values.located import Located
-from dnarchive.decode.values.placed import Placed
+from dnarchive.decode.values.placed import MatchedReads
 from dnarchive.decode.values.read_model import ReadModel
-from dnarchive.decode.values.used_bases import ROOM
 from dnarchive.errors import DnarchiveError
 from dnarchive.format.descriptor import MAX_OLIGOS, Descriptor
 
@@ -106,16 +102,10 @@ class RunState:
         archive.add_oligos(oligos)
         self._keep(archive, oligos)
 
-    def add_matches(self, archive: ArchiveState, fragments: Fragments, placed: Placed, index: np.ndarray) -> None:
-        """`index` is that of each match's oligo, or -1 for a descriptor. The fragments carry their reads' ids."""
-        reads, is_new = fragments.read[placed.fragment], placed.is_first_of_its_read(fragments)
-        archive.oligos.count_fragments(index[is_new & (index >= 0)])
-        is_long = fragments.lengths >= ROOM * archive.descriptor.length
-        is_long[placed.fragment] = False
-        has_more = np.isin(reads, fragments.read[is_long])
-        spans = fragments.start[placed.fragment, None] + placed.in_fragment
-        self.reads.assign(archive.descriptor, reads[~has_more])
-        self.reads.assign_payloads(archive.descriptor, np.column_stack([reads, spans])[has_more])
+    def add_matches(self, archive: ArchiveState, matched: MatchedReads) -> None:
+        archive.oligos.count_fragments(matched.oligos)
+        self.reads.assign(archive.descriptor, matched.done)
+        self.reads.assign_payloads(archive.descriptor, matched.in_part)
 
     def add_from_journal(self, record: LotOligos) -> None:
         if archive := self._archive_of(record.descriptor):
