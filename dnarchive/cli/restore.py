@@ -49,7 +49,9 @@ def command(
     if report is not None:
         check_not_input(report, reads)
         check_output(report, force)
-    result = restore(reads, output, primers=hint, force=force, progress=terminal.progress, **options)
+    result = restore(
+        reads, output, primers=hint, thorough=report is not None, force=force, progress=terminal.progress, **options
+    )
     if report is not None:
         from dnarchive.report.page import write_report
 

@@ -13,6 +13,7 @@ from dnarchive.codes.windows import WindowArrays, Windows
 from dnarchive.jit import bare_kernel, i64, inline, u64
 
 MOST_EDITS = 2
+BITS_PER_GUESS, SPARE_BITS = 9, 8  # about 2^9 edits are tried for each; so much redundancy must be left after that
 # The kinds of edit, each by how far it moves the later bases of the read along the word.
 _INSERTION, _SUBSTITUTION, _DELETION = -1, 0, 1
 _SLOTS = 1 << 13  # of two terms that share a slot, one is lost, so a few reads in a hundred are not mended
@@ -32,6 +33,11 @@ class _Space(NamedTuple):
     sums: np.ndarray  # uint64 (shifts, bases + 1): of the read's first bases, each moved along by a shift
     terms: np.ndarray  # uint64 (3, edits): of the substitutions, and of a first and a second insertion or deletion
     slots: np.ndarray  # uint16 (2, _SLOTS): by its term, a substitution, and a second insertion or deletion
+
+
+def edits_to_mend(redundancy: float) -> int:
+    """As many as a code with so many bits of it can tell from chance."""
+    return max(0, min(MOST_EDITS, int(redundancy - SPARE_BITS) // BITS_PER_GUESS))
 
 
 def mend(windows: Windows, which: np.ndarray, flipped: bool, fingerprints: np.ndarray, most_edits: int) -> Mended:

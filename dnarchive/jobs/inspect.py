@@ -52,7 +52,7 @@ class InspectResult:
 def inspect(paths: Paths, *, jobs: int | None = None, progress: Progress = SILENT) -> InspectResult:
     """Tell what a pool, an order sheet or a run holds. All of `paths` are taken together; `-` is standard input."""
     with spooled(path_list(paths), progress) as (files, progress):
-        outcome = restore(files, None, jobs=jobs, progress=progress)
+        outcome = restore(files, None, thorough=True, jobs=jobs, progress=progress)
         if outcome.verdict == "no_archive":
             counter = CompositionCounter()
             for batch in _second_pass(files, progress):

@@ -45,6 +45,7 @@ def restore(
     only: Sequence[str] = (),
     salvage: bool = False,
     stop_early: bool = False,
+    thorough: bool = False,
     state: str | Path | None = None,
     force: bool = False,
     jobs: int | None = None,
@@ -55,6 +56,7 @@ def restore(
 
     Too few reads are no error: see `complete` and `message` in the result. `primers` is only a hint.
     `state` is a folder that keeps progress between runs, and `scheduler` a Dask address or "local".
+    With `thorough`, a large run is decoded further than the files need, for a truer margin.
     """
     only = [only] if isinstance(only, str) else only
     extractor = Extractor(None if output is None else Path(output), force=force, salvage=salvage, only=only)
@@ -72,9 +74,9 @@ def restore(
             if is_mostly_broken(run, turn):
                 _from_fragments(run, turn, runner)
                 if later := turn_after_fragments(turn):
-                    _from_whole_reads(run, later, runner)
+                    _from_whole_reads(run, later, runner, thorough)
             else:
-                _from_whole_reads(run, turn, runner)
+                _from_whole_reads(run, turn, runner, thorough)
                 if may_hold_fragments(run, turn):
                     _from_fragments(run, turn, runner)
         floods = survey_floods(run)
@@ -82,10 +84,10 @@ def restore(
         return judge(run, floods, archives, InputFaults(reading.losses, sources))
 
 
-def _from_whole_reads(run: RunState, turn: Turn, runner: Runner) -> None:
+def _from_whole_reads(run: RunState, turn: Turn, runner: Runner, thorough: bool) -> None:
     learn_flanks(run.reads, turn)
     windows = TurnWindows(locate_and_decode_singles(run, turn, runner), run, turn)  # those that failed alone
-    for step in steps_to_try(windows):  # at rising cost, until the files verify or cannot
+    for step in steps_to_try(windows, thorough):  # at rising cost, until the files verify or cannot
         windows.record(retry_singles(windows, step, runner))
         group_reads(windows, step, runner)
         windows.record(decode_groups(windows, step, runner))

@@ -130,7 +130,7 @@ def run_trial(job: TrialJob) -> Trial:
         pool, restored = Path(folder, "pool.fasta"), Path(folder, "restored")
         pool.write_bytes(job.pool)
         reads = simulate(pool, Path(folder, "reads.fastq"), job.channel, seed=job.seed).outputs
-        result = restore(reads, restored, jobs=job.jobs)
+        result = restore(reads, restored, thorough=True, jobs=job.jobs)
         written = {
             path.relative_to(restored).as_posix(): _sha256(path) for path in restored.rglob("*") if path.is_file()
         }

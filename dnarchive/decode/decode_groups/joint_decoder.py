@@ -1,4 +1,4 @@
-"""Decode groups with the tree search, or by the turbo loop on their consensus."""
+"""Decode groups with the tree search, or by mending their consensus."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,30 +6,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnarchive.bases import BASE_MASK
 from dnarchive.codes.consensus import find_consensus
 from dnarchive.codes.edit_distance import compare_to_words
-from dnarchive.codes.noise import Noise
+from dnarchive.codes.mending import edits_to_mend, mend
 from dnarchive.codes.tree_search import TRUSTED_BITS, Beam, Candidates, search
-from dnarchive.codes.turbo import Schedule, turbo_decode
 from dnarchive.codes.windows import Windows
 from dnarchive.decode.decode_groups.gather_groups import GatheredGroups, GroupPiece, gather_groups
 from dnarchive.decode.values.crowds import thin_crowds
 from dnarchive.decode.values.decoded import BITS_PER_ERROR, LEAST_CONFIDENCE, TRUSTED, Decoded, Oligos
 from dnarchive.decode.values.error_counts import ErrorCounts
 from dnarchive.decode.values.groups import STRONG_LINK, Groups
-from dnarchive.decode.values.located import MARGIN
 from dnarchive.decode.values.read_model import ReadModel
 from dnarchive.format.constraints import MAX_RUN
 from dnarchive.jit import f32
 
-CONSENSUS_SCHEDULE, CONSENSUS_BAND = Schedule(rounds=4, iterations=3, give_up=0.3), 7
-CONSENSUS_ERRORS = 0.05  # of each kind in a consensus that has some, as a share of the reads' error rate
+NOISY_DRAFT = 0.08  # from this error rate on, a second round of votes pays
 
 
 class Vote(NamedTuple):
-    rounds: int
-    most_reads: int  # that vote in all but the last
+    most_reads: int  # that vote in a first round of two
 
 
 class GroupResult(NamedTuple):
@@ -49,7 +44,8 @@ def decode_shard(pieces: list[GroupPiece], model: ReadModel, method: Beam | Vote
     gathered = gather_groups(pieces)
     windows, starts = gathered.windows, gathered.starts
     if isinstance(method, Vote):
-        voted, alike = find_consensus(windows, starts, model.descriptor.length, *method)
+        rounds = 1 + (model.noise.total >= NOISY_DRAFT)
+        voted, alike = find_consensus(windows, starts, model.descriptor.length, rounds, method.most_reads)
         found, flipped = _on_either_strand(partial(_mend, model), voted, np.arange(len(starts)), gathered.unsure, model)
     else:
         found, flipped = _on_either_strand(partial(_search, model, method), windows, starts, gathered.unsure, model)
@@ -63,20 +59,11 @@ def _search(model: ReadModel, beam: Beam, windows: Windows, starts: np.ndarray) 
 
 
 def _mend(model: ReadModel, consensus: Windows, _: np.ndarray) -> Candidates:
-    """A consensus may be a codeword as it stands. Each error that the turbo loop mends costs confidence."""
-    descriptor, rate = model.descriptor, CONSENSUS_ERRORS * model.noise.total
-    words, edits = consensus.rows[:, MARGIN:-MARGIN] & BASE_MASK, np.zeros(len(consensus))
-    is_listed = descriptor.code.parse(words).valid
-    faulty = np.flatnonzero(~is_listed)
-    tried = consensus.take(faulty)
-    mended, valid = turbo_decode(
-        tried, descriptor.code.inner, Noise(rate, rate, rate), CONSENSUS_SCHEDULE, CONSENSUS_BAND
-    )
-    words[faulty], is_listed[faulty] = mended, valid
-    edits[faulty[valid]] = compare_to_words(tried.rows[valid], tried.spans[valid], mended[valid])[0]
-    evidence = descriptor.profile.redundancy - BITS_PER_ERROR * edits
-    listed = np.flatnonzero(is_listed & (evidence + descriptor.checksum_bits >= TRUSTED))
-    return Candidates(words[listed], listed, np.minimum(evidence[listed], TRUSTED_BITS).astype(f32), evidence[listed])
+    """Each error that is mended costs confidence."""
+    descriptor, redundancy = model.descriptor, model.descriptor.profile.redundancy
+    mended = mend(consensus, np.arange(len(consensus)), False, descriptor.code.fingerprints, edits_to_mend(redundancy))
+    evidence = (redundancy - BITS_PER_ERROR * mended.edits).astype(f32)
+    return Candidates(mended.words, mended.found, np.minimum(evidence, TRUSTED_BITS), evidence)
 
 
 def _on_either_strand(

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from dnarchive.codes.edit_distance import compare_to_words
-from dnarchive.codes.mending import MOST_EDITS, Mended, mend
+from dnarchive.codes.mending import Mended, edits_to_mend, mend
 from dnarchive.codes.turbo import Schedule, turbo_decode
 from dnarchive.codes.windows import Windows
 from dnarchive.decode.decode_singles.recognise import Matches, recognise
@@ -20,7 +20,6 @@ from dnarchive.decode.values.read_model import ReadModel
 # The tree search gets what turbo leaves. Under a weak code, further rounds gain next to nothing.
 SCHEDULE, WEAK_SCHEDULE = Schedule(rounds=4, iterations=3, give_up=0.3), Schedule(rounds=2, iterations=3, give_up=0.3)
 WEAK_CHECKS = 32
-BITS_PER_GUESS, SPARE_BITS = 9, 8  # mending tries about 2^9 edits for each; so much redundancy must be left after it
 MENDABLE_ERRORS = 4.0  # in the usual read; with more, too few reads are within two edits for the try to pay
 PILOT = 256  # reads on which turbo must show that it pays, before it gets the rest
 SURE_HITS = 5  # the pilot ends at once if none decodes among reads that should give so many
@@ -81,15 +80,10 @@ def _recognise(located: Located, model: ReadModel, table: OligoTable) -> Matches
 
 def _decoders(model: ReadModel, turbo_yield: float | None, is_sample: bool = False) -> list[Decoder]:
     """The cheapest first."""
-    most_edits = 0 if turbo_yield is None else _edits_to_mend(model)
+    pays = turbo_yield is not None and model.noise.total * model.descriptor.length <= MENDABLE_ERRORS
+    most_edits = edits_to_mend(model.descriptor.profile.redundancy) if pays else 0
     mending = partial(mend, fingerprints=model.descriptor.code.fingerprints, most_edits=most_edits)
     return [mending] if turbo_yield is None else [mending, partial(_turbo, model, turbo_yield, is_sample)]
-
-
-def _edits_to_mend(model: ReadModel) -> int:
-    if model.noise.total * model.descriptor.length > MENDABLE_ERRORS:
-        return 0
-    return max(0, min(MOST_EDITS, int(model.descriptor.profile.redundancy - SPARE_BITS) // BITS_PER_GUESS))
 
 
 def _strand_of(windows: Windows, which: np.ndarray, flipped: bool) -> Windows:

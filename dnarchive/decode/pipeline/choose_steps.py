@@ -17,6 +17,7 @@ from dnarchive.decode.values.decoded import BITS_PER_ERROR
 
 FEW_WINDOWS = 5000  # so few get the moderate steps even when the files verify, which makes the margin a true one
 MANY_WINDOWS = 100_000  # more are grouped in shards, and voted on before they are searched
+MARGIN = 0.05  # after which a search of so many ends, unless the whole margin is wanted
 HOPELESS_SINGLES = 2.5  # lone reads are not searched if the usual one needs this many times the code's redundancy
 
 
@@ -42,15 +43,15 @@ class Step(NamedTuple):
     method: Beam | Vote | None = None
     fewest_reads: int = 1  # in a group, for it to be tried
     most_reads: float = np.inf
-    to_the_end: bool = False  # go on even when the files verify
+    wanted_margin: float = 0.0  # the share of the oligos that must be spare before it ends for files that verify
 
 
-_QUICKLY = Regrouping(QUICK, Effort(2.0, 150), 5)
+_QUICKLY = Regrouping(QUICK, Effort(1.5, 150), 5)
 _THOROUGHLY = Regrouping(THOROUGH, Effort(5.0, 500), 15)
 _DEARLY = Regrouping(THOROUGH, Effort(10.0, 1500), np.inf)
 STEPS = (
     Step(Cost.CHEAP, regroup=_QUICKLY),
-    Step(Cost.CHEAP, method=Vote(2, 8), fewest_reads=3),
+    Step(Cost.CHEAP, method=Vote(8), fewest_reads=3),
     Step(Cost.CHEAP, method=Beam(12, 8.0), fewest_reads=3),
     Step(Cost.MODERATE, singles=Retry.TURBO, most_reads=2),
     Step(Cost.MODERATE, method=Beam(64, 11.0), fewest_reads=2),
@@ -66,20 +67,23 @@ STEPS = (
 LAST_STEP = Step(Cost.CHEAP, singles=Retry.RECOGNISE)  # counts the reads of the oligos that the others decoded
 
 
-def steps_to_try(windows: TurnWindows) -> Iterator[Step]:
+def steps_to_try(windows: TurnWindows, thorough: bool) -> Iterator[Step]:
     """Each is chosen after the one before it has been recorded."""
+    are_many = False
     for step in STEPS if len(windows) else ():
         count = windows.windows_to_group()
+        are_many = are_many or count > MANY_WINDOWS
         to_the_end = step.cost <= (Cost.MODERATE if count <= FEW_WINDOWS else Cost.CHEAP)
         if step.cost > windows.most_cost or (not to_the_end and windows.try_repair(eagerly=True)):
             break
-        if isinstance(step.method, Vote) and count <= MANY_WINDOWS:
+        if isinstance(step.method, Vote) and not are_many:
             continue
         if step.most_reads == 1 and _singles_are_hopeless(windows.archive):
             continue
         # Reads of oligos that the turn has given need no group.
         singles = step.singles or (Retry.RECOGNISE if step.regroup and windows.has_assigned else None)
-        yield step._replace(singles=singles, to_the_end=to_the_end)
+        is_spared = isinstance(step.method, Beam) and are_many and not thorough
+        yield step._replace(singles=singles, wanted_margin=0.0 if not to_the_end else MARGIN if is_spared else np.inf)
     yield LAST_STEP
 
 

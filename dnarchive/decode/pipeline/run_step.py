@@ -81,9 +81,10 @@ def decode_groups(windows: TurnWindows, step: Step, runner: Runner) -> Iterator[
         gained += len(result.decoded.oligos.indices)
         if not is_search and gained < LEAST_VOTED * tried:
             return
-        if not step.to_the_end and (
-            windows.try_repair() or (seldom_pays and OPTIMISM * (gained + 2) / tried * len(due) < archive.shortfall())
-        ):
+        shortfall = archive.shortfall()
+        if -shortfall >= step.wanted_margin * archive.descriptor.oligos and windows.try_repair():
+            return
+        if seldom_pays and not step.wanted_margin and OPTIMISM * (gained + 2) / tried * len(due) < shortfall:
             return
 
 
