@@ -2,6 +2,7 @@
 
 A code's fingerprints give a number for each base at each place, whose XOR over a word is 0 for codewords alone. Each
 possible edit changes that sum by a term of its own. So one edit is found by a scan, and two meet in a hash table.
+The first codeword found is given. A banded code has close neighbours, so only a checksum can tell that it is right.
 """
 
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from dnarchive.jit import bare_kernel, i64, inline, u64
 
 MOST_EDITS = 2
 BITS_PER_GUESS, SPARE_BITS = 9, 8  # about 2^9 edits are tried for each; so much redundancy must be left after that
+MENDED_ODDS = np.array([8.0, 4.0, 1.0], np.float32)  # by its edits: log2 of the odds that a word is right, at most
 # The kinds of edit, each by how far it moves the later bases of the read along the word.
 _INSERTION, _SUBSTITUTION, _DELETION = -1, 0, 1
 _SLOTS = 1 << 13  # of two terms that share a slot, one is lost, so a few reads in a hundred are not mended

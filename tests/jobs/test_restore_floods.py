@@ -134,9 +134,9 @@ def test_only_the_first_grouping_takes_the_whole_flood(tmp_path, archived, monke
     assert grouped[0] >= FLOOD and 100 < max(grouped[1:]) < FLOOD / 6
 
 
-def test_a_flood_of_many_lots_is_counted_from_a_sample_and_parts_no_reads(tmp_path, archived, monkeypatch):
+def test_a_flood_of_many_turns_is_counted_from_a_sample_and_parts_no_reads(tmp_path, archived, monkeypatch):
     monkeypatch.setattr(formats, "CHUNK_BYTES", 1_000_000)
-    monkeypatch.setattr(schedule, "LEAST_WINDOWS", 3000)
+    monkeypatch.setattr(schedule, "LEAST_READS", 3000)
     monkeypatch.setattr(survey_floods, "SAMPLE", 2000)
     monkeypatch.setattr(read_store, "MEMORY_BYTES", 100_000)
     harsh = dnarchive.make_channel(substitution=0.05, insertion=0.03, deletion=0.04)

@@ -1,8 +1,10 @@
 import itertools
 import time
 
+import numpy as np
 import pytest
 
+from dnarchive.runners import thread_runner
 from dnarchive.runners.thread_runner import AHEAD, ThreadRunner
 
 
@@ -29,3 +31,15 @@ def test_a_task_may_map_too():
 def test_a_failure_in_a_thread_reaches_the_consumer():
     with pytest.raises(ZeroDivisionError):
         list(ThreadRunner(2).map(lambda number: 1 / number, [1, 0, 2]))
+
+
+@pytest.mark.parametrize("memory", [0, 1 << 20], ids=["on disk", "in memory"])
+def test_held_values_are_shuffled_in_the_order_of_their_tasks(monkeypatch, memory):
+    monkeypatch.setattr(thread_runner, "MEMORY_BYTES", memory)
+    runner = ThreadRunner(2)
+    kept = list(runner.keep(lambda first: (np.arange(first, first + 6), first), [(0,), (6,), (12,)]))
+    assert [first for _, first in kept] == [0, 6, 12]
+    tasks = [(held.then(np.add, 100), runner.share(3)) for held, _ in kept]
+    shards = runner.shuffle(lambda numbers, count: [numbers[own::count] for own in range(count)], tasks, 3)
+    joined = runner.distribute(np.concatenate, zip(shards))
+    assert [shard.tolist() for shard in joined] == [list(range(100 + own, 118, 3)) for own in range(3)]

@@ -8,8 +8,8 @@ import numpy as np
 
 from dnarchive.codes.consensus import find_consensus
 from dnarchive.codes.edit_distance import compare_to_words
-from dnarchive.codes.mending import edits_to_mend, mend
-from dnarchive.codes.tree_search import TRUSTED_BITS, Beam, Candidates, search
+from dnarchive.codes.mending import MENDED_ODDS, edits_to_mend, mend
+from dnarchive.codes.tree_search import Beam, Candidates, search
 from dnarchive.codes.windows import Windows
 from dnarchive.decode.decode_groups.gather_groups import GatheredGroups, GroupPiece, gather_groups
 from dnarchive.decode.values.crowds import thin_crowds
@@ -63,7 +63,7 @@ def _mend(model: ReadModel, consensus: Windows, _: np.ndarray) -> Candidates:
     descriptor, redundancy = model.descriptor, model.descriptor.profile.redundancy
     mended = mend(consensus, np.arange(len(consensus)), False, descriptor.code.fingerprints, edits_to_mend(redundancy))
     evidence = (redundancy - BITS_PER_ERROR * mended.edits).astype(f32)
-    return Candidates(mended.words, mended.found, np.minimum(evidence, TRUSTED_BITS), evidence)
+    return Candidates(mended.words, mended.found, np.minimum(evidence, MENDED_ODDS[mended.edits]), evidence)
 
 
 def _on_either_strand(

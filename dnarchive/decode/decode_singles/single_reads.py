@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from dnarchive.codes.edit_distance import compare_to_words
-from dnarchive.codes.mending import Mended, edits_to_mend, mend
+from dnarchive.codes.mending import MENDED_ODDS, Mended, edits_to_mend, mend
 from dnarchive.codes.turbo import Schedule, turbo_decode
 from dnarchive.codes.windows import Windows
 from dnarchive.decode.decode_singles.recognise import Matches, recognise
@@ -26,7 +27,12 @@ SURE_HITS = 5  # the pilot ends at once if none decodes among reads that should 
 TURBO_YIELD = 0.12  # below this share decoded, grouping is the cheaper way
 
 # Takes windows, the numbers of those to try, and whether to try their other strand.
-Decoder = Callable[[Windows, np.ndarray, bool], Mended]
+Decode = Callable[[Windows, np.ndarray, bool], Mended]
+
+
+class Decoder(NamedTuple):
+    decode: Decode
+    most_odds: np.ndarray  # in bits, that a word is right before its checksum, by its edits; the last is for more too
 
 
 def decode_alone(
@@ -46,12 +52,12 @@ def decode_alone(
         )
 
     parts: list[Oligos] = []
-    for decode in _decoders(model, turbo_yield):
+    for decode, most_odds in _decoders(model, turbo_yield):
         for other_strand in False, True:
             which = np.flatnonzero(~assigned & (unsure if other_strand else True))
             if parts and not len(which):
                 continue
-            good, oligos = _accept(which, decode(windows, which, other_strand), model)
+            good, oligos = _accept(which, decode(windows, which, other_strand), most_odds, model)
             assigned[good[oligos.confidence >= TRUSTED]] = True
             parts.append(oligos)
             if len(good):
@@ -66,11 +72,15 @@ def would_assign(located: Located, model: ReadModel, table: OligoTable, least: i
     """Whether `decode_alone` would assign at `least` so many windows, were these a sample of a large batch."""
     windows, unsure = located.windows, located.strand_score < SURE_STRAND
     count = np.count_nonzero(_recognise(located, model, table).oligo >= 0)
-    for decode in _decoders(model, TURBO_YIELD, is_sample=True):
+    for decode, most_odds in _decoders(model, TURBO_YIELD, is_sample=True):
         for other_strand in False, True:
             if count < least and len(which := np.flatnonzero(unsure | (not other_strand))):
-                count += len(_accept(which, decode(windows, which, other_strand), model)[0])
+                count += len(_accept(which, decode(windows, which, other_strand), most_odds, model)[0])
     return bool(count >= least)
+
+
+def are_mendable(model: ReadModel) -> bool:
+    return model.noise.total * model.descriptor.length <= MENDABLE_ERRORS
 
 
 def _recognise(located: Located, model: ReadModel, table: OligoTable) -> Matches:
@@ -80,10 +90,13 @@ def _recognise(located: Located, model: ReadModel, table: OligoTable) -> Matches
 
 def _decoders(model: ReadModel, turbo_yield: float | None, is_sample: bool = False) -> list[Decoder]:
     """The cheapest first."""
-    pays = turbo_yield is not None and model.noise.total * model.descriptor.length <= MENDABLE_ERRORS
+    pays = turbo_yield is not None and are_mendable(model)
     most_edits = edits_to_mend(model.descriptor.profile.redundancy) if pays else 0
     mending = partial(mend, fingerprints=model.descriptor.code.fingerprints, most_edits=most_edits)
-    return [mending] if turbo_yield is None else [mending, partial(_turbo, model, turbo_yield, is_sample)]
+    decoders = [Decoder(mending, MENDED_ODDS)]
+    if turbo_yield is not None:
+        decoders.append(Decoder(partial(_turbo, model, turbo_yield, is_sample), MENDED_ODDS[:1]))
+    return decoders
 
 
 def _strand_of(windows: Windows, which: np.ndarray, flipped: bool) -> Windows:
@@ -123,13 +136,13 @@ def _turbo(
     return Mended(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _accept(which: np.ndarray, mended: Mended, model: ReadModel) -> tuple[np.ndarray, Oligos]:
+def _accept(which: np.ndarray, mended: Mended, most_odds: np.ndarray, model: ReadModel) -> tuple[np.ndarray, Oligos]:
     """Keep the words that pass the checksum, and give their windows. Each error that was mended costs confidence."""
     descriptor = model.descriptor
     parsed = descriptor.code.parse(mended.words)
     good = np.flatnonzero(parsed.valid & (parsed.indices < descriptor.oligos))
     checksum = descriptor.checksum_bits
     confidence = descriptor.profile.redundancy + checksum - BITS_PER_ERROR * mended.edits[good]
-    confidence = np.clip(confidence, 2, checksum + 8).astype(np.float32)
+    confidence = np.clip(confidence, 2, checksum + most_odds.take(mended.edits[good], mode="clip")).astype(np.float32)
     oligos = Oligos(parsed.indices[good], parsed.rows[good], mended.words[good], confidence, np.ones_like(good))
     return which[mended.found[good]], oligos

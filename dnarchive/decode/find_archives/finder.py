@@ -186,13 +186,13 @@ def _give_to_owners(matches: Iterable[tuple[TaggedRead, DescriptorOligo | None]]
 
 def _groups(reads: list[TaggedRead]) -> list[list[TaggedRead]]:
     """Around the first of one tag's reads."""
-    groups, windows = [], body_windows(reads)
+    groups, windows = {}, body_windows(reads)
     for seed, tagged in enumerate(reads[: MOST_SEEDS // len(TAGS)]):
         _, alike = compare_rows(windows.rows, windows.spans, windows.rows[seed, None], windows.spans[seed, None])
         nearest = [other for other in np.argsort(-alike)[:GROUP_SIZE] if alike[other] >= NEIGHBOUR]
         if len(nearest) > 1 or (nearest and tagged.edits <= CLEAR_TAG):
-            groups.append([reads[other] for other in nearest])
-    return groups
+            groups[frozenset(nearest)] = [reads[other] for other in nearest]
+    return list(groups.values())
 
 
 def _clearest(reads: list[TaggedRead], most: int) -> list[TaggedRead]:

@@ -13,7 +13,7 @@ from dnarchive.decode.group_reads.links import LinkRules, find_links
 from dnarchive.decode.group_reads.plan_shards import ShardPlan
 from dnarchive.decode.group_reads.shard_links import link_shard
 from dnarchive.decode.group_reads.sketches import split_by_sketch
-from dnarchive.decode.group_reads.union_find import join_links
+from dnarchive.decode.group_reads.union_find import LinkJoiner, join_links
 from dnarchive.decode.runner_protocol import Held, Runner
 from dnarchive.decode.values.groups import Grouping
 from dnarchive.progress import SILENT, Progress
@@ -61,13 +61,14 @@ def cluster_in_shards(
 ) -> Grouping:
     """Only the links come to this process. `count` is that of all rows."""
     progress.stage("Grouping reads", sum(sketching.shards for sketching in plan.rounds), "shards")
-
-    def links() -> Iterator[np.ndarray]:
-        for sketching in plan.rounds:
-            shards = runner.shuffle(split_by_sketch, [(*block, sketching) for block in blocks], sketching.shards)
-            for more in runner.distribute(link_shard, ((shard, plan.rules) for shard in shards)):
-                yield more
-                progress.advance(1)
-            del shards
-
-    return join_links(links(), count)
+    joiner = LinkJoiner(count)
+    for sketching in plan.rounds:
+        before = joiner.joins
+        shards = runner.shuffle(split_by_sketch, [(*block, sketching) for block in blocks], sketching.shards)
+        for links in runner.distribute(link_shard, ((shard, plan.rules) for shard in shards)):
+            joiner.add(links)
+            progress.advance(1)
+        del shards
+        if joiner.joins - before < plan.least_gain * joiner.joins:
+            break
+    return joiner.grouping()

@@ -11,6 +11,7 @@ from dnarchive.decode.group_reads.sketches import Sketching
 
 SHARD_BYTES = 64 << 20
 MOST_COPIES = 12  # of a window in the shards at one time; more keys than that take turns
+ROUND_COST = 120  # for each window, in comparisons; dearer keys take turns too, so that those not needed are saved
 KEY_COST = 2.5  # of sending and sorting one, in comparisons
 _SEEDS, _SHARES = np.arange(7, 17)[:, None], 2.0 ** -np.arange(0, 7, 0.25)
 
@@ -18,11 +19,13 @@ _SEEDS, _SHARES = np.arange(7, 17)[:, None], 2.0 ** -np.arange(0, 7, 0.25)
 class Effort(NamedTuple):
     meetings: float  # wanted for two reads of one oligo: the stretches in which they share a key
     most_cost: float  # for each window, in comparisons
+    least_gain: float = 0.0  # a round that makes less than this share of all joins is the last
 
 
 class ShardPlan(NamedTuple):
     rounds: list[Sketching]  # each is a shuffle
     rules: ShardRules
+    least_gain: float
 
 
 def plan_shards(windows: int, length: int, noise: Noise, effort: Effort) -> ShardPlan:
@@ -39,12 +42,14 @@ def plan_shards(windows: int, length: int, noise: Noise, effort: Effort) -> Shar
 
     k, count = int(_SEEDS[seed, 0]), float(keys[seed, share])
     rounds = int(np.ceil(count / MOST_COPIES)) if _shards(windows, count, words) > MOST_COPIES else 1
+    rounds = max(rounds, int(cost[seed, share] / ROUND_COST))
     hashes, most_keys = int(_SHARES[share] * 2**32 / rounds), int(2 * count / rounds) + 8
     shards = _shards(windows, count / rounds, words)
     start, reach = (WORD * words - bases) // 2, 8 + int(2 * by_chance[seed, 0])
     return ShardPlan(
         [Sketching(k, number * hashes, hashes, most_keys, words, shards) for number in range(rounds)],
         ShardRules(k, start, start + bases, drift, reach, 2 * noise.total),
+        effort.least_gain,
     )
 
 

@@ -14,20 +14,34 @@ SMALL_GROUP = 2  # a weak link may attach a group of this size at most
 _AHEAD = 12  # links
 
 
+class LinkJoiner:
+    """Each of `count` nodes ends in one group, perhaps alone. No link makes a group's `sizes` add up past `largest`."""
+
+    def __init__(self, count: int, sizes: np.ndarray | int = 1, largest: int = MOST_NODES) -> None:
+        # Of a root, minus its size; else 2 × its parent + whether their strands differ.
+        self._nodes = np.empty(count, np.int32)
+        self._nodes[:] = -sizes
+        self._largest, self._weak = largest, [np.empty((0, 3), np.int32)]
+        self.joins = 0  # that strong links have made
+
+    def add(self, links: np.ndarray) -> None:
+        self.joins += _join(links, WEAK_RANK, self._largest, self._nodes)
+        self._weak.append(links[links[:, 2] >= WEAK_RANK])
+
+    def grouping(self) -> Grouping:
+        links = np.concatenate(self._weak)
+        _join(links[np.argsort(links[:, 2].astype(np.uint8), kind="stable")], 2 * WEAK_RANK, self._largest, self._nodes)
+        labels = np.empty(len(self._nodes), np.int32)
+        return Grouping(labels, _label(self._nodes, labels))
+
+
 def join_links(
     parts: Iterable[np.ndarray], count: int, sizes: np.ndarray | int = 1, largest: int = MOST_NODES
 ) -> Grouping:
-    """Each of `count` windows is in one group, perhaps alone. No link makes a group's `sizes` add up past `largest`."""
-    nodes = np.empty(count, np.int32)  # of a root, minus its size; else 2 × its parent + whether their strands differ
-    nodes[:] = -sizes
-    weak = [np.empty((0, 3), np.int32)]
+    joiner = LinkJoiner(count, sizes, largest)
     for links in parts:
-        _join(links, WEAK_RANK, largest, nodes)
-        weak.append(links[links[:, 2] >= WEAK_RANK])
-    links = np.concatenate(weak)
-    _join(links[np.argsort(links[:, 2].astype(np.uint8), kind="stable")], 2 * WEAK_RANK, largest, nodes)
-    labels = np.empty(count, np.int32)
-    return Grouping(labels, _label(nodes, labels))
+        joiner.add(links)
+    return joiner.grouping()
 
 
 @inline
@@ -39,7 +53,8 @@ def _root(nodes: np.ndarray, n: int) -> tuple[int, int]:
 
 
 @bare_kernel
-def _join(links: np.ndarray, below_rank: int, largest: int, nodes: np.ndarray) -> None:
+def _join(links: np.ndarray, below_rank: int, largest: int, nodes: np.ndarray) -> int:
+    joins = 0
     for link in range(len(links)):
         if link + 2 * _AHEAD < len(links):
             for side in range(2):
@@ -52,6 +67,8 @@ def _join(links: np.ndarray, below_rank: int, largest: int, nodes: np.ndarray) -
         if fits and links[link, 2] < (below_rank if -nodes[b] <= SMALL_GROUP else WEAK_RANK):
             nodes[a] += nodes[b]
             nodes[b] = 2 * a + (a_turned ^ b_turned ^ links[link, 1] & 1)
+            joins += 1
+    return joins
 
 
 @bare_kernel

@@ -46,9 +46,9 @@ class Step(NamedTuple):
     wanted_margin: float = 0.0  # the share of the oligos that must be spare before it ends for files that verify
 
 
-_QUICKLY = Regrouping(QUICK, Effort(1.5, 150), 5)
-_THOROUGHLY = Regrouping(THOROUGH, Effort(5.0, 500), 15)
-_DEARLY = Regrouping(THOROUGH, Effort(10.0, 1500), np.inf)
+_QUICKLY = Regrouping(QUICK, Effort(1.5, 150, 0.08), 5)
+_THOROUGHLY = Regrouping(THOROUGH, Effort(5.0, 500, 0.02), 15)
+_DEARLY = Regrouping(THOROUGH, Effort(10.0, 1500, 0.005), np.inf)
 STEPS = (
     Step(Cost.CHEAP, regroup=_QUICKLY),
     Step(Cost.CHEAP, method=Vote(8), fewest_reads=3),

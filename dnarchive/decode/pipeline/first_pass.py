@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnarchive.decode.decode_singles.single_reads import decode_alone, would_assign
+from dnarchive.decode.decode_singles.single_reads import are_mendable, decode_alone, would_assign
 from dnarchive.decode.find_archives.tagged_reads import TaggedBatch
 from dnarchive.decode.find_archives.tags import spot_tags
 from dnarchive.decode.locate_payloads.locate import locate
@@ -42,7 +42,7 @@ def decode_batch(batch: NewBatch, archives: Sequence[tuple[ReadModel, OligoTable
     reads, fates = batch.reads, Fates.all_pending(len(batch.reads))
     decoded, assigned, used = {}, {}, []
     for model, oligos in archives:
-        if not _is_worth_locating(reads, model, oligos):
+        if not (len(archives) == 1 and are_mendable(model)) and not _is_worth_locating(reads, model, oligos):
             continue
         located = locate(reads, model, oligos)
         decoded[model.descriptor] = decode_alone(located, model, oligos)

@@ -32,7 +32,7 @@ def query(windows, index, own):
 def test_a_query_meets_few_of_a_flood_however_large(molecule, flood):
     pair = noisy([random_bases(150, np.random.default_rng(1))], NANOPORE, 2)
     windows = windows_of(pair + [molecule] * flood)
-    index = build_index(windows.rows, choose_sketch(*windows.rows.shape, QUICK.chance_hits, 1.0), ThreadRunner(1))
+    index = build_index(windows.rows, choose_sketch(*windows.rows.shape, QUICK.chance_hits), ThreadRunner(1))
     assert 1 < query(windows, index, 5)[1] <= 4 * SCANNED
     assert query(windows, index._replace(full=1 << 30), 5)[1] >= flood
     assert query(windows, index, 0)[0][0] == 1
@@ -43,5 +43,6 @@ def test_a_query_meets_few_of_a_flood_however_large(molecule, flood):
 def test_a_flood_is_one_group_and_the_others_are_as_without_it(molecule, sensitivity):
     rng = np.random.default_rng(2)
     reads = noisy([random_bases(150, rng) for _ in range(50)], NANOPORE, 4) + noisy([molecule], NANOPORE, 3000)
-    sizes = np.sort(cluster_windows(sensitivity, windows_of(reads), Noise(0.022, 0.017, 0.02), ThreadRunner(1)).sizes)
+    grouping = cluster_windows(sensitivity, windows_of(reads), Noise(0.022, 0.017, 0.02), ThreadRunner(1))
+    sizes = np.sort(np.bincount(grouping.labels >> 1))
     assert sizes[-1] >= 2950 and np.count_nonzero(sizes == 4) >= 48

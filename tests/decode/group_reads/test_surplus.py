@@ -26,10 +26,9 @@ def test_each_molecule_of_a_mixed_group_keeps_its_copies():
 
 
 def test_the_surplus_follows_its_leaders_and_their_strands():
-    groups = Groups(np.array([7, 2, 0, 5]), np.array([0, 2, 3, 4]), np.array([False, True, False, False]))
-    whole = Surplus(np.array([1, 9, 3]), np.array([2, 5, 2]), np.array([True, True, False])).returned_to(groups)
-    assert (whole.members.tolist(), whole.starts.tolist()) == ([7, 2, 1, 3, 0, 5, 9], [0, 4, 5, 7])
-    assert whole.flipped.tolist() == [False, True, False, True, False, False, True]
+    labels = np.array([2, -1, 1, -1, -1, 4])
+    Surplus(np.array([1, 4, 3]), np.array([2, 5, 2]), np.array([True, True, False])).follow_leaders(labels)
+    assert labels.tolist() == [2, 0, 1, 1, 5, 4]
 
 
 def test_floods_are_thinned_but_not_the_oligos_of_a_small_deep_pool():
