@@ -53,6 +53,11 @@ def machine_digest() -> str:
 _SOURCE, _MACHINE = source_digest(), machine_digest()
 
 
+def loaded_source() -> str | None:
+    """The digest of the source as it was when this process began, whatever has been installed since."""
+    return _SOURCE
+
+
 class _KeyedFileNames(caching.CompileResultCacheImpl):
     def get_filename_base(self, fullname: str, abiflags: str) -> str:
         return f"{_SOURCE}-{_MACHINE}-{super().get_filename_base(fullname, abiflags)}"

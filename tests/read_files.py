@@ -8,6 +8,7 @@ from helpers import other_strand
 
 from dnarchive.bases import BASE_MASK
 from dnarchive.progress import Progress
+from dnarchive.reads.cut_sources import pieces_of
 from dnarchive.reads.find_sources import find_sources
 from dnarchive.reads.read_batches import read_run
 
@@ -77,9 +78,12 @@ def spelt(symbols):
     return "".join("ACGTN_"[code] for code in symbols & BASE_MASK)
 
 
-def symbols_in(*paths, log=None, eager=False, **options):
+def symbols_in(*paths, log=None, eager=False, piece_bytes=None):
     log = log or Log()
-    batches = read_run(find_sources(paths, log, **options), log, eager)
+    sources = find_sources(paths, log)
+    if piece_bytes:
+        sources = [piece for source in sources for piece in pieces_of(source, piece_bytes)]
+    batches = read_run(sources, log, eager)
     return [batch[read] for batch in batches for read in range(len(batch))]
 
 

@@ -22,6 +22,7 @@ READS_RANKS = {
     "parse_file": 4,
     "left_out": 4,
     "survey": 5,
+    "cut_sources": 5,
     "find_sources": 6,
     "read_batches": 7,
 }

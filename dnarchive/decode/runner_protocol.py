@@ -7,6 +7,7 @@ time and leave their arguments as they are, since a cluster runs a task again if
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 from typing import Any, Generic, Protocol, TypeVar
 
 Item = TypeVar("Item")
@@ -29,6 +30,17 @@ class Held(Generic[Value]):
 
     def load(self) -> Value:
         return viewed(self.place.load(), self.views)
+
+    @staticmethod
+    def load_in_turn(helds: Iterable["Held[Any]"]) -> Iterator[Any]:
+        """For `load_each`, which gives it only those of this class."""
+        return (held.load() for held in helds)
+
+
+def load_each(helds: Iterable[Held[Value]]) -> Iterator[Value]:
+    """Their values, in order. On a cluster this takes far fewer round trips than `load` would."""
+    for kind, alike in groupby(helds, lambda held: type(held)):
+        yield from kind.load_in_turn(alike)
 
 
 def viewed(value: Any, views: Iterable[View]) -> Any:

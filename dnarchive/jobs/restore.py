@@ -60,9 +60,9 @@ def restore(
     """
     only = [only] if isinstance(only, str) else only
     extractor = Extractor(None if output is None else Path(output), force=force, salvage=salvage, only=only)
-    runner = choose_runner(jobs, scheduler)
+    runner = choose_runner(jobs, scheduler, progress)
     reading = Relay(progress)  # keeps the warnings, which may explain a failure
-    sources = find_sources(path_list(reads), reading, runner.piece_bytes)
+    sources = find_sources(path_list(reads), reading)
     with open_run(_likely_primers(primers), only, state, progress) as run, runner:
         # First pass: each batch is opened, parsed and paired, and known archives take the reads that decode alone.
         results = runner.first_pass(sources, run, reading, eager=stop_early)

@@ -105,7 +105,7 @@ def roundtrip(
     ]
     progress.stage("Trials", len(work), "trials")
     done = []
-    with choose_runner(cores if small or scheduler else 1, scheduler) as runner:
+    with choose_runner(cores if small or scheduler else 1, scheduler, progress) as runner:
         for trial in runner.distribute(run_trial, zip(work)):
             done.append(trial)
             progress.advance(1)

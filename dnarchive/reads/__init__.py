@@ -1,6 +1,7 @@
 """Sequencing files in, batches of reads out.
 
-`find_sources` tells which files hold reads, and which are mates. `read_run`, in `read_batches`, takes them through:
+`find_sources` tells which files hold reads, and which are mates. For a cluster, `cut_sources` cuts the large ones.
+`read_run`, in `read_batches`, takes them through:
 
     opening    paths, streams, tar, zip, compression and text encodings: gives bytes
     parsing    FASTQ, FASTA, SAM, BAM, CRAM and order sheets: gives records, which are reads with their titles

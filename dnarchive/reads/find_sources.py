@@ -2,8 +2,6 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
-from itertools import pairwise
 from pathlib import Path
 
 from dnarchive.errors import DnarchiveError
@@ -14,19 +12,14 @@ from dnarchive.reads.faults import Loss, NoReads, UnusableFile, report_skipped
 from dnarchive.reads.opening.byte_stream import STDIN
 from dnarchive.reads.opening.folders import DESCRIPTOR_PATHS, ListedFile, list_files
 from dnarchive.reads.pairing.mate_files import UNPAIRED, index_files, mate_files, named_as_mates, unpaired_files
-from dnarchive.reads.pairing.stacked_mates import has_stacked_mates
-from dnarchive.reads.parse_file import parse_file
 from dnarchive.reads.parsing import formats
 from dnarchive.reads.parsing.records import Records
-from dnarchive.reads.parsing.splitting import cut_points
 from dnarchive.reads.source import Copies, FileRange, Source
 from dnarchive.reads.survey import Survey, sample
 
 
-def find_sources(
-    paths: Sequence[str | Path], progress: Progress = SILENT, piece_bytes: int | None = None
-) -> list[Source]:
-    """The reads files among `paths`, in their folders and containers. With `piece_bytes`, large ones come in pieces."""
+def find_sources(paths: Sequence[str | Path], progress: Progress = SILENT) -> list[Source]:
+    """The reads files among `paths`, in their folders and containers."""
     survey = Survey(progress)
     for file in list_files(paths, survey.skipped):
         survey.add(_part_of(file), file.explicit)
@@ -34,9 +27,7 @@ def find_sources(
         where = printable(", ".join(map(str, paths))) or "an empty list of paths"
         where = "the current folder" if where == "." else where
         raise DnarchiveError(f"No reads were found in {where}. {_remedy(survey.skipped)}")
-    if not piece_bytes:
-        return sources
-    return [piece for source in sources for piece in _pieces(source, survey, piece_bytes)]
+    return sources
 
 
 def sources_in(survey: Survey, progress: Progress) -> list[Source]:
@@ -66,6 +57,7 @@ def sources_in(survey: Survey, progress: Progress) -> list[Source]:
             parts=tuple(parts[path] for path in group),
             paired_by_order=group[0] in by_order,
             may_have_later_mates=len(group) == 1 and group[0] in stacked,
+            is_interleaved=group[0] in heads and heads[group[0]].interleaved,
             copies=copies,
             run_has_duplex=has_duplex,
         )
@@ -93,20 +85,3 @@ def _part_of(file: ListedFile) -> FileRange:
     if file.path == STDIN:
         return FileRange("standard input", STDIN, None)
     return FileRange(printable(file.path), os.path.join(os.getcwd(), file.path), file.size)
-
-
-def _pieces(source: Source, survey: Survey, piece_bytes: int) -> list[Source]:
-    """Only a plain file whose reads need not meet each other is cut."""
-    part, *mates = source.parts
-    if mates or part.content or not source.reads_alone or survey.heads[part.path].interleaved:
-        return [source]
-    if not (cuts := cut_points(part.path, part.size or 0, piece_bytes)):
-        return [source]
-    if source.may_have_later_mates and has_stacked_mates(parse_file(part, SILENT, formats.CHUNK_BYTES)):
-        return [source]
-    found, points = cuts
-    pieces = (replace(part, start=start, size=stop - start, format=found) for start, stop in pairwise(points))
-    return [
-        replace(source, name=f"{part.name} from {one.start}", parts=(one,), may_have_later_mates=False)
-        for one in pieces
-    ]

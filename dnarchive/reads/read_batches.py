@@ -29,7 +29,9 @@ LARGE_FILE_BYTES = 256 << 20  # up to this, those named as mates wait on disk; p
 Sift = Callable[[Iterator[Records]], Iterator[Records]]  # takes records out before they are paired
 
 
-def read_run(sources: Sequence[Source], progress: Progress = SILENT, eager: bool = False) -> Iterator[ReadBatch]:
+def read_run(
+    sources: Sequence[Source], progress: Progress = SILENT, eager: bool = False
+) -> Generator[ReadBatch, None, None]:
     """One read for each molecule that was sequenced, always in the same batches.
 
     With `eager`, reads do not wait for mates that may come at the end of a file that is not small.

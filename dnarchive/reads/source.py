@@ -36,6 +36,7 @@ class Source:
     parts: tuple[FileRange, ...]  # one, or R1 and R2, or two streams that may be
     paired_by_order: bool = False  # R1 and R2 share no names
     may_have_later_mates: bool = False  # one file, whose head holds only first mates
+    is_interleaved: bool = False  # its head holds mates
     copies: Copies = Copies.UNSEEN
     run_has_duplex: bool = False
 
@@ -49,7 +50,11 @@ class Source:
         return None if self.is_stream else sum(part.size or 0 for part in self.parts)
 
     @property
+    def is_portable(self) -> bool:
+        """Whether a worker elsewhere can read it."""
+        return not self.is_stream and all(part.content is None or part.content.is_portable for part in self.parts)
+
+    @property
     def reads_alone(self) -> bool:
-        """Whether a worker elsewhere can read it, and needs to know of no other source."""
-        portable = all(part.content is None or part.content.is_portable for part in self.parts)
-        return portable and not self.is_stream and self.copies is Copies.UNSEEN and not self.run_has_duplex
+        """Whether that worker needs to know of no other source."""
+        return self.is_portable and self.copies is Copies.UNSEEN and not self.run_has_duplex

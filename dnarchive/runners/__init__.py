@@ -1,9 +1,17 @@
 """What runs a restore's work side by side: this machine's threads, or a Dask cluster."""
 
-from dnarchive.runners.dask_runner import DaskRunner
-from dnarchive.runners.thread_runner import ThreadRunner
+from typing import TYPE_CHECKING
+
+from dnarchive.progress import SILENT, Progress
+
+if TYPE_CHECKING:
+    from dnarchive.runners.thread_runner import ThreadRunner
 
 
-def choose_runner(jobs: int | None, scheduler: str | None) -> ThreadRunner:
-    """Nothing is started until the runner is entered as a context."""
-    return DaskRunner(scheduler, jobs) if scheduler else ThreadRunner(jobs)
+def choose_runner(jobs: int | None, scheduler: str | None, progress: Progress = SILENT) -> "ThreadRunner":
+    """Nothing is started until the runner is entered as a context. `progress` hears of a wait for workers."""
+    # Imported late, so that `cluster_process` starts without numba.
+    from dnarchive.runners.dask_runner import DaskRunner
+    from dnarchive.runners.thread_runner import ThreadRunner
+
+    return DaskRunner(scheduler, jobs, progress) if scheduler else ThreadRunner(jobs)

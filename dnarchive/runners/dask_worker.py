@@ -1,56 +1,93 @@
 """The first pass on a cluster's worker.
 
-A worker reads its own file or byte range, and sends back the oligos that it decoded and the reads that it could not.
-The client groups those, so reads of one oligo meet whichever worker saw them.
+The reads that stay pending stay on the worker. The client gets the oligos, each read's flags, the sample of used reads,
+and the tagged reads that it has room for. A task depends on nothing but its arguments, so it can be run again.
 """
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable, Iterator
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import replace
+from typing import NamedTuple
 
+import numpy as np
+
+from dnarchive.decode.find_archives.tags import TagHits
 from dnarchive.decode.pipeline.first_pass import NewBatch, decode_batches, new_batches, search_for_archives
 from dnarchive.decode.state.batch_result import BatchResult
 from dnarchive.decode.state.run_state import RunState
 from dnarchive.decode.values.read_model import ReadModel
-from dnarchive.progress import Progress
+from dnarchive.errors import DnarchiveError
+from dnarchive.reads.batch import ReadBatch
 from dnarchive.reads.read_batches import read_run
 from dnarchive.reads.source import Source
+from dnarchive.runners.source_parts import Part, ReadingNotes
 from dnarchive.runners.thread_runner import ThreadRunner
 
 
-@dataclass(frozen=True)
-class WorkerTask:
-    reads: Source | NewBatch
-    models: tuple[ReadModel, ...]  # of the archives that the client knows
+class Briefing(NamedTuple):
+    """What the client has learnt so far."""
+
+    models: tuple[ReadModel, ...]  # of the archives that it knows
     primers: tuple[str, ...]
-    earlier_batches: frozenset[bytes] | None
+    wanted_edits: np.ndarray  # for each tag, the most that a read may have to be of use
 
 
-@dataclass
-class WorkerReply(Progress):
-    """It also listens to the reading, whose warnings and progress the client passes on."""
-
-    results: list[BatchResult] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    bytes_read: float = 0
-
-    def warn(self, message: str) -> None:
-        self.warnings.append(message)
-
-    def advance(self, amount: float) -> None:
-        self.bytes_read += amount
+class Reply(NamedTuple):
+    results: list[tuple[BatchResult, int]]  # each with the bases of all its pending reads
+    notes: ReadingNotes
 
 
-def first_pass_on_worker(task: WorkerTask) -> WorkerReply:
-    """In a run of its own, so that it can also find archives that the client does not know yet."""
-    run, reply = RunState(task.primers, fixed_models=task.models), WorkerReply()
-    batches: Iterable[NewBatch]
-    if isinstance(task.reads, Source):
-        batches = new_batches(read_run([task.reads], reply), task.earlier_batches)
-    else:
-        batches = [task.reads]
+def decode_source(
+    source: Source, earlier: Container[bytes] | None, briefing: Briefing
+) -> tuple[list[ReadBatch], Reply]:
+    """The pending reads of each batch, and the reply. With no journal, there are no `earlier` batches."""
+    notes = ReadingNotes()
+    return _decode_and_keep(read_run([source], notes), notes, earlier, briefing)
+
+
+def decode_part(part: Part, earlier: Container[bytes] | None, briefing: Briefing) -> tuple[list[ReadBatch], Reply]:
+    return _decode_and_keep(part.batches, part.notes, earlier, briefing)
+
+
+def decode_dealt(batch: NewBatch, briefing: Briefing) -> Reply:
+    """For a batch that the client has read, and whose pending reads it keeps."""
+    return Reply([(result, len(result.pending.symbols)) for result in _decode([batch], briefing)], ReadingNotes())
+
+
+def pending_of(batches: list[ReadBatch], number: int, reads: int, bases: int) -> ReadBatch:
+    """The client's flags must still fit a batch that was made again."""
+    if number >= len(batches) or (len(batches[number]), len(batches[number].symbols)) != (reads, bases):
+        raise DnarchiveError(
+            "Reads that a lost worker held came out differently when they were read again. "
+            "Leave the files as they are while a restore runs, and run it again."
+        )
+    return batches[number]
+
+
+def _decode_and_keep(
+    batches: Iterable[ReadBatch], notes: ReadingNotes, earlier: Container[bytes] | None, briefing: Briefing
+) -> tuple[list[ReadBatch], Reply]:
+    results = list(_decode(new_batches(batches, earlier), briefing))
+    for_client = results if earlier is not None else map(_with_only_tagged_reads, results)  # a journal needs them all
+    pending = [result.pending for result in results]
+    return pending, Reply([(one, len(kept.symbols)) for one, kept in zip(for_client, pending, strict=True)], notes)
+
+
+def _decode(batches: Iterable[NewBatch], briefing: Briefing) -> Iterator[BatchResult]:
+    """In a run of its own, which looks for archives itself while the client knows none."""
+    run = RunState(briefing.primers, fixed_models=briefing.models)
     with closing(run.reads):
         for result in decode_batches(batches, run, ThreadRunner(1)):
-            reply.results.append(result)
-            search_for_archives(run.add_batch(result), run)
-    return reply
+            tags, wanted_edits = result.tags, np.minimum(briefing.wanted_edits, run.finder.wanted_edits())
+            yield replace(result, tags=TagHits(*(column[tags.edits <= wanted_edits[tags.tag]] for column in tags)))
+            tagged = run.add_batch(result)
+            if not briefing.models:
+                search_for_archives(tagged, run)
+
+
+def _with_only_tagged_reads(result: BatchResult) -> BatchResult:
+    """The others are emptied, so that each read keeps its place."""
+    places = np.unique(result.tags.read)
+    tagged, sizes = result.pending.take(places), np.zeros(len(result.pending) + 1, np.int64)
+    sizes[places + 1] = np.diff(tagged.offsets)
+    return replace(result, pending=ReadBatch(tagged.symbols, np.cumsum(sizes)))

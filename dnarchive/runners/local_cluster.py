@@ -1,77 +1,48 @@
-"""Dask workers on this machine, which end with the process that started them."""
+"""Start a Dask cluster on this machine, in processes that end with this one."""
 
-import logging
-import signal
+import os
+import subprocess
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from functools import partial
+from pathlib import Path
 
 from dnarchive import leftovers
+from dnarchive.errors import DnarchiveError
 
-LOOPBACK = "127.0.0.1"
+ENDING_SECONDS = 5
 
 
 @contextmanager
-def local_cluster(jobs: int) -> Iterator[Any]:
-    """`jobs` worker processes, on loopback only."""
-    import dask
-    from distributed import LocalCluster, Nanny
-
-    nannies: list[Any] = []
-
-    class KnownNanny(Nanny):
-        """The cluster gives its nannies only once all have started, which takes seconds."""
-
-        def __init__(self, *arguments: Any, **options: Any) -> None:
-            super().__init__(*arguments, **options)
-            nannies.append(self)
-
+def local_cluster(jobs: int) -> Iterator[str]:
+    """Gives the scheduler's address. `cluster_process` is a program of its own, so the caller's is not run again."""
     with ExitStack() as stack:
-        scratch = stack.enter_context(leftovers.temporary_folder(dask.config.get("temporary-directory", None)))
-        stack.enter_context(dask.config.set({"temporary-directory": scratch}))
-        stack.callback(leftovers.register(lambda: _kill_workers(nannies)))
-        try:
-            with _sigint_blocked():
-                cluster = LocalCluster(
-                    n_workers=jobs,
-                    threads_per_worker=1,
-                    worker_class=KnownNanny,
-                    env={"TMPDIR": scratch},  # so that a killed worker leaves nothing
-                    host=LOOPBACK,
-                    silence_logs=logging.CRITICAL,
-                    dashboard_address=f"{LOOPBACK}:0",
-                    worker_dashboard_address=f"{LOOPBACK}:0",
-                    scheduler_kwargs={"dashboard": False},
-                )
-                stack.enter_context(cluster)
-            yield cluster
-        except KeyboardInterrupt:
-            _kill_workers(nannies)  # closing would wait for their tasks
-            raise
+        scratch = stack.enter_context(leftovers.temporary_folder(os.environ.get("DASK_TEMPORARY_DIRECTORY")))
+        log = Path(scratch, "log")
+        paths = os.pathsep.join(map(os.path.abspath, sys.path))
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "dnarchive.runners.cluster_process", str(jobs), scratch],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=stack.enter_context(log.open("wb")),
+            env=os.environ | {"PYTHONPATH": paths, "TMPDIR": scratch},  # so that a killed worker leaves nothing
+            start_new_session=True,  # a terminal's Ctrl-C is for the client alone
+        )
+        stack.enter_context(process)
+        stack.callback(leftovers.register(partial(_end, process)))
+        stack.callback(_end, process)
+        assert process.stdout
+        if not (address := process.stdout.readline().decode().strip()):
+            cause = log.read_text(errors="replace").strip().rpartition("\n")[2]
+            raise DnarchiveError(f"The local Dask cluster did not start ({cause}). Try without --scheduler.")
+        yield address
 
 
-def _kill_workers(nannies: list[Any]) -> None:
-    from multiprocessing import active_children
-
-    for nanny in nannies:
-        nanny.close_gracefully()  # or it would start another
-    pids = {nanny.pid for nanny in nannies}
-    for child in active_children():
-        if child.pid in pids:
-            child.kill()
-
-
-@contextmanager
-def _sigint_blocked() -> Iterator[None]:
-    """Threads and processes that start in the block stay deaf to Ctrl-C, which a terminal sends to workers too."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    from multiprocessing import resource_tracker
-
-    resource_tracker.ensure_running()  # starting it unblocks the signal
-    previous = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+def _end(process: subprocess.Popen[bytes]) -> None:
+    assert process.stdin
+    process.stdin.close()
     try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, previous)
+        process.wait(ENDING_SECONDS)
+    except subprocess.TimeoutExpired:
+        process.kill()  # Dask's workers end with their parent

@@ -39,11 +39,6 @@ class ThreadRunner:
     def __exit__(self, *_: object) -> None:
         pass
 
-    @property
-    def piece_bytes(self) -> int | None:
-        """The size to which large plain files should be cut; None leaves them whole."""
-        return None
-
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         if self.jobs == 1:
             yield from map(function, items)

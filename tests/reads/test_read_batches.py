@@ -22,6 +22,7 @@ from xopen import xopen
 
 from dnarchive.bases import QUALITY_SHIFT, to_letters
 from dnarchive.errors import DnarchiveError
+from dnarchive.reads.cut_sources import pieces_of
 from dnarchive.reads.faults import MAX_READ_BASES, MAX_WARNINGS
 from dnarchive.reads.find_sources import find_sources
 from dnarchive.reads.parsing import fast_path, formats
@@ -192,7 +193,7 @@ def test_a_named_pipe_is_read_once(tmp_path):
 @pytest.mark.parametrize("piece_bytes", [7, 1000])
 def test_pieces_give_each_read_once(text, piece_bytes, write):
     path, log = write(text), Log()
-    sources = pickle.loads(pickle.dumps(find_sources([path], piece_bytes=piece_bytes)))
+    sources = pickle.loads(pickle.dumps(pieces_of(*find_sources([path]), piece_bytes)))
     assert len(set(sources)) == len(sources) > 5
     assert [to_letters(read) for read in symbols_in(path, log=log, piece_bytes=piece_bytes)] == READS
     assert (log.warnings, log.done) == ([], len(text))

@@ -1,70 +1,100 @@
-"""Real worker processes, on loopback."""
+"""Whole jobs on a cluster."""
 
+import gzip
 import json
-import os
-import signal
-import socket
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 from helpers import MILD, NANOPORE, Archived, run
+from read_files import mate_records, pipe_in, save
 
 import dnarchive
-from dnarchive.runners import dask_connection, dask_runner
+from dnarchive.decode.pipeline import regroup
+from dnarchive.decode.state.read_store import HeldReads, ReadStore
+from dnarchive.reads import cut_sources
+from dnarchive.reads.parsing import formats
+from dnarchive.runners import dask_first_pass
 
-distributed = pytest.importorskip("distributed")
+pytest.importorskip("distributed")
+pytestmark = pytest.mark.usefixtures("as_if_large")
 
-
-@pytest.fixture(scope="module")
-def cluster():
-    with distributed.LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        worker_dashboard_address="127.0.0.1:0",
-    ) as local:
-        yield local
+SHALLOW = NANOPORE.changed(depth=4)
 
 
-@pytest.fixture(autouse=True)
-def small_pieces(monkeypatch):
-    monkeypatch.setattr(dask_runner, "PIECE_BYTES", 150_000)
+@pytest.fixture
+def kept_by_workers(monkeypatch):
+    """For each batch: whether its pending reads stayed there."""
+    kept, add = [], ReadStore.add
+
+    def noting(store, batch, flags):
+        kept.append(isinstance(batch, HeldReads))
+        add(store, batch, flags)
+
+    monkeypatch.setattr(ReadStore, "add", noting)
+    return kept
 
 
-class Killer(dnarchive.Progress):
-    """Kills a worker when the first piece comes back, while others are under way."""
-
-    def __init__(self, cluster):
-        self.victim = next(iter(cluster.workers.values())).pid
-        self.killed = False
-
-    def advance(self, amount):
-        if not self.killed:
-            os.kill(self.victim, signal.SIGKILL)
-            self.killed = True
-
-
-def test_reads_of_one_oligo_on_different_workers_are_decoded_jointly(tmp_path, cluster):
+def test_reads_of_one_oligo_on_different_workers_meet_in_shards(tmp_path, cluster, kept_by_workers, monkeypatch):
+    plans, plan_shards = [], regroup.plan_shards
+    monkeypatch.setattr(regroup, "plan_shards", lambda *arguments: plans.append(plan_shards(*arguments)) or plans[-1])
     archived = Archived(tmp_path, 20_000)
-    reads = archived.simulate(NANOPORE.changed(depth=4))
-    result = archived.restore(reads, scheduler=cluster.scheduler_address)
+    result = archived.restore(archived.simulate(SHALLOW), scheduler=cluster.scheduler_address)
     assert archived.is_back and result.reads == 4 * len(archived.oligos)
+    assert plans and len(kept_by_workers) > 5 and all(kept_by_workers)
 
 
-def test_a_worker_is_killed_midway(tmp_path, cluster):
-    archived, killer = Archived(tmp_path, 40_000), Killer(cluster)
-    result = archived.restore(
-        archived.simulate(MILD.changed(depth=4)), scheduler=cluster.scheduler_address, progress=killer
-    )
-    assert killer.killed and archived.is_back
-    assert result.reads == 4 * len(archived.oligos)
+@pytest.mark.parametrize("form", ["compressed", "paired", "twice"])
+def test_workers_read_what_cannot_be_cut(form, tmp_path, cluster, kept_by_workers):
+    """These reads fill several chunks, and so several parts."""
+    archived, channel = Archived(tmp_path, 100_000), MILD.changed(depth=8)
+    channel = dnarchive.make_channel("illumina", depth=8) if form == "paired" else channel
+    reads = archived.simulate(channel, name="reads.fastq.gz")
+    if form == "twice":
+        reads.append(save(tmp_path / "again", reads=gzip.decompress(Path(reads[0]).read_bytes())))
+    result = archived.restore(reads, scheduler=cluster.scheduler_address)
+    assert archived.is_back and result.reads == 8 * len(archived.oligos)
+    assert len(kept_by_workers) > 1 and all(kept_by_workers)
 
 
-def test_a_file_that_cannot_be_cut_is_dealt_out(tmp_path, cluster, monkeypatch):
-    monkeypatch.setattr(dask_runner, "LARGEST_SOURCE", 1000)
-    archived = Archived(tmp_path)
-    archived.restore(archived.simulate(MILD, name="reads.fastq.gz"), scheduler=cluster.scheduler_address)
-    assert archived.is_back
+@pytest.mark.parametrize("has_mates", [False, True])
+def test_workers_look_for_mates_further_on(has_mates, tmp_path, cluster, kept_by_workers, monkeypatch):
+    monkeypatch.setattr(cut_sources, "parse_file", None)  # on the client only
+    monkeypatch.setattr(dask_first_pass, "PIECE_BYTES", formats.CHUNK_BYTES // 2)
+    archived = Archived(tmp_path, 100_000)
+    firsts, seconds = mate_records(archived.oligos * 3, 200, "read{i}/{mate}")
+    reads = save(tmp_path / "run", reads=firsts + seconds * has_mates)
+    result = archived.restore(reads, scheduler=cluster.scheduler_address)
+    assert archived.is_back and result.reads == len(firsts) and all(kept_by_workers)
+
+
+def test_the_client_deals_out_a_stream(tmp_path, cluster, kept_by_workers, monkeypatch):
+    archived = Archived(tmp_path, 20_000)
+    stream = pipe_in(monkeypatch, Path(*archived.simulate(SHALLOW)).read_text())
+    archived.restore(stream, scheduler=cluster.scheduler_address)
+    assert archived.is_back and kept_by_workers and not any(kept_by_workers)
+
+
+@pytest.mark.parametrize("name", ["reads.fastq", "reads.fastq.gz"])
+def test_a_state_keeps_the_reads_that_workers_held(name, tmp_path, cluster):
+    archived, channel = Archived(tmp_path, 20_000), NANOPORE.changed(depth=2)
+    first, second = (archived.simulate(channel, seed, f"{seed}{name}") for seed in (1, 2))
+    options = {"scheduler": cluster.scheduler_address, "state": tmp_path / "state"}
+    assert not archived.restore(first, **options).complete
+    result = archived.restore(first + second, **options)
+    assert archived.is_back and result.reads == 4 * len(archived.oligos)
+    # One machine needs no more than the journal.
+    again = dnarchive.restore(archived.simulate(channel.changed(depth=0.01), 3), None, state=tmp_path / "state")
+    assert again.complete
+
+
+def test_concatemers_are_marked_where_they_are_held(tmp_path, cluster):
+    archived = Archived(tmp_path, 20_000)
+    reads = Path(*archived.simulate(SHALLOW.changed(depth=6))).read_text().split("\n")[1::4]
+    chains = ["".join(reads[start : start + 6]) for start in range(0, len(reads), 6)]
+    result = archived.restore_sequences(chains, scheduler=cluster.scheduler_address)
+    assert archived.is_back and result.reads == len(chains) and result.archives[0].reads > 0.95 * len(chains)
 
 
 def test_trials_on_a_local_cluster_are_those_of_one_machine(tmp_path):
@@ -74,8 +104,9 @@ def test_trials_on_a_local_cluster_are_those_of_one_machine(tmp_path):
     assert here["points"] == there["points"] and here["successes"] == 3
 
 
-def test_a_scheduler_that_does_not_answer(tmp_path, monkeypatch):
-    monkeypatch.setattr(dask_connection, "CONNECT_SECONDS", 0.5)
-    with socket.socket() as silent, pytest.raises(dnarchive.DnarchiveError, match="No Dask scheduler"):
-        silent.bind(("127.0.0.1", 0))
-        dnarchive.restore(Archived(tmp_path).pool, None, scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
+def test_a_script_needs_no_main_guard(tmp_path):
+    script, pool = tmp_path / "script.py", Archived(tmp_path).pool
+    call = f"dnarchive.restore({str(pool)!r}, None, scheduler='local', jobs=1)"
+    script.write_text(f"import dnarchive\nprint('begun')\nprint({call}.complete)\n")
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True, check=False)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "begun\nTrue\n", "")

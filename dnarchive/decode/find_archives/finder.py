@@ -50,7 +50,7 @@ class ArchiveFinder:
         """Decode what single reads allow, and keep the rest for `search_jointly`."""
         edits = batch.hits.edits
         self.clear_tags += int(np.count_nonzero(edits < CLEAR_TAG))
-        chosen = np.flatnonzero(edits < np.maximum(self._bars(), CLEAR_TAG + 1)[batch.hits.tag])
+        chosen = np.flatnonzero(edits <= self.wanted_edits()[batch.hits.tag])
         fresh = self._claim([batch.tagged_read(hit) for hit in chosen.tolist()])
         clear = _clearest([one for one in fresh if one.edits <= CLEAR_TAG], MOST_ALONE)
         before = self._knowledge()
@@ -106,6 +106,10 @@ class ArchiveFinder:
     def unexplained_tags(self) -> int:
         """Waiting reads whose tag is too close for chance."""
         return sum(one.edits <= SURE_TAG for reads in self._waiting for one in reads)
+
+    def wanted_edits(self) -> np.ndarray:
+        """For each tag, the most edits with which `search` still looks at a read."""
+        return np.maximum(self._bars() - 1, CLEAR_TAG)
 
     def _bars(self) -> np.ndarray:
         """For each tag, the edits that a read must stay under to find room among the waiting."""

@@ -1,7 +1,6 @@
 """After the last batch: find the archives whose descriptors no read holds whole."""
 
 from collections.abc import Iterable, Iterator
-from functools import partial
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from dnarchive.reads.batch import ReadBatch
 
 MOST_CASTS = 8  # each reaches about half a fragment further into the descriptors
 MOST_CAUGHT = 60_000  # reads that are joined in one
+BLOCK_READS = 160_000  # searched in one task
 STRAY_TAGS, STRAY_SHARE = 8, 0.03  # so many reads with a sure tag and no archive may be of a further one
 ROUNDS = Round(0.12, 2, 16), Round(0.5, 4, 12), Round(0.5, 4, 7)
 
@@ -50,13 +50,14 @@ def _may_hold_more(run: RunState) -> bool:
 
 
 def _catch(words: np.ndarray, run: RunState, runner: Runner) -> ReadBatch:
-    work = partial(_caught_of, words, run.reads.bases_kept)
-    reads = ReadBatch.joined(list(runner.map(work, run.reads.pending_batches())))
+    shared = runner.share(words)
+    tasks = ((shared, run.reads.bases_kept, *block) for block in run.reads.pending_blocks(BLOCK_READS))
+    reads = ReadBatch.joined(list(runner.distribute(_caught_of, tasks)))
     return reads.take(np.random.default_rng(0).permutation(len(reads))[:MOST_CAUGHT])
 
 
-def _caught_of(words: np.ndarray, run_bases: int, batch: PendingBatch) -> ReadBatch:
-    return batch.reads.take(caught(batch.reads, words, run_bases))
+def _caught_of(words: np.ndarray, run_bases: int, *block: PendingBatch) -> ReadBatch:
+    return ReadBatch.joined([batch.reads.take(caught(batch.reads, words, run_bases)) for batch in block])
 
 
 def _join(reads: ReadBatch, run: RunState, runner: Runner) -> ReadBatch:

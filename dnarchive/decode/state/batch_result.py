@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from dnarchive.decode.find_archives.tags import TagHits
 from dnarchive.decode.state.read_fates import Fates
+from dnarchive.decode.state.read_store import HeldReads
 from dnarchive.decode.values.decoded import Decoded
 from dnarchive.format.descriptor import Descriptor
 from dnarchive.reads.batch import ReadBatch
@@ -19,3 +20,5 @@ class BatchResult:
     tags: TagHits  # among them
     digest: bytes  # of the whole batch; empty unless the run keeps a journal
     used_sample: ReadBatch = field(default_factory=lambda: ReadBatch.of_arrays([]))  # of the reads that were assigned
+    # The pending reads, if a worker keeps them. Unless a journal needs them, those without `tags` are then empty above.
+    held: HeldReads | None = None

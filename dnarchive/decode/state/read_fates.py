@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnarchive.decode.runner_protocol import Held
-from dnarchive.decode.state.read_store import ReadStore
+from dnarchive.decode.runner_protocol import Held, load_each
+from dnarchive.decode.state.read_store import HeldReads, ReadStore
 from dnarchive.decode.values.located import Located
 from dnarchive.decode.values.used_bases import has_room, mark_used, shortened
 from dnarchive.format.descriptor import Descriptor
@@ -134,12 +134,14 @@ class ReadTracker:
         undecoded = sum(self._fates(number).undecoded for number in range(len(self._store)))
         return ReadCounts(self.total, assigned, undecoded, self.total - assigned - undecoded)
 
-    def add_batch(self, reads: int, assigned: Mapping[Descriptor, int], pending: ReadBatch, fates: Fates) -> int:
+    def add_batch(
+        self, reads: int, assigned: Mapping[Descriptor, int], pending: ReadBatch | HeldReads, fates: Fates
+    ) -> int:
         """Count a batch of `reads`, and keep those of them that are `pending`. Gives the id of the first of these."""
         self.total += reads
         self.pending += fates.pending
-        self.reads_kept += len(pending)
-        self.bases_kept += len(pending.symbols)
+        self.reads_kept += len(fates.flags)
+        self.bases_kept += pending.bases if isinstance(pending, HeldReads) else len(pending.symbols)
         self._assigned.update(assigned)
         self._store.add(pending, fates.flags)
         return len(self._store) - 1 << _PLACE_BITS
@@ -154,12 +156,11 @@ class ReadTracker:
         """The same for concatemers, which may stay pending. Each payload is a read's id, a start and an end."""
         table = np.array(payloads, np.int64).reshape(-1, 3)
         table = table[np.argsort(table[:, 0], kind="stable")]
-        for number, rows, places in _by_batch(table[:, 0]):
-            before = self._fates(number)
-            batch = self._mark(number, places, table[rows, 1:])
-            self._update(
-                archive, number, before, before.after_assigning(places).after_marking(batch, places, archive.length)
-            )
+        marked = {
+            number: self._mark(number, self._fates(number).after_assigning(places), places, table[rows, 1:], archive)
+            for number, rows, places in _by_batch(table[:, 0])
+        }
+        self._update_marked(archive, marked)
 
     def note_undecoded(self, ids: np.ndarray) -> None:
         """These reads are of some archive's oligos, though not of one that is decoded."""
@@ -170,16 +171,18 @@ class ReadTracker:
 
     def record(self, archive: Descriptor, located: Located, assigned: np.ndarray) -> None:
         """Take in what came of windows that were cut from pending reads, and carry their ids, batch by batch."""
+        marked = {}
         for number, windows, places in _by_batch(located.read):
             before, own = self._fates(number), replace(located.take(windows), read=places)
             after = before.after_decoding(own, assigned[windows])
             if len(used := after.to_mark(own, assigned[windows])):
-                batch = self._mark(number, places[used], own.places[used])
-                after = after.after_marking(batch, places[used], archive.length)
-            self._update(archive, number, before, after)
+                marked[number] = self._mark(number, after, places[used], own.places[used], archive)
+            else:
+                self._update(archive, number, before, after)
+        self._update_marked(archive, marked)
 
     def pending_batches(self) -> Iterator[PendingBatch]:
-        return (batch.load() for batch, _ in self._held_batches())
+        return load_each(batch for batch, _ in self._held_batches())
 
     def pending_blocks(self, reads: int) -> Iterator[list[Held[PendingBatch]]]:
         """The pending batches for tasks, in their order. A block has about so many `reads`, or has their bases."""
@@ -211,10 +214,8 @@ class ReadTracker:
     def _sample(self, places: list[np.ndarray], size: int, rng: np.random.Generator) -> tuple[list[ReadBatch], int]:
         total = sum(map(len, places))
         drawn = (some[rng.random(len(some)) < size / max(total, 1)] for some in places)
-        return [self._some(number, some) for number, some in enumerate(drawn) if len(some)], total
-
-    def _some(self, number: int, places: np.ndarray) -> ReadBatch:
-        return self._store.batch(number).then(ReadBatch.take, places).load()
+        parts = (self._store.batch(number).then(ReadBatch.take, some) for number, some in enumerate(drawn) if len(some))
+        return list(load_each(parts)), total
 
     def first_batch(self) -> ReadBatch:
         """What the first pass left of the first batch: a sample of a run in which no archive is found."""
@@ -223,9 +224,16 @@ class ReadTracker:
     def _fates(self, number: int) -> Fates:
         return Fates(self._store.flags(number))
 
-    def _mark(self, number: int, reads: np.ndarray, spans: np.ndarray) -> ReadBatch:
+    def _mark(
+        self, number: int, fates: Fates, reads: np.ndarray, spans: np.ndarray, archive: Descriptor
+    ) -> Held[Fates]:
+        """Mark these payloads as used. Gives the `fates` after that, which are found where the batch is held."""
         self._store.mark(number, reads, spans)
-        return self._store.batch(number).load()
+        return self._store.batch(number).then(fates.after_marking, reads, archive.length)
+
+    def _update_marked(self, archive: Descriptor, marked: Mapping[int, Held[Fates]]) -> None:
+        for number, after in zip(marked, load_each(marked.values()), strict=True):
+            self._update(archive, number, self._fates(number), after)
 
     def _update(self, archive: Descriptor, number: int, before: Fates, after: Fates) -> None:
         self.pending += after.pending - before.pending

@@ -1,6 +1,7 @@
 """Storage for the reads that are not decoded yet."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,13 @@ from dnarchive.reads.batch import ReadBatch
 from dnarchive.spill import Spill
 
 MEMORY_BYTES = 256 << 20
+
+
+class HeldReads(NamedTuple):
+    """A batch that a cluster's worker holds."""
+
+    reads: Held[ReadBatch]
+    bases: int
 
 
 @dataclass
@@ -33,8 +41,9 @@ class ReadStore:
         self._chunks.clear()
         self._spill.close()
 
-    def add(self, batch: ReadBatch, flags: np.ndarray) -> None:
-        self._chunks.append(_Chunk(Held(self._spill.put(batch)), flags, np.empty((0, 3), np.int32)))
+    def add(self, batch: ReadBatch | HeldReads, flags: np.ndarray) -> None:
+        reads = batch.reads if isinstance(batch, HeldReads) else Held(self._spill.put(batch))
+        self._chunks.append(_Chunk(reads, flags, np.empty((0, 3), np.int32)))
 
     def batch(self, number: int) -> Held[ReadBatch]:
         chunk = self._chunks[number]

@@ -61,7 +61,7 @@ class RunState:
                 archive.add_decoded(decoded)
                 assigned[descriptor] = batch.assigned[descriptor]
         self.sample.add_used(batch.used_sample)
-        first_id = self.reads.add_batch(batch.reads, assigned, batch.pending, batch.fates)
+        first_id = self.reads.add_batch(batch.reads, assigned, batch.held or batch.pending, batch.fates)
         return TaggedBatch(batch.pending, batch.tags, first_id)
 
     def add_descriptor_reads(self, oligos: Iterable[DescriptorOligo]) -> None:

@@ -17,6 +17,7 @@ from hypothesis import strategies as st
 from read_files import CASAVA, Log, heard, load, mate_records, oligos, pipe_in, save, single_records, symbols_in
 
 from dnarchive.errors import DnarchiveError
+from dnarchive.reads.cut_sources import pieces_of
 from dnarchive.reads.faults import Loss
 from dnarchive.reads.find_sources import find_sources
 from dnarchive.reads.opening import content, nesting
@@ -104,8 +105,8 @@ def test_members_in_an_awkward_order_come_from_a_copy(tmp_path, monkeypatch):
 
 def test_members_of_plain_containers_go_to_workers(tmp_path):
     for pack, portable in ("tar", True), ("zip", True), ("tar.gz", False):
-        (source,) = find_sources([save(tmp_path, run=PACKED[pack](RUN))], piece_bytes=1000)
-        assert source.reads_alone == portable
+        (source,) = find_sources([save(tmp_path, run=PACKED[pack](RUN))])
+        assert source.reads_alone == portable and pieces_of(source, 1000) == [source]
         assert not portable or sum(map(len, read_run([pickle.loads(pickle.dumps(source))]))) == len(INSERTS)
 
 

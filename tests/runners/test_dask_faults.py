@@ -1,0 +1,187 @@
+"""What goes wrong on a cluster: workers that die, are missing or differ, and a scheduler that dies."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+from helpers import COMMAND, MILD, NANOPORE, Archived, write_file
+from read_files import Log
+
+import dnarchive
+from dnarchive.runners import dask_connection, dask_shuffle, version_gate
+from dnarchive.runners.dask_runner import DaskRunner
+
+distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.usefixtures("as_if_large")
+
+ON_LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+@contextmanager
+def dask_program(name, folder, *arguments, **environment):
+    command = [sys.executable, "-P", "-m", f"distributed.cli.dask_{name}", *arguments, *ON_LOOPBACK]
+    environment = os.environ | {"DASK_TEMPORARY_DIRECTORY": str(folder)} | environment
+    with subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def worker_of(scheduler, folder, **environment):
+    return dask_program("worker", folder, scheduler.address, "--no-nanny", "--nthreads", "1", **environment)
+
+
+def wait_until(holds, process):
+    while not holds():
+        assert process.poll() is None
+        time.sleep(0.05)
+
+
+@pytest.fixture
+def scheduler(tmp_path):
+    """It has no worker."""
+    note = tmp_path / "scheduler.json"
+    with dask_program("scheduler", tmp_path, "--port", "0", "--scheduler-file", note) as process:
+        wait_until(lambda: note.exists() and note.read_text().endswith("}"), process)
+        process.address = json.loads(note.read_text())["address"]
+        yield process
+
+
+def test_a_scheduler_that_does_not_answer(tmp_path, monkeypatch):
+    monkeypatch.setattr(dask_connection, "CONNECT_SECONDS", 0.5)
+    with socket.socket() as silent, pytest.raises(dnarchive.DnarchiveError, match="No Dask scheduler"):
+        silent.bind(("127.0.0.1", 0))
+        dnarchive.restore(Archived(tmp_path).pool, None, scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
+
+
+@pytest.mark.parametrize("had_one", [False, True])
+def test_with_no_worker_it_says_so_and_gives_up(had_one, tmp_path, scheduler, monkeypatch):
+    log = Log()
+
+    def lose_patience():
+        monkeypatch.setattr(dask_connection, "QUIET_SECONDS", 0)
+        monkeypatch.setattr(dask_connection, "WORKER_SECONDS", 0.5)
+
+    with pytest.raises(dnarchive.DnarchiveError, match=r"no worker for 0\.5 seconds\. Start `dask worker`"):
+        if had_one:
+            with worker_of(scheduler, tmp_path), DaskRunner(scheduler.address, 1, log) as runner:
+                lose_patience()
+                list(runner.distribute(os._exit, [(1,)]))
+        else:
+            lose_patience()
+            dnarchive.restore(Archived(tmp_path).pool, None, scheduler=scheduler.address, progress=log)
+    assert (
+        f"The Dask scheduler at {scheduler.address} has no worker. Waiting up to 0.5 seconds for one." in log.warnings
+    )
+
+
+@pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGTERM])
+def test_a_lost_scheduler_is_one_line_and_the_state_resumes(ending, tmp_path, scheduler):
+    archived, state = Archived(tmp_path, 100_000), tmp_path / "state"
+    [path] = archived.simulate(MILD.changed(depth=30))
+    reads, journal = Path(path).read_bytes(), state / "journal"
+    command = [*COMMAND, "restore", "-", "-o", tmp_path / "out", "--state", state, "--scheduler", scheduler.address]
+    with (
+        worker_of(scheduler, tmp_path),
+        subprocess.Popen([*command, "-q"], stdin=subprocess.PIPE, stderr=subprocess.PIPE) as restore,
+    ):
+        restore.stdin.write(reads[:-1000])
+        restore.stdin.flush()
+        wait_until(lambda: journal.stat().st_size > 100_000, restore)
+        scheduler.send_signal(ending)
+        scheduler.wait()
+        said = restore.communicate(reads[-1000:])[1].decode().splitlines()
+    [line] = [one for one in said if "has no worker" not in one]
+    assert restore.returncode == 2 and f"{scheduler.address} was lost" in line and "--state" in line
+    assert archived.restore(path, state=state).reads == reads.count(b"\n") // 4 and archived.is_back
+
+
+@pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGTERM])
+def test_a_wait_for_a_task_ends_with_the_scheduler(ending, tmp_path, scheduler):
+    def end_it_and_work_on(pid):
+        os.kill(pid, ending)
+        time.sleep(3600)
+
+    with worker_of(scheduler, tmp_path), pytest.raises(dnarchive.DnarchiveError, match="was lost"):  # noqa: SIM117
+        with DaskRunner(scheduler.address) as runner:
+            list(runner.distribute(end_it_and_work_on, [(scheduler.pid,)]))
+
+
+def test_workers_of_another_source_are_refused(tmp_path, cluster, monkeypatch):
+    monkeypatch.setattr(version_gate, "running_version", lambda: "another")
+    with pytest.raises(dnarchive.DnarchiveError, match=r"worker at tcp://\S+ runs another version of dnarchive"):
+        dnarchive.restore(Archived(tmp_path).pool, None, scheduler=cluster.scheduler_address)
+
+
+@pytest.mark.parametrize(
+    ("start", "fault"), [("", "runs another version"), ("import lacking", "cannot import dnarchive .*lacking")]
+)
+def test_a_worker_that_joins_later_is_refused_too(start, fault, tmp_path, scheduler):
+    """Its dnarchive knows nothing of the check."""
+    write_file(tmp_path / "other/dnarchive/__init__.py", start.encode())
+    write_file(tmp_path / "other/dnarchive/runners/__init__.py", b"")
+    with worker_of(scheduler, tmp_path) as first, DaskRunner(scheduler.address) as runner:
+        first.kill()
+        other = worker_of(scheduler, tmp_path, PYTHONPATH=str(tmp_path / "other"))
+        with other, pytest.raises(dnarchive.DnarchiveError, match=fault):
+            list(runner.distribute(abs, [(-1,)]))
+
+
+def test_a_file_that_workers_do_not_find(tmp_path, cluster):
+    pool = Archived(tmp_path, 100).pool
+
+    class Remover(dnarchive.Progress):
+        def stage(self, name, total=None, unit=""):
+            pool.rename(tmp_path / "elsewhere")
+
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(dnarchive.DnarchiveError, match="at the same paths"):
+        patch.setattr("dnarchive.reads.cut_sources.cut_points", lambda *_: None)  # the client's last look at it
+        dnarchive.restore(pool, None, scheduler=cluster.scheduler_address, progress=Remover())
+
+
+@pytest.mark.parametrize("name", ["reads.fastq", "reads.fastq.gz"])
+def test_a_worker_is_killed_while_the_reads_come_in(name, tmp_path, cluster):
+    archived, victims = Archived(tmp_path, 100_000), [worker.pid for worker in cluster.workers.values()]
+
+    class Killer(dnarchive.Progress):
+        def advance(self, amount):
+            if len(victims) == 2:
+                os.kill(victims.pop(0), signal.SIGKILL)
+
+    reads = archived.simulate(MILD.changed(depth=8), name=name)
+    result = archived.restore(reads, scheduler=cluster.scheduler_address, progress=Killer())
+    assert len(victims) == 1 and archived.is_back and result.reads == 8 * len(archived.oligos)
+
+
+@pytest.mark.parametrize(("pieces", "name"), [("SketchPiece", "reads.fastq"), ("GroupPiece", "reads.fastq.gz")])
+def test_a_worker_is_killed_in_the_middle_of_a_shuffle(pieces, name, tmp_path, cluster, monkeypatch):
+    """It dies as it gathers a shard, with pending reads, windows and pieces in its memory."""
+    death = tmp_path / "death"
+
+    def gather_or_die(*bundles):
+        from dnarchive.runners.dask_shuffle import _gather_shard
+
+        shard = _gather_shard(*bundles)
+        if type(shard[0]).__name__ == pieces and not death.exists():
+            death.touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return shard
+
+    monkeypatch.setattr(dask_shuffle, "_gather_shard", gather_or_die)
+    archived = Archived(tmp_path, 150_000)
+    reads = archived.simulate(NANOPORE.changed(depth=5), name=name)
+    result = archived.restore(reads, scheduler=cluster.scheduler_address)
+    assert death.exists() and archived.is_back and result.reads == 5 * len(archived.oligos)
+
+
+def test_a_task_that_kills_every_worker_ends_the_job(cluster):
+    with DaskRunner(cluster.scheduler_address) as runner, pytest.raises(dnarchive.DnarchiveError, match="memory"):
+        list(runner.distribute(os._exit, [(1,)]))
