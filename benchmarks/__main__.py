@@ -5,11 +5,11 @@ from pathlib import Path
 
 import click
 
-from benchmarks import curve, forecasts, fragments, frontier, real_runs, scale, soak, speed
+from benchmarks import cluster, curve, forecasts, fragments, frontier, real_runs, scale, soak, speed
 from benchmarks.common import NANOPORE
 
 QUICK_PARTS = ("frontier", "real-runs", "fragments", "speed", "forecasts", "soak")
-PARTS = (*QUICK_PARTS, "growth", "limits", "fragment-limits", "fragment-forecasts", "curve", "pipes")
+PARTS = (*QUICK_PARTS, "growth", "limits", "fragment-limits", "fragment-forecasts", "curve", "pipes", "cluster")
 
 
 @click.command()
@@ -37,6 +37,7 @@ def main(parts: tuple[str, ...], quick: bool, shared: Path | None, challenge: Pa
         "speed": speed.main,
         "growth": scale.growth,
         "pipes": scale.pipes,
+        "cluster": cluster.main,
         "forecasts": forecasts.main,
         "fragment-forecasts": forecasts.broken,
         "soak": soak.main,
