@@ -2,7 +2,8 @@
 
 Large values never pass through the caller. They are *held*: in memory, on disk, or on a cluster's workers. A task is
 the tuple of a function's arguments, in which each `Held` stands for its value. Functions must give the same result each
-time and leave their arguments as they are, since a cluster runs a task again if its result is lost.
+time and leave their arguments as they are, since a cluster runs a task again if its result is lost. For that it keeps
+the task for as long as its value is held, so an argument that is large should be a `Held` too.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence

@@ -18,7 +18,7 @@ import numpy as np
 from dnarchive.decode.runner_protocol import Held, Item, Result, Task, Value
 from dnarchive.errors import DnarchiveError
 from dnarchive.reads.faults import UnusableFile
-from dnarchive.runners.dask_calls import Call, Input, as_it_is, as_list
+from dnarchive.runners.dask_calls import Call, Gives, Input, as_it_is, as_list
 from dnarchive.runners.dask_connection import Connection
 from dnarchive.runners.packing import pack, unpack
 from dnarchive.runners.version_gate import make_gate, refusal_in
@@ -35,6 +35,14 @@ TAKE_PART, STAY_PUT = "split-shuffle", "split-stage"
 class OnWorkers(NamedTuple):
     cluster: "Cluster"
     future: Future
+    size: int | None  # as in `Input`
+
+
+class Keeping(NamedTuple):
+    """A task that gives a value to hold and a result. Each is fetched or freed on its own."""
+
+    kept: Future
+    result: Future
 
 
 @dataclass(frozen=True)
@@ -44,8 +52,7 @@ class ClusterHeld(Held[Value]):
     place: OnWorkers
 
     def load(self) -> Value:
-        cluster, future = self.place
-        return cluster.fetch(cluster.submit(as_it_is, (self,), urgent=True) if self.views else future)
+        return next(self.load_in_turn([self]))
 
     @staticmethod
     def load_in_turn(helds: Iterable[Held[Any]]) -> Iterator[Any]:
@@ -79,21 +86,23 @@ class Cluster:
         function: Callable[..., Any],
         task: Task,
         *,
-        gives_several: bool = False,
+        gives: Gives = Gives.ONE,
         urgent: bool = False,
         worker: str | None = None,
         name: str | None = None,
     ) -> Future:
         """An `urgent` task goes before those that wait. `worker` is only a wish, since it may die."""
-        call, inputs = packed_call(function, task, gives_several)
+        call, inputs = packed_call(function, task, gives)
         options = {"workers": [worker], "allow_other_workers": True} if worker else {}
         return self._submit(name or name_of(function), self.gate, call, *inputs, priority=int(urgent), **options)
 
-    def submit_pair(self, function: Callable[..., Any], task: Task, worker: str | None = None) -> tuple[Future, Future]:
-        """For a function that gives two values, which are then fetched or freed each on its own."""
-        both = self.submit(function, task, gives_several=True, worker=worker)
-        first, second = (self._submit(TAKE_PART, getitem, both, place, priority=2) for place in range(2))
-        return first, second
+    def submit_keeping(self, function: Callable[..., Any], task: Task, worker: str | None = None) -> Keeping:
+        both = self.submit(function, task, gives=Gives.KEPT_AND_RESULT, worker=worker)
+        return Keeping(*(self._submit(TAKE_PART, getitem, both, place, priority=2) for place in range(2)))
+
+    def hold_and_fetch(self, keeping: Keeping) -> tuple[Held[Any], Any]:
+        result, size = self.fetch(keeping.result)
+        return self.hold(keeping.kept, size), result
 
     def distribute(self, function: Callable[..., Result], tasks: Iterable[Task]) -> Iterator[Result]:
         return map(self.fetch, self.ahead(self.submit(function, task) for task in tasks))
@@ -112,8 +121,8 @@ class Cluster:
         """The scheduler keeps a copy, as part of the task."""
         return self.hold(self.submit(as_it_is, (value,), urgent=True, name="share"))
 
-    def hold(self, future: Future) -> ClusterHeld[Any]:
-        return ClusterHeld(OnWorkers(self, future))
+    def hold(self, future: Future, size: int | None = None) -> ClusterHeld[Any]:
+        return ClusterHeld(OnWorkers(self, future, size))
 
     def fetch(self, future: Future) -> Any:
         return unpack(self._ask(lambda client: client.gather(future)), copy=True)
@@ -155,16 +164,16 @@ async def _first_failed(futures: Iterable[Future]) -> Future | None:
     return None
 
 
-def packed_call(function: Callable[..., Any], task: Task, gives_several: bool) -> tuple[np.ndarray, Sequence[Future]]:
+def packed_call(function: Callable[..., Any], task: Task, gives: Gives) -> tuple[np.ndarray, Sequence[Future]]:
     """The call, and the futures of its inputs. What is held on this machine goes along in it."""
     inputs: dict[Future, int] = {}
 
     def portable(argument: Any) -> Any:
         if isinstance(argument, ClusterHeld):
-            return Input(inputs.setdefault(argument.place.future, len(inputs)), argument.views)
+            return Input(inputs.setdefault(argument.place.future, len(inputs)), argument.views, argument.place.size)
         return Held(InMemory(argument.place.load()), argument.views) if isinstance(argument, Held) else argument
 
-    return pack(Call(function, tuple(map(portable, task)), gives_several)), list(inputs)
+    return pack(Call(function, tuple(map(portable, task)), gives)), list(inputs)
 
 
 def name_of(function: Callable[..., Any]) -> str:

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import count
+from operator import getitem
 from typing import NamedTuple
 from uuid import uuid4
 
 from dnarchive.decode.pipeline.first_pass import new_batches
-from dnarchive.decode.runner_protocol import Held
 from dnarchive.decode.state.batch_result import BatchResult
 from dnarchive.decode.state.read_store import HeldReads
 from dnarchive.decode.state.run_state import RunState
@@ -18,8 +18,8 @@ from dnarchive.progress import Progress
 from dnarchive.reads.cut_sources import pieces_of
 from dnarchive.reads.read_batches import read_run
 from dnarchive.reads.source import Source
-from dnarchive.runners.dask_cluster import STAY_PUT, Cluster, Future
-from dnarchive.runners.dask_worker import Briefing, Reply, decode_dealt, decode_part, decode_source, pending_of
+from dnarchive.runners.dask_cluster import STAY_PUT, Cluster, Future, Keeping
+from dnarchive.runners.dask_worker import Briefing, decode_dealt, decode_part, decode_source
 from dnarchive.runners.source_parts import Reading, close_readers, read_part
 
 PIECE_BYTES = 64 << 20  # of a plain file, for one task
@@ -36,8 +36,7 @@ class _LargeSource:
 
 
 class _Submitted(NamedTuple):
-    pending: Future | None  # the reads that stay on the worker
-    reply: Future
+    task: Keeping | Future  # the former keeps its pending reads on the worker
     part_of: _LargeSource | None = None
 
 
@@ -49,17 +48,15 @@ class ClusterFirstPass:
         self._has_readers = False
 
     def results(self, sources: Sequence[Source]) -> Iterator[BatchResult]:
-        for task in self._cluster.ahead(self._submit_all(sources)):
-            reply: Reply = self._cluster.fetch(task.reply)
-            if task.part_of and reply.notes.is_last:
-                task.part_of.has_ended = True
+        cluster = self._cluster
+        for task, part_of in cluster.ahead(self._submit_all(sources)):
+            pending, reply = cluster.hold_and_fetch(task) if isinstance(task, Keeping) else (None, cluster.fetch(task))
+            if part_of and reply.notes.is_last:
+                part_of.has_ended = True
             for warning in reply.notes.warnings:
                 self._progress.warn(warning)
             for number, (result, bases) in enumerate(reply.results):
-                if task.pending is not None:
-                    reads: Held = self._cluster.hold(task.pending).then(pending_of, number, len(result.pending), bases)
-                    result = replace(result, held=HeldReads(reads, bases))
-                yield result
+                yield replace(result, held=HeldReads(pending.then(getitem, number), bases)) if pending else result
             self._progress.advance(reply.notes.bytes_read)
 
     def close_readers(self) -> None:
@@ -74,7 +71,7 @@ class ClusterFirstPass:
         large: list[tuple[Source, ...]] = []
         for source in (piece for one in alone for piece in pieces_of(one, PIECE_BYTES, self._cluster.distribute)):
             if _suits_one_task(source):
-                yield _Submitted(*self._cluster.submit_pair(decode_source, (source, self._earlier, self._briefing())))
+                yield _Submitted(self._cluster.submit_keeping(decode_source, (source, self._earlier, self._briefing())))
             else:
                 large.append((source,))
         together = tuple(source for source in sources if not source.reads_alone)
@@ -87,7 +84,7 @@ class ClusterFirstPass:
     def _deal(self, sources: Sequence[Source]) -> Iterator[_Submitted]:
         """The client reads these. It keeps their pending reads too, which no worker could read again."""
         for batch in new_batches(read_run(sources, self._progress, self._eager), self._run.earlier_batches):
-            yield _Submitted(None, self._cluster.submit(decode_dealt, (batch, self._briefing())))
+            yield _Submitted(self._cluster.submit(decode_dealt, (batch, self._briefing())))
 
     def _submit_parts(self, series: Sequence[tuple[Source, ...]]) -> Iterator[_Submitted]:
         """Each worker reads one series at a time, and all decode. A few empty parts are asked for past the end."""
@@ -110,7 +107,7 @@ class ClusterFirstPass:
             # Left to itself, Dask would decode every part where it was read.
             threads = [worker for worker, number in workers.items() for _ in range(number)]
             decoding = self._cluster.hold(part), self._earlier, self._briefing()
-            yield _Submitted(*self._cluster.submit_pair(decode_part, decoding, threads[turn % len(threads)]), large)
+            yield _Submitted(self._cluster.submit_keeping(decode_part, decoding, threads[turn % len(threads)]), large)
 
     def _briefing(self) -> Briefing:
         models = tuple(archive.model() for archive in self._run.commonest_first())

@@ -38,8 +38,7 @@ class DaskRunner(ThreadRunner):
         self, function: Callable[..., tuple[Value, Result]], tasks: Iterable[Task]
     ) -> Iterator[tuple[Held[Value], Result]]:
         cluster = self._cluster
-        for value, result in cluster.ahead(cluster.submit_pair(function, task) for task in tasks):
-            yield cluster.hold(value), cluster.fetch(result)
+        return map(cluster.hold_and_fetch, cluster.ahead(cluster.submit_keeping(function, task) for task in tasks))
 
     def shuffle(
         self, split: Callable[..., Sequence[Value]], tasks: Iterable[Task], shards: int

@@ -12,7 +12,7 @@ from typing import Any
 from uuid import uuid4
 
 from dnarchive.decode.runner_protocol import Task
-from dnarchive.runners.dask_calls import Call, Input
+from dnarchive.runners.dask_calls import Call, Gives, Input
 from dnarchive.runners.dask_cluster import TAKE_PART, name_of, packed_call
 from dnarchive.runners.packing import pack
 
@@ -40,8 +40,8 @@ def shuffle_graph(
         graph[key] = DaskTask(key, function, *arguments)
         return key
 
-    def add_join(function: Callable[..., Any], first: Task, bundles: list[Key], gives_several: bool) -> Key:
-        call = Call(function, (*first, *map(Input, range(len(bundles)))), gives_several)
+    def add_join(function: Callable[..., Any], first: Task, bundles: list[Key], gives: Gives) -> Key:
+        call = Call(function, (*first, *map(Input, range(len(bundles)))), gives)
         return add(name_of(function), gate, pack(call), *map(TaskRef, bundles))
 
     def route(senders: list[Key], width: int, stages_left: int) -> list[Key]:
@@ -50,14 +50,14 @@ def shuffle_graph(
         for branch, (start, stop) in enumerate(pairwise(_borders(width, branches))):
             bundles = [add(TAKE_PART, getitem, TaskRef(sender), branch) for sender in senders]
             if stages_left == 1 or stop - start == 1:
-                keys.append(add_join(_gather_shard, (), bundles, False))
+                keys.append(add_join(_gather_shard, (), bundles, Gives.ONE))
             else:
                 groups = (bundles[at : at + joined] for at in range(0, len(bundles), joined))
-                relays = [add_join(_relay, (branches,), group, True) for group in groups]
+                relays = [add_join(_relay, (branches,), group, Gives.SEVERAL) for group in groups]
                 keys += route(relays, stop - start, stages_left - 1)
         return keys
 
-    calls = (packed_call(_split, (split, branches, *task), gives_several=True) for task in tasks)
+    calls = (packed_call(_split, (split, branches, *task), Gives.SEVERAL) for task in tasks)
     senders = [add(name_of(split), gate, call, *(TaskRef(one.key) for one in inputs)) for call, inputs in calls]
     return graph, route(senders, shards, stages)
 

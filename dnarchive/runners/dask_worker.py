@@ -16,7 +16,6 @@ from dnarchive.decode.pipeline.first_pass import NewBatch, decode_batches, new_b
 from dnarchive.decode.state.batch_result import BatchResult
 from dnarchive.decode.state.run_state import RunState
 from dnarchive.decode.values.read_model import ReadModel
-from dnarchive.errors import DnarchiveError
 from dnarchive.reads.batch import ReadBatch
 from dnarchive.reads.read_batches import read_run
 from dnarchive.reads.source import Source
@@ -52,16 +51,6 @@ def decode_part(part: Part, earlier: Container[bytes] | None, briefing: Briefing
 def decode_dealt(batch: NewBatch, briefing: Briefing) -> Reply:
     """For a batch that the client has read, and whose pending reads it keeps."""
     return Reply([(result, len(result.pending.symbols)) for result in _decode([batch], briefing)], ReadingNotes())
-
-
-def pending_of(batches: list[ReadBatch], number: int, reads: int, bases: int) -> ReadBatch:
-    """The client's flags must still fit a batch that was made again."""
-    if number >= len(batches) or (len(batches[number]), len(batches[number].symbols)) != (reads, bases):
-        raise DnarchiveError(
-            "Reads that a lost worker held came out differently when they were read again. "
-            "Leave the files as they are while a restore runs, and run it again."
-        )
-    return batches[number]
 
 
 def _decode_and_keep(

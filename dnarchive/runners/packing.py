@@ -25,13 +25,23 @@ def pack(value: Any) -> np.ndarray:
     return np.concatenate(pieces)
 
 
+def array_bytes(packed: np.ndarray) -> int:
+    """Of the value's arrays. Unlike the size of a pickle, it is the same in every process."""
+    return sum(_sizes(packed)[1:])
+
+
 def unpack(packed: np.ndarray, copy: bool = False) -> Any:
     """Its arrays are aligned and writable, as kernels want them. Without `copy`, each may keep all `packed` alive."""
     copy = copy or not packed.flags.writeable or packed.ctypes.data % _ALIGNMENT > 0
-    end = 8 + 8 * int(packed[:8].view(np.int64)[0])
-    parts = []
-    for size in packed[8:end].view(np.int64).tolist():
+    sizes, parts = _sizes(packed), []
+    end = 8 + 8 * len(sizes)
+    for size in sizes:
         start = end + -end % _ALIGNMENT
         end = start + size
         parts.append(packed[start:end].copy() if copy else packed[start:end])
     return pickle.loads(parts[0].data, buffers=parts[1:])
+
+
+def _sizes(packed: np.ndarray) -> list[int]:
+    count = int(packed[:8].view(np.int64)[0])
+    return packed[8 : 8 + 8 * count].view(np.int64).tolist()

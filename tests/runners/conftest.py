@@ -1,5 +1,6 @@
 import pytest
 
+from dnarchive.decode.group_reads import plan_shards
 from dnarchive.decode.pipeline import choose_steps
 from dnarchive.runners import dask_first_pass
 
@@ -29,3 +30,4 @@ def as_if_large(monkeypatch):
     monkeypatch.setattr(dask_first_pass, "LARGEST_SOURCE", 1000)
     monkeypatch.setattr(dask_first_pass, "PART_BASES", 1)
     monkeypatch.setattr(choose_steps, "MANY_WINDOWS", 100)
+    monkeypatch.setattr(plan_shards, "SHARD_BYTES", 1 << 20)

@@ -10,6 +10,7 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
 import pytest
 from helpers import COMMAND, MILD, NANOPORE, Archived, write_file
 from read_files import Log
@@ -149,16 +150,17 @@ def test_a_file_that_workers_do_not_find(tmp_path, cluster):
 
 @pytest.mark.parametrize("name", ["reads.fastq", "reads.fastq.gz"])
 def test_a_worker_is_killed_while_the_reads_come_in(name, tmp_path, cluster):
-    archived, victims = Archived(tmp_path, 100_000), [worker.pid for worker in cluster.workers.values()]
+    cluster.wait_for_workers(2)
+    archived, victims = Archived(tmp_path, 100_000), [next(iter(cluster.workers.values())).pid]
 
     class Killer(dnarchive.Progress):
         def advance(self, amount):
-            if len(victims) == 2:
-                os.kill(victims.pop(0), signal.SIGKILL)
+            if victims:
+                os.kill(victims.pop(), signal.SIGKILL)
 
     reads = archived.simulate(MILD.changed(depth=8), name=name)
     result = archived.restore(reads, scheduler=cluster.scheduler_address, progress=Killer())
-    assert len(victims) == 1 and archived.is_back and result.reads == 8 * len(archived.oligos)
+    assert not victims and archived.is_back and result.reads == 8 * len(archived.oligos)
 
 
 @pytest.mark.parametrize(("pieces", "name"), [("SketchPiece", "reads.fastq"), ("GroupPiece", "reads.fastq.gz")])
@@ -180,6 +182,16 @@ def test_a_worker_is_killed_in_the_middle_of_a_shuffle(pieces, name, tmp_path, c
     reads = archived.simulate(NANOPORE.changed(depth=5), name=name)
     result = archived.restore(reads, scheduler=cluster.scheduler_address)
     assert death.exists() and archived.is_back and result.reads == 5 * len(archived.oligos)
+
+
+def test_a_lost_value_that_comes_out_differently_is_refused(tmp_path, cluster):
+    reads = write_file(tmp_path / "reads", b"ACGT")
+    with DaskRunner(cluster.scheduler_address) as runner:
+        [(held, holder)] = runner.keep(lambda path: (np.fromfile(path, np.uint8), os.getpid()), [(reads,)])
+        reads.write_bytes(b"ACGTT")
+        os.kill(holder, signal.SIGKILL)
+        with pytest.raises(dnarchive.DnarchiveError, match="came out differently"):
+            held.load()
 
 
 def test_a_task_that_kills_every_worker_ends_the_job(cluster):

@@ -6,12 +6,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+from broken import pieces
 from helpers import MILD, NANOPORE, Archived, run
 from read_files import mate_records, pipe_in, save
 
 import dnarchive
-from dnarchive.decode.pipeline import regroup
+from dnarchive.decode.pipeline import regroup, turn_contigs
 from dnarchive.decode.state.read_store import HeldReads, ReadStore
 from dnarchive.reads import cut_sources
 from dnarchive.reads.parsing import formats
@@ -95,6 +97,16 @@ def test_concatemers_are_marked_where_they_are_held(tmp_path, cluster):
     chains = ["".join(reads[start : start + 6]) for start in range(0, len(reads), 6)]
     result = archived.restore_sequences(chains, scheduler=cluster.scheduler_address)
     assert archived.is_back and result.reads == len(chains) and result.archives[0].reads > 0.95 * len(chains)
+
+
+def test_fragments_are_joined_in_shards(tmp_path, cluster, monkeypatch):
+    monkeypatch.setattr(turn_contigs, "PILE_BASES", 1000)
+    monkeypatch.setattr(turn_contigs, "SHARD_BASES", 100_000)
+    stages, archived = [], Archived(tmp_path, 12_000)
+    monkeypatch.setattr(dnarchive.Progress, "stage", lambda _, name, *size: stages.append(name))
+    reads = pieces(archived.oligos, 12, 30, 25, np.random.default_rng(0))
+    archived.restore_sequences(reads, scheduler=cluster.scheduler_address)
+    assert archived.is_back and "Joining and decoding fragments" in stages
 
 
 def test_trials_on_a_local_cluster_are_those_of_one_machine(tmp_path):
