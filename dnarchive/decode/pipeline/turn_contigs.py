@@ -15,7 +15,7 @@ from dnarchive.decode.pipeline.contig_steps import STEP_RUNS, ContigStep
 from dnarchive.decode.pipeline.contig_work import ContigWork
 from dnarchive.decode.pipeline.run_step import OPTIMISM
 from dnarchive.decode.pipeline.schedule import Cost, Turn
-from dnarchive.decode.runner_protocol import ONE_THREAD, Held, Runner
+from dnarchive.decode.runner_protocol import ONE_THREAD, Held, Runner, load_each
 from dnarchive.decode.state.run_state import RunState
 from dnarchive.decode.values.pile import Pile
 from dnarchive.decode.values.read_model import ReadModel
@@ -88,7 +88,7 @@ class TurnContigs:
 
     def _in_one_pile(self) -> ContigWork:
         piles, self._piles = self._piles, []
-        pile = Pile.joined([pile.load() for pile, _ in piles])
+        pile = Pile.joined(list(load_each(pile for pile, _ in piles)))
         work = ContigWork(pile, self._ledger, self._runner)
         if pile.joins is not None:  # some are of oligos that other shards gave
             work.drop_fitting(KnownPayloads.of(self._ledger.known_payloads()))

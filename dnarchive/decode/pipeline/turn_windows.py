@@ -15,7 +15,7 @@ from dnarchive.decode.decode_groups.joint_decoder import GroupResult
 from dnarchive.decode.group_reads.surplus import KEPT_COPIES
 from dnarchive.decode.group_reads.union_find import MOST_NODES
 from dnarchive.decode.pipeline.schedule import RepairSchedule, Turn
-from dnarchive.decode.runner_protocol import Held
+from dnarchive.decode.runner_protocol import Held, load_each
 from dnarchive.decode.state.run_state import RunState
 from dnarchive.decode.values.groups import Grouping
 from dnarchive.decode.values.located import Located, are_open
@@ -92,7 +92,7 @@ class TurnWindows:
         parts = (
             block.then(attrgetter("windows")).then(Windows.take, picked[own]) for block, own in self.by_block(picked)
         )
-        return Windows.joined([part.load() for part in parts])
+        return Windows.joined(list(load_each(parts)))
 
     def regroup(self, grouping: Grouping) -> None:
         self.grouping, self._sizes = grouping, None
