@@ -5,16 +5,17 @@ from pathlib import Path
 
 import click
 
-from benchmarks import cluster, curve, forecasts, fragments, frontier, real_runs, scale, soak, speed
+from benchmarks import challenges, cluster, curve, forecasts, fragments, frontier, noisy, real_runs, scale, soak, speed
 from benchmarks.common import NANOPORE
 
 QUICK_PARTS = ("frontier", "real-runs", "fragments", "speed", "forecasts", "soak")
 PARTS = (*QUICK_PARTS, "growth", "limits", "fragment-limits", "fragment-forecasts", "curve", "pipes", "cluster")
+PARTS += ("noisy", "failures", "challenges")
 
 
 @click.command()
 @click.argument("parts", nargs=-1, type=click.Choice(PARTS))
-@click.option("--quick", is_flag=True, help="Fewer seeds and smaller files: minutes instead of an hour.")
+@click.option("--quick", is_flag=True, help="Fewer seeds and smaller files: minutes instead of hours.")
 @click.option(
     "--shared",
     type=click.Path(exists=True, path_type=Path),
@@ -23,7 +24,7 @@ PARTS = (*QUICK_PARTS, "growth", "limits", "fragment-limits", "fragment-forecast
 @click.option(
     "--challenge",
     type=click.Path(exists=True, dir_okay=False, executable=True, resolve_path=True, path_type=Path),
-    help="The decay challenge's simulator, dt4dds-challenges.",
+    help="The challenges' simulator, dt4dds-challenges.",
 )
 def main(parts: tuple[str, ...], quick: bool, shared: Path | None, challenge: Path | None) -> None:
     """Run PARTS, or all of them. Let nothing else run meanwhile."""
@@ -37,6 +38,9 @@ def main(parts: tuple[str, ...], quick: bool, shared: Path | None, challenge: Pa
         "speed": speed.main,
         "growth": scale.growth,
         "pipes": scale.pipes,
+        "noisy": noisy.against_release,
+        "failures": noisy.failures,
+        "challenges": lambda quick: challenges.main(quick, challenge),
         "cluster": cluster.main,
         "forecasts": forecasts.main,
         "fragment-forecasts": forecasts.broken,

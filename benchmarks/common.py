@@ -1,5 +1,6 @@
 """What the benchmarks share: random inputs, timed commands, the search for a limit, and Markdown tables."""
 
+import filecmp
 import os
 import subprocess
 import sys
@@ -18,6 +19,7 @@ from dnarchive.jobs.outcome import RestoreResult
 from dnarchive.lab.channel import Channel, make_channel
 
 DNARCHIVE = (sys.executable, "-m", "dnarchive")
+WARM_UP_BYTES = 600_000  # enough for shards, so that a run of this size compiles their kernels too
 SEARCH_SEEDS = range(2)
 NANOPORE = make_channel(substitution=0.022, insertion=0.017, deletion=0.02)
 
@@ -79,10 +81,11 @@ class Usage:
     megabytes: float  # peak resident memory
 
 
-def wait_for(process: "subprocess.Popen[bytes]", start: float) -> Usage:
+def wait_for(process: "subprocess.Popen[bytes]", start: float, may_fail: bool = False) -> Usage:
+    """If it `may_fail`, too few reads are no error."""
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
+    if process.returncode not in (0, int(may_fail)):
         raise subprocess.CalledProcessError(process.returncode, process.args)
     return Usage(usage.ru_utime + usage.ru_stime, time.perf_counter() - start, usage.ru_maxrss / 1000)
 
@@ -91,6 +94,25 @@ def timed(*arguments: object, environment: dict[str, str] | None = None) -> Usag
     """Run a dnarchive command in a process of its own."""
     start, command = time.perf_counter(), [*DNARCHIVE, *map(str, arguments), "--quiet"]
     return wait_for(subprocess.Popen(command, env=os.environ | (environment or {})), start)
+
+
+def timed_restore(original: Path, reads: Sequence[Path], source: Path | None = None) -> tuple[bool, Usage]:
+    """Whether the original's bytes come back, and at what cost. `source` is a folder with another dnarchive to run."""
+    with scratch() as folder:
+        start, command = time.perf_counter(), [*DNARCHIVE, "restore", *reads, "-o", folder, "--quiet"]
+        process = subprocess.Popen(command, cwd=source, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        usage, restored = wait_for(process, start, may_fail=True), folder / original.name
+        if restored.exists() and not filecmp.cmp(original, restored, shallow=False):
+            raise AssertionError("restore wrote a file with wrong bytes")
+        return restored.exists(), usage
+
+
+def simulated_run(folder: Path, size: int, pool_flags: Sequence[object], channel: Channel) -> tuple[Path, Path]:
+    """A random file, and the reads of its pool."""
+    original, pool, reads = random_file(folder, size, 0), folder / "pool.fasta", folder / "reads.fastq"
+    timed("archive", original, "-o", pool, "--force", *pool_flags)
+    timed("simulate", pool, "-o", reads, "--force", *channel_flags(channel), "--seed", 1)
+    return original, reads
 
 
 def channel_flags(channel: Channel) -> list[object]:
@@ -103,6 +125,7 @@ def channel_flags(channel: Channel) -> list[object]:
         channel.deletion,
         "--depth",
         channel.depth,
+        *["--fixed-depth"] * channel.fixed_depth,
     ]
 
 

@@ -45,11 +45,11 @@ def oligos_of(pool: Path) -> list[str]:
     return pool.read_text().split()[1::2]
 
 
-def challenge_reads(program: Path, pool: Path, seed: int) -> list[Path]:
+def challenge_reads(program: Path, pool: Path, seed: int, name: str = "decay") -> list[Path]:
     design, mates = pool.with_name("design.txt"), [pool.with_name(f"R{mate}.fa") for mate in (1, 2)]
     design.write_text("".join(f"{oligo}\n" for oligo in oligos_of(pool)))
-    command = [program, "decay", design, *mates, "--strict", "--seed", seed, "-f", "fasta"]
-    subprocess.run(list(map(str, command)), check=True, capture_output=True)
+    command = [program, name, design, *mates, "--strict", "--seed", seed, "-f", "fasta"]
+    subprocess.run(list(map(str, command)), check=True, stdout=subprocess.DEVNULL)
     return mates
 
 

@@ -3,18 +3,22 @@
 import filecmp
 import subprocess
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
 
 from benchmarks.common import (
     DNARCHIVE,
     NANOPORE,
+    WARM_UP_BYTES,
     Usage,
     channel_flags,
     mixed,
     print_table,
     random_file,
     scratch,
-    timed,
+    simulated_run,
+    timed_restore,
     wait_for,
 )
 from dnarchive.lab.channel import Channel
@@ -22,32 +26,56 @@ from dnarchive.lab.channel import Channel
 CHANNELS = {"1%, depth 4": mixed(0.01).changed(depth=4), "nanopore, depth 5": NANOPORE.changed(depth=5)}
 
 
-def restore_usage(size: int, channel: Channel) -> Usage:
+class Job(NamedTuple):
+    name: str
+    channel: Channel
+    sizes: tuple[int, ...]  # in MB
+    pool_flags: Sequence[object] = ()
+    flat_qualities: bool = False
+
+
+JOBS = (
+    Job("1%, depth 4", CHANNELS["1%, depth 4"], (2, 20)),
+    Job(
+        "The same with flat qualities, and `--density 1.0 --channel illumina --depth 4`",
+        CHANNELS["1%, depth 4"],
+        (20,),
+        ("--density", 1.0, "--channel", "illumina", "--depth", 4),
+        flat_qualities=True,
+    ),
+    Job("nanopore, depth 5", CHANNELS["nanopore, depth 5"], (2, 20, 100)),
+)
+
+
+def flattened(reads: Path) -> Path:
+    flat = reads.with_name("flat.fastq")
+    with reads.open("rb") as lines, flat.open("wb") as out:
+        for title, bases, plus, _ in zip(*[lines] * 4, strict=True):
+            out.write(title + bases + plus + b"I" * (len(bases) - 1) + b"\n")
+    reads.unlink()
+    return flat
+
+
+def restore_usage(size: int, job: Job) -> Usage:
     with scratch() as folder:
-        original, pool, reads = random_file(folder, size, 0), folder / "pool.fasta", folder / "reads.fastq"
-        timed("archive", original, "-o", pool)
-        timed("simulate", pool, "-o", reads, *channel_flags(channel), "--seed", 1)
-        usage = timed("restore", reads, "-o", folder / "out")
-        if not filecmp.cmp(original, folder / "out" / original.name, shallow=False):
-            raise AssertionError("restore wrote a file with wrong bytes")
+        original, reads = simulated_run(folder, size, job.pool_flags, job.channel)
+        restored, usage = timed_restore(original, [flattened(reads) if job.flat_qualities else reads])
+    if not restored:
+        raise AssertionError(f"restore failed: {job.name}")
     return usage
 
 
 def growth(quick: bool) -> None:
-    sizes = (200_000, 2_000_000) if quick else (2_000_000, 20_000_000)
-
     def rows() -> Iterator[list[object]]:
-        for name, channel in CHANNELS.items():
-            small, large = (restore_usage(size, channel) for size in sizes)
-            yield [
-                name,
-                f"{small.cpu:.1f} s",
-                f"{large.cpu:.1f} s",
-                f"{large.cpu / small.cpu:.1f}",
-                f"{large.megabytes:,.0f} MB",
-            ]
+        for job in JOBS:
+            restore_usage(WARM_UP_BYTES, job)
+            for size in job.sizes:
+                size *= 100_000 if quick else 1_000_000
+                usage = restore_usage(size, job)
+                figures = f"{usage.cpu:.1f} s", f"{usage.cpu / size * 1e6:.2f} s", f"{usage.megabytes / 1000:.2f} GB"
+                yield [job.name, f"{size / 1e6:g} MB", *figures]
 
-    print_table(["Channel", *(f"CPU, {size / 1e6:g} MB" for size in sizes), "Ratio", "Peak memory"], rows())
+    print_table(["Reads", "Archive", "CPU", "For each MB", "Peak memory"], rows())
 
 
 def pipes(quick: bool) -> None:
