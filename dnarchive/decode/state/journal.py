@@ -32,7 +32,7 @@ _FRAME = struct.Struct(">QI")
 
 
 class LotOligos(NamedTuple):
-    """Oligos that a step decoded in a lot."""
+    """Oligos that a step decoded."""
 
     descriptor: Descriptor
     oligos: Oligos
