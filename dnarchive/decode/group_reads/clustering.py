@@ -33,8 +33,7 @@ THOROUGH = Sensitivity(24_000, 14, True)
 
 class RowBlock(NamedTuple):
     rows: Held[np.ndarray]
-    which: np.ndarray  # a bit for each row: whether it takes part
-    first: int  # the number of its first window
+    numbers: slice  # of its windows
 
 
 def cluster_windows(
@@ -57,18 +56,22 @@ def cluster_windows(
 
 
 def cluster_in_shards(
-    plan: ShardPlan, blocks: Sequence[RowBlock], count: int, runner: Runner, progress: Progress = SILENT
+    plan: ShardPlan, blocks: Sequence[RowBlock], picked: np.ndarray, runner: Runner, progress: Progress = SILENT
 ) -> Grouping:
-    """Only the links come to this process. `count` is that of all rows."""
+    """Only the links come to this process. `picked` is a mask of all rows."""
     progress.stage("Grouping reads", sum(sketching.shards for sketching in plan.rounds), "shards")
-    joiner = LinkJoiner(count)
-    for sketching in plan.rounds:
+    joiner, count = LinkJoiner(len(picked)), np.count_nonzero(picked)
+    for planned in plan.rounds:
         before = joiner.joins
-        shards = runner.shuffle(split_by_sketch, [(*block, sketching) for block in blocks], sketching.shards)
+        if before and plan.effort.large_group:
+            picked = picked & joiner.are_in_smaller(plan.effort.large_group)
+        sketching = planned._replace(shards=max(2, int(np.ceil(planned.shards * np.count_nonzero(picked) / count))))
+        tasks = [(rows, np.packbits(picked[own]), own.start, sketching) for rows, own in blocks]
+        shards = runner.shuffle(split_by_sketch, tasks, sketching.shards)
         for links in runner.distribute(link_shard, ((shard, plan.rules) for shard in shards)):
             joiner.add(links)
-            progress.advance(1)
+            progress.advance(planned.shards / sketching.shards)
         del shards
-        if joiner.joins - before < plan.least_gain * joiner.joins:
+        if joiner.joins - before < plan.effort.least_gain * joiner.joins:
             break
     return joiner.grouping()

@@ -20,12 +20,13 @@ class Effort(NamedTuple):
     meetings: float  # wanted for two reads of one oligo: the stretches in which they share a key
     most_cost: float  # for each window, in comparisons
     least_gain: float = 0.0  # a round that makes less than this share of all joins is the last
+    large_group: int = 0  # if given, the windows of groups of this size sit the later rounds out
 
 
 class ShardPlan(NamedTuple):
     rounds: list[Sketching]  # each is a shuffle
     rules: ShardRules
-    least_gain: float
+    effort: Effort
 
 
 def plan_shards(windows: int, length: int, noise: Noise, effort: Effort) -> ShardPlan:
@@ -42,14 +43,16 @@ def plan_shards(windows: int, length: int, noise: Noise, effort: Effort) -> Shar
 
     k, count = int(_SEEDS[seed, 0]), float(keys[seed, share])
     rounds = int(np.ceil(count / MOST_COPIES)) if _shards(windows, count, words) > MOST_COPIES else 1
-    rounds = max(rounds, int(cost[seed, share] / ROUND_COST))
+    rounds = max(
+        rounds, int(cost[seed, share] / ROUND_COST), 2 if effort.large_group and count > MOST_COPIES / 2 else 1
+    )
     hashes, most_keys = int(_SHARES[share] * 2**32 / rounds), int(2 * count / rounds) + 8
     shards = _shards(windows, count / rounds, words)
     start, reach = (WORD * words - bases) // 2, 8 + int(2 * by_chance[seed, 0])
     return ShardPlan(
         [Sketching(k, number * hashes, hashes, most_keys, words, shards) for number in range(rounds)],
         ShardRules(k, start, start + bases, drift, reach, 2 * noise.total),
-        effort.least_gain,
+        effort,
     )
 
 

@@ -28,6 +28,12 @@ class LinkJoiner:
         self.joins += _join(links, WEAK_RANK, self._largest, self._nodes)
         self._weak.append(links[links[:, 2] >= WEAK_RANK])
 
+    def are_in_smaller(self, size: int) -> np.ndarray:
+        """For each node, whether its group is of less than this size so far."""
+        mask = np.empty(len(self._nodes), np.bool_)
+        _mark_smaller(self._nodes, size, mask)
+        return mask
+
     def grouping(self) -> Grouping:
         links = np.concatenate(self._weak)
         _join(links[np.argsort(links[:, 2].astype(np.uint8), kind="stable")], 2 * WEAK_RANK, self._largest, self._nodes)
@@ -69,6 +75,13 @@ def _join(links: np.ndarray, below_rank: int, largest: int, nodes: np.ndarray) -
             nodes[b] = 2 * a + (a_turned ^ b_turned ^ links[link, 1] & 1)
             joins += 1
     return joins
+
+
+@bare_kernel
+def _mark_smaller(nodes: np.ndarray, size: int, mask: np.ndarray) -> None:
+    for n in range(len(nodes)):
+        prefetch(nodes, nodes[min(n + _AHEAD, len(nodes) - 1)] >> 1)
+        mask[n] = -nodes[_root(nodes, n)[0]] < size
 
 
 @bare_kernel

@@ -18,6 +18,7 @@ from dnarchive.decode.values.decoded import BITS_PER_ERROR
 FEW_WINDOWS = 5000  # so few get the moderate steps even when the files verify, which makes the margin a true one
 MANY_WINDOWS = 100_000  # more are grouped in shards, and voted on before they are searched
 MARGIN = 0.05  # after which a search of so many ends, unless the whole margin is wanted
+REGROUPING_GAIN = 5  # a dear grouping of so many gives at most this many times the oligos that the one before it gave
 HOPELESS_SINGLES = 2.5  # lone reads are not searched if the usual one needs this many times the code's redundancy
 
 
@@ -32,6 +33,7 @@ class Regrouping(NamedTuple):
     in_memory: Sensitivity
     in_shards: Effort
     enough_reads: float  # with more of each missing oligo, two of them need fewer meetings
+    only_to_decode: bool = False  # a group that seems large enough seeks no further reads
 
 
 class Step(NamedTuple):
@@ -43,18 +45,20 @@ class Step(NamedTuple):
     method: Beam | Vote | None = None
     fewest_reads: int = 1  # in a group, for it to be tried
     most_reads: float = np.inf
+    likely_only: bool = False  # of very many groups, leave the small ones until a better grouping has made them fewer
     wanted_margin: float = 0.0  # the share of the oligos that must be spare before it ends for files that verify
 
 
-_QUICKLY = Regrouping(QUICK, Effort(1.5, 150, 0.08), 5)
-_THOROUGHLY = Regrouping(THOROUGH, Effort(5.0, 500, 0.02), 15)
+_QUICKLY = Regrouping(QUICK, Effort(1.5, 150, 0.08), 5, only_to_decode=True)
+_THOROUGHLY = Regrouping(THOROUGH, Effort(5.0, 500, 0.02), 20)
 _DEARLY = Regrouping(THOROUGH, Effort(10.0, 1500, 0.005), np.inf)
 STEPS = (
     Step(Cost.CHEAP, regroup=_QUICKLY),
     Step(Cost.CHEAP, method=Vote(8), fewest_reads=3),
     Step(Cost.CHEAP, method=Beam(12, 8.0), fewest_reads=3),
     Step(Cost.MODERATE, singles=Retry.TURBO, most_reads=2),
-    Step(Cost.MODERATE, method=Beam(64, 11.0), fewest_reads=2),
+    Step(Cost.MODERATE, method=Beam(16, 9.0), fewest_reads=2, most_reads=2, likely_only=True),
+    Step(Cost.MODERATE, method=Beam(64, 11.0), fewest_reads=2, likely_only=True),
     Step(Cost.MODERATE, regroup=_THOROUGHLY, method=Beam(96, 12.0), fewest_reads=2),
     Step(Cost.MODERATE, method=Beam(160, 12.0, as_one=True), fewest_reads=2),
     Step(Cost.MODERATE, method=Beam(128, 12.0), most_reads=1),
@@ -69,7 +73,7 @@ LAST_STEP = Step(Cost.CHEAP, singles=Retry.RECOGNISE)  # counts the reads of the
 
 def steps_to_try(windows: TurnWindows, thorough: bool) -> Iterator[Step]:
     """Each is chosen after the one before it has been recorded."""
-    are_many = False
+    archive, are_many, regrouping_gain = windows.archive, False, 0
     for step in STEPS if len(windows) else ():
         count = windows.windows_to_group()
         are_many = are_many or count > MANY_WINDOWS
@@ -78,12 +82,17 @@ def steps_to_try(windows: TurnWindows, thorough: bool) -> Iterator[Step]:
             break
         if isinstance(step.method, Vote) and not are_many:
             continue
-        if step.most_reads == 1 and _singles_are_hopeless(windows.archive):
+        if step.most_reads == 1 and _singles_are_hopeless(archive):
             continue
+        if step.cost == Cost.DEAR and count > MANY_WINDOWS and REGROUPING_GAIN * regrouping_gain < archive.shortfall():
+            step = step._replace(regroup=None)
         # Reads of oligos that the turn has given need no group.
         singles = step.singles or (Retry.RECOGNISE if step.regroup and windows.has_assigned else None)
         is_spared = isinstance(step.method, Beam) and are_many and not thorough
+        missing = archive.missing()
         yield step._replace(singles=singles, wanted_margin=0.0 if not to_the_end else MARGIN if is_spared else np.inf)
+        if step.regroup:  # in shards, the same effort would give the same groups again
+            regrouping_gain = 0 if step.cost == Cost.DEAR else missing - archive.missing()
     yield LAST_STEP
 
 

@@ -13,7 +13,8 @@ from dnarchive.decode.pipeline.turn_windows import TurnWindows
 from dnarchive.decode.runner_protocol import Runner
 from dnarchive.decode.values.groups import Grouping, Groups
 
-LEAST_MEETINGS = 0.1  # of an effort's, however deep the run seems: foreign reads make it seem so too
+LEAST_LARGE, LARGE_PER_ERROR = 4, 80  # reads that mostly decode together: at least, and by their error rate
+LEAST_MEETINGS = 0.2  # of an effort's, however deep the run seems: foreign reads make it seem so too
 
 
 def group_reads(windows: TurnWindows, step: Step, runner: Runner) -> None:
@@ -27,15 +28,15 @@ def group_reads(windows: TurnWindows, step: Step, runner: Runner) -> None:
 
 def _in_shards(windows: TurnWindows, regrouping: Regrouping, runner: Runner) -> Grouping:
     archive, picked, effort = windows.archive, windows.still_open(), regrouping.in_shards
-    count, missing = int(np.count_nonzero(picked)), sum(block.missing for block in archive.blocks())
-    share = np.clip(regrouping.enough_reads * max(missing, 1) / count, LEAST_MEETINGS, 1)
-    effort = effort._replace(meetings=share * effort.meetings)
-    plan = plan_shards(count, archive.descriptor.length, archive.model().noise, effort)
-    blocks = [
-        RowBlock(block.then(attrgetter("windows.rows")), np.packbits(picked[own]), own.start)
-        for block, own in windows.by_block(picked)
-    ]
-    return cluster_in_shards(plan, blocks, len(windows), runner, windows.progress)
+    count = int(np.count_nonzero(picked))
+    depth = min(count / max(archive.missing(), 1), max(count, windows.reads_seen) / archive.descriptor.oligos)
+    effort = effort._replace(meetings=effort.meetings * min(max(regrouping.enough_reads / depth, LEAST_MEETINGS), 1))
+    noise = archive.model().noise
+    if regrouping.only_to_decode:
+        effort = effort._replace(large_group=max(LEAST_LARGE, round(LARGE_PER_ERROR * noise.total)))
+    blocks = [RowBlock(block.then(attrgetter("windows.rows")), own) for block, own in windows.by_block(picked)]
+    plan = plan_shards(count, archive.descriptor.length, noise, effort)
+    return cluster_in_shards(plan, blocks, picked, runner, windows.progress)
 
 
 def _in_memory(windows: TurnWindows, picked: np.ndarray, sensitivity: Sensitivity, runner: Runner) -> Grouping:

@@ -9,6 +9,7 @@ from dnarchive.codes.tree_search import MAX_READS, MAX_READS_AS_ONE, Beam
 from dnarchive.decode.decode_groups.gather_groups import split_by_group
 from dnarchive.decode.decode_groups.joint_decoder import GroupResult, Vote, decode_shard
 from dnarchive.decode.decode_singles.single_reads import decode_alone
+from dnarchive.decode.pipeline import choose_steps
 from dnarchive.decode.pipeline.choose_steps import Retry, Step
 from dnarchive.decode.pipeline.schedule import Cost
 from dnarchive.decode.pipeline.second_pass import shared_oligos
@@ -28,6 +29,7 @@ USUAL_TASKS = 24  # a step with more work than so many tasks hold has larger one
 SHARD_BASES = 25_000_000  # which bound a task's memory
 MILD_NOISE = 0.1  # above this error rate, each read of a group adds to the work
 OPTIMISM = 3.0  # a step ends when this many times its yield so far would still fall short
+LIKELY_GROUPS = 2  # for each missing oligo
 LEAST_VOTED = 0.2  # of the groups; if their consensus gives fewer oligos, the search is left to do it all
 
 
@@ -59,33 +61,53 @@ def _retry(
 
 
 def decode_groups(windows: TurnWindows, step: Step, runner: Runner) -> Iterator[GroupResult]:
-    """Stops when the files verify, or when a step that seldom pays could not make up the shortfall."""
     if step.method is None:
         return
-    archive, all_sizes = windows.archive, windows.group_sizes()
+    archive, sizes = windows.archive, windows.group_sizes()
     # In a fixed random order, any part of the groups is a sample.
-    due = np.random.default_rng(0).permutation(np.flatnonzero(_are_due(all_sizes, step)))
-    if not len(due) or (step.cost == Cost.DEAR and archive.shortfall() > len(due) + np.count_nonzero(all_sizes == 1)):
+    due = np.random.default_rng(0).permutation(np.flatnonzero(_are_due(sizes, step)))
+    if step.cost == Cost.DEAR and archive.shortfall() > len(due) + np.count_nonzero(sizes == 1):
         return
+    is_search, likely = isinstance(step.method, Beam), LIKELY_GROUPS * archive.missing()
+    as_one = isinstance(step.method, Beam) and step.method.as_one
+    seldom_pays = not step.wanted_margin and (step.cost == Cost.DEAR or step.most_reads == 1 or as_one)
+    if is_search and len(windows) > choose_steps.MANY_WINDOWS and len(due) > likely > 0:
+        # Most are then strays of known oligos, or foreign. In a deep run, the missing oligos have the largest.
+        is_large = sizes[due] > np.partition(sizes[due], -likely)[-likely]
+        yield from _decode(windows, due[is_large], step, seldom_pays, runner)
+        due, seldom_pays = due[:0] if step.likely_only else due[~is_large], True
+    yield from _decode(windows, due, step, seldom_pays, runner)
+
+
+def _decode(
+    windows: TurnWindows, due: np.ndarray, step: Step, seldom_pays: bool, runner: Runner
+) -> Iterator[GroupResult]:
+    """Stops when the files verify, or, if it `seldom_pays`, when it could not make up the shortfall."""
+    assert step.method
+    if not len(due) or _has_enough(windows, step):
+        return
+    archive, all_sizes = windows.archive, windows.group_sizes()
     model, sizes = archive.model(), np.minimum(all_sizes[due], LARGEST_GROUP)
     borders = _shard_borders(sizes, model, step.method, step.cost)
     windows.progress.stage("Decoding groups of reads", int(sizes[: borders[-1]].sum()), "reads")
     shards = runner.shuffle(split_by_group, _splits(windows, due[: borders[-1]], borders), len(borders) - 1)
     crowd = crowd_limit(all_sizes, model.descriptor.oligos)
     tasks = ((shard, replace(model, sample_size=archive.errors.sample_size), step.method, crowd) for shard in shards)
-    is_search = isinstance(step.method, Beam)
-    seldom_pays = step.cost == Cost.DEAR or step.most_reads == 1 or (is_search and step.method.as_one)  # type: ignore[union-attr]
-    gained = 0
+    missing, words = archive.missing(), 0
     for tried, result in zip(borders[1:].tolist(), runner.distribute(decode_shard, tasks), strict=False):
         yield result
-        gained += len(result.decoded.oligos.indices)
-        if not is_search and gained < LEAST_VOTED * tried:
+        words += len(result.decoded.oligos.indices)
+        if (isinstance(step.method, Vote) and words < LEAST_VOTED * tried) or _has_enough(windows, step):
             return
-        shortfall = archive.shortfall()
-        if -shortfall >= step.wanted_margin * archive.descriptor.oligos and windows.try_repair():
+        if seldom_pays and OPTIMISM * (missing - archive.missing() + 2) / tried * len(due) < archive.shortfall():
             return
-        if seldom_pays and not step.wanted_margin and OPTIMISM * (gained + 2) / tried * len(due) < shortfall:
-            return
+
+
+def _has_enough(windows: TurnWindows, step: Step) -> bool:
+    archive = windows.archive
+    if step.wanted_margin and -archive.shortfall() < step.wanted_margin * archive.descriptor.oligos:
+        return False
+    return windows.try_repair()
 
 
 def _are_due(sizes: np.ndarray, step: Step) -> np.ndarray:

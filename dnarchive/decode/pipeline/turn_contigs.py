@@ -127,7 +127,7 @@ class TurnContigs:
 
     def _tangles(self, piles: Sequence[Held[Pile]], starts: list[int], bases: np.ndarray, consensus: int) -> np.ndarray:
         ledger, descriptor = self._ledger, self._ledger.archive.descriptor
-        missing = max(1, sum(block.missing for block in ledger.archive.blocks()))
+        missing = max(1, ledger.archive.missing())
         keying = Keying.choose(consensus, missing, descriptor.length, ledger.model.noise.total)
         ledger.progress.stage("Sorting fragments into shards")
         tasks = (

@@ -129,6 +129,9 @@ class ArchiveState:
     def blocks(self) -> tuple[BlockUse, ...]:
         return block_uses(self.descriptor, self.oligos, self._repaired.wrong if self._repaired else {})
 
+    def missing(self) -> int:
+        return self.descriptor.oligos - int(np.count_nonzero(self.oligos.confidence))
+
     def shortfall(self) -> int:
         """About how many more oligos it takes until every block can be repaired; below 0, how many are spare."""
         return max(block.missing - block.parity for block in self.blocks()) * self.descriptor.blocks

@@ -34,12 +34,10 @@ def assert_groups_are_oligos(labels, truth):
 
 def in_shards(windows, noise, effort, picked=None):
     picked = np.ones(len(windows), np.bool_) if picked is None else picked
-    blocks = [
-        RowBlock(RUNNER.share(windows.rows[first : first + 97]), np.packbits(picked[first : first + 97]), first)
-        for first in range(0, len(windows), 97)
-    ]
+    stretches = [slice(first, first + 97) for first in range(0, len(windows), 97)]
+    blocks = [RowBlock(RUNNER.share(windows.rows[own]), own) for own in stretches]
     plan = plan_shards.plan_shards(len(windows), 150, noise, effort)
-    return plan, cluster_in_shards(plan, blocks, len(windows), RUNNER).labels
+    return plan, cluster_in_shards(plan, blocks, picked, RUNNER).labels
 
 
 @pytest.mark.parametrize(("errors", "copies", "sensitivity"), [(0.06, 4, QUICK), (0.2, 12, THOROUGH)])
@@ -56,6 +54,13 @@ def test_the_same_in_shards_wherever_the_reads_stand(monkeypatch, shard_bytes, e
     plan, labels = in_shards(windows, noise, effort)
     assert (plan.rounds[0].shards > 2) == (shard_bytes < 1 << 20)
     assert_groups_are_oligos(labels, truth)
+
+
+def test_large_groups_may_sit_later_rounds_out():
+    windows, noise, truth = shuffled_run(0.06, 5)
+    plan, labels = in_shards(windows, noise, Effort(3, 150, large_group=4))
+    sizes = np.bincount(labels >> 1)
+    assert len(plan.rounds) > 1 and np.count_nonzero(sizes >= 4) > 0.97 * OLIGOS and sizes.max() == 5
 
 
 def test_windows_that_are_not_picked_stay_alone():
