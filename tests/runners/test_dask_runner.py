@@ -80,15 +80,14 @@ def test_the_client_deals_out_a_stream(tmp_path, cluster, kept_by_workers, monke
 
 @pytest.mark.parametrize("name", ["reads.fastq", "reads.fastq.gz"])
 def test_a_state_keeps_the_reads_that_workers_held(name, tmp_path, cluster):
-    archived, channel = Archived(tmp_path, 20_000), NANOPORE.changed(depth=2)
-    first, second = (archived.simulate(channel, seed, f"{seed}{name}") for seed in (1, 2))
+    archived = Archived(tmp_path, 6000)
+    first, second = (archived.simulate(NANOPORE.changed(depth=depth), depth, f"{depth}{name}") for depth in (1, 3))
     options = {"scheduler": cluster.scheduler_address, "state": tmp_path / "state"}
     assert not archived.restore(first, **options).complete
     result = archived.restore(first + second, **options)
     assert archived.is_back and result.reads == 4 * len(archived.oligos)
-    # One machine needs no more than the journal.
-    again = dnarchive.restore(archived.simulate(channel.changed(depth=0.01), 3), None, state=tmp_path / "state")
-    assert again.complete
+    again = dnarchive.restore(archived.simulate(NANOPORE.changed(depth=0.01)), None, state=tmp_path / "state")
+    assert again.complete and again.archives[0].reads > 0.8 * result.reads  # on one machine, from the journal
 
 
 def test_concatemers_are_marked_where_they_are_held(tmp_path, cluster):
