@@ -6,12 +6,11 @@ import sys
 import time
 from pathlib import Path
 
-from benchmarks.common import Usage, channel_flags, print_table, random_file, scratch, timed, wait_for
+from benchmarks.common import WARM_UP_BYTES, Usage, print_table, scratch, simulated_run, timed, wait_for
 from benchmarks.scale import CHANNELS
 from dnarchive.lab.channel import Channel
 
 WORKERS = 2
-WARM_UP_BYTES = 600_000  # enough for shards, whose kernels would else be compiled on the workers' account
 CLIENT = f"""
 import sys, time, dnarchive
 dnarchive.restore(sys.argv[1], sys.argv[2], scheduler="local", jobs={WORKERS})
@@ -30,9 +29,7 @@ def on_dask(reads: Path, output: Path) -> tuple[float, Usage]:
 
 def measure(size: int, channel: Channel) -> list[str]:
     with scratch() as folder:
-        original, pool, reads = random_file(folder, size, 0), folder / "pool.fasta", folder / "reads.fastq"
-        timed("archive", original, "-o", pool)
-        timed("simulate", pool, "-o", reads, *channel_flags(channel), "--seed", 1)
+        original, reads = simulated_run(folder, size, (), channel)
         client, everyone = on_dask(reads, folder / "out")
         if not filecmp.cmp(original, folder / "out" / original.name, shallow=False):
             raise AssertionError("restore wrote a file with wrong bytes")
@@ -43,7 +40,7 @@ def measure(size: int, channel: Channel) -> list[str]:
 def main(quick: bool) -> None:
     size = 2_000_000 if quick else 20_000_000
     for channel in CHANNELS.values():
-        measure(WARM_UP_BYTES, channel)
+        measure(WARM_UP_BYTES, channel)  # or compiling would count as the workers' work
     print_table(
         [f"{size / 1e6:g} MB, {WORKERS} workers", "Client's CPU", "All CPU", "Client's share", "CPU without Dask"],
         ([name, *measure(size, channel)] for name, channel in CHANNELS.items()),
