@@ -111,7 +111,7 @@ class ClusterFirstPass:
 
     def _briefing(self) -> Briefing:
         models = tuple(archive.model() for archive in self._run.commonest_first())
-        return Briefing(models, self._run.primers, self._run.finder.wanted_edits())
+        return Briefing(models, self._run.primers, self._run.finder.wanted_edits(), self._eager)
 
 
 def _suits_one_task(source: Source) -> bool:

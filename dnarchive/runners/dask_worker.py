@@ -4,16 +4,18 @@ The reads that stay pending stay on the worker. The client gets the oligos, each
 and the tagged reads that it has room for. A task depends on nothing but its arguments, so it can be run again.
 """
 
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from dnarchive.decode.find_archives.tagged_reads import TaggedBatch
 from dnarchive.decode.find_archives.tags import TagHits
 from dnarchive.decode.pipeline.first_pass import NewBatch, decode_batches, new_batches, search_for_archives
 from dnarchive.decode.state.batch_result import BatchResult
+from dnarchive.decode.state.read_fates import id_steps
 from dnarchive.decode.state.run_state import RunState
 from dnarchive.decode.values.read_model import ReadModel
 from dnarchive.reads.batch import ReadBatch
@@ -29,6 +31,7 @@ class Briefing(NamedTuple):
     models: tuple[ReadModel, ...]  # of the archives that it knows
     primers: tuple[str, ...]
     wanted_edits: np.ndarray  # for each tag, the most that a read may have to be of use
+    eager: bool  # it may stop after any batch, and must have had that one's tagged reads
 
 
 class Reply(NamedTuple):
@@ -57,9 +60,12 @@ def _decode_and_keep(
     batches: Iterable[ReadBatch], notes: ReadingNotes, earlier: Container[bytes] | None, briefing: Briefing
 ) -> tuple[list[ReadBatch], Reply]:
     results = list(_decode(new_batches(batches, earlier), briefing))
-    for_client = results if earlier is not None else map(_with_only_tagged_reads, results)  # a journal needs them all
     pending = [result.pending for result in results]
-    return pending, Reply([(one, len(kept.symbols)) for one, kept in zip(for_client, pending, strict=True)], notes)
+    searches = [[result] for result in results] if briefing.eager else [results]
+    results = [result for search in searches if search for result in _with_tagged_reads(search)]
+    if earlier is None:
+        results = [replace(result, pending=ReadBatch.of_arrays([])) for result in results]
+    return pending, Reply([(one, len(kept.symbols)) for one, kept in zip(results, pending, strict=True)], notes)
 
 
 def _decode(batches: Iterable[NewBatch], briefing: Briefing) -> Iterator[BatchResult]:
@@ -74,9 +80,15 @@ def _decode(batches: Iterable[NewBatch], briefing: Briefing) -> Iterator[BatchRe
                 search_for_archives(tagged, run)
 
 
-def _with_only_tagged_reads(result: BatchResult) -> BatchResult:
-    """The others are emptied, so that each read keeps its place."""
-    places = np.unique(result.tags.read)
-    tagged, sizes = result.pending.take(places), np.zeros(len(result.pending) + 1, np.int64)
-    sizes[places + 1] = np.diff(tagged.offsets)
-    return replace(result, pending=ReadBatch(tagged.symbols, np.cumsum(sizes)))
+def _with_tagged_reads(results: Sequence[BatchResult]) -> list[BatchResult]:
+    """The last gets those of all, since the client pays more for each search than for each read."""
+    reads, hits, steps = [], [], []
+    for number, result in enumerate(results, 1):
+        places, own = np.unique(result.tags.read, return_inverse=True)
+        hits.append(result.tags._replace(read=own + sum(map(len, reads))))
+        reads.append(result.pending.take(places))
+        steps.append(id_steps(len(results) - number, places))
+    all_hits = TagHits(*map(np.concatenate, zip(*hits, strict=True)))
+    tagged = TaggedBatch(ReadBatch.joined(reads), all_hits, 0, np.concatenate(steps))
+    untagged = [replace(result, tags=TagHits(*(column[:0] for column in all_hits))) for result in results]
+    return [*untagged[:-1], replace(untagged[-1], tagged=tagged)]

@@ -48,7 +48,8 @@ class ArchiveFinder:
 
     def search(self, batch: TaggedBatch) -> list[DescriptorOligo]:
         """Decode what single reads allow, and keep the rest for `search_jointly`."""
-        edits = batch.hits.edits
+        if not len(edits := batch.hits.edits):
+            return self._take_new_reads()
         self.clear_tags += int(np.count_nonzero(edits < CLEAR_TAG))
         chosen = np.flatnonzero(edits <= self.wanted_edits()[batch.hits.tag])
         fresh = self._claim([batch.tagged_read(hit) for hit in chosen.tolist()])

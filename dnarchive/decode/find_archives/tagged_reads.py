@@ -67,6 +67,7 @@ class TaggedBatch(NamedTuple):
     reads: ReadBatch
     hits: TagHits
     first_id: int  # that of read 0; the others count on from it
+    steps: np.ndarray | None = None  # from that to each read's id, if they were picked from several batches
 
     def tagged_read(self, hit: int) -> TaggedRead:
         place, edits, tag, strand, end = (int(column[hit]) for column in self.hits)
@@ -74,7 +75,8 @@ class TaggedBatch(NamedTuple):
         start, stop = max(0, end - TAG_LENGTH - _CONTEXT), end + LENGTHS[-1] + _CONTEXT
         kept = unmarked(read[max(0, len(read) - stop) : len(read) - start] if strand else read[start:stop])
         kept = reverse_complement(kept) if strand else kept
-        return TaggedRead(kept, bool(strand), tag, edits, end - start, self.first_id + place, start, len(read))
+        read_id = self.first_id + (place if self.steps is None else int(self.steps[place]))
+        return TaggedRead(kept, bool(strand), tag, edits, end - start, read_id, start, len(read))
 
 
 @dataclass

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from dnarchive.decode.find_archives.tagged_reads import TaggedBatch
 from dnarchive.decode.find_archives.tags import TagHits
 from dnarchive.decode.state.read_fates import Fates
 from dnarchive.decode.state.read_store import HeldReads
@@ -20,5 +21,5 @@ class BatchResult:
     tags: TagHits  # among them
     digest: bytes  # of the whole batch; empty unless the run keeps a journal
     used_sample: ReadBatch = field(default_factory=lambda: ReadBatch.of_arrays([]))  # of the reads that were assigned
-    # The pending reads, if a worker keeps them. Unless a journal needs them, those without `tags` are then empty above.
-    held: HeldReads | None = None
+    held: HeldReads | None = None  # the pending reads, if a worker keeps them. `pending` is then only for a journal.
+    tagged: TaggedBatch | None = None  # searched in place of `pending`. It may hold reads of the batches before.

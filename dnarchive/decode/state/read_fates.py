@@ -99,6 +99,11 @@ def left_pending(
     )
 
 
+def id_steps(batches_back: int, places: np.ndarray) -> np.ndarray:
+    """From the id of a batch's first read, to the ids of reads that came so many batches before."""
+    return places - (batches_back << _PLACE_BITS)
+
+
 class PendingBatch(NamedTuple):
     reads: ReadBatch
     ids: np.ndarray

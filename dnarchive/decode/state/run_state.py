@@ -62,7 +62,7 @@ class RunState:
                 assigned[descriptor] = batch.assigned[descriptor]
         self.sample.add_used(batch.used_sample)
         first_id = self.reads.add_batch(batch.reads, assigned, batch.held or batch.pending, batch.fates)
-        return TaggedBatch(batch.pending, batch.tags, first_id)
+        return (batch.tagged or TaggedBatch(batch.pending, batch.tags, 0))._replace(first_id=first_id)
 
     def add_descriptor_reads(self, oligos: Iterable[DescriptorOligo]) -> None:
         by_archive = defaultdict(list)
