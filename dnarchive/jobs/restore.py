@@ -67,7 +67,7 @@ def restore(
         # First pass: each batch is opened, parsed and paired, and known archives take the reads that decode alone.
         results = runner.first_pass(sources, run, reading, eager=stop_early)
         batches = record_batches(results, run, stop_early)  # the other reads stay pending in `run.reads`
-        batches = find_archives(batches, run)
+        batches = find_archives(batches, run, runner)
         batches = find_broken_archives(batches, run, runner, progress)
         # Second pass: batches are drawn until pending reads pile up or the input ends. Then an archive has a turn.
         for turn in schedule_turns(batches, run, stop_early, progress):

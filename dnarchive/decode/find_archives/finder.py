@@ -5,14 +5,15 @@ body, the filler that the body implies, or a second decoding.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import starmap
 from operator import attrgetter
 
 import numpy as np
 
 from dnarchive.codes.edit_distance import best_match, compare_rows
 from dnarchive.codes.noise import Noise
-from dnarchive.codes.tree_search import Beam, search
+from dnarchive.codes.tree_search import Beam, Candidates, search
 from dnarchive.codes.windows import Windows
 from dnarchive.decode.find_archives.tagged_reads import DescriptorOligo, TaggedBatch, TaggedRead, body_windows
 from dnarchive.decode.find_archives.tags import CLEAR_TAG, FAINT_TAG, SURE_TAG, spot_tags
@@ -32,6 +33,8 @@ MEMBER = 1.5  # and that makes it a read of a decoded body
 LEAST_CONFIDENCE = 10.0  # bits
 FILLER_PROBE = 40
 _NOISES = Noise(0.02, 0.015, 0.02, 0.2, 0.1), Noise(0.1, 0.02, 0.1)
+
+Distribute = Callable[..., Iterator[Candidates]]  # as a runner's
 
 
 class ArchiveFinder:
@@ -77,14 +80,16 @@ class ArchiveFinder:
         self._next_joint_search = 2 * reads_seen
         return self.search_jointly()
 
-    def search_jointly(self, last_chance: bool = False) -> list[DescriptorOligo]:
+    def search_jointly(self, last_chance: bool = False, distribute: Distribute = starmap) -> list[DescriptorOligo]:
         """Decode the waiting reads jointly. On the last chance, with nothing proven, a checksum is enough."""
         groups: dict[tuple[int, int], list[list[TaggedRead]]] = {}  # a tag's stay until it loses reads
         for noise in _NOISES:
+            due = []
             for tag, reads in enumerate(self._waiting):
                 if (tag, len(reads)) not in groups:
                     groups[tag, len(reads)] = _groups(reads)
-                self._decode(groups[tag, len(reads)], noise, Beam(192, 14.0))
+                due += groups[tag, len(reads)]
+            self._decode(due, noise, Beam(192, 14.0), distribute)
             self._claim_waiting()
         if last_chance and not self._proven:
             self._proven.update(descriptor for descriptor in self._votes if descriptor.is_readable)
@@ -119,14 +124,16 @@ class ArchiveFinder:
     def _knowledge(self) -> tuple[int, int]:
         return self._votes.total(), len(self._proven)
 
-    def _decode(self, groups: list[list[TaggedRead]], noise: Noise, beam: Beam) -> None:
-        for tag, code in enumerate(BODY_CODES):
-            mine = [group for group in groups if group[0].tag == tag]
-            if not mine:
-                continue
-            windows, starts = body_windows([one for group in mine for one in group]), np.cumsum([0, *map(len, mine)])
-            listed = search(windows, starts, code.inner, noise, beam, LEAST_CONFIDENCE - BODY.checksum_bits)
-            parsed = code.parse(listed.words)
+    def _decode(
+        self, groups: list[list[TaggedRead]], noise: Noise, beam: Beam, distribute: Distribute = starmap
+    ) -> None:
+        by_tag = {tag: mine for tag in range(len(TAGS)) if (mine := [one for one in groups if one[0].tag == tag])}
+        tasks = (
+            (body_windows([one for group in mine for one in group]), np.cumsum([0, *map(len, mine)]), tag, noise, beam)
+            for tag, mine in by_tag.items()
+        )
+        for (tag, mine), listed in zip(by_tag.items(), distribute(_likely_bodies, tasks), strict=True):
+            parsed = BODY_CODES[tag].parse(listed.words)
             for word in np.flatnonzero(parsed.valid):
                 descriptor, body = Descriptor.of_body(parsed.indices[word], parsed.rows[word]), listed.words[word]
                 if body.tobytes() not in self._bodies[tag]:
@@ -168,6 +175,10 @@ class ArchiveFinder:
                     oligos.append(one)
                     bodies[key] = DescriptorOligo(one.descriptor, one.payload)
         return oligos
+
+
+def _likely_bodies(windows: Windows, starts: np.ndarray, tag: int, noise: Noise, beam: Beam) -> Candidates:
+    return search(windows, starts, BODY_CODES[tag].inner, noise, beam, LEAST_CONFIDENCE - BODY.checksum_bits)
 
 
 def _owners(reads: list[TaggedRead], oligos: list[DescriptorOligo]) -> list[DescriptorOligo | None]:

@@ -82,12 +82,12 @@ def record_batches(
                 return
 
 
-def find_archives(batches: Iterable[TaggedBatch], run: RunState) -> Iterator[TaggedBatch]:
+def find_archives(batches: Iterable[TaggedBatch], run: RunState, runner: Runner) -> Iterator[TaggedBatch]:
     """Pass each batch on once it is searched. After the last, the tagged reads that are left get a last chance."""
     for batch in batches:
         search_for_archives(batch, run)
         yield batch
-    run.add_descriptor_reads(run.finder.search_jointly(last_chance=True))
+    run.add_descriptor_reads(run.finder.search_jointly(last_chance=True, distribute=runner.distribute))
 
 
 def search_for_archives(batch: TaggedBatch, run: RunState) -> None:
