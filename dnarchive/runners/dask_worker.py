@@ -82,7 +82,8 @@ def _decode(batches: Iterable[NewBatch], briefing: Briefing) -> Iterator[BatchRe
 
 def _with_tagged_reads(results: Sequence[BatchResult]) -> list[BatchResult]:
     """The last gets those of all, since the client pays more for each search than for each read."""
-    reads, hits, steps = [], [], []
+    reads: list[ReadBatch] = []
+    hits, steps = [], []
     for number, result in enumerate(results, 1):
         places, own = np.unique(result.tags.read, return_inverse=True)
         hits.append(result.tags._replace(read=own + sum(map(len, reads))))
