@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import starmap
 
 import numpy as np
 
 from dnarchive.codes import reed_solomon
+from dnarchive.decode.runner_protocol import Distribute
 from dnarchive.decode.values.decoded import TRUSTED
 from dnarchive.decode.values.oligo_table import OligoTable
 from dnarchive.errors import DnarchiveError
@@ -49,15 +51,19 @@ def block_uses(descriptor: Descriptor, oligos: OligoTable, wrong: Mapping[int, i
     )
 
 
-def repair_container(descriptor: Descriptor, oligos: OligoTable, only: Sequence[str]) -> Repaired:
+def repair_container(
+    descriptor: Descriptor, oligos: OligoTable, only: Sequence[str], distribute: Distribute
+) -> Repaired:
     """Repair the blocks that can be, and verify the files whose names match `only`, or all if it is empty."""
     data = np.zeros((descriptor.data_oligos, descriptor.columns), ">u2")
     known = oligos.confidence[: descriptor.data_oligos] >= TRUSTED
     np.copyto(data, oligos.rows[: descriptor.data_oligos], where=known[:, None])
-    repairs = {}
-    for block, use in enumerate(block_uses(descriptor, oligos, {})):
-        if use.spare >= 0 and (repair := _repair_block(descriptor, oligos, block, data[block :: descriptor.blocks])):
-            repairs[block], known[block :: descriptor.blocks] = repair, True
+    repairs, step = {}, descriptor.blocks
+    due = [block for block, use in enumerate(block_uses(descriptor, oligos, {})) if use.spare >= 0]
+    tasks = ((oligos.rows[one::step], oligos.confidence[one::step], descriptor.block_parity(one)) for one in due)
+    for block, (repair, mended) in zip(due, (distribute if step > 1 else starmap)(_repair_block, tasks), strict=True):
+        if repair:
+            repairs[block], known[block::step], data[block::step] = repair, True, mended
     container = data.reshape(-1).view(np.uint8)
     try:
         verified = verifies(container, descriptor.profile.row_bytes, known, only)
@@ -81,13 +87,9 @@ def rebuilt_payloads(descriptor: Descriptor, repaired: Repaired, index: np.ndarr
 
 
 def _repair_block(
-    descriptor: Descriptor, oligos: OligoTable, block: int, data: np.ndarray
-) -> reed_solomon.Repair | None:
-    """On success, `data` gets the block's data rows."""
-    rows, confidence = (column[block :: descriptor.blocks].copy() for column in (oligos.rows, oligos.confidence))
-    doubtful = np.flatnonzero((confidence > 0) & (confidence < DOUBTED))
+    rows: np.ndarray, confidence: np.ndarray, parity: int
+) -> tuple[reed_solomon.Repair | None, np.ndarray]:
+    """Also gives the block's data rows."""
+    rows, doubtful = rows.copy(), np.flatnonzero((confidence > 0) & (confidence < DOUBTED))
     doubtful = doubtful[np.argsort(confidence[doubtful], kind="stable")]
-    repair = reed_solomon.repair(rows, confidence > 0, descriptor.block_parity(block), doubtful)
-    if repair:
-        data[:] = rows[: len(data)]
-    return repair
+    return reed_solomon.repair(rows, confidence > 0, parity, doubtful), rows[: len(rows) - parity]

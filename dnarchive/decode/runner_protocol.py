@@ -15,6 +15,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 Value = TypeVar("Value")
 Task = tuple[Any, ...]
+Distribute = Callable[..., Iterator[Any]]  # a runner's `distribute`, or `itertools.starmap`
 View = tuple[Callable[..., Any], Task]  # a function, and its arguments after the first
 
 

@@ -63,7 +63,7 @@ def restore(
     runner = choose_runner(jobs, scheduler, progress)
     reading = Relay(progress)  # keeps the warnings, which may explain a failure
     sources = find_sources(path_list(reads), reading)
-    with open_run(_likely_primers(primers), only, state, progress) as run, runner:
+    with open_run(_likely_primers(primers), only, state, runner, progress) as run, runner:
         # First pass: each batch is opened, parsed and paired, and known archives take the reads that decode alone.
         results = runner.first_pass(sources, run, reading, eager=stop_early)
         batches = record_batches(results, run, stop_early)  # the other reads stay pending in `run.reads`

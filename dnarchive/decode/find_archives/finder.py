@@ -5,7 +5,7 @@ body, the filler that the body implies, or a second decoding.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from itertools import starmap
 from operator import attrgetter
 
@@ -17,6 +17,7 @@ from dnarchive.codes.tree_search import Beam, Candidates, search
 from dnarchive.codes.windows import Windows
 from dnarchive.decode.find_archives.tagged_reads import DescriptorOligo, TaggedBatch, TaggedRead, body_windows
 from dnarchive.decode.find_archives.tags import CLEAR_TAG, FAINT_TAG, SURE_TAG, spot_tags
+from dnarchive.decode.runner_protocol import Distribute
 from dnarchive.decode.values.located import MARGIN
 from dnarchive.format.descriptor import BODY, BODY_CODES, TAG_LENGTH, TAGS, Descriptor, whole_payload
 from dnarchive.format.profile import LENGTHS
@@ -33,8 +34,6 @@ MEMBER = 1.5  # and that makes it a read of a decoded body
 LEAST_CONFIDENCE = 10.0  # bits
 FILLER_PROBE = 40
 _NOISES = Noise(0.02, 0.015, 0.02, 0.2, 0.1), Noise(0.1, 0.02, 0.1)
-
-Distribute = Callable[..., Iterator[Candidates]]  # as a runner's
 
 
 class ArchiveFinder:

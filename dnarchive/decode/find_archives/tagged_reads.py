@@ -93,9 +93,8 @@ class DescriptorOligo:
 
 
 def body_windows(reads: list[TaggedRead]) -> Windows:
-    rows = np.full((len(reads), BODY.length + 2 * MARGIN), UNKNOWN, np.uint8)
-    for row, one in zip(rows, reads, strict=True):
-        behind = one.read[one.body_start : one.body_start + BODY.length + MARGIN]
-        row[MARGIN : MARGIN + len(behind)] = behind
-    spans = np.tile(np.array([MARGIN, MARGIN + BODY.length], np.int32), (len(rows), 1))
-    return Windows(rows, spans, np.tile(np.array([BOUNDED, OPEN], np.uint8), (len(rows), 1)))
+    count, size, unknown = len(reads), BODY.length + MARGIN, bytes([UNKNOWN])
+    behind = b"".join(one.read[one.body_start : one.body_start + size].tobytes().ljust(size, unknown) for one in reads)
+    rows = np.full((count, MARGIN + size), UNKNOWN, np.uint8)
+    rows[:, MARGIN:] = np.frombuffer(behind, np.uint8).reshape(count, size)
+    return Windows(rows, np.full((count, 2), (MARGIN, size), np.int32), np.full((count, 2), (BOUNDED, OPEN), np.uint8))

@@ -5,6 +5,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from dnarchive.decode.pipeline.first_pass import search_for_archives
+from dnarchive.decode.runner_protocol import Runner
 from dnarchive.decode.state.batch_result import BatchResult
 from dnarchive.decode.state.journal import Journal, open_journal
 from dnarchive.decode.state.run_state import RunState
@@ -13,9 +14,9 @@ from dnarchive.progress import Progress
 
 @contextmanager
 def open_run(
-    primers: Sequence[str], only: Sequence[str], state: str | Path | None, progress: Progress
+    primers: Sequence[str], only: Sequence[str], state: str | Path | None, runner: Runner, progress: Progress
 ) -> Iterator[RunState]:
-    run = RunState(primers, only)
+    run = RunState(primers, only, distribute=runner.distribute)
     with ExitStack() as stack:
         stack.callback(run.reads.close)
         if state:

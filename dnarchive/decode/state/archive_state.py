@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from itertools import starmap
 
 import numpy as np
 
 from dnarchive.decode.find_archives.tagged_reads import DescriptorOligo
 from dnarchive.decode.locate_payloads.overhangs import Overhangs
 from dnarchive.decode.repair_blocks import BlockUse, Repaired, block_uses, rebuilt_payloads, repair_container
+from dnarchive.decode.runner_protocol import Distribute
 from dnarchive.decode.state.error_estimate import ErrorEstimate
 from dnarchive.decode.state.fold_estimate import FoldEstimate
 from dnarchive.decode.state.layout_estimate import LayoutEstimate
@@ -26,7 +28,12 @@ from dnarchive.reads.batch import ReadBatch
 
 class ArchiveState:
     def __init__(
-        self, descriptor: Descriptor, primers: Sequence[str], only: Sequence[str], fixed_model: ReadModel | None = None
+        self,
+        descriptor: Descriptor,
+        primers: Sequence[str],
+        only: Sequence[str],
+        fixed_model: ReadModel | None = None,
+        distribute: Distribute = starmap,
     ) -> None:
         """A worker, which sees little of the run, is given a `fixed_model` of what the whole run has taught."""
         self.descriptor = descriptor
@@ -38,7 +45,7 @@ class ArchiveState:
         self.breakage: Breakage | None = None  # measured only where reads may be fragments
         self.lone_reads = 1.0  # the share of the fragments read that are the only read of their molecule
         self.matched_share = 0.0  # of the run's fragments, those that are of its known oligos
-        self._only, self._fixed_model = only, fixed_model
+        self._only, self._fixed_model, self._distribute = only, fixed_model, distribute
         self._repaired: Repaired | None = None
         self._repaired_at = -1.0  # the sum of the oligos' confidence then
 
@@ -141,5 +148,8 @@ class ArchiveState:
         now = float(self.oligos.confidence.sum(dtype=np.float64))
         if self._repaired is None or not (self._repaired.verified or now == self._repaired_at):
             self._repaired = None  # frees the last container before the next is made
-            self._repaired, self._repaired_at = repair_container(self.descriptor, self.oligos, self._only), now
+            self._repaired, self._repaired_at = (
+                repair_container(self.descriptor, self.oligos, self._only, self._distribute),
+                now,
+            )
         return self._repaired

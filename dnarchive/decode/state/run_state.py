@@ -2,9 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import starmap
 
 from dnarchive.decode.find_archives.finder import ArchiveFinder
 from dnarchive.decode.find_archives.tagged_reads import DescriptorOligo, TaggedBatch
+from dnarchive.decode.runner_protocol import Distribute
 from dnarchive.decode.state.archive_state import ArchiveState
 from dnarchive.decode.state.batch_result import BatchResult
 from dnarchive.decode.state.journal import Journal, LotOligos
@@ -22,10 +24,14 @@ MAX_ARCHIVES = 256  # in one run; each costs a pass over the reads that the othe
 
 class RunState:
     def __init__(
-        self, primers: Sequence[str], only: Sequence[str] = (), fixed_models: Iterable[ReadModel] = ()
+        self,
+        primers: Sequence[str],
+        only: Sequence[str] = (),
+        fixed_models: Iterable[ReadModel] = (),
+        distribute: Distribute = starmap,
     ) -> None:
         """`primers` are likely ones. An archive is complete when the files that match `only` verify."""
-        self.primers, self.only = tuple(primers), only
+        self.primers, self.only, self._distribute = tuple(primers), only, distribute
         self.reads = ReadTracker()
         self.sample = RunSample(self.reads)
         self.finder = ArchiveFinder()
@@ -128,5 +134,5 @@ class RunState:
             if not descriptor.is_readable:
                 self.unreadable.add(descriptor)
                 return None
-            self.archives[descriptor] = ArchiveState(descriptor, self.primers, self.only)
+            self.archives[descriptor] = ArchiveState(descriptor, self.primers, self.only, None, self._distribute)
         return self.archives[descriptor]

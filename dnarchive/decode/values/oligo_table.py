@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dnarchive.bases import UNPACKED
-from dnarchive.codes.memory import eight_bytes
+from dnarchive.codes.memory import eight_bytes, prefetch
 from dnarchive.codes.splitmix import mix_word
 from dnarchive.decode.values.decoded import TRUSTED, Oligos
 from dnarchive.format.descriptor import Descriptor
@@ -15,6 +15,7 @@ MOST_CONFIDENCE = 1000.0
 KEY = 16  # bases in a key of the lookup table
 MOST_KEYS = 8  # for each oligo; a single one without an error recognises a read
 LARGE_POOL = 1 << 22  # from so many oligos on, half as many keys keep the table small
+_AHEAD = 4  # oligos
 EIGHT_BASES = u64(0x0707070707070707)  # masks the qualities of eight symbols
 
 
@@ -80,6 +81,11 @@ def index_mask(table: OligoTable) -> np.uint64:
 def _add(table: OligoTable, oligos: Oligos) -> None:
     mask = index_mask(table)
     for n in range(len(oligos.indices)):
+        later = oligos.indices[min(n + _AHEAD, len(oligos.indices) - 1)]
+        prefetch(table.confidence, later)
+        prefetch(table.reads, later)
+        prefetch(table.rows, later * table.rows.shape[1])
+        prefetch(table.packed, later * table.packed.shape[1])
         at, new, payload = oligos.indices[n], oligos.confidence[n], oligos.payloads[n]
         old, same = table.confidence[at], table.confidence[at] > 0
         for column in range(table.rows.shape[1]):
