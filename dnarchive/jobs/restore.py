@@ -87,6 +87,7 @@ def restore(
 def _from_whole_reads(run: RunState, turn: Turn, runner: Runner, thorough: bool) -> None:
     learn_flanks(run.reads, turn)
     windows = TurnWindows(locate_and_decode_singles(run, turn, runner), run, turn)  # those that failed alone
+    thorough = thorough or len(run.archives) > 1  # the reads that one archive leaves are in the way of the next
     for step in steps_to_try(windows, thorough):  # at rising cost, until the files verify or cannot
         windows.record(retry_singles(windows, step, runner))
         group_reads(windows, step, runner)

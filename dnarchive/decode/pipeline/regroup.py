@@ -1,6 +1,7 @@
 """The part of a step that groups a turn's open windows anew: in this process if they are few, and else in shards."""
 
 from operator import attrgetter
+from statistics import median_low
 
 import numpy as np
 
@@ -11,10 +12,11 @@ from dnarchive.decode.pipeline import choose_steps
 from dnarchive.decode.pipeline.choose_steps import Regrouping, Step
 from dnarchive.decode.pipeline.turn_windows import TurnWindows
 from dnarchive.decode.runner_protocol import Runner
+from dnarchive.decode.state.archive_state import ArchiveState
 from dnarchive.decode.values.groups import Grouping, Groups
 
 LEAST_LARGE, LARGE_PER_ERROR = 4, 80  # reads that mostly decode together: at least, and by their error rate
-LEAST_MEETINGS = 0.2  # of an effort's, however deep the run seems: foreign reads make it seem so too
+LEAST_MEETINGS = 0.2  # of an effort's, however deep the run is: some oligos are not
 
 
 def group_reads(windows: TurnWindows, step: Step, runner: Runner) -> None:
@@ -29,14 +31,19 @@ def group_reads(windows: TurnWindows, step: Step, runner: Runner) -> None:
 def _in_shards(windows: TurnWindows, regrouping: Regrouping, runner: Runner) -> Grouping:
     archive, picked, effort = windows.archive, windows.still_open(), regrouping.in_shards
     count = int(np.count_nonzero(picked))
-    depth = min(count / max(archive.missing(), 1), max(count, windows.reads_seen) / archive.descriptor.oligos)
+    depth = min(count / max(archive.missing(), 1), _most_depth(archive))
     effort = effort._replace(meetings=effort.meetings * min(max(regrouping.enough_reads / depth, LEAST_MEETINGS), 1))
     noise = archive.model().noise
     if regrouping.only_to_decode:
-        effort = effort._replace(large_group=max(LEAST_LARGE, round(LARGE_PER_ERROR * noise.total)))
+        effort = effort._replace(large_group=round(max(LEAST_LARGE, LARGE_PER_ERROR * noise.total, depth / 2)))
     blocks = [RowBlock(block.then(attrgetter("windows.rows")), own) for block, own in windows.by_block(picked)]
     plan = plan_shards(count, archive.descriptor.length, noise, effort)
     return cluster_in_shards(plan, blocks, picked, runner, windows.progress)
+
+
+def _most_depth(archive: ArchiveState) -> float:
+    """By the descriptor's reads, which foreign ones do not swell. Noise hides up to half of them."""
+    return 2.0 * median_low([1, *archive.errors.descriptors.reads.values()])
 
 
 def _in_memory(windows: TurnWindows, picked: np.ndarray, sensitivity: Sensitivity, runner: Runner) -> Grouping:

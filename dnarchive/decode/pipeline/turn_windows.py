@@ -56,10 +56,6 @@ class TurnWindows:
         return len(self._twins)
 
     @property
-    def reads_seen(self) -> int:
-        return self._run.reads.total
-
-    @property
     def has_assigned(self) -> bool:
         return bool(self._assigned.any())
 
