@@ -66,7 +66,7 @@ def decode_groups(windows: TurnWindows, step: Step, runner: Runner) -> Iterator[
     archive, sizes = windows.archive, windows.group_sizes()
     # In a fixed random order, any part of the groups is a sample.
     due = np.random.default_rng(0).permutation(np.flatnonzero(_are_due(sizes, step)))
-    if step.cost == Cost.DEAR and archive.shortfall() > len(due) + np.count_nonzero(sizes == 1):
+    if step.cost == Cost.DEAR and archive.shortfall() > np.count_nonzero(sizes):
         return
     is_search, likely = isinstance(step.method, Beam), LIKELY_GROUPS * archive.missing()
     as_one = isinstance(step.method, Beam) and step.method.as_one
