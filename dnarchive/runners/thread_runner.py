@@ -18,7 +18,7 @@ from dnarchive.reads.source import Source
 from dnarchive.spill import InMemory, OnDisk, Spill
 
 AHEAD = 2  # tasks under way for each core, so that none waits while the consumer is busy
-MEMORY_BYTES = 128 << 20  # of what one call holds; the rest goes to disk
+MEMORY_BYTES = 64 << 20  # of what one call holds; the rest goes to disk
 
 
 def cores_to_use(jobs: int | None) -> int:

@@ -10,7 +10,7 @@ from dnarchive.decode.values.used_bases import mark_used
 from dnarchive.reads.batch import ReadBatch
 from dnarchive.spill import Spill
 
-MEMORY_BYTES = 256 << 20
+MEMORY_BYTES = 96 << 20
 
 
 class HeldReads(NamedTuple):
