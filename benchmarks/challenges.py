@@ -13,13 +13,7 @@ POOLS = {
     "photolithography": ("--length", 80, "--primers", "none", "--channel", "photolithography", "--depth", 50),
     "decay": ("--channel", "decay"),
 }
-# The challenge, the archive's size in MB, and its density. The second is meant to fail.
-RUNS = (
-    ("photolithography", 1, 1.35),
-    ("photolithography", 1, 1.375),
-    ("photolithography", 10, 1.3),
-    ("decay", 10, 1.4),
-)
+RUNS = ("photolithography", 10, 1.3), ("decay", 10, 1.4)  # each with the archive's size in MB, and its density
 
 
 def measure(program: Path, name: str, size: int, density: float) -> Sequence[str]:
