@@ -99,7 +99,7 @@ def _decode(
         words += len(result.decoded.oligos.indices)
         if (isinstance(step.method, Vote) and words < LEAST_VOTED * tried) or _has_enough(windows, step):
             return
-        if seldom_pays and OPTIMISM * (missing - archive.missing() + 2) / tried * len(due) < archive.shortfall():
+        if seldom_pays and OPTIMISM * (missing - archive.missing() + 2) / tried * borders[-1] < archive.shortfall():
             return
 
 
