@@ -1,7 +1,7 @@
 """Store files in DNA, and get them back from sequencing reads alone.
 
 The names in `__all__` are the public API, with those of `dnarchive.study`. Each is imported on first use,
-so that the command line starts without numba.
+so that the command line starts without numpy.
 """
 
 from importlib import import_module
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from dnarchive.jobs.plan import plan
     from dnarchive.jobs.restore import restore
     from dnarchive.jobs.roundtrip import roundtrip
+    from dnarchive.jobs.selftest import selftest
     from dnarchive.jobs.settings import PoolSettings, Sweep
     from dnarchive.jobs.simulate import simulate
     from dnarchive.lab.channel import Channel, make_channel
@@ -46,6 +47,7 @@ __all__ = [
     "plan",
     "restore",
     "roundtrip",
+    "selftest",
     "simulate",
     "write_report",
 ]

@@ -7,7 +7,21 @@ from pathlib import Path
 import dnarchive
 
 # A package may import only those before it. The modules at the top level come before all.
-LAYERS = ["codes", "format", "files", "reads", "lab", "planner", "decode", "runners", "jobs", "study", "report", "cli"]
+LAYERS = [
+    "jit",
+    "codes",
+    "format",
+    "files",
+    "reads",
+    "lab",
+    "planner",
+    "decode",
+    "runners",
+    "jobs",
+    "study",
+    "report",
+    "cli",
+]
 STAGES = ["find_archives", "locate_payloads", "decode_singles", "group_reads", "decode_groups", "repair_blocks"]
 STAGES += ["label_floods", "trim_reads", "join_fragments", "decode_contigs", "measure_fragments"]
 DECODE_RANKS = {"runner_protocol": 0, "values": 0, **dict.fromkeys(STAGES, 1), "state": 2, "pipeline": 3}

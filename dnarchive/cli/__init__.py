@@ -1,5 +1,7 @@
 """The commands, one module each. A module is imported only when its command is run."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -21,8 +23,10 @@ COMMANDS = {
     "plan": "Compare oligos, reads and cost for a few settings.",
     "inspect": "Tell what a pool or a set of reads holds.",
     "order": "Write a vendor's upload sheet for a pool.",
+    "selftest": "Check this installation, and compile all that it needs.",
     "study": "Run experiments on half-marker codes.",
 }
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 _WATCHED = "dnarchive.watched"  # a key of click's `Context.meta`
 
 
@@ -68,8 +72,16 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         # No hot path uses BLAS, whose idle threads would spin on every core as numpy loads.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-        with explained(ctx, ctx.meta.get(_WATCHED, False)):
+        if owns_process := ctx.meta.get(_WATCHED, False):
+            _collect_garbage_seldom()
+        with explained(ctx, owns_process):
             return super().invoke(ctx)
+
+
+def _collect_garbage_seldom() -> None:
+    """Searching the modules' objects for cycles, as they load and again at exit, would take a tenth of a short run."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
 
 
 @click.group("dnarchive", cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -4,8 +4,6 @@ Python runs a signal's handler only on the main thread, between its own instruct
 compiler's pass. But it writes the signal's number to a socket at once, and that wakes the watchdog.
 """
 
-import atexit
-import gc
 import os
 import signal
 import socket
@@ -49,11 +47,9 @@ class Watchdog:
                 self._dismissed.set()
                 bell.send(bytes([_DISMISSAL]))
                 thread.join()
-                if self._received:
-                    # At exit Python waits for a thread in a kernel, and aborts over one that reads standard input.
-                    if set(threading.enumerate()) - earlier_threads:
-                        self._end_process(self._received)
-                    atexit.register(gc.freeze)  # collecting the compiler's objects would take half a second
+                # At exit Python waits for a thread in a kernel, and aborts over one that reads standard input.
+                if self._received and set(threading.enumerate()) - earlier_threads:
+                    self._end_process(self._received)
 
     def _watch(self, listener: socket.socket) -> None:
         while (number := listener.recv(1)[0]) != _DISMISSAL:

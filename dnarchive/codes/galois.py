@@ -11,6 +11,7 @@ POLYNOMIAL = 0x1100B  # x^16 + x^12 + x^3 + x + 1; the generator is x
 BITS = 16
 SIZE = 1 << BITS
 ORDER = SIZE - 1
+MOST_PAIRS = 2 * BITS * SIZE  # of a known and an erased point. With more, the FFT is quicker.
 _LOG_OF_ZERO = 2 * ORDER  # points into the zeros that end `exp`, so that products need no branch
 
 
@@ -77,11 +78,32 @@ def times_power(gf: Field, value: int, power: int) -> int:
     return gf.exp[u32(gf.log[np.uint16(value)] + power)]
 
 
+def derivatives_at(roots: np.ndarray, points: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Of the polynomials, one a column, that have `values` at `points` and vanish elsewhere, as at `roots`."""
+    if len(roots) * len(points) <= MOST_PAIRS:
+        derivatives = np.zeros((len(roots), values.shape[1]), np.uint16)
+        _add_quotients(roots, points, field().log[values], field(), derivatives)
+        return derivatives
+    everywhere = np.zeros((SIZE, values.shape[1]), np.uint16)
+    everywhere[points] = values
+    _differentiate(everywhere, everywhere.reshape(-1), field())
+    return everywhere[roots]
+
+
 @kernel
-def differentiate(values: np.ndarray, gf: Field) -> None:
+def _add_quotients(roots: np.ndarray, points: np.ndarray, logs: np.ndarray, gf: Field, sums: np.ndarray) -> None:
+    """By Lagrange's formula over the whole field, the derivative at a root is the sum of value / (point - root)."""
+    for root in range(len(roots)):
+        for point in range(len(points)):
+            inverse = ORDER - gf.log[u32(roots[root] ^ points[point])]
+            for column in range(sums.shape[1]):
+                sums[root, column] ^= gf.exp[u32(logs[point, column] + inverse)]
+
+
+@kernel
+def _differentiate(values: np.ndarray, flat: np.ndarray, gf: Field) -> None:
     """From polynomials' values at every point, shape (SIZE, columns), to their derivatives' values, in place."""
     columns = values.shape[1]
-    flat = values.reshape(-1)
     for level in range(BITS):
         half = 1 << level
         for middle in range(half, SIZE, 2 * half):

@@ -1,6 +1,5 @@
 """LDPC codes laid over the free bits of a marker template, and the banded graphs that the profiles use."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -85,20 +84,24 @@ def banded_graph(bits: int, checks: int, weight: int, window: int, tail: int) ->
     spread = checks - tail
     closes = [(check + 1) * (bits - tail) // spread - 1 for check in range(spread)] + [*range(bits - tail, bits)]
     members: list[list[int]] = [[] for _ in range(checks)]
-    shared: Counter[tuple[int, int]] = Counter()
+    shared = [[0] * checks for _ in range(checks)]  # bits that two checks have in common
     draws = stream(bits << 16 | checks)
     first = 0
     for bit in range(bits):
         first += closes[first] < bit
         chosen = [first]
         others = list(range(first + 1, min(first + window, checks)))
+        cycles = [0] * len(others)
         while others and len(chosen) < weight:
-            cycles = [sum(shared[check, other] for check in chosen) for other in others]
+            with_last = shared[chosen[-1]]
+            cycles = [count + with_last[other] for other, count in zip(others, cycles, strict=True)]
             least = min(cycles)
             fewest = [other for other, count in zip(others, cycles, strict=True) if count == least]
             chosen.append(fewest[next(draws) % len(fewest)])
-            others.remove(chosen[-1])
+            place = others.index(chosen[-1])
+            del others[place], cycles[place]
         for check in chosen:
             members[check].append(bit)
-            shared.update((check, other) for other in chosen if other != check)
+            for other in chosen:
+                shared[check][other] += 1
     return members

@@ -1,34 +1,10 @@
-"""Two ways for a kernel to reach into a contiguous array that numba does not offer."""
+"""Ways for a kernel to reach into a contiguous array that numba does not offer."""
 
-from typing import Any
-
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
+from functools import partial
 
 from dnarchive.jit import intrinsic
 
-
-@intrinsic
-def eight_bytes(typing: Any, array: Any, place: Any) -> Any:
-    """Eight bytes from any place in a contiguous array, as one word."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = builder.gep(context.make_array(array)(context, builder, values[0]).data, [values[1]])
-        return builder.load(builder.bitcast(address, ir.IntType(64).as_pointer()), align=1)
-
-    return types.uint64(array, types.intp), generate
-
-
-@intrinsic
-def prefetch(typing: Any, array: Any, place: Any) -> Any:
-    """Start to load the item at a flat index into the cache. An index out of range does no harm."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        byte, number = ir.IntType(8).as_pointer(), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [byte, number, number, number])
-        address = builder.gep(context.make_array(array)(context, builder, values[0]).data, [values[1]])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [builder.bitcast(address, byte), number(0), number(3), number(1)])
-
-    return types.void(array, types.intp), generate
+_intrinsic = partial(intrinsic, "memory_intrinsics")
+eight_bytes = _intrinsic("eight_bytes")  # (array, place): from any place, as one word
+prefetch = _intrinsic("prefetch")  # (array, flat index): starts to load the item. An index out of range does no harm.
+memchr, memcpy, memcmp = map(_intrinsic, ("memchr", "memcpy", "memcmp"))  # C's, on addresses

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dnarchive.codes.lanes import LANES
 from dnarchive.codes.memory import eight_bytes
 from dnarchive.codes.splitmix import mix_word
-from dnarchive.codes.vector_type import LANES
 from dnarchive.codes.word_lanes import load_words, splat_words, word
 from dnarchive.jit import bare_kernel, i64, inline, u32, u64
 

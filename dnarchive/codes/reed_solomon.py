@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dnarchive.codes.galois import ORDER, SIZE, Field, differentiate, field, log_locator, times_power
+from dnarchive.codes.galois import ORDER, Field, derivatives_at, field, log_locator, times_power
 from dnarchive.codes.splitmix import mix
 from dnarchive.jit import i64, kernel
 
@@ -62,10 +62,9 @@ def _fill(block: np.ndarray, known: np.ndarray) -> None:
         return
     gf, points = field(), _points(len(block))
     locator = log_locator(points[~known])
-    values = np.zeros((SIZE, block.shape[1]), np.uint16)
-    values[points[known]] = gf.exp[gf.log[block[known]] + locator[points[known], None]]
-    differentiate(values, gf)
-    block[~known] = gf.exp[gf.log[values[points[~known]]] + (ORDER - locator[points[~known], None])]
+    products = gf.exp[gf.log[block[known]] + locator[points[known], None]]
+    derivatives = derivatives_at(points[~known], points[known], products)
+    block[~known] = gf.exp[gf.log[derivatives] + (ORDER - locator[points[~known], None])]
 
 
 def _drop_wrong_rows(block: np.ndarray, trusted: np.ndarray, spare: int) -> bool:
@@ -93,36 +92,38 @@ def _locate(values: np.ndarray, powers: np.ndarray, spare: int) -> np.ndarray | 
     count = _SPARE_SYNDROMES
     while True:
         count = min(count, spare)
-        locator = _berlekamp_massey(_power_sums(values, powers, count, field()), field())
-        errors = len(locator) - 1
+        syndromes, rows = np.zeros(count, np.uint16), np.zeros((3, count + 1), np.uint16)
+        _add_power_sums(values, powers, field(), syndromes)
+        errors = _berlekamp_massey(syndromes, field(), rows)
         if count == spare or 2 * errors + _SPARE_SYNDROMES <= count:
             break
         count *= 3
     if 2 * errors > count:
         return None
-    wrong = np.flatnonzero(_is_root(locator, powers, field()))
+    totals = np.zeros(len(powers), np.uint16)
+    _evaluate(rows[0, : errors + 1], powers, field(), totals)
+    wrong = np.flatnonzero(totals == 0)
     return wrong if len(wrong) == errors else None
 
 
 @kernel
-def _power_sums(values: np.ndarray, powers: np.ndarray, count: int, gf: Field) -> np.ndarray:
-    """The sum over i of values[i] × generator^(powers[i] × j), for j below `count`."""
-    sums = np.zeros(count, np.uint16)
+def _add_power_sums(values: np.ndarray, powers: np.ndarray, gf: Field, sums: np.ndarray) -> None:
+    """Add to sums[j] the sum over i of values[i] × generator^(powers[i] × j)."""
     for i in range(len(values)):
         if values[i]:
             power = i64(gf.log[values[i]])
-            for j in range(count):
+            for j in range(len(sums)):
                 sums[j] ^= gf.exp[power]
                 power += powers[i]
                 power -= ORDER * (power >= ORDER)
-    return sums
 
 
 @kernel
-def _berlekamp_massey(syndromes: np.ndarray, gf: Field) -> np.ndarray:
-    """The shortest recurrence that yields the syndromes, lowest coefficient first."""
-    size = len(syndromes) + 1
-    current, previous = np.zeros(size, np.uint16), np.zeros(size, np.uint16)
+def _berlekamp_massey(syndromes: np.ndarray, gf: Field, rows: np.ndarray) -> int:
+    """Put the shortest recurrence that yields the syndromes into the first of three `rows` of zeros, lowest
+    coefficient first. Gives its degree.
+    """
+    current, previous, before = rows[0], rows[1], rows[2]
     current[0] = previous[0] = 1
     degree, previous_degree, gap, log_last = 0, 0, 1, 0
     for n in range(len(syndromes)):
@@ -130,21 +131,21 @@ def _berlekamp_massey(syndromes: np.ndarray, gf: Field) -> np.ndarray:
         for i in range(degree + 1):
             miss ^= times_power(gf, current[i], gf.log[syndromes[n - i]])
         if miss:
-            before = current.copy()
+            for i in range(degree + 1):
+                before[i] = current[i]
             factor = (gf.log[miss] + ORDER - log_last) % ORDER
-            for i in range(min(previous_degree + 1, size - gap)):
+            for i in range(min(previous_degree + 1, len(current) - gap)):
                 current[i + gap] ^= times_power(gf, previous[i], factor)
             if 2 * degree <= n:
-                previous, previous_degree, degree, gap, log_last = before, degree, n + 1 - degree, 0, gf.log[miss]
+                previous, before = before, previous
+                previous_degree, degree, gap, log_last = degree, n + 1 - degree, 0, gf.log[miss]
         gap += 1
-    return current[: degree + 1]
+    return degree
 
 
 @kernel
-def _is_root(locator: np.ndarray, powers: np.ndarray, gf: Field) -> np.ndarray:
-    """Whether the locator vanishes at the inverse of each generator^power."""
-    total = np.zeros(len(powers), np.uint16)
+def _evaluate(locator: np.ndarray, powers: np.ndarray, gf: Field, totals: np.ndarray) -> None:
+    """Each of `totals`, which start at zero, ends at zero if the locator vanishes at the inverse of generator^power."""
     for coefficient in locator:
         for i in range(len(powers)):
-            total[i] = times_power(gf, total[i], powers[i]) ^ coefficient
-    return total == 0
+            totals[i] = times_power(gf, totals[i], powers[i]) ^ coefficient

@@ -1,31 +1,11 @@
-"""Sixteen unsigned 32-bit words in one SIMD value: the integer sibling of `lanes`."""
+"""Sixteen unsigned 32-bit words in one SIMD value: the integer sibling of `lanes`. It has + - & | ^ << and >>."""
 
-import operator
-from typing import Any
+from functools import partial
 
-from numba import types
-
-from dnarchive.codes.vector_type import VectorType
 from dnarchive.jit import intrinsic
 
-_words = VectorType(types.uint32)
-
-for _name in "add", "sub", "and_", "or_", "xor":
-    _words.define_operator([getattr(operator, _name)], _name)
-_words.define_operator([operator.lshift], "shl")
-_words.define_operator([operator.rshift], "lshr")
-
-word = _words.lane_getter()
-splat_words = _words.unary(lambda builder, a: a)
-least_words = _words.binary(lambda builder, a, b: builder.select(builder.icmp_unsigned("<", a, b), a, b))
-
-
-@intrinsic
-def load_words(typing: Any, array: Any, row: Any) -> Any:
-    """A row of a C-contiguous uint32 array of shape (n, 16)."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        rows = builder.bitcast(context.make_array(array)(context, builder, values[0]).data, _words.llvm.as_pointer())
-        return builder.load(builder.gep(rows, [values[1]]), align=4)
-
-    return _words(array, types.intp), generate
+_intrinsic = partial(intrinsic, "word_intrinsics")
+load_words = _intrinsic("load_words")  # a row of a C-contiguous uint32 array of shape (n, 16)
+word = _intrinsic("word")  # (value, number)
+splat_words = _intrinsic("splat_words")  # a number in every lane
+least_words = _intrinsic("least_words")

@@ -8,7 +8,7 @@ import numpy as np
 
 from dnarchive.bases import LETTERS, reverse_complement, to_codes, to_letters
 from dnarchive.errors import DnarchiveError
-from dnarchive.jit import bare_kernel
+from dnarchive.jit import bare_kernel, kernel
 
 MAX_RUN = 4  # a promise of the format: decoders prune on it
 GC_RANGE = (0.40, 0.60)
@@ -103,3 +103,11 @@ def passes(payload: np.ndarray, screen: Screen) -> bool:
             if state & lasts:
                 return False
     return True
+
+
+@kernel
+def count_passing(payloads: np.ndarray, screen: Screen) -> int:
+    count = 0
+    for number in range(len(payloads)):
+        count += passes(payloads[number], screen)
+    return count

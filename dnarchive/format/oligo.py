@@ -116,7 +116,7 @@ def _low(value: np.uint64, bits: np.uint64) -> np.uint64:
     return value & (u64(1) << bits) - u64(1)
 
 
-@bare_kernel
+@inline
 def _checksum(index: int, row: np.ndarray, header: _Header) -> np.uint64:
     state = mix_word(header.key ^ u64(index))
     for column in range(len(row)):

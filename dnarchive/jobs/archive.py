@@ -11,7 +11,7 @@ from dnarchive.jobs.settings import Paths, PoolSettings, path_list
 from dnarchive.lab.chain import is_broken
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.motifs import resolve_motifs
-from dnarchive.lab.primers import primer_warnings
+from dnarchive.lab.primers import BUILT_IN, primer_warnings
 from dnarchive.output import atomic_output, check_not_input, check_output
 from dnarchive.planner.assumptions import assumptions
 from dnarchive.planner.choose import Design, Sizes, design_pool
@@ -104,8 +104,9 @@ def write_pool(
 
 
 def constraints_of(settings: PoolSettings, progress: Progress) -> Constraints:
-    for warning in primer_warnings(settings.primers):
-        progress.warn(warning)
+    if settings.primers not in BUILT_IN.values():  # they earn no warning, and Biopython is slow to load
+        for warning in primer_warnings(settings.primers):
+            progress.warn(warning)
     avoid = resolve_motifs([settings.avoid] if isinstance(settings.avoid, str) else settings.avoid)
     return Constraints(settings.primers.left, settings.primers.right, settings.max_run, (*settings.gc,), avoid)
 

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from dnarchive.errors import DnarchiveError
-from dnarchive.format.constraints import Constraints, passes
+from dnarchive.format.constraints import Constraints, count_passing
 from dnarchive.format.descriptor import MAX_OLIGOS, Descriptor, storable
 from dnarchive.format.profile import LENGTHS, MAX_SEED_BITS, PERIODS, SYMBOL_BITS, best_period
 from dnarchive.lab.chain import is_broken
@@ -275,8 +275,7 @@ def descriptor_count(data: int, oligos: int, most: int) -> int:
 def _pass_share(constraints: Constraints, length: int) -> float:
     """The share of random payloads that meet the constraints."""
     draws = np.frombuffer(hashlib.shake_128(b"").digest(_SCREEN_TRIALS * length), np.uint8) & 3
-    screen = constraints.screen(length)
-    passed = sum(passes(payload, screen) for payload in draws.reshape(-1, length))
+    passed = count_passing(draws.reshape(-1, length), constraints.screen(length))
     if passed < _FEWEST_PASSES:
         raise DnarchiveError(
             f"Only {passed} of {_SCREEN_TRIALS:,} random payloads of {length} nt meet these constraints, too few for "

@@ -10,8 +10,11 @@ if TYPE_CHECKING:
 
 def choose_runner(jobs: int | None, scheduler: str | None, progress: Progress = SILENT) -> "ThreadRunner":
     """Nothing is started until the runner is entered as a context. `progress` hears of a wait for workers."""
-    # Imported late, so that `cluster_process` starts without numba.
-    from dnarchive.runners.dask_runner import DaskRunner
+    # Imported late, so that `cluster_process` starts without the decoder, and threads without asyncio.
+    if scheduler:
+        from dnarchive.runners.dask_runner import DaskRunner
+
+        return DaskRunner(scheduler, jobs, progress)
     from dnarchive.runners.thread_runner import ThreadRunner
 
-    return DaskRunner(scheduler, jobs, progress) if scheduler else ThreadRunner(jobs)
+    return ThreadRunner(jobs)

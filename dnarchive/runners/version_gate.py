@@ -6,7 +6,7 @@ from importlib import metadata
 from typing import Any
 
 from dnarchive.errors import DnarchiveError
-from dnarchive.kernel_cache import loaded_source
+from dnarchive.jit.kernel_cache import loaded_source
 
 _REFUSAL = "dnarchive's gate"  # as the name of an ImportError
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from dnarchive.codes.noise import Noise
 from dnarchive.errors import DnarchiveError
-from dnarchive.jit import kernel
+from dnarchive.jit import inline, kernel
 
 DATA_SYMBOLS, SENT_SYMBOLS, VALUES = 3, 4, 64
 DRIFT_SPREADS, DRIFT_SLACK = 2.5, 3  # as for the band of the marker codes
@@ -56,17 +56,30 @@ class WatermarkCode:
         return np.array([self.posteriors(read, noise).argmax(axis=1) for read in reads], np.uint8)
 
 
-@kernel
 def _value_weights(sent: np.ndarray, read: np.ndarray, lowest: int, band: int, steps: np.ndarray) -> np.ndarray:
-    """P(read | group g has value v), up to a factor for each g, shape (groups, 64).
+    """P(read | group g has value v), up to a factor for each g, shape (groups, 64)."""
+    alpha, beta = np.zeros((len(sent) + 1, band), np.float32), np.zeros(band, np.float32)
+    weights = np.zeros((len(sent), VALUES))
+    _forward_backward(sent, read, lowest, steps, alpha, beta, np.zeros((2, band + 2, VALUES), np.float32), weights)
+    return weights
 
-    Place b of the band, before symbol i, means that i + lowest + b bases are read. Within a group, `rows` holds the
+
+@kernel
+def _forward_backward(
+    sent: np.ndarray,
+    read: np.ndarray,
+    lowest: int,
+    steps: np.ndarray,
+    alpha: np.ndarray,
+    beta: np.ndarray,
+    space: np.ndarray,
+    weights: np.ndarray,
+) -> None:
+    """Place b of the band, before symbol i, means that i + lowest + b bases are read. Within a group, `rows` holds the
     coefficients of each value apart, in row b + 1. Between groups they are summed.
     """
     inserted, deleted, right, wrong = steps[0], steps[1], steps[2], steps[3]
-    groups = len(sent)
-    alpha, weights = np.zeros((groups + 1, band), np.float32), np.zeros((groups, VALUES))
-    rows, spare = np.zeros((band + 2, VALUES), np.float32), np.zeros((band + 2, VALUES), np.float32)
+    groups, band, rows, spare = len(sent), len(beta), space[0], space[1]
     alpha[0, -lowest] = 1
     for g in range(groups):
         for b in range(band):
@@ -80,10 +93,8 @@ def _value_weights(sent: np.ndarray, read: np.ndarray, lowest: int, band: int, s
                 for v in range(VALUES):
                     match = hit if sent[g, k, v] == base else miss
                     rows[b + 1, v] = match * spare[b + 1, v] + deleted * spare[b + 2, v] + _TINY
-        alpha[g + 1] = rows[1:-1].sum(axis=1)
-        alpha[g + 1] /= alpha[g + 1].sum()
+        _sum_values(rows, alpha[g + 1])
 
-    beta = np.zeros(band, np.float32)
     beta[len(read) - SENT_SYMBOLS * groups - lowest] = 1
     for g in range(groups - 1, -1, -1):
         for b in range(band):
@@ -98,12 +109,22 @@ def _value_weights(sent: np.ndarray, read: np.ndarray, lowest: int, band: int, s
         for b in range(band):
             for v in range(VALUES):
                 weights[g, v] += alpha[g, b] * rows[b + 1, v]
-        beta = rows[1:-1].sum(axis=1)
-        beta /= beta.sum()
-    return weights
+        _sum_values(rows, beta)
 
 
 @kernel
+def _sum_values(rows: np.ndarray, shares: np.ndarray) -> None:
+    total = np.float32(0)
+    for b in range(len(shares)):
+        shares[b] = 0
+        for v in range(VALUES):
+            shares[b] += rows[b + 1, v]
+        total += shares[b]
+    for b in range(len(shares)):
+        shares[b] /= total
+
+
+@inline
 def _emission(read: np.ndarray, at: int, right: float, wrong: float) -> tuple[float, float, int]:
     """The weights of a match and a mismatch with the base at `at`, and that base. Outside the read both are 0."""
     if 0 <= at < len(read):

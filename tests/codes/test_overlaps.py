@@ -4,7 +4,7 @@ from broken import with_errors
 from helpers import random_bases
 
 from dnarchive.bases import to_codes
-from dnarchive.codes.overlaps import GAP_COST, INSERTED, MATCH, MISMATCH, OPEN_CLIP, OverlapSpace, align
+from dnarchive.codes.overlaps import GAP_COST, INSERTED, MATCH, MISMATCH, OPEN_CLIP, Overlap, OverlapSpace, align
 
 
 def plain_best(a, b):
@@ -24,7 +24,7 @@ def plain_best(a, b):
 
 def aligned(a, b, shift, drift=4):
     space = OverlapSpace.empty()
-    found = align(to_codes(a), to_codes(b), shift, drift, space)
+    found = Overlap(*align(to_codes(a), to_codes(b), shift, drift, space))
     return found, space.path[found.b_start : found.b_end].tolist()
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import reedsolo
 
-from dnarchive.codes import reed_solomon
+from dnarchive.codes import galois, reed_solomon
 
 
 def codewords(rows, parity, columns=3, seed=0):
@@ -60,3 +60,10 @@ def test_the_longest_block():
     damaged, known, _ = damage(block, 19900, 50)
     assert reed_solomon.repair(damaged, known, 20000)
     assert np.array_equal(damaged, block)
+
+
+@pytest.mark.parametrize(("rows", "parity"), [(2, 1), (300, 64), (1500, 700)])
+def test_the_fft_and_the_direct_sum_agree(rows, parity, monkeypatch):
+    direct = codewords(rows, parity)
+    monkeypatch.setattr(galois, "MOST_PAIRS", 0)
+    assert np.array_equal(codewords(rows, parity), direct)

@@ -17,6 +17,8 @@ FAINT_TAG = 6  # about one in ten does, but it takes this to see most tags at 24
 LONG_READ, SEGMENT = 512, 128  # a long read is searched in segments of about so many bases, each for its best hit
 _OVERLAP = TAG_LENGTH + FAINT_TAG
 _MASKS = np.stack([pattern_masks(tag) for tag in TAGS], axis=1).astype(np.uint32)
+# Row 8 × a base of one strand + the base as far from the read's other end: the tags' masks for both strands.
+_BOTH_STRANDS = np.array([[*_MASKS[a], *_MASKS[b ^ 3 if b < UNKNOWN else b]] for a in range(8) for b in range(8)])
 
 
 class TagHits(NamedTuple):
@@ -35,7 +37,9 @@ def spot_tags(batch: ReadBatch) -> TagHits:
     read = np.repeat(np.arange(len(batch)), counts)
     number, size, count = np.arange(len(read)) - (np.cumsum(counts) - counts)[read], sizes[read], counts[read]
     starts, stops = np.maximum(number * size // count - _OVERLAP, 0), (number + 1) * size // count
-    edits, tag, strand, end = _spot(batch.symbols, batch.offsets[read] + starts, batch.offsets[read] + stops, _MASKS).T
+    details = np.empty((len(read), 4), np.int32)
+    _spot(batch.symbols, batch.offsets[read] + starts, batch.offsets[read] + stops, _BOTH_STRANDS, details)
+    edits, tag, strand, end = details.T
     hits = TagHits(read, edits, tag, strand, end + np.where(strand, size - stops, starts))
     kept = (edits <= FAINT_TAG) & ~_seen_better(hits)
     return TagHits(*(column[kept] for column in hits))
@@ -51,17 +55,11 @@ def _seen_better(hits: TagHits) -> np.ndarray:
 
 
 @kernel
-def _spot(symbols: np.ndarray, starts: np.ndarray, stops: np.ndarray, masks: np.ndarray) -> np.ndarray:
+def _spot(symbols: np.ndarray, starts: np.ndarray, stops: np.ndarray, both: np.ndarray, details: np.ndarray) -> None:
     """Myers' search for every tag on both strands at once: lane t is tag t, and lane 8 + t its other strand.
 
-    Gives the edits, tag, strand and end of each segment's best hit.
+    `details` takes the edits, tag, strand and end of each segment's best hit.
     """
-    details = np.empty((len(starts), 4), np.int32)
-    both = np.zeros((64, 16), np.uint32)
-    for forward in range(8):
-        for backward in range(8):
-            both[8 * forward + backward, :8] = masks[forward]
-            both[8 * forward + backward, 8:] = masks[backward ^ 3 if backward < UNKNOWN else backward]
     for number in range(len(details)):
         read = symbols[starts[number] : stops[number]]
         up, down, edits, best = splat_words(0xFFFFFFFF), splat_words(0), splat_words(TAG_LENGTH), splat_words(1 << 30)
@@ -78,4 +76,3 @@ def _spot(symbols: np.ndarray, starts: np.ndarray, stops: np.ndarray, masks: np.
             winner = other if word(best, other) < word(best, winner) else winner
         details[number, 0], details[number, 3] = word(best, winner) >> 24, word(best, winner) & 0xFFFFFF
         details[number, 1], details[number, 2] = winner & 7, winner >> 3
-    return details

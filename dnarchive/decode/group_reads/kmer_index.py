@@ -45,6 +45,7 @@ class _Share(NamedTuple):
     first: int
     stop: int
     ends: np.ndarray  # its own counter for each bucket
+    kmers: np.ndarray  # uint32 (2, width + 1, 3): room for those of two windows
 
 
 def choose_sketch(count: int, width: int, chance_hits: float) -> Sketch:
@@ -58,7 +59,8 @@ def build_index(rows: np.ndarray, sketch: Sketch, runner: Runner) -> KmerIndex:
     """A counting sort: one pass sizes the buckets, and a second fills them."""
     cuts = np.linspace(0, len(rows), min(runner.jobs, MOST_SHARES) + 1).astype(np.int64).tolist()
     ends = np.zeros((len(cuts) - 1, sketch.buckets + rows.shape[1] // ZONE + 3), np.uint32)
-    shares = list(map(_Share, cuts[:-1], cuts[1:], ends))
+    kmers = np.empty((len(ends), 2, rows.shape[1] + 1, 3), np.uint32)
+    shares = list(map(_Share, cuts[:-1], cuts[1:], ends, kmers))
     list(runner.map(partial(_count_or_fill, rows, sketch, np.empty(0, np.uint32)), shares))
     entries = np.empty(_accumulate(ends), np.uint32)
     list(runner.map(partial(_count_or_fill, rows, sketch, entries), shares))
@@ -85,8 +87,7 @@ def _list_kmers(row: np.ndarray, sketch: Sketch, kmers: np.ndarray) -> int:
 @kernel
 def _count_or_fill(rows: np.ndarray, sketch: Sketch, entries: np.ndarray, share: _Share) -> None:
     """Count a share of the windows' entries in each bucket or, given room for them, fill each bucket from its end."""
-    first, stop, ends = share
-    kmers = np.empty((2, rows.shape[1] + 1, 3), np.uint32)
+    first, stop, ends, kmers = share
     waiting = 0
     # The counters of one window are fetched while those of the one before are used.
     for n in range(first, stop + 1):

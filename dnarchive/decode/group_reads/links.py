@@ -24,18 +24,32 @@ class LinkRules(NamedTuple):
     pair_rate: float  # edits a base between two reads of one oligo
 
 
-@kernel
 def find_links(
     windows: WindowArrays, index: KmerIndex, rules: LinkRules, linked: np.ndarray, chunk: Span
 ) -> np.ndarray:
     """The links of a chunk of the windows. `linked` marks those that any chunk has reached."""
-    rows, spans = windows.rows, windows.spans
-    candidates, thorough, pair_rate = rules
+    count, width = windows.rows.shape
+    kmers, best = np.empty((width + 1, 3), np.uint32), np.empty((rules.candidates, 2), np.int64)
+    space = QuerySpace(kmers, np.zeros(2 * count, np.uint8), np.empty(1 << 17, np.uint32), best)
+    links = np.empty(((chunk[1] - chunk[0]) * rules.candidates, 3), np.int32)
+    return links[: _link(windows, index, rules, linked, chunk, space, np.empty(width, np.uint8), links)].copy()
+
+
+@kernel
+def _link(
+    windows: WindowArrays,
+    index: KmerIndex,
+    rules: LinkRules,
+    linked: np.ndarray,
+    chunk: Span,
+    space: QuerySpace,
+    turned: np.ndarray,
+    links: np.ndarray,
+) -> int:
+    rows, spans, best = windows.rows, windows.spans, space.best
+    _, thorough, pair_rate = rules
     first, last = chunk
     width = rows.shape[1]
-    kmers, best = np.empty((width + 1, 3), np.uint32), np.empty((candidates, 2), np.int64)
-    space = QuerySpace(kmers, np.zeros(2 * len(rows), np.uint8), np.empty(1 << 17, np.uint32), best)
-    turned, links = np.empty(width, np.uint8), np.empty(((last - first) * candidates, 3), np.int32)
     count = 0
     for n in range(first, last):
         if linked[n] and not thorough:
@@ -58,7 +72,7 @@ def find_links(
             links[count, 0], links[count, 1], links[count, 2] = n, best[place, 1], _rank(alike, strong)
             count, old_links = count + 1, old_links + linked[other]
             linked[n] = linked[other] = True
-    return links[:count].copy()
+    return count
 
 
 @inline

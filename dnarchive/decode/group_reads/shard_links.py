@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dnarchive.codes.lanes import LANES
 from dnarchive.codes.memory import prefetch
 from dnarchive.codes.packed_distance import PairLanes, copy_strand, measure_pairs, put_pair
-from dnarchive.codes.vector_type import LANES
 from dnarchive.decode.group_reads.links import WEAK_RANK, is_explained
 from dnarchive.decode.group_reads.sketches import NUMBER, PLACE_SHIFT, ROW_MASK, STRAND_SHIFT, UNREAD, SketchPiece
 from dnarchive.jit import bare_kernel, i64, inline, u64

@@ -53,15 +53,22 @@ def lacks_insert(reads: ReadBatch, primers: Sequence[str]) -> np.ndarray:
 def _probe_ends(reads: ReadBatch, probes: Sequence[np.ndarray], other_strand: bool, reach: int) -> np.ndarray:
     masks = np.array([pattern_masks(probe) for probe in probes], np.uint64).reshape(-1, 8)
     sizes = np.array([len(probe) for probe in probes], np.int64)
-    return _best_ends(reads.symbols, reads.offsets, masks, sizes, other_strand, reach)
+    ends = np.full(len(reads), _NONE, np.int64)
+    _best_ends(reads.symbols, reads.offsets, masks, sizes, other_strand, reach, ends)
+    return ends
 
 
 @kernel
 def _best_ends(
-    symbols: np.ndarray, offsets: np.ndarray, masks: np.ndarray, sizes: np.ndarray, other_strand: bool, reach: int
-) -> np.ndarray:
+    symbols: np.ndarray,
+    offsets: np.ndarray,
+    masks: np.ndarray,
+    sizes: np.ndarray,
+    other_strand: bool,
+    reach: int,
+    ends: np.ndarray,
+) -> None:
     """Where the probe with the fewest edits ends, within `reach` of a strand's start and before any gap."""
-    ends = np.full(len(offsets) - 1, _NONE)
     for number in range(len(ends)):
         read, least = symbols[offsets[number] : offsets[number + 1]], _NONE
         for probe in range(len(sizes)):
@@ -76,4 +83,3 @@ def _best_ends(
                 if edits < bar:
                     least = bar = edits
                     ends[number] = j + 1
-    return ends

@@ -24,16 +24,17 @@ class LowComplexity(NamedTuple):
 
 
 def low_complexity(reads: ReadBatch) -> LowComplexity:
-    repeated, all_g, unknown = _count_repeated(reads.symbols, reads.offsets).T
+    counts = np.zeros((len(reads), 3), np.int64)
+    _count_repeated(reads.symbols, reads.offsets, np.full(4**WORD, -1, np.int64), counts)
+    repeated, all_g, unknown = counts.T
     bases = np.minimum(np.diff(reads.offsets), HEAD)
     repeats = repeated > REPEATED_SHARE * np.maximum(bases, LONGEST_UNIT)
     return LowComplexity(2 * unknown > bases, repeats & (3 * all_g > repeated), repeats)
 
 
 @kernel
-def _count_repeated(symbols: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+def _count_repeated(symbols: np.ndarray, offsets: np.ndarray, last_seen: np.ndarray, counts: np.ndarray) -> None:
     """For each read's head: the words that came shortly before too, those of them that are all G, and the Ns."""
-    counts, last_seen = np.zeros((len(offsets) - 1, 3), np.int64), np.full(4**WORD, -1)
     for number in range(len(counts)):
         first, word, run = offsets[number], 0, 0
         for at in range(first, min(offsets[number + 1], first + HEAD)):
@@ -45,4 +46,3 @@ def _count_repeated(symbols: np.ndarray, offsets: np.ndarray) -> np.ndarray:
                     counts[number, 0] += 1
                     counts[number, 1] += word == _ALL_G
                 last_seen[word] = at
-    return counts

@@ -28,7 +28,7 @@ class Anchors(NamedTuple):
 
 def find_anchors(batch: ReadBatch, table: OligoTable) -> Anchors:
     """A descriptor's payload is not in `table`, so a lone used stretch that is not found counts where it is marked."""
-    found = _scan(unmarked(batch.symbols), batch.offsets, table)
+    found = _known_oligos(unmarked(batch.symbols), batch.offsets, table)
     marked = used_stretches(batch)
     marked = marked[np.abs(marked[:, 2] - marked[:, 1] - table.length) <= _DRIFT]
     starts = np.append(batch.offsets[found[:, 0]] + found[:, 1], len(batch.symbols) + table.length)
@@ -38,14 +38,27 @@ def find_anchors(batch: ReadBatch, table: OligoTable) -> Anchors:
     return Anchors(*np.ascontiguousarray(found[np.lexsort((found[:, 1], found[:, 0]))].T))
 
 
-@kernel
-def _scan(symbols: np.ndarray, offsets: np.ndarray, table: OligoTable) -> np.ndarray:
+def _known_oligos(symbols: np.ndarray, offsets: np.ndarray, table: OligoTable) -> np.ndarray:
     found = np.empty((2 * len(symbols) // table.length + len(offsets), 4), np.int64)
     spread, masks = np.zeros(table.packed.shape[1], np.uint32), np.zeros(8, np.uint64)
+    turned = np.empty(np.diff(offsets).max(initial=0), np.uint8)
+    return found[: _scan(symbols, offsets, table, spread, masks, turned, found)]
+
+
+@kernel
+def _scan(
+    symbols: np.ndarray,
+    offsets: np.ndarray,
+    table: OligoTable,
+    spread: np.ndarray,
+    masks: np.ndarray,
+    turned: np.ndarray,
+    found: np.ndarray,
+) -> int:
     count = 0
     for number in range(len(offsets) - 1):
         read = symbols[offsets[number] : offsets[number + 1]]
-        other = np.empty_like(read)
+        other = turned[: len(read)]
         for j in range(len(read)):
             other[j] = COMPLEMENT[read[len(read) - 1 - j]]
         at = 0
@@ -55,7 +68,7 @@ def _scan(symbols: np.ndarray, offsets: np.ndarray, table: OligoTable) -> np.nda
                 break
             found[count, 0], found[count, 1], found[count, 2], found[count, 3] = number, start, end, reverse
             count, at = count + 1, end
-    return found[:count]
+    return count
 
 
 @bare_kernel

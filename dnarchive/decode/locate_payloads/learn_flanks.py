@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from dnarchive.bases import UNKNOWN, reverse_complement, to_codes, to_letters
-from dnarchive.codes.edit_distance import best_match
+from dnarchive.codes.edit_distance import best_match, least_distances
 from dnarchive.codes.ldpc import InnerCode
 from dnarchive.codes.markers import FREE
 from dnarchive.codes.noise import Noise
@@ -17,6 +17,7 @@ from dnarchive.decode.locate_payloads.by_flanks import most_edits
 from dnarchive.decode.locate_payloads.overhangs import Overhangs
 from dnarchive.decode.values.located import SURE_STRAND
 from dnarchive.decode.values.read_model import Layout
+from dnarchive.reads.batch import ReadBatch
 
 FLANK_LENGTHS = (20, 14)  # tried in turn. A shorter flank turns up by chance too often: the read's ends serve better.
 LONGEST_FLANK = 24  # of a known primer, only so many bases next to the payload are used
@@ -93,21 +94,17 @@ def _holds_payload(beyond: np.ndarray, flanks: tuple[np.ndarray, np.ndarray], le
         return False
     before = beyond[: len(beyond) - int(NEIGHBOUR * length)]
     return not any(_shows(beyond, flank) for flank in flanks) or any(
-        best_match(reverse_complement(flank), before)[0] < most_edits(int(np.count_nonzero(flank != UNKNOWN)))
-        for flank in flanks
-        if len(flank)
+        best_match(reverse_complement(flank), before)[0] < _limit(flank) for flank in flanks if len(flank)
     )
 
 
 def _tells_strand(left: np.ndarray, right: np.ndarray, reads: Sequence[Overhangs]) -> bool:
     """Whether the flanks hardly ever fit better at the wrong end of the payload."""
     right_way = wrong_way = 0
-    for read in reads:
-        for beyond, own, other in (read.left, left, right), (read.right, right, left):
-            if beyond is not None:
-                fit, misfit = (_mean_edits(one, [beyond]) if _shows(beyond, one) else np.inf for one in (own, other))
-                right_way += fit < misfit
-                wrong_way += misfit + SURE_STRAND <= fit and misfit < fit
+    for side, own, other in ([read.left for read in reads], left, right), ([read.right for read in reads], right, left):
+        fit, misfit = (_edits_if_shown(one, [bases for bases in side if bases is not None]) for one in (own, other))
+        right_way += int(np.sum(fit < misfit))
+        wrong_way += int(np.sum((misfit + SURE_STRAND <= fit) & (misfit < fit)))
     return wrong_way <= WRONG_STRAND * right_way
 
 
@@ -119,15 +116,32 @@ def _usual_length(beyond: Sequence[np.ndarray | None]) -> int:
 def _shows(beyond: np.ndarray | None, flank: np.ndarray) -> bool:
     if beyond is None or not len(flank):
         return False
-    return best_match(flank, beyond[: len(flank) + _DRIFT])[0] <= most_edits(int(np.count_nonzero(flank != UNKNOWN)))
+    return best_match(flank, beyond[: len(flank) + _DRIFT])[0] <= _limit(flank)
+
+
+def _limit(flank: np.ndarray) -> int:
+    return most_edits(int(np.count_nonzero(flank != UNKNOWN)))
+
+
+def _edits(flank: np.ndarray, reads: Sequence[np.ndarray], drift: int = _DRIFT) -> np.ndarray:
+    heads = ReadBatch.of_arrays([bases[: len(flank) + drift] for bases in reads])
+    return least_distances(flank, heads.symbols, heads.offsets)
+
+
+def _edits_if_shown(flank: np.ndarray, reads: Sequence[np.ndarray]) -> np.ndarray:
+    """Infinite for a read that does not show the flank."""
+    if not len(flank):
+        return np.full(len(reads), np.inf)
+    edits = _edits(flank, reads)
+    return np.where(edits <= _limit(flank), edits, np.inf)
 
 
 def _share(flank: np.ndarray, reads: Sequence[np.ndarray]) -> float:
-    return float(np.mean([_shows(bases, flank) for bases in reads]))
+    return float(np.isfinite(_edits_if_shown(flank, reads)).mean())
 
 
 def _mean_edits(flank: np.ndarray, reads: Sequence[np.ndarray], drift: int = _DRIFT) -> float:
-    return float(np.mean([best_match(flank, bases[: len(flank) + drift])[0] for bases in reads]))
+    return float(_edits(flank, reads, drift).mean())
 
 
 def _flank(beyond: Sequence[np.ndarray | None], known: Sequence[np.ndarray]) -> np.ndarray:

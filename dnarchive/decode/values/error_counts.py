@@ -20,6 +20,7 @@ PRIOR_COUNT = 1.0  # for each quality bin, so that one that is seldom seen tells
 UNEVEN_ERRORS = 0.8  # one part of a payload may well have a quarter more errors than the whole
 FRAYED_SHARE, FRAYED_ENDS = 0.25, 50  # of so many ends or more, such a share must be short beyond deletions
 _BAND = 20
+_FAR = 1 << 20
 _SUBSTITUTE, _OPEN_GAP, _EXTEND_GAP = 4, 5, 3  # near the log-odds of real runs; gaps that touch count as one
 
 
@@ -37,7 +38,9 @@ class ErrorCounts:
     def of(windows: Windows, payloads: np.ndarray, weight: float = 1.0, offset: int = 0) -> "ErrorCounts":
         """`offset` is the place in the payload at which `payloads` start."""
         counts = ErrorCounts(aligned=len(windows))
-        _count(windows.arrays, payloads, weight, offset, counts.by_place, counts.by_quality, counts.short_ends)
+        cells = payloads.shape[1] + 1, 2 * _BAND + 2
+        table = np.full(cells, _FAR, np.int32), np.zeros(cells, np.uint8)
+        _count(windows.arrays, payloads, weight, offset, table, counts.by_place, counts.by_quality, counts.short_ends)
         return counts
 
     def add(self, other: "ErrorCounts") -> None:
@@ -87,6 +90,7 @@ def _count(
     payloads: np.ndarray,
     weight: float,
     offset: int,
+    table: tuple[np.ndarray, np.ndarray],
     by_place: np.ndarray,
     by_quality: np.ndarray,
     short_ends: np.ndarray,
@@ -94,15 +98,13 @@ def _count(
     """Banded alignment, in which cell (i, b) has used i bases of the payload and i + b + shift of the row."""
     rows, spans, edges = windows
     length, width, band = payloads.shape[1], rows.shape[1], 2 * _BAND + 1
-    shift, far = (width - length) // 2 - _BAND, 1 << 20
-    cost, move = np.empty((length + 1, band + 1), np.int32), np.zeros((length + 1, band + 1), np.uint8)
-    cost[:, band] = far
+    shift, (cost, move) = (width - length) // 2 - _BAND, table
     for n in range(len(rows)):
         row, payload = rows[n], payloads[n]
         # Beyond a bounded edge, the payload may go on at no more than the edge's own cost.
         free_from, free_to = (
-            -far if edges[n, 0] == BOUNDED else spans[n, 0],
-            far if edges[n, 1] == BOUNDED else spans[n, 1],
+            -_FAR if edges[n, 0] == BOUNDED else spans[n, 0],
+            _FAR if edges[n, 1] == BOUNDED else spans[n, 1],
         )
         for b in range(band):
             cost[0, b] = abs(b + shift - spans[n, 0]) * (_OPEN_GAP + 1 if edges[n, 0] == EXACT else 2)
@@ -121,7 +123,7 @@ def _count(
                     if inserted < best:
                         best, how = inserted, INSERTED
                 cost[i, b], move[i, b] = best, how
-        i, b, least, later = length, 0, far, RIGHT
+        i, b, least, later = length, 0, _FAR, RIGHT
         for end in range(band):
             total = cost[i, end] + abs(i + end + shift - spans[n, 1]) * (_OPEN_GAP + 1 if edges[n, 1] == EXACT else 2)
             if total < least:

@@ -47,12 +47,16 @@ def used_stretches(batch: ReadBatch) -> np.ndarray:
 
 def has_room(batch: ReadBatch, reads: np.ndarray, length: int) -> np.ndarray:
     """Whether each of `reads` has an unused stretch that may hold a payload of `length` bases."""
-    return _longest_unused(batch.symbols, batch.offsets, reads) >= ROOM * length
+    longest = np.empty(len(reads), np.int64)
+    _longest_unused(batch.symbols, batch.offsets, reads, longest)
+    return longest >= ROOM * length
 
 
 def shortened(batch: ReadBatch) -> ReadBatch:
     """Without the middle of each long stretch of used payloads."""
-    return ReadBatch(*_shorten(batch.symbols, batch.offsets))
+    kept, borders = np.empty_like(batch.symbols), np.zeros_like(batch.offsets)
+    _shorten(batch.symbols, batch.offsets, kept, borders)
+    return ReadBatch(kept[: borders[-1]].copy(), borders)
 
 
 @bare_kernel
@@ -63,20 +67,18 @@ def _mark(symbols: np.ndarray, spans: np.ndarray) -> None:
 
 
 @kernel
-def _longest_unused(symbols: np.ndarray, offsets: np.ndarray, reads: np.ndarray) -> np.ndarray:
-    longest = np.zeros(len(reads), np.int64)
+def _longest_unused(symbols: np.ndarray, offsets: np.ndarray, reads: np.ndarray, longest: np.ndarray) -> None:
     for n, read in enumerate(reads):
         run = most = 0
         for symbol in symbols[offsets[read] : offsets[read + 1]]:
             run = 0 if symbol & BASE_MASK == USED else run + 1
             most = max(most, run)
         longest[n] = most
-    return longest
 
 
 @kernel
-def _shorten(symbols: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    kept, borders, size = np.empty_like(symbols), np.zeros_like(offsets), 0
+def _shorten(symbols: np.ndarray, offsets: np.ndarray, kept: np.ndarray, borders: np.ndarray) -> None:
+    size = 0
     for number in range(len(offsets) - 1):
         read, at = symbols[offsets[number] : offsets[number + 1]], 0
         while at < len(read):
@@ -91,4 +93,3 @@ def _shorten(symbols: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.n
                     size += 1
             at = end
         borders[number + 1] = size
-    return kept[:size].copy(), borders

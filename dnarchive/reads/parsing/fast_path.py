@@ -4,12 +4,10 @@ One kernel finds the lines and gathers the bases and the qualities into two flat
 them in a single loop, which the compiler vectorises; a loop a read would spend most of its time on remainders.
 """
 
-from typing import Any
-
 import numpy as np
-from numba import types
 
 from dnarchive.bases import QUALITY_BINS, QUALITY_SHIFT, UNKNOWN
+from dnarchive.codes.memory import memchr, memcmp, memcpy
 from dnarchive.jit import bare_kernel, inline
 from dnarchive.reads.batch import ReadBatch
 from dnarchive.reads.parsing.quality import HIGHEST_LETTER, LOWEST_LETTER, QualityScale
@@ -18,10 +16,6 @@ from dnarchive.reads.parsing.records import Records
 MIN_CHUNK_BYTES = 1 << 19  # Biopython parses less than this sooner than the kernels load
 MIN_MEAN_RECORD_BYTES = 32  # sizes the tables; a chunk of shorter records is declined
 LF, CR, AT, PLUS, GREATER = b"\n\r@+>"
-
-_memchr: Any = types.ExternalFunction("memchr", types.uintp(types.uintp, types.intc, types.uintp))
-_memcpy: Any = types.ExternalFunction("memcpy", types.uintp(types.uintp, types.uintp, types.uintp))
-_memcmp: Any = types.ExternalFunction("memcmp", types.intc(types.uintp, types.uintp, types.uintp))
 
 
 def parse_regular(text: bytes, last: bool, scale: QualityScale | None) -> tuple[Records, int] | None:
@@ -48,7 +42,7 @@ def _line(text: np.ndarray, start: int) -> tuple[int, int]:
     """Where the line ends, without its CR, and where the next starts: past the text's end if there is no LF."""
     if start >= len(text):
         return start, len(text) + 1
-    found = _memchr(text.ctypes.data + np.uintp(start), LF, len(text) - start)
+    found = memchr(text.ctypes.data + np.uintp(start), LF, len(text) - start)
     if found == 0:
         return start, len(text) + 1
     end = int(np.int64(found - text.ctypes.data))
@@ -86,13 +80,13 @@ def _gather(
                 return -1, 0
             caption = plus_end - plus - 1
             if caption and (
-                caption != title_end - start - 1 or _memcmp(address + start + 1, address + plus + 1, caption)
+                caption != title_end - start - 1 or memcmp(address + start + 1, address + plus + 1, caption)
             ):
                 return -1, 0
-            _memcpy(np.int64(qualities.ctypes.data) + filled, address + scores, length)
+            memcpy(np.int64(qualities.ctypes.data) + filled, address + scores, length)
         elif following < len(text) and text[following] != GREATER:
             return -1, 0
-        _memcpy(np.int64(letters.ctypes.data) + filled, address + bases, length)
+        memcpy(np.int64(letters.ctypes.data) + filled, address + bases, length)
         titles[count, 0], titles[count, 1] = start + 1, title_end
         filled += length
         count += 1

@@ -82,4 +82,6 @@ def test_repeated_words_are_counted_as_plainly():
         return [len(again), again.count("GGGGGG"), head.count("N")]
 
     batch = batch_of(reads)
-    assert repeats._count_repeated(batch.symbols, batch.offsets).tolist() == list(map(plain, reads))
+    counts = np.zeros((len(reads), 3), np.int64)
+    repeats._count_repeated(batch.symbols, batch.offsets, np.full(4**repeats.WORD, -1), counts)
+    assert counts.tolist() == list(map(plain, reads))

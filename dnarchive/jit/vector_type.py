@@ -5,11 +5,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from dnarchive.jit import intrinsic
-
-LANES = 16
+from dnarchive.jit import LANES
 
 Emitter = Callable[..., Any]  # takes an LLVM builder and vectors, and gives a vector
 
@@ -33,11 +31,14 @@ class VectorType(types.Type):
         first = builder.insert_element(zeros, context.cast(builder, value, kind, self.element), ir.IntType(32)(0))
         return shuffle(builder, first, zeros, [0] * LANES)
 
+    def vectors(self, context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+        return [self.broadcast(context, builder, *pair) for pair in zip(values, signature.args, strict=True)]
+
     def lanewise(self, emit: Emitter, *kinds: Any) -> Any:
         """The signature and the code of an intrinsic whose arguments have the types `kinds`."""
 
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            return emit(builder, *(self.broadcast(context, builder, *pair) for pair in zip(values, kinds, strict=True)))
+            return emit(builder, *self.vectors(context, builder, signature, values))
 
         return self(*kinds), generate
 
@@ -54,14 +55,13 @@ class VectorType(types.Type):
         return intrinsic(lambda typing, value, number: (self.element(self, number), generate))
 
     def define_operator(self, symbols: Sequence[Any], instruction: str, flags: Sequence[str] = ()) -> None:
-        apply = self.binary(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=flags))
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return getattr(builder, instruction)(*self.vectors(context, builder, signature, values), flags=flags)
 
-        def implementation(a, b):  # type: ignore[no-untyped-def]  # numba compares this signature with the lambda's
-            return apply(a, b)
-
-        implementation.__qualname__ = f"{self.name}_{instruction}"  # cached kernels are linked by name
         for symbol in symbols:
-            overload(symbol)(lambda a, b: implementation if self in (a, b) else None)
+            type_callable(symbol)(lambda typing: lambda a, b: self if self in (a, b) else None)
+            for kinds in (self, self), (self, types.Number), (types.Number, self):
+                lower_builtin(symbol, *kinds)(generate)
 
 
 @register_model(VectorType)

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import dnarchive
-from dnarchive.kernel_cache import KEPT_SOURCES
+from dnarchive.jit.kernel_cache import KEPT_SOURCES, folders
 
 HELPER = "from dnarchive.jit import inline\n@inline\ndef factor(): return {}\n"
 KERNEL = """
@@ -19,10 +19,11 @@ from dnarchive.codes.helper import factor
 def scale(x): return factor() * x
 """
 PROGRAM = """
+import sys
 import dnarchive.jit
 {}
 from dnarchive.probe import scale
-print(scale(10), "cached" if scale.stats.cache_hits else "compiled")
+print(scale(10), "compiled" if "numba" in sys.modules else "cached")
 """
 
 
@@ -45,7 +46,7 @@ class Install:
         return subprocess.check_output(command, cwd=self.folder, env=environment, text=True).strip()
 
     def cached_files(self):
-        return {path: path.read_bytes() for path in self.folder.rglob("*.nb[ci]")}
+        return {path: path.read_bytes() for path in self.folder.rglob("*.nbc")}
 
 
 @pytest.fixture
@@ -79,7 +80,7 @@ def test_two_processors_never_write_the_same_file(install):
 def test_only_the_oldest_kernels_are_removed(install):
     install.run()
     one_version = install.cached_files()
-    foreign = next(iter(one_version)).with_name("other.function-1.py311.nbi")
+    foreign = next(iter(one_version)).with_name("other.function-1.py311.1.nbc")
     foreign.touch()
     for factor in range(3, 3 + KEPT_SOURCES):
         install.upgrade(factor)
@@ -87,3 +88,57 @@ def test_only_the_oldest_kernels_are_removed(install):
     assert foreign.exists() and len(install.cached_files()) == KEPT_SOURCES * len(one_version) + 1
     install.upgrade(3)
     assert install.run() == "30 cached"
+
+
+DAMAGES = {
+    "empty": lambda content: b"",
+    "cut short": lambda content: content[:-1],
+    "zeros": lambda content: bytes(len(content)),
+    "a bit of the code": lambda content: content[:-500] + bytes([content[-500] ^ 1]) + content[-499:],
+    "longer": lambda content: content + b"\n",
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGES)
+def test_a_damaged_file_heals(install, damage):
+    install.run()
+    ((path, content),) = install.cached_files().items()
+    path.write_bytes(DAMAGES[damage](content))
+    assert [install.run(), install.run()] == ["20 compiled", "20 cached"]
+
+
+def test_another_kernels_file_is_not_taken_for_this_one(install):
+    install.run()
+    ((old, _),) = install.cached_files().items()
+    install.upgrade(3)
+    install.run()
+    (new,) = install.cached_files().keys() - {old}
+    old.replace(new)
+    assert install.run() == "30 compiled"
+
+
+def test_a_folder_in_a_files_place_costs_only_time(install):
+    install.run()
+    (path,) = install.cached_files()
+    path.unlink()
+    path.mkdir()
+    assert install.run() == "20 compiled"
+
+
+def test_the_users_folder_serves_if_the_packages_cannot_be_written(tmp_path):
+    install, home = Install(tmp_path, ""), tmp_path / "home"
+    (install.package / "__pycache__").touch()  # stops root too, as permissions would not
+    variables = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "LOCALAPPDATA"], str(home))
+    assert [install.run(**variables), install.run(**variables)] == ["20 compiled", "20 cached"]
+    assert [path.is_relative_to(home) for path in install.cached_files()] == [True]
+
+
+@pytest.mark.parametrize(
+    ("system", "folder"), [("win32", "local"), ("darwin", "home/Library/Caches"), ("linux", "home/.cache")]
+)
+def test_each_system_has_its_own_place_for_caches(monkeypatch, tmp_path, system, folder):
+    variables = {"NUMBA_CACHE_DIR": "", "XDG_CACHE_HOME": "", "LOCALAPPDATA": str(tmp_path / "local")}
+    for name, value in (variables | dict.fromkeys(["HOME", "USERPROFILE"], str(tmp_path / "home"))).items():
+        monkeypatch.setenv(name, value)
+    monkeypatch.setattr(sys, "platform", system)
+    assert folders()[-1] == tmp_path / folder / "dnarchive"
