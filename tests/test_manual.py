@@ -1,4 +1,7 @@
-"""The manual's commands and programs run as they are printed."""
+"""The manual's commands and programs run as they are printed, and its links lead somewhere.
+
+Only `sh` blocks are run. Commands that install, or that wait for a sequencer, go in `shell` or `bat` blocks.
+"""
 
 import os
 import re
@@ -38,7 +41,19 @@ def test_the_python_example(folder):
     assert tree(folder / "restored/sample_data") == tree(ROOT / "sample_data")
 
 
-def test_links_lead_somewhere():
-    for page in ROOT / "README.md", *ROOT.glob("docs/*.md"):
-        for target in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text(encoding="utf-8")):
-            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+def prose(page):
+    return re.sub(r"```.*?```", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
+
+
+def anchors(page):
+    """As GitHub makes them from the headings."""
+    headings = re.findall(r"^#+ (.+)$", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", prose(page)):
+        target = page.parent / name if name else page
+        assert target.exists(), f"{page.name} links to {name}"
+        assert not anchor or anchor in anchors(target), f"{page.name} links to {name}#{anchor}"
