@@ -19,12 +19,13 @@ from benchmarks import (
     scale,
     soak,
     speed,
+    start,
 )
 from benchmarks.common import NANOPORE
 
 QUICK_PARTS = ("frontier", "real-runs", "fragments", "speed", "forecasts", "soak")
 PARTS = (*QUICK_PARTS, "growth", "limits", "fragment-limits", "fragment-forecasts", "curve", "pipes", "cluster")
-PARTS += ("noisy", "failures", "margin", "challenges", "large-forecasts", "untold", "told", "workflows")
+PARTS += ("noisy", "failures", "margin", "challenges", "large-forecasts", "untold", "told", "workflows", "start")
 
 
 @click.command()
@@ -57,6 +58,7 @@ def main(
         "fragments": lambda quick: fragments.targets(quick, shared, challenge),
         "fragment-limits": lambda quick: fragments.limits(quick, shared, challenge),
         "speed": speed.main,
+        "start": start.main,
         "growth": scale.growth,
         "pipes": scale.pipes,
         "noisy": noisy.against_release,

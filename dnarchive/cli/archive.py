@@ -39,7 +39,7 @@ def command(
     Examples:
       dnarchive archive photos/ notes.txt -o pool.fasta
       dnarchive archive photos/ -o pool.fasta --synthesis deposition --depth 20
-      dnarchive archive photos/ -o pool.fasta --years 50 --storage silica
+      dnarchive archive photos/ -o pool.fasta --years 50 --storage silica --depth 30
       dnarchive archive photos/ -o pool.fasta --density 0.8 --avoid EcoRI,BamHI
     """
     from dnarchive.jobs.archive import archive
@@ -53,7 +53,7 @@ def command(
 def pool_facts(pool: "ArchiveResult") -> list[tuple[str, object]]:
     stored = f", stored in {format_size(pool.stored_bytes)}" if pool.stored_bytes != pool.input_bytes else ""
     parts = f"{pool.data_oligos:,} data, {pool.parity_oligos:,} parity, {pool.descriptor_oligos} descriptor"
-    markers = f"a half-marker every {pool.marker_period} bases ({pool.marker_bits} bits)"
+    markers = f"two half-markers every {pool.marker_period} bases ({pool.marker_bits} bits)"
     return [
         ("Archive", pool.id),
         ("Files", f"{pool.files:,} ({format_size(pool.input_bytes)}{stored})"),

@@ -84,7 +84,7 @@ def _pool_rows(pool: "PoolFacts", archive: "ArchiveOutcome") -> list[tuple[str, 
         ("Oligos", f"{pool.oligos:,} ({parts})"),
         ("Length", f"{pool.length} nt of payload, {pool.oligo_length} nt with primers"),
         ("Primers", ",".join(pool.primers) if any(pool.primers) else "none"),
-        ("Profile", f"a half-marker every {archive.marker_period} bases, {archive.ldpc_checks} LDPC checks"),
+        ("Inner code", f"{archive.ldpc_checks} LDPC checks, and two half-markers every {archive.marker_period} bases"),
         ("Density", "unknown" if pool.density is None else f"{pool.density:.3f} bits per payload base"),
         (
             "Survives",

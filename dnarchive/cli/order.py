@@ -20,13 +20,13 @@ if TYPE_CHECKING:
 def command(terminal: Terminal, pool: str, vendor: str, output: str, force: bool) -> None:
     """Check POOL, a FASTA file, against a vendor's limits and write its upload sheet.
 
-    Twist takes a .csv file, IDT an .xlsx workbook and Agilent a .zip file. `restore` reads all three, so you can
-    verify the very file that you send.
+    Twist takes a .csv file, IDT an .xlsx workbook and Agilent a .zip file. `inspect` reads all three, so you can
+    proofread the very file that you send.
 
     \b
     Example:
       dnarchive order pool.fasta --vendor twist -o order.csv
-      dnarchive restore order.csv -o check/
+      dnarchive inspect order.csv
     """
     from dnarchive.jobs.order import order
 

@@ -29,7 +29,13 @@ _OWN = {"paths", "size", "vendor", "price_per_base", "density", "length", "marke
 @click.option("--size", metavar="BYTES", help="Plan for so much data that does not compress, such as 5MB.")
 @pool_options
 @channel_options
-@click.option("--vendor", type=click.Choice(list(VENDORS), case_sensitive=False), default="twist", show_default=True)
+@click.option(
+    "--vendor",
+    type=click.Choice(list(VENDORS), case_sensitive=False),
+    default="twist",
+    show_default=True,
+    help="Whose prices to estimate with.",
+)
 @click.option("--price-per-base", type=float, metavar="PRICE", help="Your own quote, in place of the dated prices.")
 @with_terminal
 def command(
@@ -47,7 +53,7 @@ def command(
       dnarchive plan photos/ --channel nanopore
       dnarchive plan --size 5MB --channel illumina --vendor idt
       dnarchive plan --size 5MB --channel illumina --depth 30 --breakage 0.02
-      dnarchive plan photos/ --synthesis deposition --years 50 --storage dried --celsius 4
+      dnarchive plan photos/ --synthesis deposition --years 50 --storage dried --celsius 4 --depth 30
     """
     from dnarchive.jobs.plan import plan
 
@@ -57,7 +63,7 @@ def command(
     data = asdict(result)
     for choice, line in zip(data["choices"], commands, strict=True):
         choice["command"] = line
-    notes = dict.fromkeys(choice.cost.note for choice in result.choices if choice.cost)
+    note = max((choice.cost.note for choice in result.choices if choice.cost), key=len, default="")  # holds the others
     terminal.result(
         data,
         f"{format_size(result.input_bytes)}, stored in {format_size(result.stored_bytes)}.",
@@ -73,8 +79,9 @@ def command(
         *_length_advice(result),
         *result.assumptions,
         "Reads count those from the pool, of the channel's quality. Order more if the run will hold others.",
-        *(f"Cost is an estimate, for synthesis alone. {note}" for note in notes),
-        *([] if notes else ["No price is known for this vendor and length. Give --price-per-base."]),
+        f"Cost is an estimate, for synthesis alone. {note}"
+        if note
+        else "No price is known for this vendor and length. Give --price-per-base.",
     )
 
 

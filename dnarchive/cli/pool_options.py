@@ -17,17 +17,21 @@ _OPTIONS = (
         "--density",
         type=float,
         metavar="BITS",
-        help="The least stored bits per payload base; the rest goes to protection.  "
+        help="Bits of your compressed files per payload base, at least. Lower means more oligos and more protection.  "
         "[default: 1.0, less for small inputs; with a channel, the densest that is safe]",
     ),
     click.option(
-        "--length", default=_DEFAULTS.length, show_default=True, metavar="NT", help="Payload length, 80 to 300."
+        "--length",
+        default=_DEFAULTS.length,
+        show_default=True,
+        metavar="NT",
+        help="The payload's length: the bases between the primers, 80 to 300.",
     ),
     click.option(
         "--primers",
         default="default",
         metavar="FWD,REV|none",
-        help=f"As they are ordered, or a built-in pair: {', '.join(BUILT_IN)}. "
+        help=f"Your two PCR primers, each 5' to 3', or none, or a built-in pair: {', '.join(BUILT_IN)}. "
         "The numbered pairs are checked by calculation only.",
     ),
     click.option("--avoid", multiple=True, metavar="MOTIF", help="Motifs or enzymes to keep out, such as EcoRI,GGNCC."),
@@ -55,7 +59,8 @@ _OPTIONS = (
         "--marker-period",
         type=int,
         metavar="N",
-        help="Bases from one half-marker to the next, such as 6.  [default: the planner's choice]",
+        help="For experiments with the code: bases from one pair of half-markers to the next, such as 6.  "
+        "[default: the planner's choice]",
     ),
 )
 

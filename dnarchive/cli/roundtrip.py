@@ -27,9 +27,16 @@ MOST_POINTS = 1000
 @pool_options
 @channel_options
 @click.option("--trials", default=1, show_default=True, metavar="N", help="Simulated runs, at each point of a sweep.")
-@click.option("--seed", type=int, metavar="N", help="Of the first trial.  [default: a new one, which is reported]")
 @click.option(
-    "--sweep", metavar="depth|error=VALUES", help="Such as depth=2,3,5 or error=0.02:0.10:0.02 (from:to:step)."
+    "--seed",
+    type=int,
+    metavar="N",
+    help="Give the same number to get the same trials again.  [default: a new one, which is reported]",
+)
+@click.option(
+    "--sweep",
+    metavar="depth|error=VALUES",
+    help="Repeat the trials at several depths or error rates: depth=2,3,5 or error=0.02:0.10:0.02 (from:to:step).",
 )
 @click.option("--plot", metavar="FILE", help="Draw the success of a sweep, as PNG, SVG or PDF.")
 @click.option("--scheduler", metavar="ADDRESS|local", help="Run on a Dask cluster, or start one on this machine.")

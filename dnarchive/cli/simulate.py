@@ -26,7 +26,12 @@ if TYPE_CHECKING:
 )
 @click.option("--truncation", type=float, metavar="P", help="Share of the reads that are cut short at either end.")
 @click.option("--foreign", type=float, metavar="P", help="Share of all reads that are random, on top of --depth.")
-@click.option("--seed", type=int, metavar="N", help="Repeats a run.  [default: a new one, which is reported]")
+@click.option(
+    "--seed",
+    type=int,
+    metavar="N",
+    help="Give the same number to get the same reads again.  [default: a new one, which is reported]",
+)
 @click.option("-f", "--force", is_flag=True, help="Overwrite the output if it exists.")
 @with_terminal
 def command(

@@ -34,7 +34,7 @@ class Numbers(click.ParamType):
 def study_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Add the options, and pass `command` its `seed` and its `exports`, which are checked before any work."""
 
-    @click.option("--seed", type=click.IntRange(min=0), default=1, metavar="N", help="Picks the sample.  [default: 1]")
+    @click.option("--seed", type=click.IntRange(min=0), default=1, metavar="N", help="Picks the sample.")
     @click.option("--csv", metavar="FILE", help="Write the table, with its intervals. `-` is standard output.")
     @click.option("--plot", metavar="FILE", help="Draw the result, as .png, .svg or .pdf.")
     @click.option("-f", "--force", is_flag=True, help="Overwrite those files if they exist.")

@@ -118,10 +118,10 @@ def _object_file(entry: _Part) -> bytes:
 
 @cache
 def _compile_part(function: Callable[..., Any], kinds: tuple[Any, ...], is_inlined: bool) -> Any:
-    flags = compiler.Flags()
+    flags: Any = compiler.Flags()
     flags.nrt, flags.error_model, flags.enable_looplift = False, "numpy", False
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
-    flags.boundscheck = bool(numba.config.BOUNDSCHECK)
+    flags.boundscheck = bool(vars(numba.config)["BOUNDSCHECK"])
     context = cpu_target.target_context
     library = _Part(context.codegen(), function.__qualname__)
     part = compiler.compile_extra(_TYPING, context, function, kinds, None, flags, {}, library, _Pipeline)

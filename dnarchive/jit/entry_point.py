@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from itertools import count
 from typing import Any
 
+import numba
 from llvmlite import ir
-from numba import types
 
 from dnarchive.jit.machine_code import Results
 
+types: Any = numba.types  # its stubs lack what is used here
 _WORD = ir.IntType(64)
 _ADDRESS = ir.IntType(8).as_pointer()
 # What follows the object's head in numpy's PyArrayObject, which is part of its ABI: data, nd, dimensions and strides.

@@ -138,7 +138,7 @@ def _warn(
     if channel and (needed := too_short(settings.length, settings.primers, channel)):
         progress.warn(f"This channel's reads do not cover the payload. Give it reads of {needed} nt or more.")
     if settings.density and design.density(container.stored_bytes) < settings.density:
-        progress.warn("The files compress to so little that --density is met for their original size only.")
+        progress.warn("The pool meets --density for the files' original size, but not for their compressed size.")
 
 
 def _warn_of_doubts(design: Design, channel: Channel | None, progress: Progress) -> None:

@@ -22,7 +22,7 @@ class PoolSettings:
     max_run: int = 4
     gc: tuple[float, float] = (0.40, 0.60)
     solid: bool = False  # pack the files together before they are compressed
-    marker_period: int | None = None  # bases from one half-marker to the next; None lets the planner choose
+    marker_period: int | None = None  # bases from one pair of half-markers to the next; None lets the planner choose
 
 
 @dataclass(frozen=True)

@@ -85,8 +85,9 @@ def _measured_channel(archive: ArchiveState) -> Channel:
 def _advice(status: Status, margin: float, new: float) -> str:
     left = f"a margin of {max(margin, 0):.1%}, against {new:.1%} for the whole pool when new"
     return {
-        "healthy": f"The tube is healthy: it has {left}. Check it again at the usual time.",
-        "check_sooner": f"Check this tube again sooner, in half the usual time: it is down to {left}.",
+        "healthy": f"The tube is healthy: it has {left}. Check it again in a few years, or when `plan` advised. "
+        "A library made by PCR hides broken strands, so check an old tube by ligation.",
+        "check_sooner": f"Check this tube again sooner, in half the time since the last check: it is down to {left}.",
         "copy_now": (
             f"Copy this tube now: it is down to {left}. Restore the files and synthesise them anew. "
             "Amplifying keeps the oligos that are left, but brings none back."
@@ -102,7 +103,7 @@ def _advice_on_breaks(status: Status, breaks: float, complete: bool) -> str:
     broken = f"its strands are broken about every {1 / breaks:.0f} bases, and will only get shorter"
     caveat = "That does not hold if the library kit cut them, as tagmentation does."
     if status == "check_sooner":
-        return f"Check this tube again sooner, in half the usual time: {broken}. {caveat}"
+        return f"Check this tube again sooner, in half the time since the last check: {broken}. {caveat}"
     first = "Restore the files" if complete else "Sequence deeper until the files restore,"
     return f"Copy this tube now: {broken}. {first} and synthesise them anew. {caveat}"
 

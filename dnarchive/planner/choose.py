@@ -278,8 +278,8 @@ def _pass_share(constraints: Constraints, length: int) -> float:
     passed = count_passing(draws.reshape(-1, length), constraints.screen(length))
     if passed < _FEWEST_PASSES:
         raise DnarchiveError(
-            f"Only {passed} of {_SCREEN_TRIALS:,} random payloads of {length} nt meet these constraints, too few for "
-            "whitening to find one. Loosen --max-run or --gc, avoid fewer or longer motifs, or shorten --length."
+            f"Only {passed} of {_SCREEN_TRIALS:,} random payloads of {length} nt meet these constraints, which leaves "
+            "too few to choose from. Loosen --max-run or --gc, avoid fewer or longer motifs, or shorten --length."
         )
     return (passed - 2 * math.sqrt(passed)) / _SCREEN_TRIALS
 

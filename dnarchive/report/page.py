@@ -146,7 +146,7 @@ def _floods(result: RestoreResult) -> Html:
 
 def _charts(archive: ArchiveOutcome) -> Html:
     profile = (
-        f"Payloads of {archive.length} nt, with a half-marker every {archive.marker_period} bases and "
+        f"Payloads of {archive.length} nt, with two half-markers every {archive.marker_period} bases and "
         f"{archive.ldpc_checks} LDPC checks. {archive.reads:,} reads were matched: depth {archive.depth:.1f}."
     )
     panels = tag("div", _coverage(archive), _errors(archive), class_="panels")
