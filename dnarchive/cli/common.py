@@ -66,7 +66,7 @@ class Terminal:
         if not self._told_of_compiling:
             self._told_of_compiling = True
             self.say(
-                "Compiling for this processor. This happens once: later runs are fast."
+                "Compiling what this run needs for this processor. It is kept, so later runs are fast."
                 if cached
                 else "Compiling for this processor. Set NUMBA_CACHE_DIR to a writable folder to make later runs fast."
             )

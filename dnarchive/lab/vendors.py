@@ -77,5 +77,5 @@ def _twist_cost(oligos: int, length: int) -> Cost | None:
     if oligos <= largest:
         return Cost(price(oligos), price(oligos), "USD", _TWIST_NOTE)
     full, rest = divmod(oligos, largest)
-    note = f"{_TWIST_NOTE} They end at {largest:,} oligos, so more count as several pools. One large pool may cost less."
+    note = f"{_TWIST_NOTE} They end at {largest:,} oligos, so more count as several pools; one pool may cost less."
     return Cost(price(largest) * oligos / largest, full * price(largest) + price(rest), "USD", note)
