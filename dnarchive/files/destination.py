@@ -3,27 +3,21 @@
 import hashlib
 import itertools
 import os
-import re
 import stat
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from dnarchive.files.local_names import allowed_name, with_tag
 from dnarchive.format.compression import Piece
-from dnarchive.format.limits import MAX_PART_BYTES
 from dnarchive.output import NO_ROOM, StagedFile, write_error
+from dnarchive.paths import Identity, file_identity, is_link, long_path
 from dnarchive.syncing import make_folders, sync_folder
 
 # The years 1902 to 9999. Tools fail on times outside them, so such a file keeps the time of its restore.
 SANE_TIMES = range(-(2**31), 253_402_300_800)
-MAX_EXTENSION_BYTES = 16  # a longer ending is not an extension worth keeping last
-
-ON_WINDOWS = os.name == "nt"
-# Separators, drive letters, streams, devices, and endings that Windows drops.
-_UNSAFE_ON_WINDOWS = re.compile(
-    r'[\x00-\x1f\\:*?"<>|]|[. ]$|^(con|conin\$|conout\$|prn|aux|nul|(com|lpt)[\d¹²³]) *(\.|$)', re.I
-)
 
 
 class Blocked(Exception):
@@ -47,8 +41,8 @@ class Destination:
     def __init__(self, directory: Path, force: bool) -> None:
         self.directory = directory
         self._force = force
-        # What this run has put in place, by inode, since a file system may take two spellings for one name.
-        self._ours: set[tuple[int, int]] = set()
+        # What this run has put in place, not by name, since a file system may take two spellings for one name.
+        self._ours: set[Identity] = set()
         self._folders: dict[tuple[str, str], Path] = {}
         self._unsynced: set[Path] = set()
 
@@ -61,7 +55,7 @@ class Destination:
         for depth, part in enumerate(parts, 1):
             key = label, "/".join(parts[:depth])
             if key not in self._folders:
-                with _placing(path / part):
+                with _placing(path / allowed_name(part)):
                     self._folders[key] = self._make_folder(path, part, label)
                 self._unsynced |= {path, self._folders[key]}
             path = self._folders[key]
@@ -71,17 +65,24 @@ class Destination:
         """Put a file in place. Returns its path, and whether it had to be written."""
         parent, _, part = name.rpartition("/")
         folder = self.folder(parent, label)
-        with _placing(folder / part):
+        with _placing(folder / allowed_name(part)):
             for path, found in _candidates(folder, part, label):
                 present = found is not None and _is_identical(path, found, content)
-                if present or found is None or _identity(found) not in self._ours:
+                if present or found is None or _identity(path, found) not in self._ours:
                     break
             if not present:
                 self._check_replaceable(path, found)
                 _write(path, content, replace=found is not None)
-            self._ours.add(_identity(path.lstat()))
+            self._ours.add(_identity(path, path.lstat()))
         self._unsynced.add(folder)  # also for a file that is present, which a killed run may have left
         return path, not present
+
+    def why_renamed(self, name: str, path: Path) -> str:
+        """Of a file that `put` gave this path. Empty if that is its stored name."""
+        if any(allowed_name(part) != part for part in name.split("/")):
+            return f"This system does not allow its name, so it is at {path}."
+        is_in_place = path == Path(long_path(self.directory / name))
+        return "" if is_in_place else f"Its name was taken earlier in this run, so it is at {path}."
 
     def date_folder(self, name: str, label: str, mtime: int) -> None:
         """Set a folder's time, if it was made. Call it last, since writing into a folder changes its time."""
@@ -109,14 +110,14 @@ class Destination:
         for path, found in _candidates(parent, part, label):
             if found is None:
                 path.mkdir()
-            elif _is_link(found):
+            elif is_link(found):
                 raise Blocked(f"{path} is a link, which is never followed. Remove it, or restore elsewhere.")
             elif not stat.S_ISDIR(found.st_mode):
-                if _identity(found) in self._ours:
+                if _identity(path, found) in self._ours:
                     continue
                 raise Blocked(f"{path} is a file, where a folder belongs. Move it, or restore elsewhere.")
             break
-        self._ours.add(_identity(path.lstat()))
+        self._ours.add(_identity(path, path.lstat()))
         return path
 
     def _check_replaceable(self, path: Path, found: os.stat_result | None) -> None:
@@ -126,23 +127,12 @@ class Destination:
             raise Blocked(f"{path} already exists and differs. Use --force to overwrite it, or restore elsewhere.")
 
 
-def with_ending(part: str, ending: str) -> str:
-    """`part` and then `ending`, with `part` cut short if the two would be too long for a name."""
-    while len(os.fsencode(part + ending)) > MAX_PART_BYTES:
-        part = part[:-1]
-    return part + ending
-
-
 def _candidates(folder: Path, part: str, label: str) -> Iterator[tuple[Path, os.stat_result | None]]:
     """`a.txt`, `a.LABEL.txt`, `a.LABEL-2.txt` and so on, each with what is there now."""
-    if ON_WINDOWS and _UNSAFE_ON_WINDOWS.search(part):
-        raise Blocked("Windows does not allow this name. Restore it on Linux or macOS.")
-    stem, extension = os.path.splitext(part)
-    if len(os.fsencode(extension)) > MAX_EXTENSION_BYTES:
-        stem, extension = part, ""
+    part = allowed_name(part)
     for attempt in itertools.count():
         tag = label if attempt == 1 else f"{label}-{attempt}"
-        path = folder / (with_ending(stem, f".{tag}{extension}") if attempt else part)
+        path = Path(long_path(folder / (with_tag(part, f".{tag}") if attempt else part)))
         try:
             found = path.lstat()
         except FileNotFoundError:
@@ -157,7 +147,7 @@ def _write(path: Path, content: Content, replace: bool) -> None:
         if content.mtime is not None and content.mtime in SANE_TIMES:
             staged.set_time(content.mtime)
         staged.publish(path, replace=replace)
-    if ON_WINDOWS and content.mtime is not None:  # where closing a file may change its time
+    if sys.platform == "win32" and content.mtime is not None:  # where closing a file may change its time
         _set_time(path, content.mtime)
 
 
@@ -177,13 +167,8 @@ def _is_identical(path: Path, found: os.stat_result, content: Content) -> bool:
         return False
 
 
-def _is_link(found: os.stat_result) -> bool:
-    """A symbolic link, or a junction on Windows."""
-    return stat.S_ISLNK(found.st_mode) or getattr(found, "st_reparse_tag", 0) == 0xA0000003
-
-
-def _identity(found: os.stat_result) -> tuple[int, int]:
-    return found.st_dev, found.st_ino
+def _identity(path: Path, found: os.stat_result) -> Identity:
+    return file_identity(path, found, any_spelling=True)
 
 
 @contextmanager

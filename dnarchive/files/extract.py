@@ -104,8 +104,7 @@ class Extractor:
             path, written = self._destination.put(entry.text, label, content)
         except Blocked as reason:
             return replace(_outcome(entry, "blocked"), note=str(reason))
-        renamed = path != self._destination.directory / entry.text
-        note = f"Its name was taken earlier in this run, so it is at {path}." if renamed else ""
+        note = self._destination.why_renamed(entry.text, path)
         return replace(_outcome(entry, "restored" if written else "present"), path=path, note=note)
 
     def _salvage_file(self, file: StoredFile, label: str, lost: FileOutcome) -> FileOutcome:

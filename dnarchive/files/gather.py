@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import IO
 
 from dnarchive.errors import DnarchiveError
-from dnarchive.files.destination import with_ending
+from dnarchive.files.local_names import with_ending
 from dnarchive.files.shrink import THOROUGH_BYTES, Shrinker, read_pieces, shrink_stream
 from dnarchive.files.solid_saving import suggest_solid
 from dnarchive.format import limits
@@ -20,12 +20,14 @@ from dnarchive.format.compression import PIECE_BYTES, Piece
 from dnarchive.format.container import Container, build_container
 from dnarchive.format.manifest import Entry, check_entries, tree_order
 from dnarchive.format.solid_tar import END_OF_TAR, SOLID_TIME, member_bytes, member_pieces
+from dnarchive.paths import is_link, long_path
 from dnarchive.progress import SILENT, Progress
 
 STDIN = "-"
 STDIN_NAME = b"stdin"
 STDIN_MEMORY_BYTES = 32 << 20  # more of standard input than this waits in a temporary file
 SEVERAL_INPUTS = "archive"  # names the tar of a solid archive that has no one input to be named after
+_DESKTOP_FILES = (b".DS_Store", b"Thumbs.db", b"desktop.ini")  # and on macOS, those that start with `._`
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,6 +62,7 @@ def pack(paths: Sequence[str | Path], progress: Progress = SILENT, *, solid: boo
     """
     inputs = _list_inputs([os.fspath(path) for path in paths], progress)
     check_entries([item.entry for item in inputs])
+    _warn_of_desktop_files(inputs, progress)
     progress.stage("Packing files", sum(item.entry.size for item in inputs) or None, "B")
     with ExitStack() as spools:
         inputs = [spools.enter_context(_spooled(item)) if item.path == STDIN else item for item in inputs]
@@ -111,6 +114,16 @@ def _list_inputs(paths: list[str], progress: Progress) -> list[_Input]:
     return sorted(inputs, key=lambda item: tree_order(item.entry.name))
 
 
+def _warn_of_desktop_files(inputs: list[_Input], progress: Progress) -> None:
+    names = ((item.path, item.entry.name.rpartition(b"/")[2]) for item in inputs)
+    if found := [path for path, name in names if name in _DESKTOP_FILES or name.startswith(b"._")]:
+        more = f" and {len(found) - 1:,} more" if len(found) > 1 else ""
+        progress.warn(
+            f"Hidden files of macOS or Windows are archived too, and cost oligos: {found[0]}{more}. "
+            "Delete them if you do not want them."
+        )
+
+
 def _stored_name(path: str) -> bytes:
     if path == STDIN:
         return STDIN_NAME
@@ -131,21 +144,21 @@ def _walk(top: str, top_name: bytes, progress: Progress) -> Iterator[_Input]:
         path, name = waiting.pop()
         limits.check_name(name)
         with _reading(path):
-            status = os.stat(path, follow_symlinks=path == top)
-            children = sorted(os.listdir(path), reverse=True) if stat.S_ISDIR(status.st_mode) else []
+            status = os.stat(long_path(path), follow_symlinks=path == top)
+            is_folder = stat.S_ISDIR(status.st_mode) and not is_link(status)
+            children = sorted(os.listdir(long_path(path)), reverse=True) if is_folder else []
         waiting += [(os.path.join(path, child), name + b"/" + os.fsencode(child)) for child in children]
         mtime = status.st_mtime_ns // 10**9
-        if stat.S_ISDIR(status.st_mode):
+        if is_folder:
             yield _Input(path, Entry(name, mtime, is_folder=True))
         elif stat.S_ISREG(status.st_mode):
-            executable = bool(status.st_mode & stat.S_IXUSR)
+            # Windows has no such bit. Python makes one up from the extension, which would give another pool there.
+            executable = bool(status.st_mode & stat.S_IXUSR) and sys.platform != "win32"
             yield _Input(path, Entry(name, mtime, executable=executable, size=status.st_size), _state(status))
         elif path == top:
             raise DnarchiveError(f"{path} is not a file or a folder. To archive a stream, pipe it in and name `-`.")
         else:
-            progress.warn(
-                f"Skipped {path}: it is a {'symbolic link' if stat.S_ISLNK(status.st_mode) else 'special file'}."
-            )
+            progress.warn(f"Skipped {path}: it is a {'symbolic link' if is_link(status) else 'special file'}.")
 
 
 def _store(item: _Input, shrinker: Shrinker) -> Entry:
@@ -173,8 +186,8 @@ def _opened(item: _Input) -> Iterator[IO[bytes]]:
 def _unchanged(item: _Input) -> Iterator[IO[bytes]]:
     """The open file. It must be as it was listed, both before and after it is read."""
     changed = DnarchiveError(f"{item.path} changed while it was being archived. Try again when nothing writes to it.")
-    # Without O_NONBLOCK, a pipe that has taken the file's place would hang the open.
-    with open(item.path, "rb", opener=lambda path, flags: os.open(path, flags | getattr(os, "O_NONBLOCK", 0))) as file:
+    no_wait = getattr(os, "O_NONBLOCK", 0)  # or a pipe that has taken the file's place would hang the open
+    with open(long_path(item.path), "rb", opener=lambda path, flags: os.open(path, flags | no_wait)) as file:
         if _state(os.fstat(file.fileno())) != item.state:
             raise changed
         try:
@@ -198,7 +211,8 @@ def _spooled(item: _Input) -> Iterator[_Input]:
 
 
 def _state(status: os.stat_result) -> tuple[int, ...]:
-    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    """Only what a path and an open file agree on: not the inode number on every drive, nor the ctime on Windows."""
+    return status.st_size, status.st_mtime_ns, 0 if sys.platform == "win32" else status.st_ctime_ns
 
 
 @contextmanager

@@ -6,7 +6,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from dnarchive.files.destination import Content, Destination, with_ending
+from dnarchive.files.destination import Content, Destination
+from dnarchive.files.local_names import with_ending
 from dnarchive.format.compression import DamagedStream, Piece
 from dnarchive.format.received import ByteRange
 

@@ -1,6 +1,7 @@
 """Which stored names `--only` selects."""
 
 import re
+import sys
 import unicodedata
 from collections.abc import Callable, Sequence
 from fnmatch import translate
@@ -16,6 +17,8 @@ def select(entries: Sequence[Entry], only: Sequence[str]) -> set[bytes]:
     """
     if not only:
         return {entry.name for entry in entries}
+    if sys.platform == "win32":  # where people type `photos\a.jpg`, but a stored name may hold a backslash too
+        only = [*only, *(pattern.replace("\\", "/") for pattern in only)]
     patterns = {pattern.removeprefix("./").rstrip("/") for pattern in only}
     inexact = patterns.difference(entry.text for entry in entries)
     as_typed, in_any_form = _matcher(patterns), _matcher(set(map(_composed, inexact)))

@@ -6,7 +6,6 @@ import io
 import lzma
 import os
 import random
-import resource
 import sys
 import zlib
 
@@ -14,9 +13,10 @@ import pytest
 from containers import ROW, make, read, rows, statuses
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from systems import needs_posix
 
 from dnarchive.errors import DnarchiveError
-from dnarchive.files import destination, shrink
+from dnarchive.files import shrink
 from dnarchive.files.extract import Extractor, verifies
 from dnarchive.files.gather import pack
 from dnarchive.format.compression import DamagedStream, Method, decompress
@@ -36,7 +36,8 @@ def packed(tmp_path_factory):
 either_way = pytest.mark.parametrize("solid", [False, True], ids=["separate", "solid"])
 
 
-names = st.text("aB .é\\:*[\n\x1b\udcff", min_size=1, max_size=4).filter(lambda name: name not in (".", ".."))
+LETTERS = {"win32": "aBé[%", "darwin": "aB .é\\:*[\n\x1b"}.get(sys.platform, "aB .é\\:*[\n\x1b\udcff")
+names = st.text(LETTERS, min_size=1, max_size=4).filter(lambda name: name not in (".", ".."))
 contents = st.builds(lambda piece, count: piece * count, st.binary(max_size=40), st.sampled_from([1, 30, 3000]))
 trees = st.recursive(contents, lambda inner: st.dictionaries(names, inner, max_size=4), max_leaves=8)
 
@@ -54,6 +55,7 @@ def test_any_tree_comes_back(tmp_path_factory, solid, tree):
 
 
 @either_way
+@needs_posix
 def test_times_and_executable_bit_come_back(tmp_path, solid):
     make(tmp_path / "d", {"run": b"x", "plain": b"y", "empty": {}})
     (tmp_path / "d/run").chmod(0o755)
@@ -97,6 +99,7 @@ def test_large_files_stream(packed, tmp_path, monkeypatch):
     assert read(tmp_path) == tree
 
 
+@needs_posix
 def test_bad_inputs_are_named(tmp_path):
     make(tmp_path, {"x": {"a": b""}, "y": {"a": b""}})
     os.mkfifo(tmp_path / "fifo")
@@ -116,6 +119,7 @@ def test_changing_file_is_an_error(tmp_path, moment, later, solid):
         pack([path], meddler, solid=solid)
 
 
+@needs_posix
 def test_only_named_links_are_followed(tmp_path):
     make(tmp_path / "d", {"a": b"1"})
     (tmp_path / "d/loop").symlink_to("..")
@@ -209,6 +213,7 @@ def test_a_name_in_another_unicode_form_is_written_and_salvaged_as_stored(packed
 
 @pytest.mark.parametrize("force", [False, True])
 @either_way
+@needs_posix
 def test_links_in_the_output_folder_lead_nowhere(packed, tmp_path, force, solid):
     make(tmp_path, {"outside": {"a": b"mine"}, "out": {}})
     (tmp_path / "out/d").symlink_to("../outside")
@@ -217,13 +222,6 @@ def test_links_in_the_output_folder_lead_nowhere(packed, tmp_path, force, solid)
     extraction = Extractor(tmp_path / "out", force=force).extract(*received, "id")
     assert statuses(extraction) == {"d/a": "blocked", "d/e/": "blocked", "f": "restored" if force else "blocked"}
     assert read(tmp_path / "outside") == {"a": b"mine"}
-
-
-def test_names_that_escape_on_windows_are_blocked_there(packed, tmp_path, monkeypatch):
-    container = packed({"C:": {"a": b""}, "..\\a": b"", "NUL.txt": b"", ".. ": b"", "null.txt": b""})
-    monkeypatch.setattr(destination, "ON_WINDOWS", True)
-    Extractor(tmp_path).extract(*rows(container), "id")
-    assert read(tmp_path) == {"null.txt": b""}
 
 
 @pytest.mark.parametrize("mtime", [2**68, -(2**68), 2**40])
@@ -268,6 +266,7 @@ def test_xz_may_not_claim_gigabytes():
 
 def test_lack_of_room_is_an_error_that_leaves_no_file(packed, tmp_path):
     received = rows(packed({"a": bytes(1_200_000)}))
+    resource = pytest.importorskip("resource")
     usual = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (1_000_000, usual[1]))
     try:

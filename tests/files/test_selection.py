@@ -1,3 +1,4 @@
+import sys
 from unicodedata import normalize
 
 import pytest
@@ -45,3 +46,11 @@ def test_twins_can_be_had_alone_or_together():
 
 def test_a_name_may_mix_forms_with_bytes_that_are_not_utf8():
     assert selected(["\xe9e\u0301\udcff", "x"], "e\u0301\xe9\udcff") == ["\xe9e\u0301\udcff"]
+
+
+def test_a_backslash_may_stand_for_a_slash_on_windows(monkeypatch):
+    names = ["a\\b", "d", "d/a.jpg", "d/b.txt"]
+    monkeypatch.setattr(sys, "platform", "linux")
+    assert selected(names, "d\\*.jpg") == []
+    monkeypatch.setattr(sys, "platform", "win32")
+    assert selected(names, ".\\d\\*.jpg", "a\\b") == ["a\\b", "d/a.jpg"]
