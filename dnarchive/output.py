@@ -5,24 +5,28 @@ import io
 import os
 import stat
 import sys
-from collections.abc import Iterable, Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from dnarchive import leftovers
+from dnarchive.broken_pipes import writing_to_stdout
 from dnarchive.errors import DnarchiveError
+from dnarchive.paths import file_identity
 from dnarchive.syncing import sync_file, sync_folder
 
 STDOUT = "-"
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+RETRY_SECONDS = (0.01, 0.04, 0.15, 0.8)  # on Windows, the pauses while a virus scanner may hold a new file
 
 
 def check_output(path: str | Path, force: bool = False) -> None:
     """Refuse, before any work is done, an output that `atomic_output` would refuse."""
     if str(path) == STDOUT or _is_stream(path):
         return
-    if os.path.isdir(path) or str(path).endswith(os.sep):
+    if os.path.isdir(path) or str(path).endswith(("/", os.sep)):
         raise DnarchiveError(f"{path} is a folder. Give the name of a file to write.")
     if os.path.exists(path) and not os.path.isfile(path):
         raise DnarchiveError(f"{path} is not an ordinary file. Choose another name.")
@@ -41,7 +45,7 @@ def check_not_input(path: str | Path, inputs: Iterable[str | Path], or_inside: b
         return
     for source in inputs:
         if str(source) != STDOUT and os.path.exists(source):
-            if os.path.samefile(source, path):
+            if len({file_identity(one, os.stat(one), any_spelling=True) for one in (source, path)}) == 1:
                 raise DnarchiveError(f"{path} is the input itself. Choose another name for the output.")
             if or_inside and Path(path).resolve().is_relative_to(Path(source).resolve()):
                 raise DnarchiveError(f"{path} is among the inputs, in {source}. Put the output outside that folder.")
@@ -55,8 +59,9 @@ def atomic_output(path: str | Path, force: bool = False) -> Iterator[BinaryIO]:
     """
     check_output(path, force)
     if str(path) == STDOUT:
-        yield sys.stdout.buffer
-        with _writing("standard output"):
+        with writing_to_stdout():
+            yield sys.stdout.buffer
+        with _writing("standard output"), writing_to_stdout():
             sys.stdout.buffer.flush()
     elif _is_stream(path):
         with _writing(path):
@@ -79,6 +84,8 @@ def atomic_output(path: str | Path, force: bool = False) -> Iterator[BinaryIO]:
 def write_error(path: str | Path, error: OSError) -> DnarchiveError:
     """A short message for a failed write."""
     remedy = "Free some space, or write elsewhere." if error.errno in NO_ROOM else "Choose another place."
+    if sys.platform == "win32" and isinstance(error, PermissionError):
+        remedy = "Close any program that has it open, or choose another place."
     return DnarchiveError(f"Cannot write {path}: {error.strerror or error}. {remedy}")
 
 
@@ -97,7 +104,7 @@ class StagedFile:
             flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
             descriptor = os.open(self._hidden, flags, mode)
         self._descriptor = descriptor
-        self._withdraw = leftovers.register(self._hidden.unlink)
+        self._withdraw = leftovers.register(self._abandon)
         # The descriptor outlives `file`, which a wrapper such as TextIOWrapper may close.
         self.file: BinaryIO = _buffered(descriptor, shown_as, closefd=False)
 
@@ -115,7 +122,8 @@ class StagedFile:
             self._withdraw()
 
     def set_mode(self, mode: int) -> None:
-        os.chmod(self._descriptor if self._nameless else self._hidden, mode)
+        if sys.platform != "win32":  # where it could only make the file read-only, and so hard to remove
+            os.chmod(self._descriptor if self._nameless else self._hidden, mode)
 
     def set_time(self, mtime: int) -> None:
         """Call it after the last write. A time that the file system refuses is not applied."""
@@ -139,10 +147,17 @@ class StagedFile:
                     raise
             _link_descriptor(self._descriptor, self._hidden)
         self._release()  # Windows does not rename an open file
-        if replace:
+        if sys.platform == "win32":  # where a plain rename never replaces
+            _rename_patiently(os.replace if replace else os.rename, self._hidden, target)
+        elif replace:
             os.replace(self._hidden, target)
         else:
             _rename_unless_taken(self._hidden, target)
+
+    def _abandon(self) -> None:
+        if sys.platform == "win32":  # which does not delete an open file
+            self._release()
+        self._hidden.unlink()
 
     def _release(self) -> None:
         descriptor, self._descriptor = self._descriptor, -1
@@ -203,6 +218,14 @@ def _open_nameless(folder: Path, mode: int) -> int | None:
 def _link_descriptor(descriptor: int, target: Path) -> None:
     # An absolute source ignores src_dir_fd, but passing one makes Python call linkat, which can follow the link.
     os.link(f"/proc/self/fd/{descriptor}", target, src_dir_fd=descriptor, follow_symlinks=True)
+
+
+def _rename_patiently(rename: Callable[[Path, Path], None], source: Path, target: Path) -> None:
+    for pause in RETRY_SECONDS:
+        with suppress(PermissionError):
+            return rename(source, target)
+        time.sleep(pause)
+    rename(source, target)
 
 
 def _rename_unless_taken(source: Path, target: Path) -> None:

@@ -29,6 +29,8 @@ def sync_file(descriptor: int) -> None:
 
 def sync_folder(folder: Path) -> None:
     """Does nothing where the folder may not be opened, as on Windows or without the right to list it."""
+    if sys.platform == "win32":
+        return
     with suppress(PermissionError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:

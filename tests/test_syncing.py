@@ -12,6 +12,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from helpers import write_file
+from systems import needs_posix
 
 from dnarchive import syncing
 from dnarchive.decode.state.journal import HEADER, open_journal
@@ -54,6 +55,7 @@ def write(path, force=False):
         file.write(b"data")
 
 
+@needs_posix
 def test_an_output_is_synced_and_then_its_folder(tmp_path, synced):
     for force in False, True:
         synced.clear()
@@ -62,6 +64,7 @@ def test_an_output_is_synced_and_then_its_folder(tmp_path, synced):
 
 
 @pytest.mark.parametrize("nameless", [True, False])
+@needs_posix
 def test_each_restored_file_and_folder_is_synced_once_as_it_ends_up(tmp_path, synced, monkeypatch, nameless):
     if not nameless:
         monkeypatch.delattr(os, "O_TMPFILE", raising=False)
@@ -88,6 +91,7 @@ def test_a_folder_that_cannot_be_opened_is_passed_over(tmp_path, synced, monkeyp
     assert synced == []
 
 
+@needs_posix
 def test_a_failed_sync_of_a_folder_is_an_error(tmp_path, synced, monkeypatch):
     monkeypatch.setattr(os, "fsync", lambda descriptor: os.path.isdir(descriptor) and fail_with(errno.EIO)())
     (tmp_path / "out").mkdir()
@@ -97,6 +101,7 @@ def test_a_failed_sync_of_a_folder_is_an_error(tmp_path, synced, monkeypatch):
         extract(tmp_path / "a", tmp_path / "out")
 
 
+@needs_posix
 def test_macos_flushes_the_drive_where_it_can(tmp_path, synced, monkeypatch):
     calls = []
     fcntl = SimpleNamespace(F_FULLFSYNC=51, fcntl=lambda descriptor, command: calls.append(command))
@@ -113,11 +118,12 @@ def test_macos_flushes_the_drive_where_it_can(tmp_path, synced, monkeypatch):
 def sizes(monkeypatch):
     """The size of each ordinary file as it is synced."""
     seen = queue.Queue()
-    monkeypatch.setattr(sys, "platform", "linux")
+    monkeypatch.setattr(sys, "platform", sys.platform.replace("darwin", "linux"))
     monkeypatch.setattr(os, "fsync", lambda file: os.path.isdir(file) or seen.put(os.stat(file).st_size))
     return seen
 
 
+@needs_posix
 def test_a_new_journal_is_synced_with_its_folders(tmp_path, synced):
     with open_journal(tmp_path / "state") as journal:
         assert list(journal.earlier_records(SILENT)) == []

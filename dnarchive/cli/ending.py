@@ -10,6 +10,8 @@ from typing import Any
 
 import click
 
+from dnarchive.broken_pipes import writing_to_stdout
+
 
 class Ending:
     def __init__(self, as_json: bool) -> None:
@@ -21,7 +23,7 @@ class Ending:
 
     def print_json(self, fields: dict[str, Any]) -> None:
         text = json.dumps(fields)
-        with self._lock:
+        with self._lock, writing_to_stdout():
             if self.status is None:
                 self._json_owed = False
                 click.echo(text)

@@ -23,6 +23,9 @@ class Interrupts:
                 signals.append(signal.SIGTERM)
             if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
                 signals.append(signal.SIGINT)
+            ctrl_break = getattr(signal, "SIGBREAK", None)  # Windows's other key to stop a program
+            if ctrl_break and signal.getsignal(ctrl_break) is signal.SIG_DFL:
+                signals.append(ctrl_break)
         with ExitStack() as stack:
             for number in signals:
                 stack.callback(signal.signal, number, signal.signal(number, self._handle))
