@@ -6,6 +6,7 @@ short by a kill or a power cut is dropped. Batches are known by their content, s
 
 import io
 import struct
+import sys
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
@@ -103,22 +104,27 @@ def open_journal(folder: Path) -> Iterator[Journal]:
     make_folders(folder)
     path = folder / FILE_NAME
     with path.open("a+b") as file:
-        _lock(file, folder)
+        if not _try_lock(file):
+            raise DnarchiveError(f"Another restore is using {folder}. Wait for it, or give --state another folder.")
         with closing(BackgroundSync(file.fileno())) as sync:
             yield Journal(file, path, sync)
 
 
-def _lock(file: BinaryIO, folder: Path) -> None:
+def _try_lock(file: BinaryIO) -> bool:
+    """False if another holds the lock. It lasts until the file is closed, or the process ends."""
     try:
-        import fcntl
+        if sys.platform == "win32":
+            import msvcrt
 
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        raise DnarchiveError(
-            f"Another restore is using {folder}. Wait for it, or give --state another folder."
-        ) from None
-    except (ImportError, OSError):  # this system or file system has no locks
-        pass
+            file.seek(0)  # the lock is on the bytes from here on
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:  # any other means that this file system has no locks
+        return not isinstance(error, PermissionError if sys.platform == "win32" else BlockingIOError)
+    return True
 
 
 def _records(file: BinaryIO, size: int) -> Iterator[dict[str, np.ndarray]]:

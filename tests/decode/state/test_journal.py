@@ -1,12 +1,16 @@
-import signal
+import errno
+import os
 import subprocess
+import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from helpers import COMMAND, MILD, NANOPORE, Archived
 
 import dnarchive
+from dnarchive.decode.state.journal import open_journal
 
 
 @pytest.mark.parametrize("channel", [MILD.changed(depth=0.9), NANOPORE.changed(depth=1.6)], ids=["mild", "nanopore"])
@@ -31,8 +35,9 @@ def test_a_killed_restore_resumes(tmp_path):
             time.sleep(0.05)
         with pytest.raises(dnarchive.DnarchiveError, match="Another restore"):
             archived.restore(archived.pool, state=journal.parent)
+        assert process.poll() is None
         process.kill()
-    assert process.returncode == -signal.SIGKILL and not archived.is_back
+    assert not archived.is_back
     with journal.open("ab") as file:
         file.write(b"half a record, as a kill may leave it")
     (tmp_path / "one.fastq").write_bytes(b"".join(reads[:2000].splitlines(keepends=True)[:4]))
@@ -48,3 +53,25 @@ def test_a_folder_with_another_journal_is_left_alone(tmp_path):
     with pytest.raises(dnarchive.DnarchiveError, match="not a state"):
         archived.restore(archived.pool, state=tmp_path)
     assert (tmp_path / "journal").read_text() == "Dear diary"
+
+
+def test_a_state_is_locked_while_it_is_open(tmp_path):
+    with open_journal(tmp_path), pytest.raises(dnarchive.DnarchiveError, match="Another restore"):
+        open_journal(tmp_path).__enter__()
+    with open_journal(tmp_path):
+        pass
+
+
+def test_windows_locks_the_first_byte_where_it_can(tmp_path, monkeypatch):
+    calls, errors = [], [errno.EINVAL, errno.EACCES]
+
+    def locking(descriptor, mode, size):
+        calls.append((os.lseek(descriptor, 0, os.SEEK_CUR), mode, size))
+        raise OSError(errors.pop(0), "")
+
+    (tmp_path / "journal").write_text("earlier")
+    monkeypatch.setattr(sys, "platform", "win32")
+    monkeypatch.setitem(sys.modules, "msvcrt", SimpleNamespace(LK_NBLCK=2, locking=locking))
+    with open_journal(tmp_path), pytest.raises(dnarchive.DnarchiveError, match="Another restore"):
+        open_journal(tmp_path).__enter__()
+    assert calls == [(0, 2, 1)] * 2
