@@ -10,20 +10,21 @@ import random
 import sys
 import threading
 import zipfile
+from contextlib import suppress
 
 import openpyxl
-import pysam
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from read_files import Log, pipe_in, symbols_in
 from read_files import heard as load
+from systems import needs_posix
 from xopen import xopen
 
 from dnarchive.bases import QUALITY_SHIFT, to_letters
 from dnarchive.errors import DnarchiveError
 from dnarchive.reads.cut_sources import pieces_of
-from dnarchive.reads.faults import MAX_READ_BASES, MAX_WARNINGS
+from dnarchive.reads.faults import MAX_READ_BASES, MAX_WARNINGS, Loss
 from dnarchive.reads.find_sources import find_sources
 from dnarchive.reads.parsing import fast_path, formats
 
@@ -153,11 +154,19 @@ def test_a_facility_folder(write, tmp_path):
     }
     for name, content in clutter.items():
         write(content, f"run/{name}")
-    (tmp_path / "run/loop").symlink_to(tmp_path / "run")
+    with suppress(OSError):  # on Windows, not everyone may make a link
+        (tmp_path / "run/loop").symlink_to(tmp_path / "run")
     reads, warnings = load(tmp_path / "run", first)
     assert reads == READS
     assert len(warnings) == len(clutter)
     assert all(name in "".join(warnings) for name in clutter)
+
+
+def test_without_inodes_each_file_is_read_once(write, tmp_path, no_inodes):
+    first = write(fastq(), "run/a.fastq")
+    write(b"\0\5\x16\7" + bytes(100), "run/._a.fastq")
+    reads, (warning,) = load(tmp_path / "run", first)
+    assert reads == READS and "._a.fastq" in warning and not isinstance(warning, Loss)
 
 
 def test_many_files_of_one_kind_get_one_line(write, tmp_path):
@@ -181,6 +190,7 @@ def test_refusals_name_the_cause(write, tmp_path):
         find_sources([tmp_path])
 
 
+@needs_posix
 def test_a_named_pipe_is_read_once(tmp_path):
     os.mkfifo(path := tmp_path / "pipe")
     (source,) = find_sources([path])
@@ -319,6 +329,7 @@ def test_a_workbook(tmp_path, monkeypatch):
 
 
 def write_bam(path, reads):
+    pysam = pytest.importorskip("pysam")
     with pysam.AlignmentFile(path, "wb", header={"HD": {"VN": "1.6", "SO": "unknown"}}) as bam:
         for number, read in enumerate(reads):
             entry = pysam.AlignedSegment()

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from dnarchive.errors import DnarchiveError
 from dnarchive.escaping import printable
+from dnarchive.paths import file_identity
 from dnarchive.reads.faults import NoReads, UnusableFile
 from dnarchive.reads.opening.byte_stream import STDIN
 
@@ -40,8 +41,7 @@ def list_files(paths: Sequence[str | Path], skipped: list[UnusableFile]) -> list
 
 def _walk(path: str, explicit: bool, seen: set[object], skipped: list[UnusableFile]) -> Iterator[ListedFile]:
     status = os.stat(path)
-    # Some network drives give every file the number 0.
-    identity = (status.st_dev, status.st_ino) if status.st_ino else os.path.realpath(path)
+    identity = file_identity(path, status)
     if identity in seen:
         return
     seen.add(identity)

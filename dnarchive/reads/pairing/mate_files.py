@@ -90,7 +90,7 @@ def _mate_paths(path: str) -> Iterator[tuple[str, str]]:
     for found in _MATE_FILE.finditer(path):
         if found[0].endswith("1"):
             rest = path[found.end() :]
-            yield f"{path[: found.end() - 1]}2{rest}", "R" if found[1] and os.sep not in rest else "1"
+            yield f"{path[: found.end() - 1]}2{rest}", "R" if found[1] and not os.path.dirname(rest) else "1"
 
 
 def _are_of_one_run(one: Records, other: Records) -> bool:

@@ -1,6 +1,7 @@
 """CRAM becomes SAM text, through pysam."""
 
 import os
+import sys
 import threading
 import warnings
 from collections.abc import Iterator
@@ -22,6 +23,9 @@ def sam_text(blocks: Iterator[bytes], faults: Faults) -> Iterator[bytes]:
     try:
         import pysam
     except ImportError:
+        if sys.platform == "win32":  # pysam has no build for it
+            remedy = "Ask for the reads as FASTQ or BAM, or convert the file with `samtools fastq` in WSL or on Linux."
+            raise faults.unusable("it is a CRAM file, which cannot be read on Windows.", remedy) from None
         remedy = "Install it: pip install pysam. Or convert the file with `samtools fastq`."
         raise faults.unusable("it is a CRAM file, which needs the `bam` extra.", remedy) from None
     pysam.set_verbosity(0)  # htslib would write to stderr

@@ -1,5 +1,6 @@
 """The bytes of one file become chunks of named reads. Their content decides the encoding and the format."""
 
+import os
 import re
 from collections.abc import Iterator
 from enum import Enum
@@ -73,7 +74,7 @@ def read_records(blocks: Iterator[bytes], faults: Faults, chunk_bytes: int) -> I
 
 def unknown_format(faults: Faults) -> UnusableFile:
     remedy = "Give FASTQ, FASTA, SAM, BAM, CRAM, one read a line or an order sheet."
-    is_suspect = _NAMED_AS_READS.search(faults.name) and not faults.name.rpartition("/")[2].startswith("._")
+    is_suspect = _NAMED_AS_READS.search(faults.name) and not os.path.basename(faults.name).startswith("._")
     return faults.unusable("it holds no reads in a known format.", remedy, UnusableFile if is_suspect else NoReads)
 
 

@@ -29,6 +29,7 @@ from read_files import (
     spelt,
     symbols_in,
 )
+from systems import needs_posix
 
 from dnarchive.bases import BASE_MASK, QUALITY_SHIFT
 from dnarchive.errors import DnarchiveError
@@ -183,6 +184,7 @@ def test_shuffled_mates_and_orphans(tmp_path, monkeypatch):
     assert sorted(load(tmp_path)) == wanted
 
 
+@needs_posix
 def test_two_streams_are_judged_as_two_files_are(tmp_path):
     inserts, others = oligos(20), oligos(20, seed=1)
     firsts, seconds = mate_records(inserts, 100, MARKED["slash"])

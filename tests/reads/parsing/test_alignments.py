@@ -7,7 +7,6 @@ import os
 import random
 import sys
 
-import pysam
 import pytest
 from Bio import bgzf
 from hypothesis import given, settings
@@ -20,6 +19,7 @@ from dnarchive.reads.faults import Faults, Loss
 from dnarchive.reads.parsing import formats
 from dnarchive.reads.parsing.records import Records
 
+pysam = pytest.importorskip("pysam")
 MODES = {"sam": "w", "bam": "wb", "cram": "wc"}
 READS = oligos(3000)
 
