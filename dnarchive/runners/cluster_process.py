@@ -33,7 +33,10 @@ SETTINGS = {
 
 async def serve(jobs: int, scratch: str) -> None:
     nannies: list[Any] = []
-    threading.Thread(target=_end_with_input, args=(nannies, scratch), daemon=True).start()
+    # On Windows, a thread that waits on standard input blocks every library that looks at it while it loads.
+    client_pipe = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    threading.Thread(target=_end_with_input, args=(client_pipe, nannies, scratch), daemon=True).start()
     address_pipe = os.dup(sys.stdout.fileno())
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # nobody reads what workers print
 
@@ -51,10 +54,10 @@ async def serve(jobs: int, scratch: str) -> None:
     await scheduler.finished()
 
 
-def _end_with_input(nannies: list[Any], scratch: str) -> NoReturn:
+def _end_with_input(pipe: int, nannies: list[Any], scratch: str) -> NoReturn:
     """Closing the cluster would wait for its tasks."""
     try:
-        os.read(0, 1)
+        os.read(pipe, 1)
         for nanny in nannies:
             nanny.close_gracefully()  # or it would start another worker
         workers = multiprocessing.active_children()

@@ -97,7 +97,7 @@ class Connection:
 def connect(scheduler: str, jobs: int, progress: Progress = SILENT) -> Iterator[Connection]:
     """`scheduler` is an address, or "local" for `jobs` worker processes on loopback only."""
     if not (find_spec("dask") and find_spec("distributed")):
-        raise DnarchiveError("--scheduler needs the `cluster` extra. Install it: pip install 'dask[distributed]'")
+        raise DnarchiveError('--scheduler needs the `cluster` extra. Install it: pip install "dask[distributed]"')
     is_local = scheduler == "local"
     with ExitStack() as stack:
         address = stack.enter_context(local_cluster(jobs)) if is_local else scheduler

@@ -28,6 +28,7 @@ def local_cluster(jobs: int) -> Iterator[str]:
             stderr=stack.enter_context(log.open("wb")),
             env=os.environ | {"PYTHONPATH": paths, "TMPDIR": scratch},  # so that a killed worker leaves nothing
             start_new_session=True,  # a terminal's Ctrl-C is for the client alone
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),  # the same on Windows
         )
         stack.enter_context(process)
         stack.callback(leftovers.register(partial(_end, process)))

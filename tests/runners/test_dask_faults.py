@@ -14,11 +14,13 @@ import numpy as np
 import pytest
 from helpers import COMMAND, MILD, NANOPORE, Archived, write_file
 from read_files import Log
+from systems import skip_module_on_windows
 
 import dnarchive
 from dnarchive.runners import dask_connection, dask_shuffle, version_gate
 from dnarchive.runners.dask_runner import DaskRunner
 
+skip_module_on_windows()
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.usefixtures("as_if_large")
 
