@@ -1,5 +1,6 @@
 """The order job: a pool is checked against a vendor's limits and written as that vendor's upload sheet."""
 
+import io
 import re
 import zlib
 from collections.abc import Iterator
@@ -7,6 +8,7 @@ from dataclasses import dataclass
 from itertools import chain, dropwhile, islice
 from lzma import LZMAError
 from pathlib import Path
+from typing import cast
 
 from Bio.SeqIO.FastaIO import SimpleFastaParser
 from xopen import xopen
@@ -17,6 +19,7 @@ from dnarchive.lab.order_sheets import MAX_ROWS, agilent_sheet, idt_sheet, safe_
 from dnarchive.lab.vendors import VENDORS, Cost, Vendor, estimate_cost, find_vendor
 from dnarchive.leftovers import temporary_folder
 from dnarchive.output import STDOUT, atomic_output, check_not_input, check_output
+from dnarchive.reads.opening.text_encoding import MARKS
 
 _NOT_A_BASE = re.compile("[^ACGT]")
 _REMEDY = "Give the FASTA file that `dnarchive archive` wrote."
@@ -89,8 +92,11 @@ def _read_pool(path: str) -> tuple[list[str], list[str]]:
     """Titles and sequences. Unlike reads, a pool to be ordered is refused for any fault, never mended."""
     shown = "Standard input" if path == STDOUT else path
     try:
-        with xopen(path, "rt", threads=0, encoding="utf-8-sig", errors="replace") as file:
-            lines = dropwhile(str.isspace, file)
+        with xopen(path, "rb", threads=0) as stored:
+            file = io.BufferedReader(cast(io.RawIOBase, stored))
+            # PowerShell's `>` writes UTF-16.
+            encoding = next((name for mark, name in MARKS if file.peek().startswith(mark)), "utf-8")
+            lines = dropwhile(str.isspace, io.TextIOWrapper(file, encoding, errors="replace"))
             if not (first := next(lines, "")).startswith(">"):
                 raise DnarchiveError(f"{shown} is not a FASTA file. {_REMEDY}")
             records = list(islice(SimpleFastaParser(chain([first], lines)), MAX_ROWS + 1))

@@ -89,7 +89,7 @@ def simulate(
 
 
 def _mate_paths(output: str) -> tuple[str, ...]:
-    if output == STDOUT or output.endswith(os.sep) or (os.path.exists(output) and not os.path.isfile(output)):
+    if output == STDOUT or output.endswith(("/", os.sep)) or (os.path.exists(output) and not os.path.isfile(output)):
         return (output,)
     return tuple(_EXTENSIONS.sub(rf"_R{mate}\g<0>", output, count=1) for mate in (1, 2))
 

@@ -39,7 +39,7 @@ def agilent_sheet(names: Sequence[str], sequences: Sequence[str], stem: str) -> 
     """A zip file that holds `stem`.csv."""
     rows = ((name, sequence, "1") for name, sequence in zip(names, sequences, strict=True))
     member = zipfile.ZipInfo(f"{stem}.csv", _ZIP_TIME)
-    member.external_attr = 0o644 << 16
+    member.create_system, member.external_attr = 3, 0o644 << 16  # as on Unix, wherever it is written
     file = io.BytesIO()
     with zipfile.ZipFile(file, "w") as archive:
         archive.writestr(member, _csv(("SequenceName", "Sequence", "Replication"), rows), zipfile.ZIP_DEFLATED)

@@ -119,6 +119,14 @@ def test_a_faulty_pool_is_refused(tmp_path, content, message):
         order(tmp_path / "pool", "twist", tmp_path / "sheet")
 
 
+def test_a_pool_that_powershell_wrote(tmp_path):
+    write_pool(tmp_path / "pool", ["a_1", "a_2"])
+    (tmp_path / "wide").write_text((tmp_path / "pool").read_text(), "utf-16", newline="\r\n")
+    for name in "pool", "wide":
+        order(tmp_path / name, "twist", tmp_path / f"{name}.csv")
+    assert (tmp_path / "wide.csv").read_bytes() == (tmp_path / "pool.csv").read_bytes()
+
+
 def test_nothing_is_overwritten_unasked(tmp_path):
     write_pool(tmp_path / "pool", ["a"])
     (tmp_path / "sheet").write_text("mine")
