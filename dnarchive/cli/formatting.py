@@ -1,5 +1,8 @@
-"""Sizes and tables as people read them."""
+"""Sizes, tables and commands as people read them."""
 
+import re
+import shlex
+import sys
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
@@ -17,6 +20,16 @@ def format_size(size: float) -> str:
             return f"{size:.3g} {unit}"
         size /= 1000
     return f"{size:,.1f} TB"
+
+
+def command_line(words: Iterable[str]) -> str:
+    """Quoted for this system's shells. cmd and PowerShell both take double quotes."""
+    if sys.platform != "win32":
+        return shlex.join(words)
+    # A backslash before the closing quote would escape it.
+    return " ".join(
+        word if re.fullmatch(r"[\w.:/\\+-]+", word) else '"' + re.sub(r"\\+$", "/", word) + '"' for word in words
+    )
 
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[object]], title: str | None = None) -> "Table":

@@ -1,7 +1,6 @@
 """The plan command."""
 
 import re
-import shlex
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +9,7 @@ from click.core import ParameterSource
 
 from dnarchive.cli.channel_options import channel_options
 from dnarchive.cli.common import Terminal, format_size, table, with_terminal
+from dnarchive.cli.formatting import command_line
 from dnarchive.cli.planning_text import read_lengths_text, reads_to_order, storage_advice, years_text
 from dnarchive.cli.pool_options import pool_options
 from dnarchive.errors import DnarchiveError
@@ -95,7 +95,7 @@ def _archive_command(paths: tuple[str, ...], choice: "Choice") -> str:
             given = context.params[option.name or ""]
             for value in given if isinstance(given, tuple) else [given]:
                 words += [option.opts[-1]] if value is True else [option.opts[-1], str(value).removesuffix(".0")]
-    return shlex.join(words)
+    return command_line(words)
 
 
 def _marker_advice(result: "PlanResult") -> list[str]:

@@ -24,7 +24,7 @@ _COLUMNS = ("family", "markers", "period", "graph", "parity_bits", "decoder", "f
     "--rate",
     type=float,
     metavar="R",
-    help=f"Message bits ÷ (2 × length), as in the paper.  [default: {PAPER_RATE:.3f}, that of its code]",
+    help=f"Message bits / (2 * length), as in the paper.  [default: {PAPER_RATE:.3f}, that of its code]",
 )
 @click.option("--message-bits", type=int, metavar="K", help="The same as a number of bits.")
 @click.option(

@@ -9,6 +9,7 @@ from click.testing import CliRunner
 from helpers import COMMAND, MILD, Archived, random_bytes, run, write_file
 
 from dnarchive.cli import COMMANDS, main
+from dnarchive.cli.formatting import command_line
 
 
 @pytest.fixture
@@ -19,7 +20,7 @@ def call(tmp_path, monkeypatch):
 
 
 def test_a_round_trip_through_pipes(tmp_path):
-    content, command = random_bytes(5000), shlex.join(COMMAND)
+    content, command = random_bytes(5000), command_line(COMMAND)
     line = f"{command} archive - -o - | {command} simulate - -o - --seed 1 | {command} restore - -o out --json"
     done = subprocess.run(line, shell=True, cwd=tmp_path, input=content, capture_output=True, check=True)
     assert json.loads(done.stdout)["complete"] is True

@@ -2,7 +2,7 @@
 
 import json
 import os
-import pty
+import shlex
 import signal
 import subprocess
 import sys
@@ -14,9 +14,11 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 from helpers import drawn_on
+from systems import needs_posix
 
-from dnarchive.cli import main
+from dnarchive.cli import COMMANDS, main
 from dnarchive.cli.common import facts, format_size, printable, table, with_terminal
+from dnarchive.cli.formatting import command_line
 from dnarchive.errors import DnarchiveError
 
 
@@ -100,6 +102,25 @@ def test_sigterm_unwinds(run):
     assert run(lambda terminal: signal.raise_signal(signal.SIGTERM)).exit_code == 143
 
 
+def test_ctrl_break_unwinds(run, monkeypatch):
+    monkeypatch.setattr(signal, "SIGBREAK", getattr(signal, "SIGBREAK", None) or signal.SIGWINCH, raising=False)
+    assert run(lambda terminal: signal.raise_signal(signal.SIGBREAK)).exit_code == 130
+
+
+def test_commands_are_quoted_for_the_system(monkeypatch):
+    words = ["archive", "C:\\data\\a.txt", "my files\\", "--avoid", "EcoRI,BamHI", "a&b"]
+    monkeypatch.setattr(sys, "platform", "win32")
+    assert command_line(words) == 'archive C:\\data\\a.txt "my files/" --avoid "EcoRI,BamHI" "a&b"'
+    monkeypatch.setattr(sys, "platform", "darwin")
+    assert shlex.split(command_line(words)) == words
+
+
+def test_help_fits_any_code_page():
+    lines = [[], *([name] for name in COMMANDS), *(["study", name] for name in ("rates", "ber", "ser", "design"))]
+    texts = [CliRunner().invoke(main, [*line, "--help"]).stdout for line in lines]
+    assert [text for text in texts if not (text.startswith("Usage") and text.isascii())] == []
+
+
 def test_hostile_names_print_harmlessly(run):
     name = "[/red]:smile:\x1b[2J\u202e\udcff\né"
     shown = "[/red]:smile:\\x1b[2J\\u202e\\xff\\né"
@@ -143,21 +164,24 @@ main()
 
 
 def test_broken_pipe_is_quiet(tmp_path):
-    command = script(tmp_path, "while True: sys.stdout.buffer.write(bytes(1000))")
+    body = "with atomic_output('-') as file: all(file.write(bytes(1000)) for _ in iter(int, 1))"
+    command = script(tmp_path, body, "from dnarchive.output import atomic_output")
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stdout.close()
         assert (process.stderr.read(), process.wait()) == (b"", 141)
 
 
+@needs_posix
 def test_bar_is_drawn_on_a_terminal(tmp_path):
     command = script(tmp_path, "terminal.progress.stage('Reading', 2000, 'reads'); terminal.progress.advance(1000)")
-    screen, line = pty.openpty()
+    screen, line = os.openpty()
     with subprocess.Popen(command, stderr=line, env={**os.environ, "TERM": "xterm", "COLUMNS": "100"}):
         os.close(line)
         drawn = drawn_on(screen)
     assert all(part in drawn for part in (b"Reading", b"50%", b"1,000 reads", b"left"))
 
 
+@needs_posix
 def test_compiling_is_announced_until_it_is_cached(tmp_path):
     kernel = "from dnarchive.jit import kernel\n@kernel\ndef double(x): return 2 * x"
     command = script(tmp_path, "print(double(2), double(0.5), 'scipy.linalg' in sys.modules)", kernel)

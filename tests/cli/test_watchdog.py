@@ -2,7 +2,6 @@
 
 import json
 import os
-import pty
 import signal
 import subprocess
 import sys
@@ -14,9 +13,11 @@ import click
 import pytest
 from click.testing import CliRunner
 from helpers import COMMAND, MILD, Archived, drawn_on
+from systems import skip_module_on_windows
 
 from dnarchive.cli import main, watchdog
 
+skip_module_on_windows()
 PROGRAM = """
 import hashlib, os, signal, sys, threading, time
 from concurrent.futures import ThreadPoolExecutor
@@ -180,7 +181,7 @@ def test_an_interrupt_that_a_library_mishandles(stop, lines):
 
 
 def test_the_bar_is_taken_down(stop):
-    screen, line = pty.openpty()
+    screen, line = os.openpty()
     assert stop(["terminal.progress.stage('Reading')", "kernel()"], signal.SIGINT, stderr=line)[0] == 130
     os.close(line)
     drawn = drawn_on(screen)
