@@ -1,4 +1,4 @@
-# Needs only Python 3.11+ and make. Everything is installed into .venv.
+# Needs only Python 3.11+ and make. Everything is installed into .venv. For Windows, see docs/install.md.
 PYTHON ?= python3
 BIN := .venv/bin
 DNARCHIVE := $(BIN)/python -m dnarchive
@@ -15,6 +15,8 @@ demo: .venv/runtime.stamp
 test: .venv/dev.stamp
 	$(BIN)/ruff check .
 	$(BIN)/mypy dnarchive
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32 dnarchive
+	$(BIN)/mypy --platform darwin --cache-dir .mypy_cache/darwin dnarchive
 	$(BIN)/python -m pytest
 
 bench: .venv/dev.stamp

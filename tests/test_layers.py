@@ -34,7 +34,7 @@ def imports():
     """Each module's path below the package, with each full name that it imports. Both are split at their dots."""
     for path in MODULES:
         own = path.relative_to(ROOT).with_suffix("").parts
-        for node in ast.walk(ast.parse(path.read_text())):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
                 yield from ((own, f"{prefix}{alias.name}".split(".")) for alias in node.names)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 from helpers import tree
+from systems import needs_posix
 
 ROOT = Path(__file__).parent.parent
 
@@ -24,6 +25,7 @@ def folder(tmp_path):
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/lab-guide.md", "docs/fragments.md", "docs/storage.md"])
+@needs_posix
 def test_the_commands(folder, page):
     lines = [line for block in blocks(page, "sh") for line in block.splitlines() if line.startswith("dnarchive ")]
     assert len(lines) >= 3
