@@ -6,11 +6,13 @@ import os
 import random
 import shutil
 import subprocess
+import sys
 import tarfile
 import tracemalloc
 
 import pytest
 from containers import make, read, rows, statuses
+from systems import needs_posix
 
 from dnarchive.errors import DnarchiveError
 from dnarchive.files.extract import Extractor, verifies
@@ -26,7 +28,7 @@ from dnarchive.format.solid_tar import END_OF_TAR, SOLID_TIME, member_bytes
 NOISE = {name: random.Random(name).randbytes(3000) for name in "abc"}
 ODD = {
     "d": {
-        "\udcff\n é": b"not UTF-8",
+        "\udcff\n é" if sys.platform == "linux" else "\n é": b"not UTF-8, where that is allowed",
         "empty": b"",
         "hollow": {},
         **{"f" * length: b"file" for length in (97, 98, 99)},  # around the 100 bytes that a header holds
@@ -56,6 +58,7 @@ def solid_of(tar, size=None):
     return build_container([entry], stored)
 
 
+@needs_posix
 def test_odd_and_long_names_come_back(tmp_path):
     container = pack(make(tmp_path / "in", ODD), solid=True)
     assert Extractor(tmp_path / "out").extract(*rows(container), "id").complete
@@ -63,6 +66,7 @@ def test_odd_and_long_names_come_back(tmp_path):
     assert sum(map(member_bytes, container.entries)) + len(END_OF_TAR) == len(stored_tar(container)[1])
 
 
+@needs_posix
 @pytest.mark.skipif(not shutil.which("tar"), reason="needs tar")
 def test_tar_opens_the_stored_file(tmp_path):
     paths = make(tmp_path / "in", ODD)
