@@ -45,9 +45,9 @@ def check_not_input(path: str | Path, inputs: Iterable[str | Path], or_inside: b
         return
     for source in inputs:
         if str(source) != STDOUT and os.path.exists(source):
-            if len({file_identity(one, os.stat(one), any_spelling=True) for one in (source, path)}) == 1:
+            if _are_the_same(source, path):
                 raise DnarchiveError(f"{path} is the input itself. Choose another name for the output.")
-            if or_inside and Path(path).resolve().is_relative_to(Path(source).resolve()):
+            if or_inside and any(_are_the_same(source, folder) for folder in Path(path).resolve().parents):
                 raise DnarchiveError(f"{path} is among the inputs, in {source}. Put the output outside that folder.")
 
 
@@ -195,6 +195,10 @@ def _writing(path: str | Path) -> Iterator[None]:
 
 def _exists_error(path: str | Path) -> DnarchiveError:
     return DnarchiveError(f"{path} already exists. Choose another name, or use --force to overwrite it.")
+
+
+def _are_the_same(*paths: str | Path) -> bool:
+    return len({file_identity(path, os.stat(path), any_spelling=True) for path in paths}) == 1
 
 
 def _is_stream(path: str | Path) -> bool:

@@ -119,6 +119,14 @@ def test_without_inodes_only_the_input_is_taken_for_the_input(tmp_path, no_inode
         check_not_input(f"{tmp_path}/./in", [tmp_path / "in"])
 
 
+def test_an_input_folder_is_known_in_another_spelling(tmp_path, no_inodes):
+    for name in "Photos", "photos":
+        (tmp_path / name).mkdir(exist_ok=True)
+    (tmp_path / "photos/pool").touch()
+    with pytest.raises(DnarchiveError, match="among the inputs"):
+        check_not_input(tmp_path / "photos/pool", [tmp_path / "Photos"], or_inside=True)
+
+
 @pytest.fixture
 def windows(monkeypatch):
     monkeypatch.setattr(sys, "platform", "win32")
