@@ -13,6 +13,7 @@ import click
 
 from dnarchive.cli.ending import note_json_request
 from dnarchive.cli.failures import explained
+from dnarchive.cli.wildcards import with_wildcards_expanded
 
 # In the order of use. The summaries stand here so that --help imports no command.
 COMMANDS = {
@@ -41,6 +42,8 @@ class _Commands(click.Group):
     ) -> Any:
         """Only the process's own command line may end the process by force, and never a call from a larger program."""
         own = standalone_mode and (args is None or list(args) == sys.argv[1:])
+        if args is None and sys.platform == "win32":
+            args = with_wildcards_expanded(sys.argv[1:])
         return super().main(args, prog_name, complete_var, standalone_mode, owns_process=own, **extra)
 
     def make_context(

@@ -2,7 +2,6 @@
 
 import os
 import subprocess
-import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -10,6 +9,7 @@ from pathlib import Path
 
 from dnarchive import leftovers
 from dnarchive.errors import DnarchiveError
+from dnarchive.own_process import start_module
 
 ENDING_SECONDS = 5
 
@@ -20,13 +20,14 @@ def local_cluster(jobs: int) -> Iterator[str]:
     with ExitStack() as stack:
         scratch = stack.enter_context(leftovers.temporary_folder(os.environ.get("DASK_TEMPORARY_DIRECTORY")))
         log = Path(scratch, "log")
-        paths = os.pathsep.join(map(os.path.abspath, sys.path))
-        process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "dnarchive.runners.cluster_process", str(jobs), scratch],
+        process = start_module(
+            "dnarchive.runners.cluster_process",
+            jobs,
+            scratch,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=stack.enter_context(log.open("wb")),
-            env=os.environ | {"PYTHONPATH": paths, "TMPDIR": scratch},  # so that a killed worker leaves nothing
+            variables={"TMPDIR": scratch},  # so that a killed worker leaves nothing
             start_new_session=True,  # a terminal's Ctrl-C is for the client alone
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),  # the same on Windows
         )
