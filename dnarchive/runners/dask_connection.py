@@ -27,11 +27,16 @@ class Connection:
         self._name = "The local Dask scheduler" if self._is_local else f"The Dask scheduler at {scheduler}"
         self._threads: dict[str, int] = {}
         self._counted_at = -CHECK_SECONDS
+        self._has_lost_a_worker = False
 
     def workers(self) -> dict[str, int]:
         """The threads of each, by its address, as of a moment ago. Waits until there is one."""
         if time.monotonic() - self._counted_at >= CHECK_SECONDS:
-            self._threads = self._count_workers() or self._wait_for_workers()
+            threads = self._count_workers() or self._wait_for_workers()
+            self._has_lost_a_worker |= bool(self._threads.keys() - threads.keys())
+            self._threads = threads
+            if self._has_lost_a_worker:
+                self._free_stranded_tasks()
             self._counted_at = time.monotonic()
         return self._threads
 
@@ -80,6 +85,15 @@ class Connection:
                 raise self._failure(f"has had no worker for {WORKER_SECONDS:g} seconds", "Start `dask worker`")
             time.sleep(CHECK_SECONDS / 4)
         return threads
+
+    def _free_stranded_tasks(self) -> None:
+        """If all workers were dead at once, Dask keeps a task that wished for one of them waiting for it for ever."""
+
+        def free(dask_scheduler: Any) -> None:  # an inner function travels as code, so the scheduler needs no dnarchive
+            stranded = {task.key: "processing" for task in dask_scheduler.unrunnable if task.loose_restrictions}
+            dask_scheduler.transitions(stranded, "dnarchive")
+
+        self.ask(lambda client: client.run_on_scheduler(free), needs_workers=False)
 
     def _check_scheduler(self) -> None:
         if self.client.status != "running":

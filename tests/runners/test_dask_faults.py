@@ -18,6 +18,7 @@ from systems import skip_module_on_windows
 
 import dnarchive
 from dnarchive.runners import dask_connection, dask_shuffle, version_gate
+from dnarchive.runners.dask_cluster import Cluster
 from dnarchive.runners.dask_runner import DaskRunner
 
 skip_module_on_windows()
@@ -136,6 +137,16 @@ def test_a_worker_that_joins_later_is_refused_too(start, fault, tmp_path, schedu
         other = worker_of(scheduler, tmp_path, PYTHONPATH=str(tmp_path / "other"))
         with other, pytest.raises(dnarchive.DnarchiveError, match=fault):
             list(runner.distribute(abs, [(-1,)]))
+
+
+def test_a_task_that_wished_for_the_last_worker_goes_to_a_later_one(tmp_path, scheduler):
+    with worker_of(scheduler, tmp_path) as first, dask_connection.connect(scheduler.address, 1) as connection:
+        cluster, [address] = Cluster(connection), connection.workers()
+        first.kill()
+        wait_until(lambda: not connection.client.nthreads(), scheduler)
+        task = cluster.submit(abs, (-1,), worker=address)
+        with worker_of(scheduler, tmp_path):
+            assert cluster.fetch(task) == 1
 
 
 def test_a_file_that_workers_do_not_find(tmp_path, cluster):
