@@ -20,8 +20,9 @@ def command(terminal: Terminal, jobs: int | None) -> None:
     through simulated sequencing. Run it after installing, and paste all that it prints into a bug report.
 
     \b
-    Example:
+    Examples:
       dnarchive selftest
+      dnarchive selftest --json
     """
     from dnarchive.jobs.installation import describe_installation
     from dnarchive.jobs.selftest import selftest

@@ -7,7 +7,7 @@ import numpy as np
 from dnarchive.bases import BASE_MASK, UNKNOWN
 from dnarchive.codes.edit_distance import MOST_DRIFT, band_step, similarity
 from dnarchive.codes.windows import BOUNDED, WindowArrays, Windows
-from dnarchive.jit import bare_kernel, i64, inline, u64
+from dnarchive.jit import i64, inline, kernel, u64
 
 _DELETED, _INSERTED, _VOTES = 4, 8, 16  # columns of the tally. Each base has one from 0, and one from _INSERTED.
 _LEAD = 64  # unknown bases before and after a draft, for the band to run into
@@ -52,7 +52,7 @@ def _stretch(spans: np.ndarray, n: int) -> slice:
     return slice(max(spans[n, 0], 0), max(spans[n, 1], 0))
 
 
-@bare_kernel
+@kernel
 def _vote_groups(
     windows: WindowArrays,
     starts: np.ndarray,
@@ -97,7 +97,7 @@ def _misfit(windows: WindowArrays, n: int, length: int) -> int:
     )
 
 
-@bare_kernel
+@kernel
 def _prepare(draft: np.ndarray, size: int, space: _Space) -> None:
     low = high = unknown = u64(0)
     one, top, ahead = u64(1), u64(63), 63 - MOST_DRIFT
@@ -111,7 +111,7 @@ def _prepare(draft: np.ndarray, size: int, space: _Space) -> None:
             space.tally[i, column] = 0
 
 
-@bare_kernel
+@kernel
 def _vote(read: np.ndarray, draft: np.ndarray, size: int, weight: int, space: _Space) -> tuple[int, int]:
     """Align a read as `edit_distance` does, and add its votes. Gives the edits, and the bases that both have read."""
     bits, moves, tally = space.bits, space.moves, space.tally
@@ -156,7 +156,7 @@ def _commonest(votes: np.ndarray, own: int) -> int:
     return best & 3
 
 
-@bare_kernel
+@kernel
 def _count(draft: np.ndarray, size: int, length: int, space: _Space, new: np.ndarray) -> int:
     """Write the next draft, and give its length. The closest votes give way if that makes it `length`."""
     tally, leads, total = space.tally, space.leads[: 2 * size + 1], 0

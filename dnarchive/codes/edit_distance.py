@@ -8,7 +8,7 @@ import numpy as np
 
 from dnarchive.bases import BASE_MASK, UNKNOWN
 from dnarchive.codes.windows import Span
-from dnarchive.jit import bare_kernel, i64, inline, u64
+from dnarchive.jit import i64, inline, kernel, u64
 
 MOST_DRIFT = 31  # bases by which one read may run ahead of another
 SAME_END = 4  # partial reads whose ends lie this close cover the same stretch
@@ -30,7 +30,7 @@ def search_step(match: np.uint64, up: np.uint64, down: np.uint64, last: np.uint6
     return fall | ~(match | rise), rise & match, change
 
 
-@bare_kernel
+@kernel
 def _best_end(text: np.ndarray, masks: np.ndarray, length: int) -> tuple[int, int]:
     up, down, last = ~u64(0), u64(0), u64(1) << u64(length - 1)
     distance = least = length
@@ -53,7 +53,7 @@ def _kept_masks(pattern: bytes) -> np.ndarray:
     return pattern_masks(np.frombuffer(pattern, np.uint8))
 
 
-@bare_kernel
+@kernel
 def _best_in_each(symbols: np.ndarray, offsets: np.ndarray, masks: np.ndarray, length: int, least: np.ndarray) -> None:
     for read in range(len(least)):
         least[read] = _best_end(symbols[offsets[read] : offsets[read + 1]], masks, length)[0]
@@ -79,7 +79,7 @@ def band_step(
     return level, rise, fall | ~(level >> one | rise), level >> one & rise
 
 
-@bare_kernel
+@kernel
 def edit_distance(a: np.ndarray, b: np.ndarray) -> int:
     """Between two whole sequences, in which an unknown base matches anything.
 
@@ -115,7 +115,7 @@ def _read_part(row: np.ndarray, start: int, end: int) -> tuple[int, int]:
     return start, end
 
 
-@bare_kernel
+@kernel
 def compare(a: np.ndarray, a_span: Span, b: np.ndarray, b_span: Span) -> tuple[int, int]:
     """The distance between two windows' rows over the stretch that both have read, and the bases in that stretch."""
     a_start, a_end = _read_part(a, a_span[0], a_span[1])
@@ -141,7 +141,7 @@ def similarity(distance: int, bases: int) -> float:
     return (0.52 * bases - distance) / np.sqrt(bases + 1.0)
 
 
-@bare_kernel
+@kernel
 def _compare_rows(
     a: np.ndarray,
     a_spans: np.ndarray,

@@ -7,7 +7,7 @@ import numpy as np
 from dnarchive.codes.lanes import LANES, aligned_zeros, load, splat, store
 from dnarchive.codes.noise import EDGE_REACH, Noise
 from dnarchive.codes.windows import WindowArrays, Windows
-from dnarchive.jit import bare_kernel
+from dnarchive.jit import kernel
 
 TINY = 1e-15  # keeps products of two coefficients clear of denormal numbers, which are slow
 _GUARD = 2  # zero rows around a band, so that it can slide by up to two bases a symbol
@@ -48,7 +48,7 @@ def make_trellis(length: int, width: int, band: int, read_length: float) -> Trel
     return Trellis(band_start, *(aligned_zeros(*shape) for shape in shapes))
 
 
-@bare_kernel
+@kernel
 def load_lane(trellis: Trellis, lane: int, windows: WindowArrays, window: int, errors: ErrorModel) -> None:
     """Put one window into one lane."""
     row, span, kinds = windows.rows[window], windows.spans[window], windows.edges[window]
@@ -65,7 +65,7 @@ def load_lane(trellis: Trellis, lane: int, windows: WindowArrays, window: int, e
         last[b, lane] = edges[1, kinds[1], after + EDGE_REACH] if abs(after) <= EDGE_REACH else 0.0
 
 
-@bare_kernel
+@kernel
 def forward_backward(trellis: Trellis, insertion: float, deletion: float) -> None:
     """Fill `trellis.extrinsic`. With zeta(i, j) = sum over x of prior(i, x) emission(j, x):
 

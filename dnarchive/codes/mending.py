@@ -11,7 +11,7 @@ import numpy as np
 
 from dnarchive.bases import UNKNOWN
 from dnarchive.codes.windows import WindowArrays, Windows
-from dnarchive.jit import bare_kernel, i64, inline, u64
+from dnarchive.jit import i64, inline, kernel, u64
 
 MOST_EDITS = 2
 BITS_PER_GUESS, SPARE_BITS = 9, 8  # about 2^9 edits are tried for each; so much redundancy must be left after that
@@ -59,7 +59,7 @@ def mend(windows: Windows, which: np.ndarray, flipped: bool, fingerprints: np.nd
     return Mended(*(column[:count] for column in out))
 
 
-@bare_kernel
+@kernel
 def _mend(
     windows: WindowArrays,
     which: np.ndarray,
@@ -169,7 +169,7 @@ def _fill_slots(terms: np.ndarray, step: int, slots: np.ndarray) -> None:
         slots[terms[u64(edit)] & u64(_SLOTS - 1)] = edit
 
 
-@bare_kernel
+@kernel
 def _apply(read: np.ndarray, first_kind: int, first: int, later_kind: int, later: int, word: np.ndarray) -> None:
     edits = (first_kind, first), (later_kind, later)
     taken = made = 0

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dnarchive.bases import BASE_MASK, UNKNOWN
-from dnarchive.jit import bare_kernel, i64, inline, u64
+from dnarchive.jit import i64, inline, kernel, u64
 
 MATCH, MISMATCH, GAP_COST = 2, -4, 5
 OPEN_CLIP = 4  # a score also loses a bit for each base that is clipped, but that does not move the alignment
@@ -57,7 +57,7 @@ def best_stretch(a: np.ndarray, b: np.ndarray, shift: int) -> int:
     return best
 
 
-@bare_kernel
+@kernel
 def align(a: np.ndarray, b: np.ndarray, shift: int, drift: int, space: OverlapSpace) -> Overlap:
     """`b` starts about `shift` bases into `a`. That may be off by `drift`, and by more in a long overlap."""
     first, stop = max(0, -shift), min(len(b), len(a) - shift)
@@ -75,7 +75,7 @@ def align(a: np.ndarray, b: np.ndarray, shift: int, drift: int, space: OverlapSp
     return Overlap(score, score, first + shift, stop + shift, first, stop)
 
 
-@bare_kernel
+@kernel
 def _align_in_band(a: np.ndarray, b: np.ndarray, shift: int, reach: int, space: OverlapSpace) -> Overlap:
     """Cell (i, d) has used i bases of b and i + low + d of a."""
     scores, moves = space.scores, space.moves

@@ -11,7 +11,7 @@ from dnarchive.codes.lanes import LANES
 from dnarchive.codes.memory import eight_bytes
 from dnarchive.codes.splitmix import mix_word
 from dnarchive.codes.word_lanes import load_words, splat_words, word
-from dnarchive.jit import bare_kernel, i64, inline, u32, u64
+from dnarchive.jit import i64, inline, kernel, u32, u64
 
 WORD = 32  # bases
 _MIDDLE = 16  # the bit of the band that lies on the diagonal
@@ -80,7 +80,7 @@ def put_pair(one: np.ndarray, other: np.ndarray, words: int, lanes: PairLanes, l
         lanes.others[2 * at + 2, lane], lanes.others[2 * at + 3, lane] = other[at], other[words + at]
 
 
-@bare_kernel
+@kernel
 def measure_pairs(lanes: PairLanes, start: int, stop: int) -> None:
     """From bases `start` to `stop` of the other to a stretch of the one that ends at `stop` and starts near `start`.
 

@@ -30,7 +30,7 @@ from dnarchive.codes.ldpc import InnerCode
 from dnarchive.codes.markers import FREE, symbol_priors
 from dnarchive.codes.noise import EDGE_REACH, Noise
 from dnarchive.codes.windows import WindowArrays, Windows
-from dnarchive.jit import bare_kernel, f32, i64, inline, u32
+from dnarchive.jit import f32, i64, inline, kernel, u32
 
 MAX_READS = 36  # a group's further reads are ignored: the product of more likelihoods could overflow float32
 MAX_READS_AS_ONE = 10  # more would hardly change their mean
@@ -212,7 +212,7 @@ def _advance(bands: np.ndarray, at: int, sent: Lanes, deleted: Lanes, inserted: 
     store(bands, at + 1, shift_down(ready * delete + deleted * delete_more))
 
 
-@bare_kernel
+@kernel
 def _start(windows: WindowArrays, first: int, reads: int, errors: _ErrorTables, space: _Space) -> None:
     """Load a group's reads, and make the empty prefix."""
     rows, spans, kinds = windows
@@ -245,7 +245,7 @@ def _bounded(score: Lanes) -> Lanes:
     return maximum(minimum(score, _HUGE), 1 / _HUGE)
 
 
-@bare_kernel
+@kernel
 def _score(
     count: int,
     reads: int,
@@ -294,7 +294,7 @@ def _score(
     )
 
 
-@bare_kernel
+@kernel
 def _trim(
     count: int, best: float, cut: float, scores: np.ndarray, histogram: np.ndarray, kept: np.ndarray
 ) -> tuple[int, int, float]:
@@ -327,7 +327,7 @@ def _trim(
     return number, leader, mass
 
 
-@bare_kernel
+@kernel
 def _extend(
     children: np.ndarray, reads: int, old: np.ndarray, new: np.ndarray, step: np.ndarray, rates: _Transitions
 ) -> None:
@@ -367,7 +367,7 @@ def _follow(
         origin[read, 0] = j + 1 + slide
 
 
-@bare_kernel
+@kernel
 def _search(reads: int, tree: CodeTree, errors: _ErrorTables, pruning: _Pruning, space: _Space) -> tuple[int, float]:
     """Gives the number of whole words left in `space`, and log2 of the odds that the reads come from this code."""
     allowed, toggles, due, wanted, forced = tree
@@ -404,7 +404,7 @@ def _search(reads: int, tree: CodeTree, errors: _ErrorTables, pruning: _Pruning,
     return count, evidence
 
 
-@bare_kernel
+@kernel
 def _search_groups(
     windows: WindowArrays,
     starts: np.ndarray,

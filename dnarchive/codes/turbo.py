@@ -28,7 +28,7 @@ from dnarchive.codes.ldpc import InnerCode
 from dnarchive.codes.markers import FREE
 from dnarchive.codes.noise import Noise
 from dnarchive.codes.windows import WindowArrays, Windows
-from dnarchive.jit import bare_kernel, i64, inline
+from dnarchive.jit import i64, inline, kernel
 
 MIN_SUM_SCALE = 0.8  # min-sum overstates its messages; 1 would leave them so
 MAX_PRIOR_LLR = 12.0  # raising it lets a wrong belief lock the alignment
@@ -90,7 +90,7 @@ def _chance_of_one(template: np.ndarray, llrs: np.ndarray, bit: int) -> Lanes:
     return 1.0 / (1.0 + rough_exp(0.0 - maximum(minimum(load(llrs, bit), MAX_PRIOR_LLR), -MAX_PRIOR_LLR)))
 
 
-@bare_kernel
+@kernel
 def _demodulate(trellis: Trellis, beliefs: Beliefs, template: np.ndarray, insertion: float, deletion: float) -> None:
     """From what the checks say of each bit to what the read says of it."""
     prior, extrinsic, channel, checks = trellis.prior, trellis.extrinsic, beliefs.channel, beliefs.checks
@@ -109,7 +109,7 @@ def _demodulate(trellis: Trellis, beliefs: Beliefs, template: np.ndarray, insert
         store(channel, 2 * i + 1, rough_log_ratio(x1 * (1.0 - high) + x3 * high, x0 * (1.0 - high) + x2 * high))
 
 
-@bare_kernel
+@kernel
 def min_sum(beliefs: Beliefs, starts: np.ndarray, bits: np.ndarray, parity: np.ndarray) -> None:
     """One layered iteration: each check in turn tells each of its bits what the others imply."""
     channel, checks, messages = beliefs
@@ -146,7 +146,7 @@ def _broken_checks(beliefs: Beliefs, starts: np.ndarray, bits: np.ndarray, parit
     return broken
 
 
-@bare_kernel
+@kernel
 def _turbo(
     windows: WindowArrays,
     code: _Code,

@@ -8,7 +8,7 @@ import numpy as np
 
 from dnarchive.bases import UNKNOWN
 from dnarchive.codes.memory import prefetch
-from dnarchive.jit import bare_kernel, u64
+from dnarchive.jit import kernel, u64
 
 # How well the place of a word's first or last symbol in a read is known.
 EXACT, BOUNDED, OPEN = range(3)
@@ -80,7 +80,7 @@ def rows_of(array: np.ndarray, which: np.ndarray | slice) -> np.ndarray:
     return array.compress(which, axis=0) if which.dtype == np.bool_ else array.take(which, axis=0)
 
 
-@bare_kernel
+@kernel
 def _arrange(windows: WindowArrays, order: np.ndarray, flipped: np.ndarray, taken: WindowArrays) -> None:
     width = windows.rows.shape[1]
     for n in range(len(order)):

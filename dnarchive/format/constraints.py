@@ -8,7 +8,7 @@ import numpy as np
 
 from dnarchive.bases import LETTERS, reverse_complement, to_codes, to_letters
 from dnarchive.errors import DnarchiveError
-from dnarchive.jit import bare_kernel, kernel
+from dnarchive.jit import kernel
 
 MAX_RUN = 4  # a promise of the format: decoders prune on it
 GC_RANGE = (0.40, 0.60)
@@ -83,7 +83,7 @@ def _matches(motif: str, letters: str) -> bool:
     return len(letters) >= len(motif) and all(base in _IUPAC[want] for want, base in zip(motif, letters, strict=False))
 
 
-@bare_kernel
+@kernel
 def passes(payload: np.ndarray, screen: Screen) -> bool:
     """Whether GC is in range, and no motif touches the payload, primer junctions included."""
     masks, marks, right, least_gc, most_gc = screen

@@ -16,7 +16,7 @@ from dnarchive.codes.markers import FREE
 from dnarchive.codes.splitmix import mix, mix_word, stream
 from dnarchive.format.constraints import Screen, passes
 from dnarchive.format.profile import SYMBOL_BITS, Profile, inner_code
-from dnarchive.jit import bare_kernel, i64, inline, u64
+from dnarchive.jit import i64, inline, kernel, u64
 
 _HEADER_WORDS = 4
 
@@ -124,7 +124,7 @@ def _checksum(index: int, row: np.ndarray, header: _Header) -> np.uint64:
     return _low(state, header.checksum_bits)
 
 
-@bare_kernel
+@kernel
 def _whiten(
     index: int, row: np.ndarray, checksum: np.uint64, seed: np.uint64, header: _Header, message: np.ndarray
 ) -> None:
@@ -141,7 +141,7 @@ def _whiten(
         message[_HEADER_WORDS + column] = row[column] ^ mix_word(mask + u64(column))
 
 
-@bare_kernel
+@kernel
 def _encode(
     index: np.ndarray,
     rows: np.ndarray,
@@ -185,7 +185,7 @@ def _field(payload: np.ndarray, places: np.ndarray, start: int, bits: int) -> np
     return value
 
 
-@bare_kernel
+@kernel
 def _parse(payloads: np.ndarray, header: _Header, fingerprints: np.ndarray, places: np.ndarray, parsed: Parsed) -> None:
     key, seed_bits, checksum_bits, index_bits = header
     header_bits = i64(seed_bits + checksum_bits + index_bits)

@@ -36,9 +36,6 @@ def kernel(function: Function) -> Function:
     return cast(Function, Kernel(function, is_inlined=False))
 
 
-bare_kernel = kernel
-
-
 def inline(function: Function) -> Function:
     """A small helper of kernels, which is copied into each caller."""
     return cast(Function, Kernel(function, is_inlined=True))

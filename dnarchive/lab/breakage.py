@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dnarchive.codes.splitmix import mix_word
-from dnarchive.jit import bare_kernel, inline, u64
+from dnarchive.jit import inline, kernel, u64
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.draws import below, gap_scale, geometric, uniform
 
@@ -126,7 +126,7 @@ def _walk(oligo: np.ndarray, seed: np.uint64, reverse: int, wanted: int, breaks:
     return kept, 0, 0
 
 
-@bare_kernel
+@kernel
 def count_fragments(oligos: Oligos, stock: Stock, breaks: Breaks, counts: np.ndarray) -> None:
     """Fill in these oligos' kept fragments in `counts`, and their `stock.most_kept`."""
     for row, number in enumerate(oligos.numbers):
@@ -138,7 +138,7 @@ def count_fragments(oligos: Oligos, stock: Stock, breaks: Breaks, counts: np.nda
             stock.most_kept[number] = max(stock.most_kept[number], kept)
 
 
-@bare_kernel
+@kernel
 def pick_from_stock(oligos: Oligos, stock: Stock, breaks: Breaks, once: bool, seed: int, picked: Fragments) -> None:
     """Any kept fragment of each oligo, all alike likely, or with `once` the next one. There must be one.
 
@@ -160,7 +160,7 @@ def pick_from_stock(oligos: Oligos, stock: Stock, breaks: Breaks, once: bool, se
         picked.reverse[row], picked.molecule_seeds[row] = reverse, molecule
 
 
-@bare_kernel
+@kernel
 def pick_fresh(oligos: Oligos, breaks: Breaks, seed: int, picked: Fragments) -> None:
     """A kept fragment of a new molecule of each oligo, as from a sample without end.
 

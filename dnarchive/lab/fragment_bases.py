@@ -9,7 +9,7 @@ import numpy as np
 
 from dnarchive.bases import to_codes
 from dnarchive.codes.splitmix import mix_word
-from dnarchive.jit import bare_kernel, inline, u64
+from dnarchive.jit import inline, kernel, u64
 from dnarchive.lab.breakage import Fragments, Oligos
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.draws import below, gap_scale, geometric, uniform
@@ -94,7 +94,7 @@ def _copy_with_errors(
         at += 1
 
 
-@bare_kernel
+@kernel
 def _write(
     oligos: Oligos, fragments: Fragments, errors: _Errors, tail: _Tail, symbols: np.ndarray, offsets: np.ndarray
 ) -> None:

@@ -186,14 +186,14 @@ def test_compiling_is_announced_until_it_is_cached(tmp_path):
     kernel = "from dnarchive.jit import kernel\n@kernel\ndef double(x): return 2 * x"
     command = script(tmp_path, "print(double(2), double(0.5), 'scipy.linalg' in sys.modules)", kernel)
     # A file in a folder's place stops root too, as permissions would not.
-    (tmp_path / "__pycache__").touch()
+    (tmp_path / "file").touch()
 
-    def messages(home):
-        environment = {**os.environ, "HOME": str(home), "XDG_CACHE_HOME": str(home), "NUMBA_CACHE_DIR": ""}
+    def messages(cache):
+        environment = {**os.environ, "NUMBA_CACHE_DIR": str(cache)}
         result = subprocess.run(command, env=environment, capture_output=True, text=True)
         assert result.stdout == "4 1.0 False\n"
         return result.stderr
 
-    assert messages(tmp_path / "home").count("later runs are fast") == 1
-    assert messages(tmp_path / "home") == ""
-    assert "NUMBA_CACHE_DIR" in messages(tmp_path / "__pycache__")
+    assert messages(tmp_path / "cache").count("later runs are fast") == 1
+    assert messages(tmp_path / "cache") == ""
+    assert "NUMBA_CACHE_DIR" in messages(tmp_path / "file")

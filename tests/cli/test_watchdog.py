@@ -117,7 +117,8 @@ def test_any_work_ends_with_one_message(stop, work, number, status, message):
 def test_a_real_kernel(stop):
     lines = [
         "import numpy as np",
-        "from dnarchive.jit import inline",
+        "from dnarchive import jit",
+        "os.environ['NUMBA_CACHE_DIR'], terminal.quiet = 'cache', True",
         "def spin(flag, x):",
         "    flag[0] = 1",
         "    while x: x = x * 3 % 7",
@@ -126,7 +127,7 @@ def test_a_real_kernel(stop):
         "    while not flag[0]: time.sleep(0.01)",
         "    ready()",
         "threading.Thread(target=announce).start()",
-        "inline(spin)(flag, 1)",
+        "jit.kernel(spin)(flag, 1)",
     ]
     assert stop(lines, signal.SIGINT) == told(130, "Interrupted.")
 

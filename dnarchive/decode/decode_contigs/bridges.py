@@ -15,7 +15,7 @@ from dnarchive.bases import UNKNOWN
 from dnarchive.codes.tree_search import CodeTree
 from dnarchive.codes.windows import Span
 from dnarchive.decode.values.contigs import Contigs
-from dnarchive.jit import bare_kernel, i64, inline, u64
+from dnarchive.jit import i64, inline, kernel, u64
 from dnarchive.reads.batch import ReadBatch
 
 LONGEST_OVERLAP, LONGEST_GAP = 14, 2
@@ -131,7 +131,7 @@ def chained(contigs: Contigs, chains: Chains) -> Contigs:
     return Contigs(ReadBatch(symbols, offsets), parts.starts[np.append(0, ends + 1)], members)
 
 
-@bare_kernel
+@kernel
 def _grow_all(
     strands: Strands, tree: CodeTree, forced: np.ndarray, effort: Effort, starts: Span, nodes: _Nodes, out: Chains
 ) -> int:
@@ -162,7 +162,7 @@ def _grow_all(
     return all_tried
 
 
-@bare_kernel
+@kernel
 def _extend(
     node: int, count: int, strands: Strands, tree: CodeTree, forced: np.ndarray, least: float, nodes: _Nodes
 ) -> tuple[int, int]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from dnarchive.codes.overlaps import LONGEST
 from dnarchive.decode.values.contigs import Contigs, Members
-from dnarchive.jit import bare_kernel, inline
+from dnarchive.jit import inline, kernel
 
 SLIP = 3  # bases by which a consensus may be longer or shorter than its payload
 STACK_WEIGHT = 2.0  # the power of the number of fragments that end at a place
@@ -48,7 +48,7 @@ def place(contigs: Contigs, length: int, drift: float, reach: Reach) -> Placemen
     return out.take(slice(count))
 
 
-@bare_kernel
+@kernel
 def _place(
     sizes: np.ndarray,
     starts: np.ndarray,

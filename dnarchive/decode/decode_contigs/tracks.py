@@ -8,7 +8,7 @@ from dnarchive.codes.windows import BOUNDED, OPEN, WindowArrays, Windows
 from dnarchive.decode.decode_contigs.placements import Placements
 from dnarchive.decode.values.contigs import Contigs, Members, molecule_starts
 from dnarchive.decode.values.located import MARGIN
-from dnarchive.jit import bare_kernel, inline
+from dnarchive.jit import inline, kernel
 from dnarchive.reads.batch import ReadBatch
 
 MOST_TRACKS = 12
@@ -50,7 +50,7 @@ def track_windows(
     return windows.take(slice(firsts[-1])), firsts
 
 
-@bare_kernel
+@kernel
 def _pack(
     members: Members,
     starts: np.ndarray,

@@ -8,7 +8,7 @@ import numpy as np
 
 from dnarchive.bases import BASE_MASK
 from dnarchive.codes.windows import WindowArrays, Windows
-from dnarchive.jit import bare_kernel, inline
+from dnarchive.jit import inline, kernel
 
 MOST_COMPARED = 128  # of a group's reads; the search uses far fewer
 LONE_REACH = 3  # substitutions by which a lone read may differ from a repeated one, and still be of its molecule
@@ -36,7 +36,7 @@ def _are_within(windows: WindowArrays, one: int, other: int, substitutions: int)
     return True
 
 
-@bare_kernel
+@kernel
 def _count_repeats(windows: WindowArrays, starts: np.ndarray, repeats: np.ndarray) -> None:
     """The read that stands for a molecule gets the number of reads that equal it, and the others 0."""
     for group in range(len(starts) - 1):

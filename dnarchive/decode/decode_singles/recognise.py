@@ -9,7 +9,7 @@ from dnarchive.codes.memory import eight_bytes, prefetch
 from dnarchive.codes.windows import WindowArrays, Windows
 from dnarchive.decode.values.decoded import TRUSTED
 from dnarchive.decode.values.oligo_table import EIGHT_BASES, KEY, OligoTable, index_mask, slot_of
-from dnarchive.jit import bare_kernel, i64, inline, u64
+from dnarchive.jit import i64, inline, kernel, u64
 
 WORTH_LOOKING = 0.05  # with a smaller share of the oligos found, lookups cost more than they save
 _AHEAD = 4  # windows
@@ -82,7 +82,7 @@ def _fetch_ahead(table: OligoTable, mask: np.uint64, rows: np.ndarray, spans: np
             prefetch(table.packed, index * table.packed.shape[1])
 
 
-@bare_kernel
+@kernel
 def _recognise(
     table: OligoTable,
     windows: WindowArrays,

@@ -8,7 +8,7 @@ from dnarchive.bases import UNKNOWN, reverse_complement
 from dnarchive.decode.find_archives.tagged_reads import TaggedBatch
 from dnarchive.decode.find_archives.tags import CLEAR_TAG, spot_tags
 from dnarchive.format.descriptor import BODY, TAG_LENGTH, TAGS
-from dnarchive.jit import bare_kernel, u64
+from dnarchive.jit import kernel, u64
 from dnarchive.reads.batch import ReadBatch
 
 WORD = 12
@@ -43,7 +43,7 @@ def caught(batch: ReadBatch, words: np.ndarray, run_bases: int) -> np.ndarray:
     return np.flatnonzero(is_caught)
 
 
-@bare_kernel
+@kernel
 def _catch(symbols: np.ndarray, offsets: np.ndarray, words: np.ndarray, in_a_row: int, is_caught: np.ndarray) -> None:
     for number in range(len(is_caught)):
         word = known = hits = most = 0

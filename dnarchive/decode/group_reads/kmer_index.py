@@ -9,7 +9,7 @@ from dnarchive.bases import UNKNOWN
 from dnarchive.codes.kmers import hash_either_strand, roll
 from dnarchive.codes.memory import prefetch
 from dnarchive.decode.runner_protocol import Runner
-from dnarchive.jit import bare_kernel, i64, inline, kernel, u32, u64
+from dnarchive.jit import i64, inline, kernel, u32, u64
 
 ZONE = 12  # bases; a query reads two zones, so it tolerates a drift of at least half of one
 MOST_SHARES = 4  # of the windows, indexed side by side; each needs a counter for every bucket
@@ -67,7 +67,7 @@ def build_index(rows: np.ndarray, sketch: Sketch, runner: Runner) -> KmerIndex:
     return KmerIndex(sketch, ends[0], entries, FULL_BUCKET + CHANCE_LOADS * len(entries) // sketch.buckets)
 
 
-@bare_kernel
+@kernel
 def _list_kmers(row: np.ndarray, sketch: Sketch, kmers: np.ndarray) -> int:
     """List a row's k-mers, alike for both strands: the first bucket, the place and the strand of each."""
     k, buckets = sketch
@@ -105,7 +105,7 @@ def _count_or_fill(rows: np.ndarray, sketch: Sketch, entries: np.ndarray, share:
         waiting = count
 
 
-@bare_kernel
+@kernel
 def _accumulate(ends: np.ndarray) -> int:
     total = 0
     for bucket in range(ends.shape[1]):
@@ -122,7 +122,7 @@ def _stretch_to_scan(starts: np.ndarray, bucket: int, full: int) -> tuple[int, i
     return border - SCANNED if border - first > full else first, border + SCANNED if stop - border > full else stop
 
 
-@bare_kernel
+@kernel
 def nearest_windows(row: np.ndarray, own: int, index: KmerIndex, space: QuerySpace) -> int:
     """List in `space.best` the entries that share the most k-mers with `row`, window `own`. Gives their number."""
     starts, entries, votes, met, best = index.starts, index.entries, space.votes, space.met, space.best

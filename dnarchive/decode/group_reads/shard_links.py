@@ -9,7 +9,7 @@ from dnarchive.codes.memory import prefetch
 from dnarchive.codes.packed_distance import PairLanes, copy_strand, measure_pairs, put_pair
 from dnarchive.decode.group_reads.links import WEAK_RANK, is_explained
 from dnarchive.decode.group_reads.sketches import NUMBER, PLACE_SHIFT, ROW_MASK, STRAND_SHIFT, UNREAD, SketchPiece
-from dnarchive.jit import bare_kernel, i64, inline, u64
+from dnarchive.jit import i64, inline, kernel, u64
 
 CHANCE_RATE = 0.52  # edits a base between unrelated windows
 # Similarities, beside the shared k-mer. Unrelated windows reach the first in at most 3 of 10⁵ pairs, the second in 10⁷.
@@ -64,7 +64,7 @@ def _are_close(key: np.uint64, later: np.uint64, drift: int) -> bool:
     return (later >> u64(PLACE_SHIFT)) - (key >> u64(PLACE_SHIFT)) <= u64(drift)
 
 
-@bare_kernel
+@kernel
 def _drop_lone_keys(keys: np.ndarray, drift: int) -> int:
     count, follows = 0, False
     for at in range(len(keys)):
@@ -74,7 +74,7 @@ def _drop_lone_keys(keys: np.ndarray, drift: int) -> int:
     return count
 
 
-@bare_kernel
+@kernel
 def _link(keys: np.ndarray, packed: np.ndarray, rules: ShardRules, chunk: _Chunk) -> int:
     words, start, count = packed.shape[1] // 2 - 1, 0, 0
     while start + 1 < len(keys):
@@ -103,7 +103,7 @@ def _root(parent: np.ndarray, at: int) -> int:
     return at
 
 
-@bare_kernel
+@kernel
 def _link_chunk(size: int, rules: ShardRules, chunk: _Chunk, count: int) -> int:
     """Each key meets the next, then the one after that, and so on."""
     keys, packed, active = chunk.keys, chunk.packed, chunk.active
@@ -124,7 +124,7 @@ def _link_chunk(size: int, rules: ShardRules, chunk: _Chunk, count: int) -> int:
     return _judge(waiting, rules, chunk, count) if waiting else count
 
 
-@bare_kernel
+@kernel
 def _judge(pairs: int, rules: ShardRules, chunk: _Chunk, count: int) -> int:
     measure_pairs(chunk.lanes, rules.start, rules.stop)
     bases = rules.stop - rules.start

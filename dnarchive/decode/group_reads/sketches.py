@@ -9,7 +9,7 @@ from dnarchive.bases import UNKNOWN
 from dnarchive.codes.kmers import roll
 from dnarchive.codes.packed_distance import WORD, pack
 from dnarchive.codes.splitmix import mix_word
-from dnarchive.jit import bare_kernel, i64, u64
+from dnarchive.jit import i64, kernel, u64
 
 # A key, from the top: bits of its k-mer's hash, the k-mer's place, its strand, and the window's row in the shard.
 PLACE_SHIFT, STRAND_SHIFT = 25, 24
@@ -53,7 +53,7 @@ def split_by_sketch(rows: np.ndarray, which: np.ndarray, first: int, sketching: 
     ]
 
 
-@bare_kernel
+@kernel
 def _list_keys(
     rows: np.ndarray,
     places: np.ndarray,
@@ -93,7 +93,7 @@ def _list_keys(
     return count
 
 
-@bare_kernel
+@kernel
 def _deal(whole: SketchPiece, shards: np.ndarray, starts: np.ndarray, ends: np.ndarray, sent: SketchPiece) -> None:
     """A window goes to a shard once, however many of its keys do."""
     for at in range(len(whole.keys)):

@@ -7,7 +7,7 @@ import numpy as np
 from dnarchive.codes.memory import prefetch
 from dnarchive.decode.group_reads.links import WEAK_RANK
 from dnarchive.decode.values.groups import Grouping
-from dnarchive.jit import bare_kernel, i64, inline
+from dnarchive.jit import i64, inline, kernel
 
 MOST_NODES = 1 << 30  # a link holds a node's number and a strand in 32 bits
 SMALL_GROUP = 2  # a weak link may attach a group of this size at most
@@ -58,7 +58,7 @@ def _root(nodes: np.ndarray, n: int) -> tuple[int, int]:
     return n, turned
 
 
-@bare_kernel
+@kernel
 def _join(links: np.ndarray, below_rank: int, largest: int, nodes: np.ndarray) -> int:
     joins = 0
     for link in range(len(links)):
@@ -77,14 +77,14 @@ def _join(links: np.ndarray, below_rank: int, largest: int, nodes: np.ndarray) -
     return joins
 
 
-@bare_kernel
+@kernel
 def _mark_smaller(nodes: np.ndarray, size: int, mask: np.ndarray) -> None:
     for n in range(len(nodes)):
         prefetch(nodes, nodes[min(n + _AHEAD, len(nodes) - 1)] >> 1)
         mask[n] = -nodes[_root(nodes, n)[0]] < size
 
 
-@bare_kernel
+@kernel
 def _label(nodes: np.ndarray, labels: np.ndarray) -> int:
     """Gives the number of groups."""
     groups = 0

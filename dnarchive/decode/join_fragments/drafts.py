@@ -6,7 +6,7 @@ import numpy as np
 
 from dnarchive.codes.overlaps import LONGEST, OverlapSpace, align, fetch
 from dnarchive.decode.join_fragments.layout import Layouts
-from dnarchive.jit import bare_kernel, inline
+from dnarchive.jit import inline, kernel
 from dnarchive.reads.batch import ReadBatch
 
 LEAST_CORE = 16  # the score of an overlap whose place a link has shown already
@@ -49,7 +49,7 @@ def make_drafts(layouts: Layouts, sequences: ReadBatch, reads: np.ndarray) -> Dr
     return out
 
 
-@bare_kernel
+@kernel
 def _draft(
     layouts: Layouts, symbols: np.ndarray, offsets: np.ndarray, reads: np.ndarray, space: _Space, out: Drafts
 ) -> None:

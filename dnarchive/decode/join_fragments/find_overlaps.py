@@ -7,7 +7,7 @@ import numpy as np
 from dnarchive.codes.overlaps import LONGEST, MATCH, Overlap, OverlapSpace, align, best_stretch, fetch
 from dnarchive.codes.windows import Span
 from dnarchive.decode.join_fragments.seed_index import SeedIndex, SeedSpace, meet
-from dnarchive.jit import bare_kernel, i64, inline
+from dnarchive.jit import i64, inline, kernel
 
 DRIFT = 3  # bases by which an overlap may lie off its seeds
 PAST_A_SEED = 3  # bases by which a lone match must go on, to be worth aligning with gaps
@@ -48,7 +48,7 @@ def align_met(query: np.ndarray, row: int, index: SeedIndex, least_score: int, s
     return align(query, other, (first + last) // 2, DRIFT + abs(first - last) // 2, space.overlap)
 
 
-@bare_kernel
+@kernel
 def _link(index: SeedIndex, least_score: int, tries: int, chunk: Span, space: LinkSpace, links: Links) -> int:
     count, met = 0, space.seeds.met
     for number in range(chunk[0], chunk[1]):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dnarchive.decode.join_fragments.find_overlaps import Links
-from dnarchive.jit import bare_kernel, i64, inline
+from dnarchive.jit import i64, inline, kernel
 
 
 class Layouts(NamedTuple):
@@ -59,7 +59,7 @@ def _root(forest: _Forest, n: int) -> tuple[int, int, int]:
     return n, sign, offset
 
 
-@bare_kernel
+@kernel
 def _join(links: Links, order: np.ndarray, lengths: np.ndarray, longest: int, forest: _Forest) -> None:
     """In the end, each sequence's parent is its root."""
     for link in order:

@@ -7,7 +7,7 @@ import numpy as np
 from dnarchive.decode.join_fragments.find_overlaps import LinkSpace, align_met
 from dnarchive.decode.join_fragments.seed_index import SeedIndex, Seeding, index_sequences, meet
 from dnarchive.decode.values.placed import Placed
-from dnarchive.jit import bare_kernel
+from dnarchive.jit import kernel
 from dnarchive.reads.batch import ReadBatch
 
 SEED_CHANCE = 0.05
@@ -34,7 +34,7 @@ def match(known: KnownPayloads, fragments: ReadBatch) -> Placed:
     return placed.take(placed.payload >= 0)
 
 
-@bare_kernel
+@kernel
 def _match(symbols: np.ndarray, offsets: np.ndarray, known: KnownPayloads, space: LinkSpace, out: Placed) -> None:
     met, length = space.seeds.met, known.seeds.offsets[min(1, len(known.seeds.offsets) - 1)]
     for number in range(len(offsets) - 1):

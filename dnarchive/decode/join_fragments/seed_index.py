@@ -8,7 +8,7 @@ from dnarchive.bases import UNKNOWN
 from dnarchive.codes.kmers import hash_either_strand, roll
 from dnarchive.codes.memory import prefetch
 from dnarchive.codes.overlaps import LONGEST
-from dnarchive.jit import bare_kernel, i64, inline, u64
+from dnarchive.jit import i64, inline, kernel, u64
 from dnarchive.reads.batch import ReadBatch
 
 LONGEST_SEED = 16
@@ -68,7 +68,7 @@ def index_sequences(sequences: ReadBatch, seeding: Seeding) -> SeedIndex:
     return index
 
 
-@bare_kernel
+@kernel
 def _list_seeds(bases: np.ndarray, index: SeedIndex, seeds: np.ndarray) -> int:
     """The chosen k-mers, which are alike for both strands."""
     k, most_hash, buckets = index.seeding
@@ -89,7 +89,7 @@ def _list_seeds(bases: np.ndarray, index: SeedIndex, seeds: np.ndarray) -> int:
     return count
 
 
-@bare_kernel
+@kernel
 def _count_or_fill(index: SeedIndex, order: np.ndarray, seeds: np.ndarray) -> None:
     ends, entries = index.starts, index.entries
     for number in order:
@@ -103,7 +103,7 @@ def _count_or_fill(index: SeedIndex, order: np.ndarray, seeds: np.ndarray) -> No
                 ends[bucket] += 1
 
 
-@bare_kernel
+@kernel
 def meet(query: np.ndarray, own: int, index: SeedIndex, space: SeedSpace) -> int:
     """List in `space.met` the sequences, other than `own`, that share a k-mer with `query`. Gives their number.
 

@@ -11,7 +11,7 @@ import numpy as np
 from dnarchive.bases import UNKNOWN
 from dnarchive.codes.kmers import hash_either_strand, roll
 from dnarchive.codes.splitmix import mix_word
-from dnarchive.jit import bare_kernel, i64, u64
+from dnarchive.jit import i64, kernel, u64
 from dnarchive.reads.batch import ReadBatch
 
 FALSE_LINKS = 0.25  # that an oligo may have by chance
@@ -55,7 +55,7 @@ def link_keys(pieces: list[np.ndarray]) -> np.ndarray:
     return np.stack([numbers[earlier], 2 * numbers[earlier + 1], np.zeros(len(earlier), np.int32)], axis=1)
 
 
-@bare_kernel
+@kernel
 def _list_keys(
     symbols: np.ndarray, offsets: np.ndarray, first: int, keying: Keying, keys: np.ndarray, shards: np.ndarray
 ) -> int:

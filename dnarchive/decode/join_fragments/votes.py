@@ -8,7 +8,7 @@ from dnarchive.bases import UNKNOWN
 from dnarchive.codes.overlaps import INSERTED, LONGEST, Overlap, OverlapSpace, align, fetch
 from dnarchive.decode.join_fragments.drafts import DRIFT, LEAST_CORE, Drafts
 from dnarchive.decode.values.contigs import Contigs, Members, molecule_starts
-from dnarchive.jit import bare_kernel, f32, i64, inline
+from dnarchive.jit import f32, i64, inline, kernel
 from dnarchive.reads.batch import ReadBatch
 
 PASSES = 2  # the second is made if the first has moved bases
@@ -45,7 +45,7 @@ def polish(drafts: Drafts, members: Members, contig: np.ndarray, fragments: Read
     return contigs.take(np.flatnonzero(contigs.sizes)), members.fragment[~fits]
 
 
-@bare_kernel
+@kernel
 def _polish(
     drafts: Drafts,
     starts: np.ndarray,

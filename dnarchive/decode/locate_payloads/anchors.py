@@ -10,7 +10,7 @@ from dnarchive.decode.values.decoded import TRUSTED
 from dnarchive.decode.values.groups import STRONG_LINK
 from dnarchive.decode.values.oligo_table import KEY, OligoTable, index_mask, slot_of
 from dnarchive.decode.values.used_bases import unmarked, used_stretches
-from dnarchive.jit import bare_kernel, i64, inline, kernel, u64
+from dnarchive.jit import i64, inline, kernel, u64
 from dnarchive.reads.batch import ReadBatch
 
 _PROBE = 32  # bases from each end of a payload that find that end in a read
@@ -71,7 +71,7 @@ def _scan(
     return count
 
 
-@bare_kernel
+@kernel
 def _next_anchor(
     read: np.ndarray, other: np.ndarray, first: int, table: OligoTable, spread: np.ndarray, masks: np.ndarray
 ) -> tuple[int, int, int]:
@@ -94,7 +94,7 @@ def _next_anchor(
     return -1, -1, 0
 
 
-@bare_kernel
+@kernel
 def _align(read: np.ndarray, near: int, payload: np.ndarray, masks: np.ndarray) -> tuple[int, int]:
     """The span of `payload`, which starts about `near`. It is empty unless the read holds the whole of it."""
     length = len(payload)

@@ -4,10 +4,10 @@ import numpy as np
 
 from dnarchive.codes.windows import BOUNDED, OPEN
 from dnarchive.decode.locate_payloads.cutting import Geometry, WindowBuffers, cut, cut_mates, gap_in
-from dnarchive.jit import bare_kernel
+from dnarchive.jit import kernel
 
 
-@bare_kernel
+@kernel
 def cut_by_ends(
     symbols: np.ndarray, offsets: np.ndarray, reads: np.ndarray, geometry: Geometry, out: WindowBuffers
 ) -> int:

@@ -10,7 +10,7 @@ from dnarchive.codes.windows import BOUNDED, EXACT, OPEN
 from dnarchive.decode.locate_payloads.cutting import Geometry, WindowBuffers, cut, cut_mates, flip, gap_in
 from dnarchive.decode.values.located import MARGIN, SURE_STRAND
 from dnarchive.decode.values.read_model import Layout
-from dnarchive.jit import bare_kernel, i64, inline, u64
+from dnarchive.jit import i64, inline, kernel, u64
 
 _PARTNER_SLACK = 2  # further edits allowed to a flank that lies where the first one says it should
 _CLEAR_FLANK = 2  # a flank with this few edits counts even inside what seemed a payload
@@ -41,7 +41,7 @@ def most_edits(flank_length: int) -> int:
     return int((flank_length - 6) * 0.36) if flank_length else -_NONE
 
 
-@bare_kernel
+@kernel
 def cut_by_flanks(
     symbols: np.ndarray,
     offsets: np.ndarray,
@@ -97,7 +97,7 @@ def _differences(letters: np.ndarray, sizes: np.ndarray) -> int:
     return differences
 
 
-@bare_kernel
+@kernel
 def outer_edge(read: np.ndarray, side: int, reach: int, flanks: FlankPatterns) -> int:
     """How far from the read's start (side 0) or end (1) a flank stops, if that is within `reach`; else -1."""
     if len(read) < max(reach, flanks.sizes[0], flanks.sizes[1]):
@@ -107,7 +107,7 @@ def outer_edge(read: np.ndarray, side: int, reach: int, flanks: FlankPatterns) -
     return -1 if max(spare0, spare1) < 0 else place0 if spare0 >= spare1 else place1
 
 
-@bare_kernel
+@kernel
 def _whole_payload(read: np.ndarray, flanks: FlankPatterns, geometry: Geometry, out: WindowBuffers, at: int) -> int:
     """The usual read: one whole payload between both flanks. It takes a look at the read's ends alone."""
     sizes, limits, expected, slack = flanks.sizes, flanks.limits, geometry.expected, geometry.slack
@@ -127,7 +127,7 @@ def _whole_payload(read: np.ndarray, flanks: FlankPatterns, geometry: Geometry, 
     return cut(read, (0, len(read)), (start, len(read) - from_end), kinds, strand == 1, out, at)
 
 
-@bare_kernel
+@kernel
 def _score_flanks(read: np.ndarray, sizes: np.ndarray, masks: np.ndarray, scores: np.ndarray) -> None:
     """At [side, strand, j]: the edits to a flank if that strand's payload starts (side 0) or ends (1) at j."""
     size = len(read)
@@ -147,7 +147,7 @@ def _score_flanks(read: np.ndarray, sizes: np.ndarray, masks: np.ndarray, scores
             first[at], second[at] = edits0, edits1
 
 
-@bare_kernel
+@kernel
 def _best_flank(scores: np.ndarray, low: int, high: int, near: int, limit: int) -> tuple[int, int]:
     """The place from `low` up to `high` with the fewest edits, at most `limit`, and nearest to `near`; else -1."""
     least, place = _least(scores[max(low, 0) : max(high, 0)]), -1
@@ -166,7 +166,7 @@ def _least(scores: np.ndarray) -> int:
     return i64(least)
 
 
-@bare_kernel
+@kernel
 def _all_payloads(
     read: np.ndarray, limits: np.ndarray, geometry: Geometry, scores: np.ndarray, out: WindowBuffers, count: int
 ) -> int:
@@ -189,7 +189,7 @@ def _all_payloads(
                 row[place] = _NONE
 
 
-@bare_kernel
+@kernel
 def _payload_beside(
     read: np.ndarray,
     gap: int,

@@ -13,7 +13,7 @@ from dnarchive.decode.locate_payloads.anchors import Anchors
 from dnarchive.decode.locate_payloads.by_flanks import FlankPatterns, outer_edge
 from dnarchive.decode.locate_payloads.cutting import Geometry, WindowBuffers, cut
 from dnarchive.decode.values.located import SURE_STRAND
-from dnarchive.jit import bare_kernel, i64, inline
+from dnarchive.jit import i64, inline, kernel
 
 LONGEST_JOINT = 40  # bases between two payloads: a restriction site, short primers or a UMI
 FEWEST_JOINTS = 5  # seen between two anchors, for their length to be taken from those alone
@@ -43,7 +43,7 @@ class Tiling(NamedTuple):
         return Tiling(length, read_length, joint, phase)
 
 
-@bare_kernel
+@kernel
 def cut_by_neighbours(
     symbols: np.ndarray,
     offsets: np.ndarray,
@@ -79,7 +79,7 @@ def _read_end(read: np.ndarray, side: int, usual: int, flanks: FlankPatterns) ->
     return (edge, _READ_END) if edge >= 0 else (usual, _GUESS if usual else _READ_END)
 
 
-@bare_kernel
+@kernel
 def _tile(
     read: np.ndarray, stretch: Span, borders: tuple[int, int], tiling: Tiling, slack: int, out: WindowBuffers, at: int
 ) -> int:

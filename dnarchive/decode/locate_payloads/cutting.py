@@ -7,7 +7,7 @@ import numpy as np
 from dnarchive.bases import BASE_MASK, COMPLEMENT, GAP, UNKNOWN
 from dnarchive.codes.windows import BOUNDED, OPEN, Span
 from dnarchive.decode.values.located import MARGIN
-from dnarchive.jit import bare_kernel, i64, inline, u64
+from dnarchive.jit import i64, inline, kernel, u64
 
 MIN_BASES = 30  # a shorter piece of a payload cannot be told from chance
 LONGEST_PAIR = 2000  # bases in two mates; in a longer read, a gap is no more than an unknown base
@@ -48,7 +48,7 @@ class WindowBuffers(NamedTuple):
         )
 
 
-@bare_kernel
+@kernel
 def cut(read: np.ndarray, seen: Span, span: Span, kinds: EdgeKinds, reverse: bool, out: WindowBuffers, at: int) -> int:
     """Write one window, for a payload that spans `span` of the read, of which only `seen` may be used."""
     start, end = span
@@ -90,7 +90,7 @@ def gap_in(read: np.ndarray) -> int:
     return -1
 
 
-@bare_kernel
+@kernel
 def cut_mates(
     read: np.ndarray, gap: int, span: Span, kinds: EdgeKinds, expected: int, out: WindowBuffers, at: int
 ) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 from dnarchive.bases import UNKNOWN, reverse_complement
 from dnarchive.codes.kmers import roll
 from dnarchive.format.descriptor import TAGS
-from dnarchive.jit import bare_kernel, u64
+from dnarchive.jit import kernel, u64
 
 WORD = 11
 LONGEST_ADAPTER = 100
@@ -104,7 +104,7 @@ def _is_plain(word: int) -> bool:
     return len({word >> shift & 3 for shift in range(0, 2 * WORD, 2)}) <= 2
 
 
-@bare_kernel
+@kernel
 def _count(symbols: np.ndarray, spans: np.ndarray, counts: np.ndarray, recurring: np.ndarray) -> int:
     """Also lists the words that recur, and gives their number."""
     listed = 0

@@ -8,7 +8,7 @@ from dnarchive.bases import BASE_MASK, GAP, UNKNOWN, reverse_complement
 from dnarchive.codes.overlaps import OverlapSpace, align
 from dnarchive.decode.trim_reads.kit import LONGEST_TAIL, Kit
 from dnarchive.decode.values.fragments import ADAPTER, LONGEST_FRAGMENT, NOTHING, SHORTEST_FRAGMENT, UNREAD, Fragments
-from dnarchive.jit import bare_kernel, inline, u64
+from dnarchive.jit import inline, kernel, u64
 from dnarchive.reads.batch import ReadBatch
 
 SEED = 7  # bases that a read must share with an adapter; also the least of one that is trimmed from an end
@@ -73,7 +73,7 @@ def trim(batch: ReadBatch, kit: Kit) -> Fragments:
     return Fragments(bases, read, (spans[:, 0] - batch.offsets[read]).astype(np.int32), beside[kept])
 
 
-@bare_kernel
+@kernel
 def _split(
     symbols: np.ndarray,
     offsets: np.ndarray,
@@ -119,7 +119,7 @@ def _mark_unread_and_runs(read: np.ndarray, marks: np.ndarray) -> None:
                 marks[j - back] = UNREAD if code == UNKNOWN else ADAPTER
 
 
-@bare_kernel
+@kernel
 def _mark_adapters(read: np.ndarray, adapters: _Adapters, marks: np.ndarray, space: OverlapSpace) -> None:
     seed = done = 0
     for j in range(len(read)):
@@ -156,7 +156,7 @@ def _is_promising(read: np.ndarray, adapter: np.ndarray, shift: int, seed_end: i
     return total >= min(_WORTH_ALIGNING, high - low)
 
 
-@bare_kernel
+@kernel
 def _trimmed(
     piece: np.ndarray, beside: tuple[int, int], adapters: _Adapters, ends: _Ends, marks: np.ndarray, space: OverlapSpace
 ) -> tuple[int, int]:

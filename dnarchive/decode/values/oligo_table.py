@@ -9,7 +9,7 @@ from dnarchive.codes.memory import eight_bytes, prefetch
 from dnarchive.codes.splitmix import mix_word
 from dnarchive.decode.values.decoded import TRUSTED, Oligos
 from dnarchive.format.descriptor import Descriptor
-from dnarchive.jit import bare_kernel, inline, u64
+from dnarchive.jit import inline, kernel, u64
 
 MOST_CONFIDENCE = 1000.0
 KEY = 16  # bases in a key of the lookup table
@@ -79,7 +79,7 @@ def index_mask(table: OligoTable) -> np.uint64:
     return mask
 
 
-@bare_kernel
+@kernel
 def _add(table: OligoTable, oligos: Oligos) -> None:
     mask = index_mask(table)
     for n in range(len(oligos.indices)):
@@ -115,7 +115,7 @@ def _add(table: OligoTable, oligos: Oligos) -> None:
                 table.slots[slot] = bits & ~mask | u64(at + 1)
 
 
-@bare_kernel
+@kernel
 def _count_reads(table: OligoTable, index: np.ndarray) -> None:
     for at in index:
         table.reads[at] += 1

@@ -7,7 +7,7 @@ import numpy as np
 
 from dnarchive.bases import BASE_MASK, QUALITY_SHIFT
 from dnarchive.format.profile import LENGTHS
-from dnarchive.jit import bare_kernel, kernel
+from dnarchive.jit import kernel
 from dnarchive.reads.batch import ReadBatch
 
 USED = 6
@@ -59,7 +59,7 @@ def shortened(batch: ReadBatch) -> ReadBatch:
     return ReadBatch(kept[: borders[-1]].copy(), borders)
 
 
-@bare_kernel
+@kernel
 def _mark(symbols: np.ndarray, spans: np.ndarray) -> None:
     for n in range(len(spans)):
         for j in range(spans[n, 0], spans[n, 1]):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dnarchive.bases import BASE_MASK
-from dnarchive.jit import bare_kernel
+from dnarchive.jit import kernel
 from dnarchive.reads.opening.shelves import Shelves
 from dnarchive.reads.pairing.read_names import FIRST, NamedReads, are_among
 
@@ -105,7 +105,7 @@ def _sentinels(prints: np.ndarray) -> np.ndarray:
     return prints[prints & SENTINEL_MASK == 0]
 
 
-@bare_kernel
+@kernel
 def _mix_in_bases(symbols: np.ndarray, offsets: np.ndarray, prints: np.ndarray) -> None:
     """A weighted sum for each 256 bases, which the compiler vectorises."""
     for read in range(len(prints)):

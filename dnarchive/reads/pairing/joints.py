@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dnarchive.bases import BASE_MASK, COMPLEMENT, UNKNOWN
-from dnarchive.jit import bare_kernel, inline
+from dnarchive.jit import inline, kernel
 from dnarchive.reads.batch import ReadBatch
 from dnarchive.reads.pairing.merge_mates import MIN_SCORE, MISMATCH_COST, SEED
 from dnarchive.reads.pairing.stacked_mates import MAX_MATE_BASES
@@ -59,7 +59,7 @@ def hairpin_cuts(reads: ReadBatch) -> np.ndarray:
     return cuts
 
 
-@bare_kernel
+@kernel
 def _find_spacers(symbols: np.ndarray, offsets: np.ndarray, joints: Joints) -> None:
     """As `spacer_in` does."""
     for read in range(len(offsets) - 1):
@@ -70,7 +70,7 @@ def _find_spacers(symbols: np.ndarray, offsets: np.ndarray, joints: Joints) -> N
                 longest, joints.first_end[read], joints.second_start[read] = run, place + 1 - run, place + 1
 
 
-@bare_kernel
+@kernel
 def _find_hairpins(symbols: np.ndarray, offsets: np.ndarray, seeds: np.ndarray, cuts: np.ndarray) -> None:
     """`seeds` holds the last place of each word in all the reads, so it is never cleared."""
     for number in range(len(cuts)):

@@ -5,7 +5,7 @@ from contextlib import closing
 
 import numpy as np
 
-from dnarchive.jit import bare_kernel
+from dnarchive.jit import kernel
 from dnarchive.reads.faults import Faults
 from dnarchive.reads.opening.shelves import Shelves
 from dnarchive.reads.pairing.merge_mates import merge_mates
@@ -77,7 +77,7 @@ def _in_batches(named: NamedReads) -> Iterator[NamedReads]:
         yield named.take(np.arange(start, min(len(named), start + READS_A_BATCH)))
 
 
-@bare_kernel
+@kernel
 def _match(keys: np.ndarray, marks: np.ndarray, slots: np.ndarray, behind: np.ndarray, pairs: np.ndarray) -> int:
     """An open hash table. A slot holds the oldest and the newest read of one name; `behind` links those that wait."""
     count = 0

@@ -8,7 +8,7 @@ of its own, and those of synthesis are in both mates, so the overlap has no gaps
 import numpy as np
 
 from dnarchive.bases import BASE_MASK, COMPLEMENT, GAP, QUALITY_SHIFT, UNKNOWN
-from dnarchive.jit import bare_kernel, inline
+from dnarchive.jit import inline, kernel
 from dnarchive.reads.batch import ReadBatch
 
 SEED = 8
@@ -38,7 +38,7 @@ def merge_mates(reads: ReadBatch, firsts: np.ndarray, seconds: np.ndarray) -> tu
     return ReadBatch(symbols[: offsets[-1]], offsets), overlapping
 
 
-@bare_kernel
+@kernel
 def _merge(
     source: np.ndarray,
     starts: np.ndarray,

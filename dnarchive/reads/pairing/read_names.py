@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dnarchive.bases import BASE_MASK
-from dnarchive.jit import bare_kernel, inline
+from dnarchive.jit import inline, kernel
 from dnarchive.reads.batch import ReadBatch
 from dnarchive.reads.parsing.records import Records
 
@@ -121,7 +121,7 @@ def _precedes_marks(separator: int, titles: list[bytes]) -> bool:
     return distinct >= share * len(found) and (distinct > 1 or separator == SLASH)
 
 
-@bare_kernel
+@kernel
 def _hash_names(text: np.ndarray, titles: np.ndarray, separator: int, keys: np.ndarray, marks: np.ndarray) -> None:
     for read in range(len(titles)):
         title = text[titles[read, 0] : titles[read, 1]]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dnarchive.bases import CODE_OF_LETTER, COMPLEMENT
-from dnarchive.jit import bare_kernel, inline
+from dnarchive.jit import inline, kernel
 from dnarchive.reads.batch import ReadBatch
 from dnarchive.reads.faults import MAX_BARREN_BYTES, MAX_READ_BASES, Faults
 from dnarchive.reads.opening.decompression import BgzfText, DamagedText
@@ -127,7 +127,7 @@ class _Unpacker:
         return Records.packed(reads, chunk.text[: ends[-1]].tobytes(), ends)
 
 
-@bare_kernel
+@kernel
 def _unpack(
     data: np.ndarray, is_cut: bool, scan: _Scan, chunk: _Chunk, chunk_bytes: int
 ) -> tuple[int, int, bool, int, bool]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from dnarchive.bases import QUALITY_BINS, QUALITY_SHIFT, UNKNOWN
 from dnarchive.codes.memory import memchr, memcmp, memcpy
-from dnarchive.jit import bare_kernel, inline
+from dnarchive.jit import inline, kernel
 from dnarchive.reads.batch import ReadBatch
 from dnarchive.reads.parsing.quality import HIGHEST_LETTER, LOWEST_LETTER, QualityScale
 from dnarchive.reads.parsing.records import Records
@@ -49,7 +49,7 @@ def _line(text: np.ndarray, start: int) -> tuple[int, int]:
     return (end - 1 if end > start and text[end - 1] == CR else end), end + 1
 
 
-@bare_kernel
+@kernel
 def _gather(
     text: np.ndarray,
     fastq: bool,
@@ -94,7 +94,7 @@ def _gather(
         start = following
 
 
-@bare_kernel
+@kernel
 def _convert_bases(letters: np.ndarray) -> bool:
     """Letters become codes, in place. False if one is not allowed in a sequence."""
     foreign = np.uint8(0)
@@ -109,7 +109,7 @@ def _convert_bases(letters: np.ndarray) -> bool:
     return bool(foreign == 0)
 
 
-@bare_kernel
+@kernel
 def _add_qualities(symbols: np.ndarray, phred33: np.ndarray) -> None:
     for i in range(len(symbols)):
         quality_bin = np.uint8(np.uint8(phred33[i] - (LOWEST_LETTER - 2)) >> 1)
