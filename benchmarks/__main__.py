@@ -19,12 +19,13 @@ from benchmarks import (
     scale,
     soak,
     speed,
+    watch,
 )
 from benchmarks.common import NANOPORE
 
 QUICK_PARTS = ("frontier", "real-runs", "fragments", "speed", "forecasts", "soak")
 PARTS = (*QUICK_PARTS, "growth", "limits", "fragment-limits", "fragment-forecasts", "curve", "pipes", "cluster")
-PARTS += ("noisy", "failures", "margin", "challenges", "large-forecasts", "untold", "told", "workflows")
+PARTS += ("noisy", "failures", "margin", "challenges", "large-forecasts", "untold", "told", "workflows", "watch")
 
 
 @click.command()
@@ -71,6 +72,7 @@ def main(
         "told": advice.told_against_untold,
         "workflows": lambda quick: advice.workflows(quick, workflows),
         "soak": soak.main,
+        "watch": lambda quick: watch.main(quick, shared),
     }
     frontier.trial(1.0, NANOPORE, 0)  # compiles the kernels, so that no measurement has to
     for part in parts or (QUICK_PARTS if quick else PARTS):

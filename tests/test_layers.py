@@ -24,6 +24,7 @@ READS_RANKS = {
     "survey": 5,
     "cut_sources": 5,
     "find_sources": 6,
+    "following": 6,
     "read_batches": 7,
 }
 ROOT = Path(dnarchive.__file__).parent

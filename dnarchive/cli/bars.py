@@ -1,13 +1,14 @@
 """Progress and messages on stderr."""
 
 import sys
+import time
 from typing import TYPE_CHECKING
 
 import click
 
 from dnarchive.cli.formatting import format_size
 from dnarchive.escaping import harmless, printable
-from dnarchive.progress import Progress
+from dnarchive.progress import Progress, WatchStatus
 
 if TYPE_CHECKING:
     import rich.progress
@@ -21,6 +22,7 @@ class TerminalProgress(Progress):
     def __init__(self, quiet: bool) -> None:
         self.warnings: list[str] = []
         self._draws = not quiet and sys.stderr.isatty()
+        self._quiet, self._last_status = quiet, ""
         self._bar: rich.progress.Progress | None = None
 
     def stage(self, name: str, total: float | None = None, unit: str = "") -> None:
@@ -35,6 +37,15 @@ class TerminalProgress(Progress):
     def warn(self, message: str) -> None:
         self.warnings.append(message)
         self.say(f"Warning: {message}")
+
+    def watching(self, status: WatchStatus) -> None:
+        """A plain line when something has changed, which suits a log too. No bar spins through hours of waiting."""
+        from dnarchive.cli.status_line import status_line
+
+        self.close()
+        if not self._quiet and (line := status_line(status)) != self._last_status:
+            self._last_status = line
+            self.say(f"{time.strftime('%H:%M:%S')}  {line}")
 
     def say(self, message: str) -> None:
         """Print a line, above the bar if there is one."""

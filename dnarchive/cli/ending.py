@@ -15,6 +15,7 @@ class Ending:
     def __init__(self, as_json: bool) -> None:
         self.warnings: list[str] = []
         self.clear_screen: Callable[[], None] = lambda: None
+        self.way_on = ""  # what to do after Ctrl-C
         self.status: int | None = None  # of the failure that has been told
         self._json_owed = as_json  # --json was given, and its one object is not yet printed
         self._lock = threading.RLock()

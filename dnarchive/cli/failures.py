@@ -61,7 +61,7 @@ def _refused(ending: Ending, message: str) -> int:
 
 def _stopped(ending: Ending, number: int) -> int:
     message = "Terminated." if number == signal.SIGTERM else "Interrupted."
-    return ending.fail(_status(number), message, f"{message}\n")
+    return ending.fail(_status(number), message, f"{message} {ending.way_on}".rstrip() + "\n")
 
 
 def _status(number: int) -> int:

@@ -5,9 +5,15 @@ from typing import Any
 import click
 
 from dnarchive.cli.common import Terminal, with_terminal
+from dnarchive.cli.ending import ending_of
 from dnarchive.cli.outcome import exit_status, outcome_summary
 from dnarchive.lab.primers import parse_primers
 from dnarchive.output import check_not_input, check_output
+
+WAY_ON = "Nothing is lost: give the same command to go on, or leave out --watch to finish with the reads so far."
+WAY_ON_WITHOUT_STATE = (
+    "The same command starts again from the first read. With --state DIR, it would keep its progress."
+)
 
 
 @click.command("restore")
@@ -19,6 +25,7 @@ from dnarchive.output import check_not_input, check_output
 @click.option("--only", multiple=True, metavar="PATTERN", help="Restore only the names that match, such as '*.jpg'.")
 @click.option("--salvage", is_flag=True, help="Also write what survives of lost files, as NAME.ID.partial.")
 @click.option("--stop-early", is_flag=True, help="Stop reading once every archive seen so far verifies.")
+@click.option("--watch", is_flag=True, help="Follow a folder that a sequencer is filling, until the files verify.")
 @click.option("--primers", metavar="FWD,REV", help="A hint. Primers are learnt from the reads anyway.")
 @click.option("--state", metavar="DIR", help="Keep progress here, to resume a killed run or add a later one.")
 @click.option("--scheduler", metavar="ADDRESS|local", help="Run on a Dask cluster, or start one on this machine.")
@@ -42,6 +49,7 @@ def command(
     Examples:
       dnarchive restore run_folder/ -o restored/
       dnarchive restore R1.fastq.gz R2.fastq.gz -o restored/ --report report.html
+      dnarchive restore live_run_folder/ --watch -o restored/ --state progress/
     """
     from dnarchive.jobs.restore import restore
 
@@ -51,6 +59,8 @@ def command(
     if report is not None:
         check_not_input(report, reads)
         check_output(report, force)
+    if options["watch"]:
+        ending_of(click.get_current_context()).way_on = WAY_ON if options["state"] else WAY_ON_WITHOUT_STATE
     result = restore(
         reads, output, primers=hint, thorough=report is not None, force=force, progress=terminal.progress, **options
     )

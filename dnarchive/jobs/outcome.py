@@ -102,16 +102,12 @@ def archive_outcome(
     found = descriptor.oligos - sum(block.missing for block in blocks)
     is_measured = thorough and not run.stopped_early
     margin = min(_margin(block, is_measured) for block in blocks)
-    own_reads, more = reads.assigned_to(descriptor) - floods.assigned[descriptor], None
+    own_reads = reads.assigned_to(descriptor) - floods.assigned[descriptor]
     reads_seen = max(reads.total - floods.reads, own_reads)
     flood_share = floods.assigned[descriptor] / max(1, reads.assigned_to(descriptor))
     payloads = max(own_reads, round(archive.payloads_read * (1 - flood_share)))
     molecules = own_reads if found <= own_reads else payloads  # a rolling circle is one, however many copies it holds
-    if not archive.complete and archive.breakage and archive.breakage.is_mostly_broken:
-        if not lacks_oligos(archive, found, own_reads):
-            more = _further_fragments(archive, archive.breakage, found, reads_seen)
-    elif not archive.complete and not _is_exhausted(archive, found, molecules, reads_seen - own_reads + molecules):
-        more = further_reads(descriptor, archive.errors.rates(), found, reads_seen)
+    more = None if archive.complete else reads_lacking(archive, found, own_reads, molecules, reads_seen)
     depths = np.clip(archive.oligos.reads[archive.oligos.confidence > 0], 1, COVERAGE_BINS - 1)
     depth = payloads / descriptor.oligos
     short_reads = None if archive.complete else _short_reads(archive, floods, own_reads)
@@ -165,7 +161,20 @@ def lacks_oligos(archive: ArchiveState, found: int, own_reads: int) -> bool:
     return own_reads >= 10 * max(found, 8) and found + unmatched / of_a_thin_one < archive.descriptor.data_oligos
 
 
-def _further_fragments(archive: ArchiveState, breakage: Breakage, found: int, reads: int) -> int | None:
+def reads_lacking(
+    archive: ArchiveState, found: int, own_reads: int, molecules: int, reads_seen: int, surely: bool = True
+) -> int | None:
+    """None if more reads of this sample would not do."""
+    if archive.breakage and archive.breakage.is_mostly_broken:
+        if lacks_oligos(archive, found, own_reads):
+            return None
+        return _further_fragments(archive, archive.breakage, found, reads_seen, surely)
+    if _is_exhausted(archive, found, molecules, reads_seen - own_reads + molecules):
+        return None
+    return further_reads(archive.descriptor, archive.errors.rates(), found, reads_seen, surely=surely)
+
+
+def _further_fragments(archive: ArchiveState, breakage: Breakage, found: int, reads: int, surely: bool) -> int | None:
     """Further reads of a library fall ever more on molecules that are read already."""
     layout = archive.layouts[0]
     fresh = further_reads(
@@ -176,6 +185,7 @@ def _further_fragments(archive: ArchiveState, breakage: Breakage, found: int, re
         breakage=breakage.per_base,
         shortest=breakage.shortest,
         flanks=(len(layout.left), len(layout.right)),
+        surely=surely,
     )
     return fresh and reads_with_repeats(reads, fresh, archive.lone_reads)
 

@@ -1,8 +1,9 @@
 """The restore job: reads become files."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from dnarchive.decode.find_archives.tagged_reads import TaggedBatch
 from dnarchive.decode.pipeline.broken_descriptors import find_broken_archives
 from dnarchive.decode.pipeline.choose_steps import steps_to_try
 from dnarchive.decode.pipeline.first_pass import find_archives, record_batches
@@ -34,7 +35,9 @@ from dnarchive.lab.primers import BUILT_IN, Primers
 from dnarchive.progress import SILENT, Progress
 from dnarchive.reads.faults import Relay
 from dnarchive.reads.find_sources import find_sources
+from dnarchive.reads.source import Source
 from dnarchive.runners import choose_runner
+from dnarchive.runners.thread_runner import ThreadRunner
 
 
 def restore(
@@ -46,6 +49,7 @@ def restore(
     salvage: bool = False,
     stop_early: bool = False,
     thorough: bool = False,
+    watch: bool = False,
     state: str | Path | None = None,
     force: bool = False,
     jobs: int | None = None,
@@ -57,20 +61,26 @@ def restore(
     Too few reads are no error: see `complete` and `message` in the result. `primers` is only a hint.
     `state` is a folder that keeps progress between runs, and `scheduler` a Dask address or "local".
     With `thorough`, decoding goes on after the files verify, to measure the margin and judge the tube.
+    With `watch`, `reads` is a folder that a sequencer is filling: it is read until the files verify or the run ends.
     """
     only = [only] if isinstance(only, str) else only
     extractor = Extractor(None if output is None else Path(output), force=force, salvage=salvage, only=only)
     runner = choose_runner(jobs, scheduler, progress)
     reading = Relay(progress)  # keeps the warnings, which may explain a failure
-    sources = find_sources(path_list(reads), reading)
+    paths, live = path_list(reads), None
+    if watch:
+        from dnarchive.jobs.watch_setup import begin_watch
+
+        live = begin_watch(paths, output, state, force, scheduler, reading)
+    sources = [] if live else find_sources(paths, reading)
     with open_run(_likely_primers(primers), only, state, runner, progress) as run, runner:
-        # First pass: each batch is opened, parsed and paired, and known archives take the reads that decode alone.
-        results = runner.first_pass(sources, run, reading, eager=stop_early)
-        batches = record_batches(results, run, stop_early)  # the other reads stay pending in `run.reads`
-        batches = find_archives(batches, run, runner)
-        batches = find_broken_archives(batches, run, runner, progress)
-        # Second pass: batches are drawn until pending reads pile up or the input ends. Then an archive has a turn.
-        for turn in schedule_turns(batches, run, stop_early, thorough, progress):
+        # Reads are drawn through the first pass until an archive is due for a turn, which is the second pass.
+        if live:
+            turns = live.turns(run, runner, thorough)
+        else:
+            batches = _first_pass(sources, run, runner, stop_early, reading)
+            turns = schedule_turns(batches, run, stop_early, thorough, progress)
+        for turn in turns:
             if is_mostly_broken(run, turn):
                 _from_fragments(run, turn, runner)
                 if later := turn_after_fragments(turn):
@@ -81,7 +91,18 @@ def restore(
                     _from_fragments(run, turn, runner)
         floods = survey_floods(run)
         archives = _write_files(run, floods, extractor, thorough, progress)
-        return judge(run, floods, archives, InputFaults(reading.losses, sources))
+        result = judge(run, floods, archives, InputFaults(reading.losses, live.arrivals.sources() if live else sources))
+        return live.with_last_word(result) if live else result
+
+
+def _first_pass(
+    sources: Sequence[Source], run: RunState, runner: ThreadRunner, stop_early: bool, progress: Progress
+) -> Iterator[TaggedBatch]:
+    """Each batch is opened, parsed and paired, and known archives take the reads that decode alone."""
+    results = runner.first_pass(sources, run, progress, eager=stop_early)
+    batches = record_batches(results, run, stop_early)  # the other reads stay pending in `run.reads`
+    batches = find_archives(batches, run, runner)
+    return find_broken_archives(batches, run, runner, progress)
 
 
 def _from_whole_reads(run: RunState, turn: Turn, runner: Runner) -> None:

@@ -49,11 +49,12 @@ def further_reads(
     breakage: float = 0.0,
     shortest: int = Fragmentation.shortest,
     flanks: Flanks = NO_FLANKS,
+    surely: bool = True,
 ) -> int | None:
     """About how many more reads of the same kind would do, where `reads` gave `found` oligos. None if none would.
 
     For broken DNA, give the breaks per base, the shortest fragments read and the primers' lengths. Further reads
-    are taken to be of further molecules.
+    are taken to be of further molecules. Unless they must `surely` do, it is the likeliest number.
     """
     substitution, insertion, deletion = (min(rate, 0.24) for rate in rates)
     channel = Channel(substitution, insertion, deletion, spread=USUAL_SPREAD)
@@ -64,10 +65,13 @@ def further_reads(
         except DnarchiveError:  # so broken that hardly a fragment is that long
             return None
     now = depth_for_yield(layout, channel, max(found, 0.5) / layout.oligos, flanks=flanks)
-    needed = depth_needed(layout, channel, flanks=flanks)
+    if surely:
+        needed = depth_needed(layout, channel, flanks=flanks)
+    else:
+        needed = depth_for_yield(layout, channel, layout.data_oligos / layout.oligos, flanks=flanks)
     if now is None or needed is None:
         return None
-    return rounded_up(reads * max(0.1, needed * DEPTH_MARGIN / now - 1))
+    return rounded_up(reads * max(0.1 if surely else 0.01, needed * DEPTH_MARGIN / now - 1))
 
 
 def reads_with_repeats(reads: int, fresh: int, lone: float) -> int | None:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from dnarchive.errors import DnarchiveError
 from dnarchive.escaping import printable
-from dnarchive.progress import Progress
+from dnarchive.progress import Progress, WatchStatus
 
 MAX_READ_BASES = 5_000_000  # above the longest nanopore read on record, 4.2 million
 MAX_BARREN_BYTES = 1 << 26  # so much data without a read is no hole in a file, but a bomb or something else
@@ -96,6 +96,9 @@ class Relay(Progress):
     def warn(self, message: str) -> None:
         self.warnings.append(message)
         self._listener.warn(message)
+
+    def watching(self, status: WatchStatus) -> None:
+        self._listener.watching(status)
 
     @property
     def losses(self) -> list[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from itertools import chain
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -22,6 +23,9 @@ from dnarchive.reads.parsing.records import Records
 from dnarchive.reads.source import Copies, FileRange, Source
 from dnarchive.reads.survey import Survey
 
+if TYPE_CHECKING:
+    from dnarchive.reads.counting.known_reads import FreshReads, KnownReads
+
 # Whether a file's second half holds the mates of its first shows only there. By the file's size:
 SMALL_FILE_BYTES = 16 << 20  # up to this, any reads wait
 LARGE_FILE_BYTES = 256 << 20  # up to this, those named as mates wait on disk; past it, the file is read twice
@@ -36,12 +40,29 @@ def read_run(
 
     With `eager`, reads do not wait for mates that may come at the end of a file that is not small.
     """
+    with closing(_counted_once(sources, progress, eager)) as files:
+        for chunks in files:
+            yield from _filled(chunks)
+
+
+def read_unknown(
+    sources: Sequence[Source], known: "KnownReads", progress: Progress = SILENT, eager: bool = False
+) -> Iterator["FreshReads"]:
+    """The same, less the reads that are `known`."""
+    with closing(_counted_once(sources, progress, eager)) as files:
+        for chunks in files:
+            yield from known.fresh_of_file(chunks)
+
+
+def _counted_once(
+    sources: Sequence[Source], progress: Progress, eager: bool
+) -> Generator[Iterator[NamedReads], None, None]:
     by_name = any(source.copies is Copies.BY_NAME for source in sources)
     with closing(CopyFilter(by_name, several_sources=len(sources) > 1)) as copies, closing(ParentFilter()) as parents:
         for source in sources:
             for chunks in _files_of(source, progress, eager, parents.without_parents):
-                yield from _filled(copies.first_sightings(split_pasted(chunks)))
-        yield from _filled(copies.first_sightings(name_chunks(parents.childless())))
+                yield copies.first_sightings(split_pasted(chunks))
+        yield copies.first_sightings(name_chunks(parents.childless()))
         if copies.dropped:
             progress.warn(
                 f"The input holds reads more than once. Each counts once; copies left out: {copies.dropped:,}."

@@ -7,13 +7,13 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from typing import Any, Self
 
-from dnarchive.decode.pipeline.first_pass import decode_batches, new_batches
+from dnarchive.decode.pipeline.first_pass import decode_batches, fresh_batch, new_batches
 from dnarchive.decode.runner_protocol import Held, Item, Result, Task, Value
 from dnarchive.decode.state.batch_result import BatchResult
 from dnarchive.decode.state.run_state import RunState
 from dnarchive.errors import DnarchiveError
 from dnarchive.progress import Progress
-from dnarchive.reads.read_batches import read_run
+from dnarchive.reads.read_batches import read_run, read_unknown
 from dnarchive.reads.source import Source
 from dnarchive.spill import InMemory, OnDisk, Spill
 
@@ -85,7 +85,11 @@ class ThreadRunner:
         """Read the sources, and give what `decode_batch` makes of each batch that `run` has not had before."""
         sizes = [source.size for source in sources]
         progress.stage("Reading", None if None in sizes else sum(size or 0 for size in sizes), "B")
-        yield from self._decode_sources(sources, run, progress, eager)
+        if run.was_watched:
+            fresh = read_unknown(sources, run.known_reads, progress, eager)
+            yield from decode_batches(map(fresh_batch, fresh), run, self)
+        else:
+            yield from self._decode_sources(sources, run, progress, eager)
 
     def _decode_sources(
         self, sources: Sequence[Source], run: RunState, progress: Progress, eager: bool

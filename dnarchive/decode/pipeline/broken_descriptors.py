@@ -28,8 +28,11 @@ def find_broken_archives(
 ) -> Iterator[TaggedBatch]:
     """Pass the batches on. Only the reads near a tag are joined, so a large foreign run costs a few quick passes."""
     yield from batches
-    if not _may_hold_more(run):
-        return
+    if run.reads.pending and not run.stopped_early and (has_stray_tags(run) or not _descriptor_reads(run)):
+        join_descriptors(run, runner, progress)
+
+
+def join_descriptors(run: RunState, runner: Runner, progress: Progress, last_chance: bool = True) -> None:
     progress.stage("Joining descriptors")
     known, baits = run.finder.proven, baits_from(ReadBatch.of_arrays([]))
     for _ in range(MOST_CASTS):
@@ -39,14 +42,16 @@ def find_broken_archives(
         if sum(map(len, baits)) <= before:
             break
     if not known or known != run.finder.proven:
-        run.add_descriptor_reads(run.finder.search_jointly(last_chance=True))
+        run.add_descriptor_reads(run.finder.search_jointly(last_chance))
     run.add_descriptors(sorted(run.finder.proven, key=lambda descriptor: descriptor.number))
 
 
-def _may_hold_more(run: RunState) -> bool:
-    explained = sum(archive.errors.descriptors.reads.total() for archive in run.archives.values())
-    has_strays = run.finder.unexplained_tags >= STRAY_TAGS + STRAY_SHARE * explained
-    return bool(run.reads.pending) and not run.stopped_early and (has_strays or not explained)
+def has_stray_tags(run: RunState) -> bool:
+    return run.finder.unexplained_tags >= STRAY_TAGS + STRAY_SHARE * _descriptor_reads(run)
+
+
+def _descriptor_reads(run: RunState) -> int:
+    return sum(archive.errors.descriptors.reads.total() for archive in run.archives.values())
 
 
 def _catch(words: np.ndarray, run: RunState, runner: Runner) -> ReadBatch:

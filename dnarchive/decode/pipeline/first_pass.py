@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Container, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,9 @@ from dnarchive.decode.values.oligo_table import OligoTable
 from dnarchive.decode.values.read_model import ReadModel
 from dnarchive.reads.batch import ReadBatch
 
+if TYPE_CHECKING:
+    from dnarchive.reads.counting.known_reads import FreshReads
+
 PILOT_READS = 256  # of a large batch, which show whether an archive would take any out of it
 LEAST_ASSIGNED = 4  # of those. With fewer the batch is not located, since the second pass does that anyway.
 
@@ -27,6 +30,7 @@ LEAST_ASSIGNED = 4  # of those. With fewer the batch is not located, since the s
 class NewBatch(NamedTuple):
     reads: ReadBatch
     digest: bytes  # empty unless the run keeps a journal
+    prints: np.ndarray | None = None
 
 
 def new_batches(batches: Iterable[ReadBatch], earlier: Container[bytes] | None) -> Iterator[NewBatch]:
@@ -35,6 +39,10 @@ def new_batches(batches: Iterable[ReadBatch], earlier: Container[bytes] | None) 
         digest = b"" if earlier is None else hashlib.sha256(batch.symbols.data).digest()
         if earlier is None or digest not in earlier:
             yield NewBatch(batch, digest)
+
+
+def fresh_batch(fresh: "FreshReads") -> NewBatch:
+    return NewBatch(fresh.reads, hashlib.sha256(fresh.reads.symbols.data).digest(), fresh.prints)
 
 
 def decode_batch(batch: NewBatch, archives: Sequence[tuple[ReadModel, OligoTable]]) -> BatchResult:
@@ -50,8 +58,10 @@ def decode_batch(batch: NewBatch, archives: Sequence[tuple[ReadModel, OligoTable
         reads, fates, assigned[model.descriptor] = left_pending(
             reads, fates, located, decoded[model.descriptor].assigned, model.descriptor.length
         )
-    tags = spot_tags(reads)
-    return BatchResult(len(batch.reads), decoded, assigned, reads, fates, tags, batch.digest, ReadBatch.joined(used))
+    tags, sample = spot_tags(reads), ReadBatch.joined(used)
+    return BatchResult(
+        len(batch.reads), decoded, assigned, reads, fates, tags, batch.digest, sample, prints=batch.prints
+    )
 
 
 def _is_worth_locating(reads: ReadBatch, model: ReadModel, oligos: OligoTable) -> bool:

@@ -25,11 +25,14 @@ def open_run(
 
 
 def _replay(journal: Journal, run: RunState, progress: Progress) -> None:
-    digests = []
+    whole_batches, prints = {}, []
     for record in journal.earlier_records(progress):
         if isinstance(record, BatchResult):
             search_for_archives(run.add_batch(record), run)
-            digests.append(record.digest)
+            if record.prints is None:
+                whole_batches[record.digest] = record.reads
+            else:
+                prints.append(record.prints)
         else:
             run.add_from_journal(record)
-    run.keep_journal(journal, digests)
+    run.keep_journal(journal, whole_batches, prints)

@@ -29,6 +29,7 @@ USUAL_TASKS = 24  # a step with more work than so many tasks hold has larger one
 SHARD_BASES = 25_000_000  # which bound a task's memory
 MILD_NOISE = 0.1  # above this error rate, each read of a group adds to the work
 OPTIMISM = 3.0  # a step ends when this many times its yield so far would still fall short
+LIVE_OPTIMISM = 1.2  # the same, while more reads are coming
 LIKELY_GROUPS = 2  # for each missing oligo
 LEAST_VOTED = 0.2  # of the groups; if their consensus gives fewer oligos, the search is left to do it all
 
@@ -97,14 +98,14 @@ def _decode(
     shards = runner.shuffle(split_by_group, _splits(windows, due[: borders[-1]], borders), len(borders) - 1)
     crowd = crowd_limit(all_sizes, model.descriptor.oligos)
     tasks = ((shard, replace(model, sample_size=archive.errors.sample_size), step.method, crowd) for shard in shards)
-    missing, words = archive.missing(), 0
+    missing, words, optimism = archive.missing(), 0, LIVE_OPTIMISM if windows.turn.is_live else OPTIMISM
     for tried, result in zip(borders[1:].tolist(), runner.distribute(decode_shard, tasks), strict=False):
         yield result
         words += len(result.decoded.oligos.indices)
         if isinstance(step.method, Vote) and words < LEAST_VOTED * tried:
             return
         gained = missing - archive.missing()
-        is_hopeless = seldom_pays and OPTIMISM * (gained + 2) / tried * borders[-1] < archive.shortfall()
+        is_hopeless = seldom_pays and optimism * (gained + 2) / tried * borders[-1] < archive.shortfall()
         if (_has_enough(windows, step) or is_hopeless) and not windows.turn.pays(gained, work[tried - 1]):
             return
 

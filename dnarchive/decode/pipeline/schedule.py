@@ -14,6 +14,7 @@ READS_PER_OLIGO, LEAST_READS = 6, 1_500_000
 LEAST_GAIN = 1.02  # in payloads matched, for reads of payloads back to back to get a further turn
 NEGLIGIBLE = 0.002  # of the oligos: no work is spent on so little margin
 WORK_PER_SPARE = 1.5e6  # prefixes × bases that one more oligo of margin is worth: about 0.05 CPU seconds
+WORK_PER_EARLY = 8e4  # and one that a later turn would get anyway: a quarter of the lone reads must decode
 LUCK = 2  # oligos that a sample is credited with, so that a small one does not end a step by chance
 
 
@@ -28,13 +29,16 @@ class Turn(NamedTuple):
     most_cost: Cost  # of the steps that it may take
     progress: Progress  # silent while the input is still being read, whose bar stays
     thorough: bool = False  # it goes on after the files verify, or cannot, to measure the margin
+    is_live: bool = False  # more reads are coming, so it spends nothing on the margin, and little on a long shot
 
     @property
     def seeks_margin(self) -> bool:
         return self.thorough and self.archive.missing() > NEGLIGIBLE * self.archive.descriptor.oligos
 
     def pays(self, gained: int, work: float) -> bool:
-        """Whether a step is worth going on with for the margin alone, if so much `work` has `gained` these oligos."""
+        """Whether a step is worth going on with for its oligos alone, if so much `work` has `gained` these."""
+        if self.is_live:
+            return work <= WORK_PER_EARLY * gained and not self.archive.complete
         return work <= WORK_PER_SPARE * (gained + LUCK) and self.seeks_margin
 
 
@@ -71,7 +75,7 @@ def schedule_turns(
 
     turns = [Turn(one, Cost.DEAR, progress, thorough and not run.stopped_early) for one in run.commonest_first()]
     for turn in turns:
-        yield from _turns_to_anchor(turn)
+        yield from turns_to_anchor(turn)
     if len(turns) == 1:
         yield turns[0]
     else:
@@ -80,7 +84,7 @@ def schedule_turns(
         yield from (turn for turn in turns if not turn.archive.complete or turn.seeks_margin)
 
 
-def _turns_to_anchor(turn: Turn) -> Iterator[Turn]:
+def turns_to_anchor(turn: Turn) -> Iterator[Turn]:
     """Where payloads lie back to back, the oligos that one turn decodes place their neighbours in the next."""
     archive = turn.archive
     for cost in Cost.CHEAP, Cost.MODERATE:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from dnarchive.decode.find_archives.tagged_reads import TaggedBatch
 from dnarchive.decode.find_archives.tags import TagHits
 from dnarchive.decode.state.read_fates import Fates
@@ -23,3 +25,4 @@ class BatchResult:
     used_sample: ReadBatch = field(default_factory=lambda: ReadBatch.of_arrays([]))  # of the reads that were assigned
     held: HeldReads | None = None  # the pending reads, if a worker keeps them. `pending` is then only for a journal.
     tagged: TaggedBatch | None = None  # searched in place of `pending`. It may hold reads of the batches before.
+    prints: np.ndarray | None = None  # by which each of its reads is known again, if the run is or was watched

@@ -74,6 +74,8 @@ class Journal:
             "used_symbols": batch.used_sample.symbols,
             "used_offsets": batch.used_sample.offsets,
         }
+        if batch.prints is not None:
+            arrays["prints"] = batch.prints
         for descriptor, decoded in batch.decoded.items():
             more = {
                 "recognised": decoded.recognised.astype(np.uint32),
@@ -160,4 +162,4 @@ def _contents(record: dict[str, np.ndarray]) -> Iterator[BatchResult | LotOligos
         batch = BatchResult(int(record["reads"]), decoded, assigned, pending, fates, spot_tags(pending), digest)
         if "used_symbols" in record:  # a record may lack them
             batch = replace(batch, used_sample=ReadBatch(record["used_symbols"], record["used_offsets"]))
-        yield batch
+        yield replace(batch, prints=record.get("prints"))

@@ -1,8 +1,12 @@
 """Everything that is learnt from one run's reads."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from itertools import starmap
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from dnarchive.decode.find_archives.finder import ArchiveFinder
 from dnarchive.decode.find_archives.tagged_reads import DescriptorOligo, TaggedBatch
@@ -18,6 +22,9 @@ from dnarchive.decode.values.placed import MatchedReads
 from dnarchive.decode.values.read_model import ReadModel
 from dnarchive.errors import DnarchiveError
 from dnarchive.format.descriptor import MAX_OLIGOS, Descriptor
+
+if TYPE_CHECKING:
+    from dnarchive.reads.counting.known_reads import KnownReads
 
 MAX_ARCHIVES = 256  # in one run; each costs a pass over the reads that the others leave
 
@@ -42,6 +49,8 @@ class RunState:
         self.earlier_batches: frozenset[bytes] | None = None  # their digests, if the run keeps a journal
         self.stopped_early = False
         self._journal: Journal | None = None
+        self._whole_batches: Mapping[bytes, int] = {}
+        self._earlier_prints: Sequence[np.ndarray] = ()
 
     @property
     def complete(self) -> bool:
@@ -50,9 +59,21 @@ class RunState:
     def commonest_first(self) -> list[ArchiveState]:
         return sorted(self.archives.values(), key=lambda archive: -self.reads.assigned_to(archive.descriptor))
 
-    def keep_journal(self, journal: Journal, earlier_batches: Iterable[bytes]) -> None:
-        """From now on, what is added is also written there."""
-        self._journal, self.earlier_batches = journal, frozenset(earlier_batches)
+    def keep_journal(self, journal: Journal, whole_batches: Mapping[bytes, int], prints: Sequence[np.ndarray]) -> None:
+        """From now on, what is added is also written there. It holds batches of these digests and sizes, and prints."""
+        self._journal, self.earlier_batches = journal, frozenset(whole_batches)
+        self._whole_batches, self._earlier_prints = whole_batches, prints
+
+    @property
+    def was_watched(self) -> bool:
+        return bool(self._earlier_prints)
+
+    @cached_property
+    def known_reads(self) -> "KnownReads":
+        """Only for a run that is or was watched, since its batches are cut by chance."""
+        from dnarchive.reads.counting.known_reads import KnownReads
+
+        return KnownReads(self._earlier_prints, self._whole_batches)
 
     def note_early_stop(self) -> None:
         self.stopped_early = True

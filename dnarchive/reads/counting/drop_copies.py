@@ -19,7 +19,7 @@ class CopyFilter:
     def __init__(self, by_name: bool, several_sources: bool) -> None:
         self.dropped = 0
         self._by_name, self._several_sources = by_name, several_sources
-        self._seen = _Fingerprints()
+        self._seen = Fingerprints()
 
     def close(self) -> None:
         self._seen.close()
@@ -59,13 +59,13 @@ def _long_stretches(flags: np.ndarray) -> np.ndarray:
     return flags & (np.bincount(stretch, flags)[stretch] >= MIN_STRETCH)
 
 
-class _Fingerprints:
-    """Sorted arrays, each over twice as long as the next."""
+class Fingerprints:
+    """Sorted arrays, each over twice as long as the next. Unless all stay `in_memory`, lone copies may be missed."""
 
-    def __init__(self) -> None:
+    def __init__(self, in_memory: bool = False) -> None:
         self._levels: list[np.ndarray] = []
         self._on_disk = Shelves[np.ndarray]()
-        self._has_copies = False
+        self._has_copies = in_memory
 
     def close(self) -> None:
         self._on_disk.close()

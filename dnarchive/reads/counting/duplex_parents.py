@@ -15,7 +15,9 @@ MIN_DUPLEX_SHARE = 0.9  # of the parents' pairs, for all parents to go where nam
 class ParentFilter:
     """A duplex read may stand anywhere in the run, or have been filtered out, so parents wait for its end."""
 
-    def __init__(self) -> None:
+    def __init__(self, untagged_wait: bool = True) -> None:
+        """Without tags, any read may be a parent. If those cannot wait, only the ones named by now are left out."""
+        self._untagged_wait = untagged_wait
         self._waiting = Shelves[Records]()
         self._parents_named: list[np.ndarray] = []  # hashes
         self._unnamed_duplex = self._tagged_parents = 0
@@ -24,7 +26,7 @@ class ParentFilter:
         self._waiting.close()
 
     def without_parents(self, chunks: Iterator[Records]) -> Iterator[Records]:
-        has_tags = has_duplex = False
+        has_tags, has_duplex = False, not self._untagged_wait and any(map(len, self._parents_named))
         for records in chunks:
             if not (has_duplex := has_duplex or shows_duplex(records)):
                 yield records
@@ -35,8 +37,8 @@ class ParentFilter:
             self._parents_named.append(_hashes([name for both in names if len(both) > 1 for name in both]))
             self._unnamed_duplex += sum(len(both) == 1 for both in names)
             self._tagged_parents += int(waits.sum())
-            if not (has_tags := has_tags or b"dx:i:" in records.text):  # then any read may be a parent
-                waits = ~duplex
+            if not (has_tags := has_tags or b"dx:i:" in records.text):
+                waits = ~duplex if self._untagged_wait else are_among(_hashes(list(map(_name, titles))), self._named())
             if waits.any():
                 self._waiting.add(_compact(records.take(np.flatnonzero(waits))))
             if not waits.all():
@@ -46,11 +48,15 @@ class ParentFilter:
         """At the end: the reads that waited, and that no duplex read stands for."""
         if 2 * self._unnamed_duplex >= MIN_DUPLEX_SHARE * self._tagged_parents > 0:
             return
-        named = np.sort(np.concatenate([_hashes([]), *self._parents_named]))
+        named = self._named()
         for records in self._waiting.take():
             own = _hashes([_name(records.title(read)) for read in range(len(records))])
             if len(left := np.flatnonzero(~are_among(own, named))):
                 yield records.take(left)
+
+    def _named(self) -> np.ndarray:
+        self._parents_named = [np.sort(np.concatenate([_hashes([]), *self._parents_named]), kind="stable")]
+        return self._parents_named[0]
 
 
 def _name(title: bytes) -> bytes:

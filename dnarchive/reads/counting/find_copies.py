@@ -28,7 +28,7 @@ def copies_among(heads: Sequence[FileHead], sample: Callable[[str], Records]) ->
             continue
         if np.mean([a == b for a, b in reads]) >= MIN_SHARE:
             found = max(found, Copies.EXACT)
-        elif one.style.unique and other.style.unique and np.mean([_are_alike(*two) for two in reads]) >= MIN_SHARE:
+        elif one.style.unique and other.style.unique and np.mean([are_alike(*two) for two in reads]) >= MIN_SHARE:
             found = Copies.BY_NAME
         else:
             names_clash = True
@@ -41,6 +41,6 @@ def _same_named(ones: NamedReads, others: NamedReads) -> list[tuple[bytes, bytes
     return [((ones.reads[i] & BASE_MASK).tobytes(), (others.reads[j] & BASE_MASK).tobytes()) for i, j in places]
 
 
-def _are_alike(one: bytes, other: bytes) -> bool:
+def are_alike(one: bytes, other: bytes) -> bool:
     words = [{read[i : i + WORD] for i in range(min(len(read), 1000) - WORD + 1)} for read in (one, other)]
     return len(words[0] & words[1]) >= MIN_SHARED_WORDS * min(map(len, words))

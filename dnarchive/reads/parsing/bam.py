@@ -19,6 +19,7 @@ from dnarchive.reads.parsing.records import Records
 from dnarchive.reads.parsing.sam import FIRST_MATE, LAST_MATE, REPEAT_FLAGS, REVERSED
 
 BAM_MAGIC = b"BAM\x01"
+END_MARKER = b"BC\x02\0\x1b\0\x03" + bytes(9)  # the end of the empty block that ends a file
 FIXED_BYTES = 36  # of a record, before its name
 MAX_RECORD_BYTES = 1 << 26  # the longest read, with its signal's move table
 STEP_BYTES = 1 << 20  # parsed at a time
@@ -76,6 +77,23 @@ def bam_records(blocks: Iterator[bytes], faults: Faults, chunk_bytes: int) -> It
         faults.warn("the file is empty.")
 
 
+class BamParser:
+    """For a file that is still growing. Between chunks it holds no buffers, since a run has thousands of files."""
+
+    def __init__(self, faults: Faults) -> None:
+        self._faults, self._in_step = faults, False
+
+    def parse(self, chunk: bytes, last: bool) -> tuple[Records, bytes]:
+        """The whole records of `chunk`, and the rest, which the next chunk is to start with."""
+        unpacker = _Unpacker(2 * len(chunk) + 1)
+        unpacker.in_step = self._in_step
+        found = unpacker.feed(chunk, last)
+        self._in_step = unpacker.in_step
+        if unpacker.slips:
+            self._faults.lose("the BAM data is damaged.")
+        return found[0] if found else Records.of_strings([]), unpacker.rest
+
+
 def _stretches(blocks: Iterator[bytes], faults: Faults) -> Iterator[tuple[bytes, bool]]:
     """The sound data, piece by piece, each with whether a hole or the end follows."""
     gathered: list[bytes] = []
@@ -97,7 +115,7 @@ class _Unpacker:
         self.reads_seen = self.slips = 0
         self.too_long = False
         self._chunk_bytes = chunk_bytes
-        self._rest, self._in_step, self._reads = b"", False, 0
+        self.rest, self.in_step, self._reads = b"", False, 0
         # A chunk ends with the read that fills it. Pages that no read reaches are never touched.
         self._chunk = _Chunk(
             np.empty(chunk_bytes // 2 + MAX_READ_BASES + 1, np.uint8),
@@ -108,16 +126,16 @@ class _Unpacker:
 
     def feed(self, more: bytes, is_cut: bool, flush: bool = True) -> list[Records]:
         """The chunks that `more` fills, and with `flush` the last one too."""
-        data, position, chunks = np.frombuffer(self._rest + more, np.uint8), 0, []
+        data, position, chunks = np.frombuffer(self.rest + more, np.uint8), 0, []
         while True:
-            start = _Scan(self._reads, position, self._in_step, self.slips, False)
+            start = _Scan(self._reads, position, self.in_step, self.slips, False)
             scan = _Scan(*_unpack(data, is_cut, start, self._chunk, self._chunk_bytes))
             self.reads_seen += scan.reads - self._reads
-            self._reads, position, self._in_step, self.slips, self.too_long = scan
+            self._reads, position, self.in_step, self.slips, self.too_long = scan
             if 2 * self._chunk.offsets[self._reads] + self._chunk.text_offsets[self._reads] < self._chunk_bytes:
                 break
             chunks.append(self._emptied())
-        self._rest, self._in_step = data[position:].tobytes(), self._in_step and not is_cut
+        self.rest, self.in_step = data[position:].tobytes(), self.in_step and not is_cut
         return [*chunks, self._emptied()] if flush and self._reads else chunks
 
     def _emptied(self) -> Records:

@@ -17,7 +17,7 @@ MAX_RECORD_BYTES = 2 * MAX_READ_BASES + (1 << 20)  # bases, qualities, and room 
 RAW_SIGNAL = "it holds raw signal, not reads."
 
 _TITLE_AND_LINE = re.compile(r"^ *([@>])[^\n]*+\n\s*+([^@>\n][^\n]*)", re.MULTILINE)
-_NAMED_AS_READS = re.compile(r"\.(fastq|fq|bam|sam|cram)(\.(gz|bgz|bz2|xz|zst))*$", re.IGNORECASE)
+NAMED_AS_READS = re.compile(r"\.(fastq|fq|bam|sam|cram)(\.(gz|bgz|bz2|xz|zst))*$", re.IGNORECASE)
 _OTHER_FORMATS = (
     ((b"\x8bPOD", b"\x89HDF", b"BLOW5", b"#slow5"), RAW_SIGNAL, "You need to basecall it first.", NoReads),
     ((b"PK\x07\x08",), "it is a part of a split zip file.", "Join the parts with `zip -s 0`.", UnusableFile),
@@ -73,7 +73,7 @@ def read_records(blocks: Iterator[bytes], faults: Faults, chunk_bytes: int) -> I
 
 def unknown_format(faults: Faults) -> UnusableFile:
     remedy = "Give FASTQ, FASTA, SAM, BAM, CRAM, one read a line or an order sheet."
-    is_suspect = _NAMED_AS_READS.search(faults.name) and not faults.name.rpartition("/")[2].startswith("._")
+    is_suspect = NAMED_AS_READS.search(faults.name) and not faults.name.rpartition("/")[2].startswith("._")
     return faults.unusable("it holds no reads in a known format.", remedy, UnusableFile if is_suspect else NoReads)
 
 

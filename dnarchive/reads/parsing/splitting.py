@@ -27,6 +27,11 @@ def cut_points(path: str, size: int, piece_bytes: int) -> tuple[Format, list[int
     return (found, [*points, size]) if len(points) > 1 else None
 
 
+def is_one_record(text: bytes) -> bool:
+    """Whether it is four lines of FASTQ, with all their qualities."""
+    return bool((record := _FOUR_LINES.fullmatch(text)) and len(record[1]) == len(record[2]))
+
+
 def _first_record(window: bytes, found: Format) -> int:
     """Where the first record after a line break starts, or 0."""
     if found is Format.FASTA:

@@ -1,0 +1,66 @@
+"""When an archive of a live run gets a turn: soon after its reads may be enough, and seldom before or in vain."""
+
+from collections.abc import Callable, Iterator
+
+from dnarchive.decode.pipeline.schedule import Cost, Turn, turns_to_anchor
+from dnarchive.decode.state.archive_state import ArchiveState
+from dnarchive.decode.state.read_fates import USUAL_READ
+from dnarchive.decode.state.run_state import RunState
+from dnarchive.progress import Progress
+
+FIRST_DEPTH = 0.25  # at which a first turn measures the run
+GROWTH = 3  # of the reads, from one turn that only measures to the next
+TRUSTED_SHARE, MEASURED_SHARE = 0.42, 0.65  # of a forecast: below the first, it is checked at the second
+LEAST_GROWTH = 1.02
+BACKLOG_DEPTH, BACKLOG_GROWTH = 5, 1.5  # while more reads lie ready, they are cheaper than a turn that fails
+MOST_PASSES = 2.0  # an archive's turns together take at most so many times the run's reads
+FOREIGN_CAUTION = 0.25  # foreign reads are in every turn, so the more there are, the surer a turn must be
+
+
+class Attempts:
+    """One archive's. `forecast` gives the further reads that it needs after a turn, or None if none would do."""
+
+    def __init__(self, archive: ArchiveState, run: RunState, forecast: Callable[[], int | None]) -> None:
+        self.archive, self._run, self._forecast = archive, run, forecast
+        self.tried_at = 0  # the run's reads then
+        self.enough_at: int | None = None
+        self._due_at = self._reads_taken = 0
+        self._tried_all_at = -1
+
+    @property
+    def has_tried_all(self) -> bool:
+        return self._tried_all_at == self._run.reads.total
+
+    def is_due(self, has_backlog: bool) -> bool:
+        reads, oligos = self._run.reads, self.archive.descriptor.oligos
+        if self.archive.complete or self._reads_taken + reads.pending > MOST_PASSES * reads.total:
+            return False
+        if self.archive.shortfall() <= 0 and reads.total >= LEAST_GROWTH * self.tried_at:
+            return True
+        depth = max(reads.total, reads.bases_kept / USUAL_READ) / oligos  # at most
+        if has_backlog:
+            return depth >= BACKLOG_DEPTH and reads.total >= BACKLOG_GROWTH * self._due_at
+        return depth >= FIRST_DEPTH and reads.total >= self._due_at
+
+    def turns(self, most_cost: Cost, progress: Progress) -> Iterator[Turn]:
+        reads, turn = self._run.reads, Turn(self.archive, most_cost, progress, is_live=most_cost < Cost.DEAR)
+        self._reads_taken += reads.pending
+        yield from turns_to_anchor(turn)
+        if not self.archive.complete:
+            yield turn
+        self.tried_at = reads.total
+        if most_cost == Cost.DEAR:
+            self._tried_all_at = reads.total
+        if not self.archive.complete:
+            self._plan_next()
+
+    def _plan_next(self) -> None:
+        counts, more = self._run.reads.counts(), self._forecast()
+        self.enough_at = None if more is None else counts.total + more
+        if self.enough_at is None:
+            due_at = float(GROWTH * counts.total)
+        elif counts.total < TRUSTED_SHARE * self.enough_at:
+            due_at = min(GROWTH * counts.total, MEASURED_SHARE * self.enough_at)
+        else:
+            due_at = self.enough_at * (1 + FOREIGN_CAUTION * counts.foreign / counts.total)
+        self._due_at = round(max(due_at, LEAST_GROWTH * counts.total + 1))
