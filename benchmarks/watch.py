@@ -14,6 +14,7 @@ import numpy as np
 import dnarchive
 from benchmarks.common import DNARCHIVE, oligos_of, print_table, random_file, scratch, wait_for
 from dnarchive.lab.channel import Channel, make_channel
+from dnarchive.lab.primers import NO_PRIMERS
 
 FILE_DEPTH = 0.2
 PAUSE = 0.6  # seconds after each half of a file, once the watch has done all that it can with it
@@ -83,10 +84,11 @@ def trial(size: int, source: Channel | Path, seed: int, file_depth: float = FILE
     """`source` is a channel, or the shared folder, whose real nanopore run is replayed."""
     with scratch() as folder:
         original, pool, reads = random_file(folder, size, seed), folder / "pool.fasta", folder / "reads.fastq"
-        dnarchive.archive(original, pool, dnarchive.PoolSettings(density=1.0))
         if isinstance(source, Channel):
+            dnarchive.archive(original, pool, dnarchive.PoolSettings(density=1.0))
             dnarchive.simulate(pool, reads, source, seed=seed)
         else:
+            dnarchive.archive(original, pool, dnarchive.PoolSettings(density=1.0, length=110, primers=NO_PRIMERS))
             replay = source / "replay.py", source / "data/nanopore", pool, reads, "--depth", 5, "--seed", seed
             subprocess.run([sys.executable, *map(str, replay)], check=True)
         return watched(original, shuffled_records(reads, seed), len(oligos_of(pool)), file_depth)

@@ -95,3 +95,23 @@ def heard(*paths, **options):
 
 def load(*paths, **options):
     return heard(*paths, **options)[0]
+
+
+def append(path, content):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("ab") as file:
+        file.write(content if isinstance(content, bytes) else "".join(content).encode())
+    return path
+
+
+def as_bam(folder, entries):
+    """The bytes of a file with these names and reads."""
+    import pysam
+
+    path = folder / "made.bam"
+    with pysam.AlignmentFile(str(path), "wb", header={"HD": {"VN": "1.6"}}) as file:
+        for name, read in entries:
+            file.write(pysam.AlignedSegment.fromstring(f"{name}\t4\t*\t0\t0\t*\t*\t0\t0\t{read}\t*", file.header))
+    packed = path.read_bytes()
+    path.unlink()
+    return packed

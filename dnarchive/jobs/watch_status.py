@@ -12,10 +12,11 @@ from dnarchive.planner.forecast import rounded_up
 from dnarchive.progress import WatchState, WatchStatus
 
 
-def likely_further_reads(archive: ArchiveState, run: RunState) -> int | None:
+def likely_further_reads(archive: ArchiveState, run: RunState, found: int) -> int | None:
     own_reads = run.reads.assigned_to(archive.descriptor)
     molecules = min(own_reads, int(np.minimum(archive.oligos.reads, COVERAGE_BINS).sum()))  # a flood counts little
-    return reads_lacking(archive, _found(archive), own_reads, molecules, run.reads.total, surely=False)
+    found = min(found, archive.descriptor.data_oligos)
+    return reads_lacking(archive, found, own_reads, molecules, run.reads.total, surely=False)
 
 
 class ArrivalRate:

@@ -5,6 +5,7 @@ first_pass          every read, once, as it comes
 broken_descriptors  after the last read: the descriptors that only fragments show
 schedule            when an archive gets a turn at the pending reads, and how much it may spend
 attempts            the same, in a run that is still being sequenced
+live_effort         what such a turn spends
 second_pass         a turn at whole reads: they are located, and decoded alone
 turn_windows        the windows that failed alone, and how far their decoding has come
 choose_steps        the steps of rising cost that they go through

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
+from dnarchive.decode.pipeline.live_effort import LiveEffort
 from dnarchive.decode.pipeline.schedule import Cost, Turn, turns_to_anchor
 from dnarchive.decode.state.archive_state import ArchiveState
 from dnarchive.decode.state.read_fates import USUAL_READ
@@ -10,21 +11,25 @@ from dnarchive.progress import Progress
 
 FIRST_DEPTH = 0.25  # at which a first turn measures the run
 GROWTH = 3  # of the reads, from one turn that only measures to the next
-TRUSTED_SHARE, MEASURED_SHARE = 0.42, 0.65  # of a forecast: below the first, it is checked at the second
+TRUSTED_SHARE, MEASURED_SHARE = 0.25, 0.45  # of a forecast: below the first, it is checked at the second
+EARLY_SHARE = 0.75  # of a forecast, or at first of the oligos: with fewer reads, a turn only measures
+AIM = 0.96  # of a forecast that is trusted. A turn that comes too soon does work that the next would have to do.
 LEAST_GROWTH = 1.02
+GROWTH_AFTER_MISSES = LEAST_GROWTH, LEAST_GROWTH, 1.04, 1.3, 2, GROWTH  # by the trusted forecasts that have failed
 BACKLOG_DEPTH, BACKLOG_GROWTH = 5, 1.5  # while more reads lie ready, they are cheaper than a turn that fails
 MOST_PASSES = 2.0  # an archive's turns together take at most so many times the run's reads
 FOREIGN_CAUTION = 0.25  # foreign reads are in every turn, so the more there are, the surer a turn must be
 
 
 class Attempts:
-    """One archive's. `forecast` gives the further reads that it needs after a turn, or None if none would do."""
+    """One archive's. `forecast` gives the further reads that it needs with so many oligos, or None if none do."""
 
-    def __init__(self, archive: ArchiveState, run: RunState, forecast: Callable[[], int | None]) -> None:
+    def __init__(self, archive: ArchiveState, run: RunState, forecast: Callable[[int], int | None]) -> None:
         self.archive, self._run, self._forecast = archive, run, forecast
         self.tried_at = 0  # the run's reads then
         self.enough_at: int | None = None
-        self._due_at = self._reads_taken = 0
+        self._due_at = self._reads_taken = self._misses = 0
+        self._trusts_forecast = False
         self._tried_all_at = -1
 
     @property
@@ -43,7 +48,11 @@ class Attempts:
         return depth >= FIRST_DEPTH and reads.total >= self._due_at
 
     def turns(self, most_cost: Cost, progress: Progress) -> Iterator[Turn]:
-        reads, turn = self._run.reads, Turn(self.archive, most_cost, progress, is_live=most_cost < Cost.DEAR)
+        reads, oligos = self._run.reads, self.archive.descriptor.oligos
+        is_early = reads.total < EARLY_SHARE * (self.enough_at or (0 if self.tried_at else oligos))
+        live = LiveEffort(only_measures=is_early) if most_cost < Cost.DEAR else None
+        turn = Turn(self.archive, most_cost, progress, live=live)
+        self._misses += self._trusts_forecast and not is_early
         self._reads_taken += reads.pending
         yield from turns_to_anchor(turn)
         if not self.archive.complete:
@@ -52,15 +61,17 @@ class Attempts:
         if most_cost == Cost.DEAR:
             self._tried_all_at = reads.total
         if not self.archive.complete:
-            self._plan_next()
+            self._plan_next(oligos - self.archive.missing() + (live.forgone if live else 0))
 
-    def _plan_next(self) -> None:
-        counts, more = self._run.reads.counts(), self._forecast()
+    def _plan_next(self, found: int) -> None:
+        counts, more = self._run.reads.counts(), self._forecast(found)
         self.enough_at = None if more is None else counts.total + more
+        self._trusts_forecast = counts.total >= TRUSTED_SHARE * (self.enough_at or 0)
         if self.enough_at is None:
             due_at = float(GROWTH * counts.total)
-        elif counts.total < TRUSTED_SHARE * self.enough_at:
+        elif not self._trusts_forecast:
             due_at = min(GROWTH * counts.total, MEASURED_SHARE * self.enough_at)
         else:
-            due_at = self.enough_at * (1 + FOREIGN_CAUTION * counts.foreign / counts.total)
-        self._due_at = round(max(due_at, LEAST_GROWTH * counts.total + 1))
+            due_at = self.enough_at * (AIM + FOREIGN_CAUTION * counts.foreign / counts.total)
+        least_growth = GROWTH_AFTER_MISSES[min(self._misses, len(GROWTH_AFTER_MISSES) - 1)]
+        self._due_at = round(max(due_at, least_growth * counts.total + 1))

@@ -81,7 +81,7 @@ def steps_to_try(windows: TurnWindows, is_alone: bool) -> Iterator[Step]:
     for step in STEPS if len(windows) else ():
         count = windows.windows_to_group()
         are_many = are_many or count > MANY_WINDOWS
-        to_the_end = step.cost <= (Cost.MODERATE if count <= FEW_WINDOWS and not turn.is_live else Cost.CHEAP)
+        to_the_end = step.cost <= (Cost.MODERATE if count <= FEW_WINDOWS and not turn.live else Cost.CHEAP)
         if step.cost > turn.most_cost:
             break
         is_verified = not to_the_end and windows.try_repair(eagerly=True)

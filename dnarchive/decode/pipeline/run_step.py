@@ -94,11 +94,15 @@ def _decode(
     model, sizes = archive.model(), np.minimum(all_sizes[due], LARGEST_GROUP)
     work = _work(sizes, model, step.method)
     borders = _shard_borders(sizes, work, model, step.cost)
+    live, sample = windows.turn.live, len(due)
+    if live and step.cost > Cost.CHEAP and (seldom_pays or live.only_measures):
+        sample = live.sample_of(work)
+        borders = np.union1d(borders, sample)
     windows.progress.stage("Decoding groups of reads", int(sizes[: borders[-1]].sum()), "reads")
     shards = runner.shuffle(split_by_group, _splits(windows, due[: borders[-1]], borders), len(borders) - 1)
     crowd = crowd_limit(all_sizes, model.descriptor.oligos)
     tasks = ((shard, replace(model, sample_size=archive.errors.sample_size), step.method, crowd) for shard in shards)
-    missing, words, optimism = archive.missing(), 0, LIVE_OPTIMISM if windows.turn.is_live else OPTIMISM
+    missing, words, optimism = archive.missing(), 0, LIVE_OPTIMISM if live else OPTIMISM
     for tried, result in zip(borders[1:].tolist(), runner.distribute(decode_shard, tasks), strict=False):
         yield result
         words += len(result.decoded.oligos.indices)
@@ -106,6 +110,10 @@ def _decode(
             return
         gained = missing - archive.missing()
         is_hopeless = seldom_pays and optimism * (gained + 2) / tried * borders[-1] < archive.shortfall()
+        if live:
+            is_hopeless = tried >= sample if live.only_measures else is_hopeless
+            if isinstance(step.method, Beam) and not step.method.as_one:
+                live.note_forgone(step.most_reads == 1, gained / tried * (borders[-1] - tried))
         if (_has_enough(windows, step) or is_hopeless) and not windows.turn.pays(gained, work[tried - 1]):
             return
 

@@ -2,19 +2,21 @@
 
 from collections.abc import Iterable, Iterator
 from enum import IntEnum
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from dnarchive.decode.find_archives.tagged_reads import TaggedBatch
 from dnarchive.decode.state.archive_state import ArchiveState
 from dnarchive.decode.state.run_state import RunState
 from dnarchive.progress import SILENT, Progress
 
+if TYPE_CHECKING:
+    from dnarchive.decode.pipeline.live_effort import LiveEffort
+
 # So many pending reads may be enough, and if they are, those still to come need not be kept.
 READS_PER_OLIGO, LEAST_READS = 6, 1_500_000
 LEAST_GAIN = 1.02  # in payloads matched, for reads of payloads back to back to get a further turn
 NEGLIGIBLE = 0.002  # of the oligos: no work is spent on so little margin
 WORK_PER_SPARE = 1.5e6  # prefixes × bases that one more oligo of margin is worth: about 0.05 CPU seconds
-WORK_PER_EARLY = 8e4  # and one that a later turn would get anyway: a quarter of the lone reads must decode
 LUCK = 2  # oligos that a sample is credited with, so that a small one does not end a step by chance
 
 
@@ -29,7 +31,7 @@ class Turn(NamedTuple):
     most_cost: Cost  # of the steps that it may take
     progress: Progress  # silent while the input is still being read, whose bar stays
     thorough: bool = False  # it goes on after the files verify, or cannot, to measure the margin
-    is_live: bool = False  # more reads are coming, so it spends nothing on the margin, and little on a long shot
+    live: "LiveEffort | None" = None  # if more reads are coming
 
     @property
     def seeks_margin(self) -> bool:
@@ -37,8 +39,8 @@ class Turn(NamedTuple):
 
     def pays(self, gained: int, work: float) -> bool:
         """Whether a step is worth going on with for its oligos alone, if so much `work` has `gained` these."""
-        if self.is_live:
-            return work <= WORK_PER_EARLY * gained and not self.archive.complete
+        if self.live:
+            return self.live.pays(gained, work) and not self.archive.complete
         return work <= WORK_PER_SPARE * (gained + LUCK) and self.seeks_margin
 
 

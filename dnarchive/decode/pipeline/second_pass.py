@@ -95,7 +95,8 @@ def _locate_and_decode(
 
 
 def repair_blocks(turn: Turn) -> None:
-    if turn.archive.layouts[0].back_to_back and turn.most_cost < Cost.DEAR and turn.archive.shortfall() > 0:
-        return  # such an archive has many turns, and a repair that fails is dear
+    has_many_turns = turn.live or turn.archive.layouts[0].back_to_back
+    if has_many_turns and turn.most_cost < Cost.DEAR and turn.archive.shortfall() > 0:
+        return  # a repair that fails is dear
     turn.progress.stage("Checking the files")
     turn.archive.repair()

@@ -86,7 +86,8 @@ class TurnContigs:
         if ledger.is_done(eagerly=True):
             return ledger.turn.seeks_margin and not step.last_resort
         within_reach = max(DEAR_GAIN * ledger.archive.descriptor.data_oligos, 2 * (before - self._last_shortfall))
-        return cost < Cost.DEAR or self._last_shortfall <= within_reach
+        is_long_shot = cost == Cost.DEAR or (ledger.turn.live and not step.joining)
+        return not is_long_shot or self._last_shortfall <= within_reach
 
     def _in_one_pile(self) -> ContigWork:
         piles, self._piles = self._piles, []

@@ -1,0 +1,31 @@
+"""What a turn spends while more reads are coming: nothing on the margin, and little on groups that will grow."""
+
+import numpy as np
+
+WORK_PER_OLIGO = 3e4  # prefixes × bases: about what a plain restore spends, so that such work is only done sooner
+SAMPLED_SHARE, LEAST_SAMPLED, MOST_SAMPLED = 1 / 8, 6e5, 4e6  # of a step's work
+
+
+class LiveEffort:
+    """A turn that `only_measures` tries a sample of each search's groups, and the rest only if that pays."""
+
+    def __init__(self, only_measures: bool) -> None:
+        self.only_measures = only_measures
+        self._forgone = {False: 0.0, True: 0.0}
+
+    @property
+    def forgone(self) -> int:
+        """The oligos that its searches would have added, had they gone on."""
+        return round(sum(self._forgone.values()))
+
+    def note_forgone(self, by_lone_reads: bool, oligos: float) -> None:
+        """A wider search would find those of the one before it too, and so takes its place."""
+        self._forgone[by_lone_reads] = oligos
+
+    def sample_of(self, work: np.ndarray) -> int:
+        """How many groups, given the `work` up to and with each."""
+        most = np.clip(SAMPLED_SHARE * work[-1], LEAST_SAMPLED, MOST_SAMPLED) if self.only_measures else LEAST_SAMPLED
+        return int(np.searchsorted(work, most))
+
+    def pays(self, gained: int, work: float) -> bool:
+        return work <= WORK_PER_OLIGO * gained
