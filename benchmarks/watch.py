@@ -17,9 +17,9 @@ from dnarchive.lab.channel import Channel, make_channel
 from dnarchive.lab.primers import NO_PRIMERS
 
 FILE_DEPTH = 0.2
-PAUSE = 0.6  # seconds after each half of a file, once the watch has done all that it can with it
+PAUSE = 0.4  # seconds after each half of a file, once the watch has done all that it can with it
 HEADERS = ["Run", "Seed", "Verified", "Depth at the end", "CPU", "Plain restore", "Ratio", "Forecasts (at depth)"]
-_FORECAST = re.compile(r"([\d,]+) reads; (\d+)%.* About ([\d,]+) more")
+_FORECAST = re.compile(r"([\d,]+) reads; \D*(\d+)%.* About ([\d,]+) more")
 
 
 def shuffled_records(path: Path, seed: int) -> list[bytes]:

@@ -16,7 +16,9 @@ def _in_hand(status: WatchStatus) -> str:
         return "no archive found yet"
     several = f" by {status.archives} archives" if status.archives > 1 else ""
     share = 100 * status.oligos_found // status.oligos_needed
-    return f"{share}% of the oligos needed{several} are in hand ({status.oligos_found:,} of {status.oligos_needed:,})"
+    least = "" if status.state in ("verified", "quiet") else "at least "  # the newest reads are not decoded yet
+    counts = f"{status.oligos_found:,} of {status.oligos_needed:,}"
+    return f"{least}{share}% of the oligos needed{several} are in hand ({counts})"
 
 
 def _outlook(status: WatchStatus) -> str:

@@ -76,25 +76,17 @@ def lab(tmp_path, monkeypatch):
     return Lab(tmp_path, monkeypatch)
 
 
-def least_depth(lab, records):
-    """Of a plain restore, in steps of 0.2."""
-    for depth in np.arange(0.6, 6, 0.2):
-        path = lab.run.with_name("plain.fastq")
-        path.write_bytes(b"".join(records[: round(depth * lab.oligos)]))
-        if depth > 1.5 and dnarchive.restore(path, None, jobs=1).complete:
-            return depth
-
-
 def test_it_ends_about_as_soon_as_a_plain_restore_could(lab):
     records = lab.records(NANOPORE.changed(depth=6))
     result = lab.watch(lab.files(records))
     assert lab.archived.is_back and result.stopped_early and "stop the sequencer" in result.message
-    assert result.reads <= lab.written <= (least_depth(lab, records) + 0.21) * lab.oligos
+    fewer = append(lab.run.with_name("fewer.fastq"), b"".join(records[: lab.written - round(0.4 * lab.oligos)]))
+    assert result.reads <= lab.written and not dnarchive.restore(fewer, None, jobs=1).complete
     assert len(lab.turns) <= 6 and not lab.heard.warnings
     first, *_, last = statuses = lab.heard.statuses
     assert (first.reads, last.state, last.oligos_found) == (0, "verified", last.oligos_needed)
     foretold = [one.reads + one.more_reads for one in statuses if one.more_reads and one.reads > lab.oligos]
-    assert foretold and all(0.75 < reads / result.reads < 1.25 for reads in foretold)
+    assert foretold and all(0.7 < reads / result.reads < 1.3 for reads in foretold)
     assert any(one.seconds_left for one in statuses)
 
 

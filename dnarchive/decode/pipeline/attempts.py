@@ -11,11 +11,11 @@ from dnarchive.progress import Progress
 
 FIRST_DEPTH = 0.25  # at which a first turn measures the run
 GROWTH = 3  # of the reads, from one turn that only measures to the next
-TRUSTED_SHARE, MEASURED_SHARE = 0.25, 0.45  # of a forecast: below the first, it is checked at the second
-EARLY_SHARE = 0.75  # of a forecast, or at first of the oligos: with fewer reads, a turn only measures
-AIM = 0.96  # of a forecast that is trusted. A turn that comes too soon does work that the next would have to do.
+TRUSTED_SHARE, MEASURED_SHARE = 0.5, 0.7  # of a forecast: below the first, it is checked at the second
+EARLY_SHARE = 0.85  # of a forecast, or at first of the oligos: with fewer reads, a turn only measures
+AIM = 0.97  # of a forecast that is trusted. A turn that comes too soon does work that the next would have to do.
 LEAST_GROWTH = 1.02
-GROWTH_AFTER_MISSES = LEAST_GROWTH, LEAST_GROWTH, 1.04, 1.3, 2, GROWTH  # by the trusted forecasts that have failed
+GROWTH_AFTER_MISSES = LEAST_GROWTH, LEAST_GROWTH, 1.04, 1.5, 2, GROWTH  # by the trusted forecasts that have failed
 BACKLOG_DEPTH, BACKLOG_GROWTH = 5, 1.5  # while more reads lie ready, they are cheaper than a turn that fails
 MOST_PASSES = 2.0  # an archive's turns together take at most so many times the run's reads
 FOREIGN_CAUTION = 0.25  # foreign reads are in every turn, so the more there are, the surer a turn must be
@@ -53,7 +53,7 @@ class Attempts:
         live = LiveEffort(only_measures=is_early) if most_cost < Cost.DEAR else None
         turn = Turn(self.archive, most_cost, progress, live=live)
         self._misses += self._trusts_forecast and not is_early
-        self._reads_taken += reads.pending
+        self._reads_taken += reads.pending // (2 if is_early else 1)  # measuring costs about half
         yield from turns_to_anchor(turn)
         if not self.archive.complete:
             yield turn
@@ -61,7 +61,10 @@ class Attempts:
         if most_cost == Cost.DEAR:
             self._tried_all_at = reads.total
         if not self.archive.complete:
-            self._plan_next(oligos - self.archive.missing() + (live.forgone if live else 0))
+            forgone = live.forgone if live else 0
+            self._plan_next(oligos - self.archive.missing() + forgone)
+            if is_early and live and forgone >= self.archive.shortfall():
+                self._due_at = reads.total
 
     def _plan_next(self, found: int) -> None:
         counts, more = self._run.reads.counts(), self._forecast(found)
@@ -72,6 +75,7 @@ class Attempts:
         elif not self._trusts_forecast:
             due_at = min(GROWTH * counts.total, MEASURED_SHARE * self.enough_at)
         else:
-            due_at = self.enough_at * (AIM + FOREIGN_CAUTION * counts.foreign / counts.total)
+            foreign = counts.foreign if self.archive.layouts[0].left else 0  # without primers, all would seem so
+            due_at = self.enough_at * (AIM + FOREIGN_CAUTION * foreign / counts.total)
         least_growth = GROWTH_AFTER_MISSES[min(self._misses, len(GROWTH_AFTER_MISSES) - 1)]
         self._due_at = round(max(due_at, least_growth * counts.total + 1))

@@ -71,6 +71,8 @@ def decode_groups(windows: TurnWindows, step: Step, runner: Runner) -> Iterator[
         return
     is_search, likely = isinstance(step.method, Beam), LIKELY_GROUPS * archive.missing()
     as_one = isinstance(step.method, Beam) and step.method.as_one
+    if as_one and (live := windows.turn.live) and live.only_measures:
+        return
     seldom_pays = not step.wanted_margin and (step.cost == Cost.DEAR or step.most_reads == 1 or as_one)
     if is_search and len(windows) > choose_steps.MANY_WINDOWS and len(due) > likely > 0:
         # Most are then strays of known oligos, or foreign. In a deep run, the missing oligos have the largest.

@@ -56,12 +56,14 @@ class RunFolder:
         around = {above for folder in finished for above in _ancestors(folder)}
         used = {os.path.dirname(path) for path in reads_files if path in listing.files} | {*listing.run_folders}
         folders = {os.path.abspath(folder) for folder in used} - around
-        return all(finished.intersection(_ancestors(folder)) for folder in folders) and not self._pools_a_live_run()
+        are_finished = all(finished.intersection(_ancestors(folder)) for folder in folders)
+        return are_finished and not any(map(self._pools_a_live_run, finished))
 
-    def _pools_a_live_run(self) -> bool:
+    def _pools_a_live_run(self, folder: str) -> bool:
         """Pooled runs share a folder, and only the ids in their files' names tell them apart."""
-        ended = _protocol_ids(self.listing.summaries)
-        begun = _protocol_ids(path for path in self.listing.files if _is_of_one_protocol(path))
+        inside, ended = os.path.join(folder, ""), _protocol_ids(self.listing.summaries)
+        files = (path for path in self.listing.files if _is_of_one_protocol(path))
+        begun = _protocol_ids(path for path in files if os.path.abspath(path).startswith(inside))
         return bool(begun & ended and begun - ended)
 
     def _summaries_above(self) -> list[str]:
