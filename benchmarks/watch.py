@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator, Sequence
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,8 @@ from dnarchive.lab.primers import NO_PRIMERS
 
 FILE_DEPTH = 0.2
 PAUSE = 0.4  # seconds after each half of a file, once the watch has done all that it can with it
-HEADERS = ["Run", "Seed", "Verified", "Depth at the end", "CPU", "Plain restore", "Ratio", "Forecasts (at depth)"]
+HEADERS = ["Run", "Seed", "Verified", "Depth at the end", "CPU", "Plain restore", "Ratio"]
+HEADERS += ["Depth foretold (at depth)", "Time foretold at half way (taken)"]
 _FORECAST = re.compile(r"([\d,]+) reads; \D*(\d+)%.* About ([\d,]+) more")
 
 
@@ -62,6 +64,15 @@ def forecasts_in(log: str, oligos: int) -> str:
     return ", ".join(f"{(reads + more) / oligos:.1f} ({reads / oligos:.1f})" for reads, _, more in firsts)
 
 
+def time_forecast_in(log: str) -> str:
+    """The time taken includes the decoding, for which the mock sequencer waits."""
+    lines = [line for line in log.splitlines() if " reads; " in line]
+    if not (found := re.search(r"in about (.+)\.", lines[len(lines) // 2])):
+        return "none"
+    start, end = (datetime.strptime(lines[at][:8], "%H:%M:%S") for at in (len(lines) // 2, -1))
+    return f"{found[1]} ({(end - start).seconds} s)"
+
+
 def watched(original: Path, records: Sequence[bytes], oligos: int, file_depth: float = FILE_DEPTH) -> list[str]:
     """The cells of a row, after its name and seed."""
     with scratch() as folder, (folder / "log").open("w") as log:
@@ -76,8 +87,9 @@ def watched(original: Path, records: Sequence[bytes], oligos: int, file_depth: f
         process = subprocess.Popen([*restore, run, "-o", folder / "plain"], stderr=subprocess.DEVNULL)
         plain = wait_for(process, time.perf_counter(), may_fail=True)
         costs = f"{live.cpu:.1f} s", f"{plain.cpu:.1f} s", f"{live.cpu / plain.cpu:.2f}"
-        forecasts = forecasts_in((folder / "log").read_text(), oligos)
-        return ["yes" if restored.exists() else "no", f"{written / oligos:.1f}", *costs, forecasts]
+        told = (folder / "log").read_text()
+        forecasts = forecasts_in(told, oligos), time_forecast_in(told)
+        return ["yes" if restored.exists() else "no", f"{written / oligos:.1f}", *costs, *forecasts]
 
 
 def trial(size: int, source: Channel | Path, seed: int, file_depth: float = FILE_DEPTH) -> list[str]:
@@ -102,7 +114,7 @@ def main(quick: bool, shared: Path | None) -> None:
         ("1 MB", 1_000_000, nanopore, int(not quick), FILE_DEPTH),
         ("200 kB, a real run's errors", 200_000, shared or nanopore, 2 * bool(shared), FILE_DEPTH),
         ("200 kB, half the reads foreign", 200_000, nanopore.changed(foreign=0.5), 1, 2 * FILE_DEPTH),
-        ("200 kB, 0.01 breaks a base", 200_000, make_channel("nanopore", depth=20, breakage=0.01), 1, 0.5),
+        ("15 kB, 0.01 breaks a base", 15_000, make_channel("nanopore", depth=20, breakage=0.01), 1, 0.5),
         ("200 kB, 45% of the oligos lost", 200_000, nanopore.changed(dropout=0.45, depth=10), 1, 0.5),
     ]
 

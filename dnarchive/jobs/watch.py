@@ -1,6 +1,5 @@
 """A restore beside the sequencer: reads are taken as they come, until every archive verifies or the run ends."""
 
-import os
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, suppress
@@ -22,7 +21,6 @@ from dnarchive.decode.pipeline.schedule import Cost, Turn, schedule_turns
 from dnarchive.decode.runner_protocol import Runner
 from dnarchive.decode.state.run_state import RunState
 from dnarchive.errors import DnarchiveError
-from dnarchive.escaping import printable
 from dnarchive.format.descriptor import Descriptor
 from dnarchive.jobs.outcome import RestoreResult
 from dnarchive.jobs.watch_pace import Pace
@@ -31,12 +29,12 @@ from dnarchive.progress import Progress
 from dnarchive.reads.counting.known_reads import FreshReads
 from dnarchive.reads.find_sources import find_sources
 from dnarchive.reads.following.arrivals import Arrivals
+from dnarchive.reads.following.missing_folders import MissingFolders
 from dnarchive.reads.parsing.formats import CHUNK_BYTES
 from dnarchive.reads.read_batches import read_unknown
 
 BATCH_BASES = CHUNK_BYTES // 4
 BACKLOG_READS = 50_000  # past so many, the status is told while more lie ready
-FOLDER_MINUTES = 10  # that a folder has to appear in
 
 
 class Watch:
@@ -49,8 +47,7 @@ class Watch:
         self._searched_at = 0  # the run's reads at the last search for archives that no single read shows
         self._reported_at = 0
         self._is_resting = False  # all that has come is tried
-        self._missing: list[str | Path] = []
-        self._never_seen = set(paths)
+        self._missing = MissingFolders(paths, progress)
 
     def turns(self, run: RunState, runner: Runner, thorough: bool) -> Iterator[Turn]:
         """As `schedule_turns` gives them, with the waiting in between."""
@@ -59,6 +56,7 @@ class Watch:
             yield from self._while_it_runs()
             if self._is_done:
                 run.note_early_stop()
+                self._report()
             else:
                 yield from self._after_its_end(thorough)
 
@@ -73,7 +71,7 @@ class Watch:
 
     def _while_it_runs(self) -> Iterator[Turn]:
         arrivals, pace, known, look_seconds = self.arrivals, self._pace, self._run.known_reads, 0.0
-        self._check_folders()
+        self._missing.check(pace.age)
         self._report()
         yield from self._take(self._after_plain_restore(), may_try=False)
         while True:
@@ -81,13 +79,16 @@ class Watch:
             if has_changed := arrivals.look():
                 pace.note_change()
                 self._is_resting = False
-            self._check_folders()
+            self._missing.check(pace.age)
             has_ended = arrivals.run_has_ended
             yield from self._take(arrivals.new_reads(known), may_try=not has_ended)
             if not (has_changed or self._run.reads.total > reads_before):
                 look_seconds = min(time.process_time() - started, 2 * look_seconds + 1e-3)  # not one slow look's
             if pace.is_quiet and not (has_ended or self._is_resting or self._is_done):
                 yield from self._try_all()
+            if self._is_done:  # unless another archive is in sight, as under a later barcode
+                yield from self._take((), may_try=False, flush=True)
+                self._search_harder()
             if self._is_done or (has_ended and pace.has_settled(arrivals.has_unfinished_files)):
                 return
             pace.pause(look_seconds)
@@ -99,8 +100,6 @@ class Watch:
             search_for_archives(batch, self._run)
             if may_try:
                 yield from self._due_turns(has_backlog=True)
-            if self._is_done:
-                return
             if self._run.reads.total > 2 * self._reported_at + BACKLOG_READS:
                 self._report()
         if self._reads_come > reads_before:
@@ -139,8 +138,6 @@ class Watch:
         for attempts in self._each_archive():
             if attempts.is_due(has_backlog):
                 yield from attempts.turns(Cost.MODERATE, self._progress)
-                if self._run.complete:
-                    self._search_harder()  # lest the watch end while another archive is in sight
                 self._report()
 
     def _try_all(self) -> Iterator[Turn]:
@@ -191,21 +188,7 @@ class Watch:
                 yield from read_unknown(find_sources(self._paths), known)
             known.whole_batches.clear()
 
-    def _check_folders(self) -> None:
-        missing = [path for path in self._paths if not os.path.isdir(path)]
-        self._never_seen.intersection_update(missing)
-        for path in missing:
-            name, is_new = printable(str(path)), path in self._never_seen
-            if is_new and self._pace.age > 60 * FOLDER_MINUTES:
-                raise DnarchiveError(f"No folder {name} has appeared in {FOLDER_MINUTES} minutes. Check the path.")
-            if path not in self._missing:
-                self._progress.warn(
-                    f"There is no folder {name} yet. If that is a typo, press Ctrl-C. Waiting {FOLDER_MINUTES} minutes."
-                    if is_new
-                    else f"The folder {name} has gone. Its reads so far are kept. Waiting for it to come back."
-                )
-        self._missing = missing
-
     def _report(self, has_ended: bool = False) -> None:
-        self._reported_at = self._run.reads.total
-        self._progress.watching(watch_status(self._run, self._each_archive(), self._rate, self._is_resting, has_ended))
+        run, self._reported_at = self._run, self._run.reads.total
+        if run.stopped_early or not run.complete:
+            self._progress.watching(watch_status(run, self._each_archive(), self._rate, self._is_resting, has_ended))

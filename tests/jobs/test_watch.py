@@ -150,6 +150,15 @@ def test_it_waits_for_every_archive_seen(lab):
     assert lab.archived.is_back and other.is_back and result.stopped_early
 
 
+def test_all_files_in_hand_are_read_before_it_says_to_stop(lab, monkeypatch):
+    monkeypatch.setattr("dnarchive.jobs.watch.BATCH_BASES", 100_000)
+    other = Archived(lab.run.parent, name="b.bin", seed=1)
+    list(lab.files(lab.records(MILD.changed(depth=8)), 1, "fastq_pass/barcode01"))
+    list(lab.files(lab.records(MILD.changed(depth=4), other), 1, "fastq_pass/barcode02"))
+    assert len(lab.watch().archives) == 2 and other.is_back
+    assert [status.state for status in lab.heard.statuses].count("verified") == 1
+
+
 def test_broken_molecules(lab):
     result = lab.watch(lab.files(lab.records(MILD.changed(depth=40, breakage=0.02)), depth=1))
     assert lab.archived.is_back and result.stopped_early and result.archives[0].fragments
