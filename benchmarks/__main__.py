@@ -19,13 +19,15 @@ from benchmarks import (
     scale,
     soak,
     speed,
+    start,
     watch,
 )
 from benchmarks.common import NANOPORE
 
 QUICK_PARTS = ("frontier", "real-runs", "fragments", "speed", "forecasts", "soak")
 PARTS = (*QUICK_PARTS, "growth", "limits", "fragment-limits", "fragment-forecasts", "curve", "pipes", "cluster")
-PARTS += ("noisy", "failures", "margin", "challenges", "large-forecasts", "untold", "told", "workflows", "watch")
+PARTS += ("noisy", "failures", "margin", "challenges", "large-forecasts", "untold", "told", "workflows", "start")
+PARTS += ("watch",)
 
 
 @click.command()
@@ -58,6 +60,7 @@ def main(
         "fragments": lambda quick: fragments.targets(quick, shared, challenge),
         "fragment-limits": lambda quick: fragments.limits(quick, shared, challenge),
         "speed": speed.main,
+        "start": start.main,
         "growth": scale.growth,
         "pipes": scale.pipes,
         "noisy": noisy.against_release,
