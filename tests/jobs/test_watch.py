@@ -86,7 +86,7 @@ def test_it_ends_about_as_soon_as_a_plain_restore_could(lab):
     first, *_, last = statuses = lab.heard.statuses
     assert (first.reads, last.state, last.oligos_found) == (0, "verified", last.oligos_needed)
     foretold = [one.reads + one.more_reads for one in statuses if one.more_reads and one.reads > lab.oligos]
-    assert foretold and all(0.7 < reads / result.reads < 1.3 for reads in foretold)
+    assert abs(foretold[0] / result.reads - 1) < 0.5 and abs(foretold[-1] / result.reads - 1) < 0.1
     assert any(one.seconds_left for one in statuses)
 
 

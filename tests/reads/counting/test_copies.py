@@ -73,7 +73,7 @@ def test_numbered_runs_of_one_pool_keep_their_equal_reads(tmp_path):
 
 def test_fingerprints_on_disk_against_a_set(monkeypatch):
     monkeypatch.setattr(drop_copies, "MAX_WHOLE", 3000)
-    rng, table, seen = np.random.default_rng(0), drop_copies._Fingerprints(), set()
+    rng, table, seen = np.random.default_rng(0), drop_copies.Fingerprints(), set()
     fresh = rng.integers(0, 1 << 63, 30_000, np.uint64)
     for number, prints in enumerate([*np.split(fresh[:20_000], 10), *(rng.choice(fresh, 2000) for _ in range(5))]):
         wanted = [one in seen or seen.add(one) is not None for one in prints.tolist()]
