@@ -16,6 +16,7 @@ from read_files import Log, append
 import dnarchive
 from dnarchive.decode.pipeline import attempts
 from dnarchive.decode.pipeline.schedule import Cost
+from dnarchive.decode.state.archive_state import ArchiveState
 from dnarchive.jobs import watch_pace
 
 SUMMARY = "final_summary_FAX1_0a1b2c3d_4e5f6a7b.txt"
@@ -141,6 +142,14 @@ def test_attempts_thin_out_in_a_hopeless_run(lab):
     result = lab.watch(lab.files(lab.records(NANOPORE.changed(depth=20, dropout=0.6)), depth=0.5), lab.end())
     assert result.verdict == "too_few_reads" and "another aliquot" in result.message
     assert len(lab.turns) <= 8 and lab.heard.statuses[-2].state == "stuck"
+
+
+def test_near_misses_do_not_thin_out_the_attempts(lab, monkeypatch):
+    """Forecasts are always a little short, and the oligos in hand too, until the test relents."""
+    shortfall, records = ArchiveState.shortfall, lab.records(MILD.changed(depth=4))
+    monkeypatch.setattr(ArchiveState, "shortfall", lambda one: shortfall(one) if lab.written > 2 * lab.oligos else 5)
+    monkeypatch.setattr("dnarchive.jobs.watch.likely_further_reads", lambda *_: 10)
+    assert lab.watch(lab.files(records)).reads < 2.3 * lab.oligos and len(lab.turns) > 6
 
 
 def test_it_waits_for_every_archive_seen(lab):

@@ -13,9 +13,10 @@ FIRST_DEPTH = 0.25  # at which a first turn measures the run
 GROWTH = 3  # of the reads, from one turn that only measures to the next
 TRUSTED_SHARE, MEASURED_SHARE = 0.5, 0.7  # of a forecast: below the first, it is checked at the second
 EARLY_SHARE = 0.85  # of a forecast, or at first of the oligos: with fewer reads, a turn only measures
-AIM = 0.97  # of a forecast that is trusted. A turn that comes too soon does work that the next would have to do.
+AIM = 0.96  # of a forecast that is trusted. A turn that comes too soon does work that the next would have to do.
 LEAST_GROWTH = 1.02
-GROWTH_AFTER_MISSES = LEAST_GROWTH, LEAST_GROWTH, 1.04, 1.5, 2, GROWTH  # by the trusted forecasts that have failed
+NEAR_MISS = 0.07  # of the oligos needed. A turn that lacks more has shown a trusted forecast to be wrong.
+GROWTH_AFTER_MISSES = LEAST_GROWTH, LEAST_GROWTH, 1.2, 1.5, 2, GROWTH  # by the number of such turns
 BACKLOG_DEPTH, BACKLOG_GROWTH = 5, 1.5  # while more reads lie ready, they are cheaper than a turn that fails
 MOST_PASSES = 2.0  # an archive's turns together take at most so many times the run's reads
 FOREIGN_CAUTION = 0.25  # foreign reads are in every turn, so the more there are, the surer a turn must be
@@ -52,7 +53,6 @@ class Attempts:
         is_early = reads.total < EARLY_SHARE * (self.enough_at or (0 if self.tried_at else oligos))
         live = LiveEffort(only_measures=is_early) if most_cost < Cost.DEAR else None
         turn = Turn(self.archive, most_cost, progress, live=live)
-        self._misses += self._trusts_forecast and not is_early
         self._reads_taken += reads.pending // (2 if is_early else 1)  # measuring costs about half
         yield from turns_to_anchor(turn)
         if not self.archive.complete:
@@ -62,6 +62,8 @@ class Attempts:
             self._tried_all_at = reads.total
         if not self.archive.complete:
             forgone = live.forgone if live else 0
+            is_near = 0 < self.archive.shortfall() <= NEAR_MISS * self.archive.descriptor.data_oligos
+            self._misses += self._trusts_forecast and not (is_early or is_near)
             self._plan_next(oligos - self.archive.missing() + forgone)
             if is_early and live and forgone >= self.archive.shortfall():
                 self._due_at = reads.total

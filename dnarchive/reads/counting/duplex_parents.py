@@ -37,7 +37,7 @@ class ParentFilter:
             self._parents_named.append(_hashes([name for both in names if len(both) > 1 for name in both]))
             self._unnamed_duplex += sum(len(both) == 1 for both in names)
             self._tagged_parents += int(waits.sum())
-            if not (has_tags := has_tags or b"dx:i:" in records.text):
+            if not (has_tags := has_tags or b"dx:i:" in records.text):  # then any read may be a parent
                 waits = ~duplex if self._untagged_wait else are_among(_hashes(list(map(_name, titles))), self._named())
             if waits.any():
                 self._waiting.add(_compact(records.take(np.flatnonzero(waits))))
