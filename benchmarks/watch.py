@@ -66,7 +66,7 @@ def forecasts_in(log: str, oligos: int) -> str:
 
 def time_forecast_in(log: str) -> str:
     """The time taken includes the decoding, for which the mock sequencer waits."""
-    lines = [line for line in log.splitlines() if " reads; " in line]
+    lines = [line for line in log.splitlines() if re.match(r"\d\d:.* reads; ", line)]
     if not (found := re.search(r"in about (.+)\.", lines[len(lines) // 2])):
         return "none"
     start, end = (datetime.strptime(lines[at][:8], "%H:%M:%S") for at in (len(lines) // 2, -1))
