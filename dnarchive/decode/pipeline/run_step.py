@@ -29,6 +29,7 @@ USUAL_TASKS = 24  # a step with more work than so many tasks hold has larger one
 SHARD_BASES = 25_000_000  # which bound a task's memory
 MILD_NOISE = 0.1  # above this error rate, each read of a group adds to the work
 OPTIMISM = 3.0  # a step ends when this many times its yield so far would still fall short
+LIVE_OPTIMISM = 1.2  # the same, while more reads are coming
 LIKELY_GROUPS = 2  # for each missing oligo
 LEAST_VOTED = 0.2  # of the groups; if their consensus gives fewer oligos, the search is left to do it all
 
@@ -70,6 +71,8 @@ def decode_groups(windows: TurnWindows, step: Step, runner: Runner) -> Iterator[
         return
     is_search, likely = isinstance(step.method, Beam), LIKELY_GROUPS * archive.missing()
     as_one = isinstance(step.method, Beam) and step.method.as_one
+    if as_one and (live := windows.turn.live) and live.only_measures:
+        return
     seldom_pays = not step.wanted_margin and (step.cost == Cost.DEAR or step.most_reads == 1 or as_one)
     if is_search and len(windows) > choose_steps.MANY_WINDOWS and len(due) > likely > 0:
         # Most are then strays of known oligos, or foreign. In a deep run, the missing oligos have the largest.
@@ -93,18 +96,26 @@ def _decode(
     model, sizes = archive.model(), np.minimum(all_sizes[due], LARGEST_GROUP)
     work = _work(sizes, model, step.method)
     borders = _shard_borders(sizes, work, model, step.cost)
+    live, sample = windows.turn.live, len(due)
+    if live and step.cost > Cost.CHEAP and (seldom_pays or live.only_measures):
+        sample = live.sample_of(work)
+        borders = np.union1d(borders, sample)
     windows.progress.stage("Decoding groups of reads", int(sizes[: borders[-1]].sum()), "reads")
     shards = runner.shuffle(split_by_group, _splits(windows, due[: borders[-1]], borders), len(borders) - 1)
     crowd = crowd_limit(all_sizes, model.descriptor.oligos)
     tasks = ((shard, replace(model, sample_size=archive.errors.sample_size), step.method, crowd) for shard in shards)
-    missing, words = archive.missing(), 0
+    missing, words, optimism = archive.missing(), 0, LIVE_OPTIMISM if live else OPTIMISM
     for tried, result in zip(borders[1:].tolist(), runner.distribute(decode_shard, tasks), strict=False):
         yield result
         words += len(result.decoded.oligos.indices)
         if isinstance(step.method, Vote) and words < LEAST_VOTED * tried:
             return
         gained = missing - archive.missing()
-        is_hopeless = seldom_pays and OPTIMISM * (gained + 2) / tried * borders[-1] < archive.shortfall()
+        is_hopeless = seldom_pays and optimism * (gained + 2) / tried * borders[-1] < archive.shortfall()
+        if live:
+            is_hopeless = tried >= sample if live.only_measures else is_hopeless
+            if isinstance(step.method, Beam) and not step.method.as_one:
+                live.note_forgone(step.most_reads == 1, gained / tried * (borders[-1] - tried))
         if (_has_enough(windows, step) or is_hopeless) and not windows.turn.pays(gained, work[tried - 1]):
             return
 

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterable, Iterator
 from enum import IntEnum
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from dnarchive.decode.find_archives.tagged_reads import TaggedBatch
 from dnarchive.decode.state.archive_state import ArchiveState
 from dnarchive.decode.state.run_state import RunState
 from dnarchive.progress import SILENT, Progress
+
+if TYPE_CHECKING:
+    from dnarchive.decode.pipeline.live_effort import LiveEffort
 
 # So many pending reads may be enough, and if they are, those still to come need not be kept.
 READS_PER_OLIGO, LEAST_READS = 6, 1_500_000
@@ -28,13 +31,16 @@ class Turn(NamedTuple):
     most_cost: Cost  # of the steps that it may take
     progress: Progress  # silent while the input is still being read, whose bar stays
     thorough: bool = False  # it goes on after the files verify, or cannot, to measure the margin
+    live: "LiveEffort | None" = None  # if more reads are coming
 
     @property
     def seeks_margin(self) -> bool:
         return self.thorough and self.archive.missing() > NEGLIGIBLE * self.archive.descriptor.oligos
 
     def pays(self, gained: int, work: float) -> bool:
-        """Whether a step is worth going on with for the margin alone, if so much `work` has `gained` these oligos."""
+        """Whether a step is worth going on with for its oligos alone, if so much `work` has `gained` these."""
+        if self.live:
+            return self.live.pays(gained, work) and not self.archive.complete
         return work <= WORK_PER_SPARE * (gained + LUCK) and self.seeks_margin
 
 
@@ -71,7 +77,7 @@ def schedule_turns(
 
     turns = [Turn(one, Cost.DEAR, progress, thorough and not run.stopped_early) for one in run.commonest_first()]
     for turn in turns:
-        yield from _turns_to_anchor(turn)
+        yield from turns_to_anchor(turn)
     if len(turns) == 1:
         yield turns[0]
     else:
@@ -80,7 +86,7 @@ def schedule_turns(
         yield from (turn for turn in turns if not turn.archive.complete or turn.seeks_margin)
 
 
-def _turns_to_anchor(turn: Turn) -> Iterator[Turn]:
+def turns_to_anchor(turn: Turn) -> Iterator[Turn]:
     """Where payloads lie back to back, the oligos that one turn decodes place their neighbours in the next."""
     archive = turn.archive
     for cost in Cost.CHEAP, Cost.MODERATE:
