@@ -20,13 +20,19 @@ WAY_ON_WITHOUT_STATE = (
 @click.argument("reads", nargs=-1, required=True, metavar="READS...")
 @click.option("-o", "--output", required=True, metavar="DIR", help="Folder to write the files into.")
 @click.option(
-    "--report", metavar="FILE.html", help="Measure the whole margin, and write a page on how the restore went."
+    "--report",
+    metavar="FILE.html",
+    help="Write a web page on the run and the tube's health. Slower, since it decodes all that it can.",
 )
 @click.option("--only", multiple=True, metavar="PATTERN", help="Restore only the names that match, such as '*.jpg'.")
 @click.option("--salvage", is_flag=True, help="Also write what survives of lost files, as NAME.ID.partial.")
-@click.option("--stop-early", is_flag=True, help="Stop reading once every archive seen so far verifies.")
+@click.option(
+    "--stop-early",
+    is_flag=True,
+    help="Stop reading once the files verify. A second archive with few reads may be missed.",
+)
 @click.option("--watch", is_flag=True, help="Follow a folder that a sequencer is filling, until the files verify.")
-@click.option("--primers", metavar="FWD,REV", help="A hint. Primers are learnt from the reads anyway.")
+@click.option("--primers", metavar="FWD,REV", help="Rarely needed: the primers are found in the reads.")
 @click.option("--state", metavar="DIR", help="Keep progress here, to resume a killed run or add a later one.")
 @click.option("--scheduler", metavar="ADDRESS|local", help="Run on a Dask cluster, or start one on this machine.")
 @click.option("-j", "--jobs", type=int, metavar="N", help="Cores to use.  [default: all]")
