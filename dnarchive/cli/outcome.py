@@ -19,7 +19,11 @@ def exit_status(result: "RestoreResult") -> int:
 def outcome_summary(result: "RestoreResult") -> list[Any]:
     parts: list[Any] = []
     for archive in result.archives:
-        parts += [partial(_archive_facts, archive), *([partial(_files, archive)] if archive.files else []), ""]
+        parts += [
+            partial(_archive_facts, archive, result.stopped_early),
+            *([partial(_files, archive)] if archive.files else []),
+            "",
+        ]
         parts += [archive.health.advice, ""] if archive.health else []
     early = " Reading stopped early." if result.stopped_early else ""
     reads = (
@@ -36,7 +40,7 @@ def flood_lines(result: "RestoreResult") -> list[str]:
     ]
 
 
-def _archive_facts(archive: "ArchiveOutcome") -> Any:
+def _archive_facts(archive: "ArchiveOutcome", stopped_early: bool) -> Any:
     errors = archive.errors
     rates = (
         f"{errors.substitution:.2%} substitutions, {errors.insertion:.2%} insertions, {errors.deletion:.2%} deletions"
@@ -48,14 +52,16 @@ def _archive_facts(archive: "ArchiveOutcome") -> Any:
             *(_fragment_facts(archive.fragments) if archive.fragments else []),
             ("Errors", rates),
             ("Oligos", f"{archive.oligos_found:,} found of {archive.oligos:,}; {archive.oligos_needed:,} are needed"),
-            ("Margin", _margin(archive)),
+            ("Margin", _margin(archive, stopped_early)),
         ]
     )
 
 
-def _margin(archive: "ArchiveOutcome") -> str:
+def _margin(archive: "ArchiveOutcome", stopped_early: bool) -> str:
     if archive.margin < 0:
         return "none"
+    if stopped_early:
+        return "not measured, since reading stopped as soon as the files verified"
     margin = f"{archive.margin:.1%} more of the oligos could be lost"
     return f"at least {margin}; --report measures it" if archive.margin_is_lower_bound else margin
 

@@ -40,8 +40,8 @@ def storage_advice(choices: Sequence["Choice"], channel: Channel | None) -> list
     """For the first choice."""
     choice, first = choices[0], choices[0].lifetimes[0]
     keep = (
-        f"Keep at least {plain_number(choice.nanograms)} ng, for ten readings. At --copies "
-        f"{(channel and channel.copies) or USUAL_COPIES:g}, one sample weighs "
+        f"Keep at least {plain_number(choice.nanograms)} ng, for ten readings. A sample with "
+        f"{(channel and channel.copies) or USUAL_COPIES:g} copies of each oligo weighs "
         f"{plain_number(choice.sample_nanograms)} ng, but handling loses most, and a library kit asks for about 1 ng."
     )
     if not first.years:

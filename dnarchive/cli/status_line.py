@@ -7,7 +7,7 @@ NO_NEW_READS = "No new reads are coming, and all have been tried. If the run is 
 
 def status_line(status: WatchStatus) -> str:
     if not status.reads and status.state != "ended":
-        return "Waiting for the first reads."
+        return "Waiting for the first reads. MinKNOW must have basecalling on, with FASTQ or BAM output."
     return f"{status.reads:,} reads; {_in_hand(status)}. {_outlook(status)}".rstrip()
 
 
@@ -16,7 +16,8 @@ def _in_hand(status: WatchStatus) -> str:
         return "no archive found yet"
     several = f" by {status.archives} archives" if status.archives > 1 else ""
     share = 100 * status.oligos_found // status.oligos_needed
-    least = "" if status.state in ("verified", "quiet") else "at least "  # the newest reads are not decoded yet
+    is_exact = status.state in ("verified", "quiet") or share == 100  # or the newest reads are not decoded yet
+    least = "" if is_exact else "at least "
     counts = f"{status.oligos_found:,} of {status.oligos_needed:,}"
     return f"{least}{share}% of the oligos needed{several} are in hand ({counts})"
 

@@ -124,7 +124,9 @@ class Extractor:
             return ()
         size = len(received.data)
         whole = Entry(b"container", 0, size=size, stored_size=size, sha256=b"")
-        damage = Damage("The manifest is lost, so the files cannot be told apart.", received.missing(0, size))
+        damage = Damage(
+            "The manifest, which lists the files, is lost, so they cannot be told apart.", received.missing(0, size)
+        )
         return (self._salvage_file(SeparateFile(whole, received, 0), label, _lost(whole, damage)),)
 
     def _finish_folders(self, entries: list[Entry], selected: set[bytes], label: str) -> list[FileOutcome]:

@@ -23,9 +23,10 @@ from dnarchive.decode.state.run_state import RunState
 from dnarchive.errors import DnarchiveError
 from dnarchive.format.descriptor import Descriptor
 from dnarchive.jobs.outcome import RestoreResult
+from dnarchive.jobs.watch_earlier import EarlierReads
 from dnarchive.jobs.watch_pace import Pace
 from dnarchive.jobs.watch_status import ArrivalRate, likely_further_reads, watch_status
-from dnarchive.progress import Progress
+from dnarchive.progress import SILENT, Progress
 from dnarchive.reads.counting.known_reads import FreshReads
 from dnarchive.reads.find_sources import find_sources
 from dnarchive.reads.following.arrivals import Arrivals
@@ -52,6 +53,7 @@ class Watch:
     def turns(self, run: RunState, runner: Runner, thorough: bool) -> Iterator[Turn]:
         """As `schedule_turns` gives them, with the waiting in between."""
         self._run, self._runner = run, runner
+        self._earlier = EarlierReads(run, self.arrivals, self._progress)
         with closing(self.arrivals):
             yield from self._while_it_runs()
             if self._is_done:
@@ -67,7 +69,8 @@ class Watch:
 
     @property
     def _is_done(self) -> bool:
-        return self._run.complete or bool(self._run.unreadable and not self._run.archives)
+        run = self._run
+        return (run.complete and self._earlier.may_stop()) or bool(run.unreadable and not run.archives)
 
     def _while_it_runs(self) -> Iterator[Turn]:
         arrivals, pace, known, look_seconds = self.arrivals, self._pace, self._run.known_reads, 0.0
@@ -91,6 +94,7 @@ class Watch:
                 self._search_harder()
             if self._is_done or (has_ended and pace.has_settled(arrivals.has_unfinished_files)):
                 return
+            self._earlier.tell()
             pace.pause(look_seconds)
 
     def _take(self, arrived: Iterable[FreshReads], may_try: bool, flush: bool = False) -> Iterator[Turn]:
@@ -137,7 +141,7 @@ class Watch:
             self._search_harder()
         for attempts in self._each_archive():
             if attempts.is_due(has_backlog):
-                yield from attempts.turns(Cost.MODERATE, self._progress)
+                yield from attempts.turns(Cost.MODERATE, SILENT)  # bars that fill would look like the run's
                 self._report()
 
     def _try_all(self) -> Iterator[Turn]:

@@ -60,6 +60,6 @@ def _check_output(output: Path, force: bool, progress: Progress) -> None:
         raise DnarchiveError(f"Cannot write into {output}: {nearest} {fault}. Choose another place.")
     if not force and output.is_dir() and any(output.iterdir()):
         progress.warn(
-            f"{output} is not empty. A file there that has a stored file's name and differs will not be overwritten, "
-            "and will block that file. To be safe, start again with an empty folder or with --force."
+            f"{output} is not empty. A file there that has a stored file's name but other content is kept, and blocks "
+            "that file. If there may be one, start again with another folder."
         )

@@ -194,6 +194,40 @@ def test_a_state_keeps_the_reads_of_files_that_are_gone(lab):
     assert lab.watch(lab.files(records[len(records) // 2 :]), state=state).complete
 
 
+def earlier_run(lab, kept_in):
+    """A whole run of the lab's pool, in a state folder or beside the live run. Gives the watch's options."""
+    records, state = lab.records(MILD.changed(depth=4)), lab.run.with_name("state")
+    old = (lab.run if kept_in == "folder" else lab.run.parent) / "old"
+    append(old / "fastq_pass/0.fastq", b"".join(records)), append(old / SUMMARY, b"")
+    (lab.run / "new").mkdir()
+    assert dnarchive.restore(old, None, state=state).complete
+    return {"state": state} if kept_in == "state" else {}
+
+
+@pytest.mark.parametrize("kept_in", ["state", "folder"])
+def test_an_earlier_run_of_another_pool_never_stops_the_sequencer(lab, kept_in):
+    options, other = earlier_run(lab, kept_in), Archived(lab.run.parent, 15_000, name="b.bin", seed=1)
+    records = [record.replace(b"@", b"@new", 1) for record in lab.records(MILD.changed(depth=5), other)]
+    result = lab.watch(repeat(None, 100), lab.files(records, folder="new/fastq_pass"), **options)
+    assert other.is_back and result.stopped_early
+    assert any("has not shown that it reads the same pool" in warning for warning in lab.heard.warnings)
+    assert any("reads of another run" in warning for warning in lab.heard.warnings) == (kept_in == "state")
+
+
+@pytest.mark.parametrize("kept_in", ["state", "folder"])
+def test_an_earlier_run_of_the_same_pool_stops_it_at_the_first_reads(lab, kept_in):
+    options = earlier_run(lab, kept_in)
+    records = [record.replace(b"@", b"@new", 1) for record in lab.records(NANOPORE.changed(depth=1))]
+    result = lab.watch(repeat(None, 5), lab.files(records, folder="new/fastq_pass"), **options)
+    assert lab.archived.is_back and result.stopped_early and 0 < lab.written <= 0.2 * lab.oligos
+
+
+def test_a_watch_that_goes_on_with_its_own_run_needs_no_further_read(lab):
+    state = lab.run.with_name("state")
+    assert lab.watch(lab.files(lab.records(MILD.changed(depth=4))), state=state).complete
+    assert lab.watch(pauses=0, state=state, force=True).stopped_early and not lab.heard.warnings
+
+
 def test_a_folder_that_is_not_there_yet(lab):
     lab.run.rmdir()
     with pytest.raises(dnarchive.DnarchiveError, match="Check the path"):
@@ -215,7 +249,7 @@ def test_what_would_fail_later_is_told_at_once(lab):
     append(folder.with_name("out") / "a.bin", b"in the way")
     with pytest.raises(KeyboardInterrupt):
         lab.watch(pauses=0)
-    assert "--force" in lab.heard.warnings[0]
+    assert "is not empty" in lab.heard.warnings[0]
     assert lab.watch(lab.files(lab.records(MILD.changed(depth=4)))).verdict == "blocked"
     assert lab.watch(force=True).complete and lab.archived.is_back and len(lab.heard.warnings) == 2
 

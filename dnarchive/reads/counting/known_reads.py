@@ -33,7 +33,10 @@ class KnownReads:
         self._exact, self._names = Fingerprints(in_memory=True), Fingerprints(in_memory=True)
         self._sampled: dict[int, bytes] = {}
         self._names_clash = False
+        self.has_met_earlier = False  # any of those that it began with, so that it goes on with the same run
+        self._earlier: set[int] = set()  # a sample
         for some in prints:
+            self._earlier.update(some[:SAMPLED_READS, 0].tolist())
             self._exact.add(some[:, 0])
             self._names.add(some[:, 1])
 
@@ -48,7 +51,9 @@ class KnownReads:
         if named.style.unique and not named.style.may_have_mates:
             self._compare_namesakes(named, is_file_head=not first)
             is_known |= self._names.add(prints[:, 1]) & (not self._names_clash)
-        is_known[: self._in_whole_batch(named.reads)] = True
+        in_whole_batch = self._in_whole_batch(named.reads)
+        self.has_met_earlier |= bool(in_whole_batch or self._earlier.intersection(prints[is_known, 0].tolist()))
+        is_known[:in_whole_batch] = True
         return FreshReads(named.where(~is_known).reads, prints[~is_known])
 
     def fresh_of_file(self, chunks: Iterable[NamedReads]) -> Iterator[FreshReads]:

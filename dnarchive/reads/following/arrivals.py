@@ -4,8 +4,11 @@ import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from dnarchive.escaping import printable
 from dnarchive.progress import Progress
+from dnarchive.reads.batch import ReadBatch
 from dnarchive.reads.counting.duplex_parents import ParentFilter
 from dnarchive.reads.counting.known_reads import FreshReads, KnownReads
 from dnarchive.reads.faults import NoReads, UnusableFile, report_skipped
@@ -17,6 +20,8 @@ from dnarchive.reads.parsing import formats
 from dnarchive.reads.parsing.records import Records
 from dnarchive.reads.source import Source
 
+SAMPLED_READS = 1000
+
 
 class Arrivals:
     def __init__(self, folders: Sequence[RunFolder], progress: Progress) -> None:
@@ -24,6 +29,8 @@ class Arrivals:
         self._files: dict[str, FollowedFile] = {}
         self._stamps: dict[str, Stamp] = {}
         self._parents = ParentFilter(untagged_wait=False)
+        self.live_reads = 0  # given by the files of runs that go on, whether they were known or not
+        self.live_sample = ReadBatch.of_arrays([])  # the latest of those
         self._has_told_of_mates = self._has_told_of_refusals = False
 
     def close(self) -> None:
@@ -42,6 +49,10 @@ class Arrivals:
         return any(path not in before or _may_hold_reads(self._files[path]) for path in changed)
 
     @property
+    def has_ended_runs(self) -> bool:
+        return any(folder.listing.summaries for folder in self._folders)
+
+    @property
     def run_has_ended(self) -> bool:
         if not all(folder.listing.summaries for folder in self._folders):
             return False
@@ -58,6 +69,8 @@ class Arrivals:
             if os.path.basename(path).startswith(".") and not leave_nothing:
                 continue  # rsync writes under such a name, and starts anew each time that the original has grown
             for records, first in file.new_records(self._stamps[path], leave_nothing, is_final):
+                if not any(folder.is_of_an_ended_run(path) for folder in self._folders):
+                    self._note_live(records.reads)
                 for kept in self._parents.without_parents(iter([records])):
                     yield self._fresh(kept, first, known)
         for records in self._parents.childless() if leave_nothing else ():
@@ -86,6 +99,10 @@ class Arrivals:
         skipped = [one for file in self._files.values() for one in file.skipped if not isinstance(one, NoReads)]
         report_skipped(self._refusals() + skipped, self._progress)
 
+    def _note_live(self, reads: ReadBatch) -> None:
+        self.live_reads += len(reads)
+        self.live_sample = _latest(ReadBatch.joined([self.live_sample, _latest(reads)]))
+
     def _fresh(self, records: Records, first: int, known: KnownReads) -> FreshReads:
         # Chunks are cut by chance here, so a name must not be read in the light of its neighbours.
         style = replace(NameStyle.of(records), separator=0)
@@ -93,6 +110,10 @@ class Arrivals:
             self._has_told_of_mates = True
             self._progress.warn("These seem to be short reads. --watch uses each alone: without it, mates are paired.")
         return known.fresh(style.apply(records), first)
+
+
+def _latest(reads: ReadBatch) -> ReadBatch:
+    return reads.take(np.arange(len(reads))[-SAMPLED_READS:])
 
 
 def _may_hold_reads(file: FollowedFile) -> bool:

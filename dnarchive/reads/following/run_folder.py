@@ -59,6 +59,13 @@ class RunFolder:
         are_finished = all(finished.intersection(_ancestors(folder)) for folder in folders)
         return are_finished and not any(map(self._pools_a_live_run, finished))
 
+    def is_of_an_ended_run(self, path: str) -> bool:
+        summaries, above = self.listing.summaries, _ancestors(_parent(path))
+        finished = next((folder for folder in map(_parent, summaries) if folder in above), None)
+        if finished is None:
+            return False
+        return _protocol_ids([path]) <= _protocol_ids(summaries) or not self._pools_a_live_run(finished)
+
     def _pools_a_live_run(self, folder: str) -> bool:
         """Pooled runs share a folder, and only the ids in their files' names tell them apart."""
         inside, ended = os.path.join(folder, ""), _protocol_ids(self.listing.summaries)
