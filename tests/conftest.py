@@ -1,5 +1,12 @@
+import signal
+
 import pytest
 from systems import change_status
+
+
+def pytest_configure():
+    """A shell's background job ignores Ctrl-C, and so would the commands that the tests interrupt."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(params=[0, 2**64 - 1])
