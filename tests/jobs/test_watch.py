@@ -14,7 +14,9 @@ from helpers import COMMAND, MILD, NANOPORE, Archived, run
 from read_files import Log, append
 
 import dnarchive
-from dnarchive.decode.pipeline import attempts
+from dnarchive import Channel
+from dnarchive.decode.pipeline import attempts, run_step
+from dnarchive.decode.pipeline.choose_steps import STEPS
 from dnarchive.decode.pipeline.schedule import Cost
 from dnarchive.decode.state.archive_state import ArchiveState
 from dnarchive.jobs import watch_pace
@@ -150,6 +152,39 @@ def test_near_misses_do_not_thin_out_the_attempts(lab, monkeypatch):
     monkeypatch.setattr(ArchiveState, "shortfall", lambda one: shortfall(one) if lab.written > 2 * lab.oligos else 5)
     monkeypatch.setattr("dnarchive.jobs.watch.likely_further_reads", lambda *_: 10)
     assert lab.watch(lab.files(records)).reads < 2.3 * lab.oligos and len(lab.turns) > 6
+
+
+@pytest.fixture
+def thoroughly_grouped(monkeypatch):
+    """In each turn that groups the reads thoroughly: how many groups the search after that is given."""
+    counts, decode = [], run_step._decode
+    method = next(step.method for step in STEPS if step.regroup and step.method)
+
+    def counting(windows, due, step, *rest):
+        counts.extend([len(due)] * (step.method == method))
+        return decode(windows, due, step, *rest)
+
+    monkeypatch.setattr(run_step, "_decode", counting)
+    return counts
+
+
+def test_a_group_that_has_not_grown_waits_for_the_last_attempt(lab, thoroughly_grouped, monkeypatch):
+    monkeypatch.setattr(attempts, "EARLY_SHARE", 0)
+    monkeypatch.setattr(attempts.Attempts, "is_due", lambda one, _: one._run.reads.total > one.tried_at)
+    records = lab.records(Channel(0.04, 0.03, 0.04, depth=1.6))
+    append(lab.run / "first.fastq", b"".join(records[:-30]))
+    lab.watch([None], lab.files(records[-30:]), lab.end())
+    first, *later, last = thoroughly_grouped
+    assert later and max(later) <= 30 < min(first, last)
+
+
+@pytest.mark.parametrize(("channel", "regroups"), [(NANOPORE, False), (Channel(0.05, 0.04, 0.05), True)])
+def test_a_turn_that_measures_regroups_only_very_noisy_reads(lab, thoroughly_grouped, monkeypatch, channel, regroups):
+    monkeypatch.setattr(attempts, "EARLY_SHARE", 3)
+    append(lab.run / "first.fastq", b"".join(lab.records(channel.changed(depth=2))))
+    with pytest.raises(KeyboardInterrupt):
+        lab.watch(pauses=2)
+    assert len(lab.turns) == 1 and bool(thoroughly_grouped) == regroups
 
 
 def test_it_waits_for_every_archive_seen(lab):

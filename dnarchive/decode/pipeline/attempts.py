@@ -1,6 +1,6 @@
 """When an archive of a live run gets a turn: soon after its reads may be enough, and seldom before or in vain."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 
 from dnarchive.decode.pipeline.live_effort import LiveEffort
 from dnarchive.decode.pipeline.schedule import Cost, Turn, turns_to_anchor
@@ -13,7 +13,7 @@ FIRST_DEPTH = 0.25  # at which a first turn measures the run
 GROWTH = 3  # of the reads, from one turn that only measures to the next
 TRUSTED_SHARE, MEASURED_SHARE = 0.5, 0.7  # of a forecast: below the first, it is checked at the second
 EARLY_SHARE = 0.85  # of a forecast, or at first of the oligos: with fewer reads, a turn only measures
-AIM = 0.96  # of a forecast that is trusted. A turn that comes too soon does work that the next would have to do.
+AIM = 0.945  # of a forecast that is trusted. A turn that comes too soon does work that the next would have to do.
 LEAST_GROWTH = 1.02
 NEAR_MISS = 0.07  # of the oligos needed. A turn that lacks more has shown a trusted forecast to be wrong.
 GROWTH_AFTER_MISSES = LEAST_GROWTH, LEAST_GROWTH, 1.2, 1.5, 2, GROWTH  # by the number of such turns
@@ -32,6 +32,7 @@ class Attempts:
         self._due_at = self._reads_taken = self._misses = 0
         self._trusts_forecast = False
         self._tried_all_at = -1
+        self._searched: dict[Hashable, int] = {}
 
     @property
     def has_tried_all(self) -> bool:
@@ -51,7 +52,9 @@ class Attempts:
     def turns(self, most_cost: Cost, progress: Progress) -> Iterator[Turn]:
         reads, oligos = self._run.reads, self.archive.descriptor.oligos
         is_early = reads.total < EARLY_SHARE * (self.enough_at or (0 if self.tried_at else oligos))
-        live = LiveEffort(only_measures=is_early) if most_cost < Cost.DEAR else None
+        # Early turns know the errors too little to rule a group out, and in a concatemer an old read gives new windows.
+        searched = None if is_early or self.archive.layouts[0].back_to_back else self._searched
+        live = LiveEffort(is_early, searched) if most_cost < Cost.DEAR else None
         turn = Turn(self.archive, most_cost, progress, live=live)
         self._reads_taken += reads.pending // (2 if is_early else 1)  # measuring costs about half
         yield from turns_to_anchor(turn)

@@ -91,6 +91,8 @@ def steps_to_try(windows: TurnWindows, is_alone: bool) -> Iterator[Step]:
             continue
         if step.most_reads == 1 and _singles_are_hopeless(archive):
             continue
+        if step.regroup is _THOROUGHLY and turn.live and turn.live.needs_no_regrouping(sum(archive.errors.rates())):
+            continue
         falls_short = count > MANY_WINDOWS and REGROUPING_GAIN * regrouping_gain < archive.shortfall()
         if step.cost == Cost.DEAR and (falls_short or is_verified):
             step = step._replace(regroup=None)

@@ -1,16 +1,22 @@
 """What a turn spends while more reads are coming: nothing on the margin, and little on groups that will grow."""
 
+from collections.abc import Hashable
+
 import numpy as np
 
 WORK_PER_OLIGO = 3e4  # prefixes × bases: about what a plain restore spends, so that such work is only done sooner
 SAMPLED_SHARE, LEAST_SAMPLED, MOST_SAMPLED = 1 / 8, 6e5, 4e6  # of a step's work
+EASILY_GROUPED = 0.08  # errors a base. With fewer, a thorough grouping would hardly change the forecast.
 
 
 class LiveEffort:
-    """A turn that `only_measures` tries a sample of each search's groups, and the rest only if that pays."""
+    """A turn that `only_measures` tries a sample of each search's groups, and the rest only if that pays.
 
-    def __init__(self, only_measures: bool) -> None:
-        self.only_measures = only_measures
+    `searched` lasts from turn to turn. It has the id of the first read that a search has not been through.
+    """
+
+    def __init__(self, only_measures: bool, searched: dict[Hashable, int] | None) -> None:
+        self.only_measures, self.searched = only_measures, searched
         self._forgone = {False: 0.0, True: 0.0}
 
     @property
@@ -26,6 +32,9 @@ class LiveEffort:
         """How many groups, given the `work` up to and with each."""
         most = np.clip(SAMPLED_SHARE * work[-1], LEAST_SAMPLED, MOST_SAMPLED) if self.only_measures else LEAST_SAMPLED
         return int(np.searchsorted(work, most))
+
+    def needs_no_regrouping(self, error_rate: float) -> bool:
+        return self.only_measures and error_rate < EASILY_GROUPED
 
     def pays(self, gained: int, work: float) -> bool:
         return work <= WORK_PER_OLIGO * gained

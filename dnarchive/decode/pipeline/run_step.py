@@ -1,6 +1,6 @@
 """The parts of a step that decode a turn's windows. Each does nothing in a step that does not ask for it."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -64,34 +64,39 @@ def _retry(
 def decode_groups(windows: TurnWindows, step: Step, runner: Runner) -> Iterator[GroupResult]:
     if step.method is None:
         return
-    archive, sizes = windows.archive, windows.group_sizes()
+    archive, live, sizes = windows.archive, windows.turn.live, windows.group_sizes()
+    are_due, searched = _are_due(sizes, step), live.searched if live else None
+    if searched and step.method in searched:  # a group that has not grown would fail again
+        are_due &= windows.groups_with_reads_from(searched[step.method])
     # In a fixed random order, any part of the groups is a sample.
-    due = np.random.default_rng(0).permutation(np.flatnonzero(_are_due(sizes, step)))
+    due = np.random.default_rng(0).permutation(np.flatnonzero(are_due))
     if step.cost == Cost.DEAR and archive.shortfall() > np.count_nonzero(sizes):
         return
     is_search, likely = isinstance(step.method, Beam), LIKELY_GROUPS * archive.missing()
     as_one = isinstance(step.method, Beam) and step.method.as_one
-    if as_one and (live := windows.turn.live) and live.only_measures:
+    if as_one and live and live.only_measures:
         return
     seldom_pays = not step.wanted_margin and (step.cost == Cost.DEAR or step.most_reads == 1 or as_one)
     if is_search and len(windows) > choose_steps.MANY_WINDOWS and len(due) > likely > 0:
         # Most are then strays of known oligos, or foreign. In a deep run, the missing oligos have the largest.
         is_large = sizes[due] > np.partition(sizes[due], -likely)[-likely]
         yield from _decode(windows, due[is_large], step, seldom_pays, runner)
-        due, seldom_pays = due[:0] if step.likely_only else due[~is_large], True
-    yield from _decode(windows, due, step, seldom_pays, runner)
+        due, seldom_pays, searched = due[:0] if step.likely_only else due[~is_large], True, None
+    tried = yield from _decode(windows, due, step, seldom_pays, runner)
+    if searched is not None and tried == len(due):
+        searched[step.method] = windows.next_read
 
 
 def _decode(
     windows: TurnWindows, due: np.ndarray, step: Step, seldom_pays: bool, runner: Runner
-) -> Iterator[GroupResult]:
+) -> Generator[GroupResult, None, int]:
     """Stops when the files verify, or, if it `seldom_pays`, when it could not make up the shortfall.
 
-    In either case, a thorough turn goes on while the groups tried so far show that it pays.
+    In either case, a thorough turn goes on while the groups tried so far show that it pays. Returns their number.
     """
     assert step.method
     if not len(due) or (_has_enough(windows, step) and not windows.turn.seeks_margin):
-        return
+        return 0
     archive, all_sizes = windows.archive, windows.group_sizes()
     model, sizes = archive.model(), np.minimum(all_sizes[due], LARGEST_GROUP)
     work = _work(sizes, model, step.method)
@@ -109,7 +114,7 @@ def _decode(
         yield result
         words += len(result.decoded.oligos.indices)
         if isinstance(step.method, Vote) and words < LEAST_VOTED * tried:
-            return
+            return tried
         gained = missing - archive.missing()
         is_hopeless = seldom_pays and optimism * (gained + 2) / tried * borders[-1] < archive.shortfall()
         if live:
@@ -117,7 +122,8 @@ def _decode(
             if isinstance(step.method, Beam) and not step.method.as_one:
                 live.note_forgone(step.most_reads == 1, gained / tried * (borders[-1] - tried))
         if (_has_enough(windows, step) or is_hopeless) and not windows.turn.pays(gained, work[tried - 1]):
-            return
+            return tried
+    return int(borders[-1])
 
 
 def _has_enough(windows: TurnWindows, step: Step) -> bool:

@@ -69,6 +69,18 @@ class TurnWindows:
             self._sizes = self.grouping.sizes(self.still_open())
         return self._sizes
 
+    @property
+    def next_read(self) -> int:
+        """The id of the first read to come after this turn."""
+        return self._run.reads.next_id
+
+    def groups_with_reads_from(self, first_read: int) -> np.ndarray:
+        """A mask of the groups."""
+        picked = self.still_open()
+        for outline, (start, stop) in zip(self._outlines, pairwise(self._starts), strict=True):
+            picked[start:stop] &= outline.load().read >= first_read
+        return self.grouping.sizes(picked) > 0
+
     def windows_to_group(self) -> int:
         """About how many a further grouping would take: the open ones, less the surplus of large groups."""
         return int(np.minimum(self.group_sizes(), KEPT_COPIES).sum())

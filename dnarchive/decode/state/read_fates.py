@@ -131,6 +131,10 @@ class ReadTracker:
     def close(self) -> None:
         self._store.close()
 
+    @property
+    def next_id(self) -> int:
+        return len(self._store) << _PLACE_BITS
+
     def assigned_to(self, archive: Descriptor) -> int:
         return self._assigned[archive]
 
@@ -148,8 +152,9 @@ class ReadTracker:
         self.reads_kept += len(fates.flags)
         self.bases_kept += pending.bases if isinstance(pending, HeldReads) else len(pending.symbols)
         self._assigned.update(assigned)
+        first_id = self.next_id
         self._store.add(pending, fates.flags)
-        return len(self._store) - 1 << _PLACE_BITS
+        return first_id
 
     def assign(self, archive: Descriptor, ids: Sequence[int] | np.ndarray) -> None:
         """Count reads of the archive's descriptor, or fragments, which are then no longer pending."""
