@@ -172,7 +172,8 @@ class Watch:
         run = self._run
         for descriptor, archive in run.archives.items():
             if descriptor not in self._attempts:
-                self._attempts[descriptor] = Attempts(archive, run, partial(likely_further_reads, archive, run))
+                forecast = partial(likely_further_reads, archive, run)
+                self._attempts[descriptor] = Attempts(archive, run, forecast, self.arrivals.growth_since_look)
         return [self._attempts[archive.descriptor] for archive in run.commonest_first()]
 
     def _search_harder(self, in_any_case: bool = False) -> None:

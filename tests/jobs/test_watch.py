@@ -178,6 +178,25 @@ def test_a_group_that_has_not_grown_waits_for_the_last_attempt(lab, thoroughly_g
     assert later and max(later) <= 30 < min(first, last)
 
 
+@pytest.mark.parametrize(("more", "searches"), [(5, True), (100, False)])
+def test_lone_reads_are_not_searched_once_many_new_ones_lie_ready(lab, monkeypatch, more, searches):
+    records, decode, tried = lab.records(NANOPORE.changed(depth=1.8)), run_step._decode, []
+    append(lab.run / "first.fastq", b"".join(records[:-more]))
+
+    def meanwhile(windows, due, step, *rest):
+        if step.most_reads != 1:
+            return (yield from decode(windows, due, step, *rest))
+        append(lab.run / "second.fastq", b"".join(records[-more:]))
+        append(lab.run / "sequencing_summary.txt", bytes(100_000))
+        tried.append((yield from decode(windows, due, step, *rest)))
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(run_step, "_decode", meanwhile)
+    with pytest.raises(KeyboardInterrupt):
+        lab.watch(pauses=2)
+    assert bool(tried[0]) == searches
+
+
 @pytest.mark.parametrize(("channel", "regroups"), [(NANOPORE, False), (Channel(0.05, 0.04, 0.05), True)])
 def test_a_turn_that_measures_regroups_only_very_noisy_reads(lab, thoroughly_grouped, monkeypatch, channel, regroups):
     monkeypatch.setattr(attempts, "EARLY_SHARE", 3)

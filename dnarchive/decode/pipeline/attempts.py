@@ -25,8 +25,10 @@ FOREIGN_CAUTION = 0.25  # foreign reads are in every turn, so the more there are
 class Attempts:
     """One archive's. `forecast` gives the further reads that it needs with so many oligos, or None if none do."""
 
-    def __init__(self, archive: ArchiveState, run: RunState, forecast: Callable[[int], int | None]) -> None:
-        self.archive, self._run, self._forecast = archive, run, forecast
+    def __init__(
+        self, archive: ArchiveState, run: RunState, forecast: Callable[[int], int | None], growth: Callable[[], float]
+    ) -> None:
+        self.archive, self._run, self._forecast, self._growth = archive, run, forecast, growth
         self.tried_at = 0  # the run's reads then
         self.enough_at: int | None = None
         self._due_at = self._reads_taken = self._misses = 0
@@ -54,7 +56,7 @@ class Attempts:
         is_early = reads.total < EARLY_SHARE * (self.enough_at or (0 if self.tried_at else oligos))
         # Early turns know the errors too little to rule a group out, and in a concatemer an old read gives new windows.
         searched = None if is_early or self.archive.layouts[0].back_to_back else self._searched
-        live = LiveEffort(is_early, searched) if most_cost < Cost.DEAR else None
+        live = LiveEffort(is_early, searched, self._growth) if most_cost < Cost.DEAR else None
         turn = Turn(self.archive, most_cost, progress, live=live)
         self._reads_taken += reads.pending // (2 if is_early else 1)  # measuring costs about half
         yield from turns_to_anchor(turn)

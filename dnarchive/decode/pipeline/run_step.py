@@ -97,6 +97,8 @@ def _decode(
     assert step.method
     if not len(due) or (_has_enough(windows, step) and not windows.turn.seeks_margin):
         return 0
+    if seldom_pays and _is_overtaken(windows):
+        return 0
     archive, all_sizes = windows.archive, windows.group_sizes()
     model, sizes = archive.model(), np.minimum(all_sizes[due], LARGEST_GROUP)
     work = _work(sizes, model, step.method)
@@ -123,7 +125,14 @@ def _decode(
                 live.note_forgone(step.most_reads == 1, gained / tried * (borders[-1] - tried))
         if (_has_enough(windows, step) or is_hopeless) and not windows.turn.pays(gained, work[tried - 1]):
             return tried
+        if seldom_pays and _is_overtaken(windows):
+            return tried
     return int(borders[-1])
+
+
+def _is_overtaken(windows: TurnWindows) -> bool:
+    archive, live = windows.archive, windows.turn.live
+    return bool(live and live.is_overtaken(archive.shortfall() / archive.descriptor.data_oligos))
 
 
 def _has_enough(windows: TurnWindows, step: Step) -> bool:

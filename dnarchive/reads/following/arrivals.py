@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -47,6 +48,14 @@ class Arrivals:
         self._files = {path: self._files.get(path) or FollowedFile(path) for path in self._stamps}
         changed = (path for path, stamp in self._stamps.items() if stamp != before.get(path))
         return any(path not in before or _may_hold_reads(self._files[path]) for path in changed)
+
+    def growth_since_look(self) -> float:
+        """Of the files of reads, as a share of their bytes. It does not count as a look."""
+        folders = [copy(folder) for folder in self._folders]
+        for folder in folders:
+            folder.look()
+        now = {path: stamp for folder in folders for path, stamp in folder.listing.files.items()}
+        return _bytes_of_reads(now) / max(_bytes_of_reads(self._stamps), 1) - 1
 
     @property
     def has_ended_runs(self) -> bool:
@@ -114,6 +123,10 @@ class Arrivals:
 
 def _latest(reads: ReadBatch) -> ReadBatch:
     return reads.take(np.arange(len(reads))[-SAMPLED_READS:])
+
+
+def _bytes_of_reads(stamps: dict[str, Stamp]) -> int:
+    return sum(stamp.size for path, stamp in stamps.items() if formats.NAMED_AS_READS.search(path))
 
 
 def _may_hold_reads(file: FollowedFile) -> bool:
