@@ -41,8 +41,7 @@ def _engine() -> binding.ExecutionEngine:
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
     machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(jit=True)
-    engine = binding.create_mcjit_compiler(binding.parse_assembly(""), machine)
-    return engine
+    return binding.create_mcjit_compiler(binding.parse_assembly(""), machine)
 
 
 def processor() -> tuple[str, list[str]]:

@@ -39,10 +39,7 @@ class Arrivals:
 
     def look(self) -> bool:
         """List the folders. Gives whether a file has come, or one that may hold reads has changed."""
-        for folder in self._folders:
-            folder.look()
-        before = self._stamps
-        self._stamps = {path: stamp for folder in self._folders for path, stamp in folder.listing.files.items()}
+        before, self._stamps = self._stamps, _look_into(self._folders)
         if self._stamps == before:
             return False
         self._files = {path: self._files.get(path) or FollowedFile(path) for path in self._stamps}
@@ -51,10 +48,7 @@ class Arrivals:
 
     def growth_since_look(self) -> float:
         """Of the files of reads, as a share of their bytes. It does not count as a look."""
-        folders = [copy(folder) for folder in self._folders]
-        for folder in folders:
-            folder.look()
-        now = {path: stamp for folder in folders for path, stamp in folder.listing.files.items()}
+        now = _look_into([copy(folder) for folder in self._folders])
         return _bytes_of_reads(now) / max(_bytes_of_reads(self._stamps), 1) - 1
 
     @property
@@ -119,6 +113,12 @@ class Arrivals:
             self._has_told_of_mates = True
             self._progress.warn("These seem to be short reads. --watch uses each alone: without it, mates are paired.")
         return known.fresh(style.apply(records), first)
+
+
+def _look_into(folders: Sequence[RunFolder]) -> dict[str, Stamp]:
+    for folder in folders:
+        folder.look()
+    return {path: stamp for folder in folders for path, stamp in folder.listing.files.items()}
 
 
 def _latest(reads: ReadBatch) -> ReadBatch:
