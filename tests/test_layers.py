@@ -8,6 +8,7 @@ import dnarchive
 
 # A package may import only those before it. The modules at the top level come before all.
 LAYERS = [
+    "system",
     "jit",
     "codes",
     "format",

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import click
 
 from dnarchive.cli.formatting import format_size
-from dnarchive.escaping import harmless, printable
 from dnarchive.progress import Progress, WatchStatus
+from dnarchive.system.escaping import harmless, printable
 
 if TYPE_CHECKING:
     import rich.progress

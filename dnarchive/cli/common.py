@@ -20,11 +20,11 @@ from typing import Any
 
 import click
 
-from dnarchive import compiling
 from dnarchive.cli.bars import TerminalProgress, stderr_console
 from dnarchive.cli.ending import ending_of
 from dnarchive.cli.formatting import facts, format_size, table
-from dnarchive.escaping import harmless, printable
+from dnarchive.system import compiling
+from dnarchive.system.escaping import harmless, printable
 
 __all__ = ["Terminal", "facts", "format_size", "printable", "table", "with_terminal"]
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from dnarchive.broken_pipes import writing_to_stdout
+from dnarchive.system.processes import writing_to_stdout
 
 
 class Ending:

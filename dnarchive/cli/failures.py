@@ -11,7 +11,7 @@ import click
 from dnarchive.cli.ending import Ending, discard_stdout, ending_of
 from dnarchive.cli.interrupts import Interrupts
 from dnarchive.errors import DnarchiveError
-from dnarchive.escaping import harmless
+from dnarchive.system.escaping import harmless
 
 BAD_INPUT = 2
 # As shells report a signal: 128 plus its number.

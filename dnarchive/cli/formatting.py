@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
-from dnarchive.escaping import printable
+from dnarchive.system.escaping import printable
 
 if TYPE_CHECKING:
     from rich.console import RenderableType

@@ -8,7 +8,7 @@ from dnarchive.cli.common import Terminal, with_terminal
 from dnarchive.cli.ending import ending_of
 from dnarchive.cli.outcome import exit_status, outcome_summary
 from dnarchive.lab.primers import parse_primers
-from dnarchive.output import check_not_input, check_output
+from dnarchive.system.output import check_not_input, check_output
 
 WAY_ON = "Nothing is lost: give the same command to go on, or leave out --watch to finish with the reads so far."
 WAY_ON_WITHOUT_STATE = (

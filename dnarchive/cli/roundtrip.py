@@ -14,7 +14,7 @@ from dnarchive.cli.pool_options import pool_options
 from dnarchive.errors import DnarchiveError
 from dnarchive.jobs.settings import PoolSettings, Sweep
 from dnarchive.lab.channel import Channel
-from dnarchive.output import check_not_input
+from dnarchive.system.output import check_not_input
 
 if TYPE_CHECKING:
     from dnarchive.jobs.roundtrip import RoundtripResult

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from dnarchive.output import STDOUT, check_output
+from dnarchive.system.output import STDOUT, check_output
 
 
 @dataclass(frozen=True)

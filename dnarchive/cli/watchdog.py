@@ -14,7 +14,7 @@ from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from typing import Any, NoReturn
 
-from dnarchive import leftovers
+from dnarchive.system import leftovers
 
 # Together with the system's time to end the process, these two stay under two seconds.
 GRACE_SECONDS = 0.8  # for the command to unwind by itself

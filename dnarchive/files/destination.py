@@ -12,9 +12,9 @@ from pathlib import Path
 
 from dnarchive.files.local_names import allowed_name, with_tag
 from dnarchive.format.compression import Piece
-from dnarchive.output import NO_ROOM, StagedFile, write_error
-from dnarchive.paths import Identity, file_identity, is_link, long_path
-from dnarchive.syncing import make_folders, sync_folder
+from dnarchive.system.output import NO_ROOM, StagedFile, write_error
+from dnarchive.system.paths import Identity, file_identity, is_link, long_path
+from dnarchive.system.syncing import make_folders, sync_folder
 
 # The years 1902 to 9999. Tools fail on times outside them, so such a file keeps the time of its restore.
 SANE_TIMES = range(-(2**31), 253_402_300_800)

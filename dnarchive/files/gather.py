@@ -20,8 +20,8 @@ from dnarchive.format.compression import PIECE_BYTES, Piece
 from dnarchive.format.container import Container, build_container
 from dnarchive.format.manifest import Entry, check_entries, tree_order
 from dnarchive.format.solid_tar import END_OF_TAR, SOLID_TIME, member_bytes, member_pieces
-from dnarchive.paths import is_link, long_path
 from dnarchive.progress import SILENT, Progress
+from dnarchive.system.paths import is_link, long_path
 
 STDIN = "-"
 STDIN_NAME = b"stdin"

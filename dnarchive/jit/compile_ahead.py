@@ -10,11 +10,11 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from importlib import resources
 
-from dnarchive import leftovers
 from dnarchive.jit import kernel_cache
 from dnarchive.jit.signatures import example_call
-from dnarchive.own_process import start_module
 from dnarchive.progress import Progress
+from dnarchive.system import leftovers
+from dnarchive.system.processes import start_module
 
 MOST_PROCESSES = 6  # each takes 300 MB, and compiles the kernels' shared parts again
 

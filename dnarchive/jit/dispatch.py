@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from dnarchive import compiling
 from dnarchive.jit import kernel_cache
 from dnarchive.jit.machine_code import MachineCode, Results, load
 from dnarchive.jit.signatures import signature_of
+from dnarchive.system import compiling
 
 _preparing = threading.RLock()  # neither the compiler nor the loader takes two threads
 _NUMBERS = {bool: "q", int: "q", float: "d"}  # as `struct` writes them

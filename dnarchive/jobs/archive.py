@@ -12,7 +12,6 @@ from dnarchive.lab.chain import is_broken
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.motifs import resolve_motifs
 from dnarchive.lab.primers import BUILT_IN, primer_warnings
-from dnarchive.output import atomic_output, check_not_input, check_output
 from dnarchive.planner.assumptions import assumptions
 from dnarchive.planner.choose import Design, Sizes, design_pool
 from dnarchive.planner.doubts import ANY_POOL, doubts_about
@@ -20,6 +19,7 @@ from dnarchive.planner.forecast import Forecast, forecasts
 from dnarchive.planner.model import restores
 from dnarchive.planner.read_lengths import ReadLengths, lengths_to_order, too_short
 from dnarchive.progress import SILENT, Progress
+from dnarchive.system.output import atomic_output, check_not_input, check_output
 
 
 @dataclass(frozen=True)

@@ -17,9 +17,9 @@ from dnarchive.errors import DnarchiveError
 from dnarchive.jobs.inspect import inspect
 from dnarchive.lab.order_sheets import MAX_ROWS, agilent_sheet, idt_sheet, safe_names, twist_sheet
 from dnarchive.lab.vendors import VENDORS, Cost, Vendor, estimate_cost, find_vendor
-from dnarchive.leftovers import temporary_folder
-from dnarchive.output import STDOUT, atomic_output, check_not_input, check_output
 from dnarchive.reads.opening.text_encoding import MARKS
+from dnarchive.system.leftovers import temporary_folder
+from dnarchive.system.output import STDOUT, atomic_output, check_not_input, check_output
 
 _NOT_A_BASE = re.compile("[^ACGT]")
 _REMEDY = "Give the FASTA file that `dnarchive archive` wrote."

@@ -16,10 +16,10 @@ from dnarchive.jobs.restore import restore
 from dnarchive.jobs.settings import Paths, PoolSettings, Sweep, path_list
 from dnarchive.jobs.simulate import SEED_BITS, simulate
 from dnarchive.lab.channel import Channel, make_channel
-from dnarchive.leftovers import temporary_folder
 from dnarchive.progress import SILENT, Progress
 from dnarchive.runners import choose_runner
 from dnarchive.runners.thread_runner import cores_to_use
+from dnarchive.system.leftovers import temporary_folder
 
 SMALL_RUN = 200_000  # reads; smaller trials run side by side, and larger ones one at a time on all cores
 

@@ -18,10 +18,10 @@ from dnarchive.lab.fastq_writer import to_fastq
 from dnarchive.lab.packed_pool import PackedPool
 from dnarchive.lab.sequencer import Run
 from dnarchive.lab.stages import Library
-from dnarchive.output import STDOUT, atomic_output, check_not_input, check_output
 from dnarchive.progress import SILENT, Progress
 from dnarchive.reads.find_sources import find_sources
 from dnarchive.reads.read_batches import read_batches
+from dnarchive.system.output import STDOUT, atomic_output, check_not_input, check_output
 
 SEED_BITS = 32  # of a seed that is drawn: short enough to type, and exact in any JSON reader
 COMPRESSION_LEVEL = 1  # higher levels save a tenth of the size and take several times as long as the simulation

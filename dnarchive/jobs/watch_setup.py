@@ -6,12 +6,12 @@ from pathlib import Path
 
 from dnarchive.decode.state.journal import FILE_NAME
 from dnarchive.errors import DnarchiveError
-from dnarchive.escaping import printable
 from dnarchive.jobs.watch import Watch
 from dnarchive.progress import Progress
 from dnarchive.reads.following.arrivals import Arrivals
 from dnarchive.reads.following.run_folder import RunFolder
 from dnarchive.reads.opening.byte_stream import STDIN
+from dnarchive.system.escaping import printable
 
 
 def begin_watch(

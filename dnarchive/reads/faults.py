@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from dnarchive.errors import DnarchiveError
-from dnarchive.escaping import printable
 from dnarchive.progress import Progress, WatchStatus
+from dnarchive.system.escaping import printable
 
 MAX_READ_BASES = 5_000_000  # above the longest nanopore read on record, 4.2 million
 MAX_BARREN_BYTES = 1 << 26  # so much data without a read is no hole in a file, but a bomb or something else

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from dnarchive.errors import DnarchiveError
-from dnarchive.escaping import printable
 from dnarchive.progress import SILENT, Progress
 from dnarchive.reads.counting.find_copies import copies_among
 from dnarchive.reads.faults import Loss, NoReads, UnusableFile, report_skipped
@@ -16,6 +15,7 @@ from dnarchive.reads.parsing import formats
 from dnarchive.reads.parsing.records import Records
 from dnarchive.reads.source import Copies, FileRange, Source
 from dnarchive.reads.survey import Survey, sample
+from dnarchive.system.escaping import printable
 
 
 def find_sources(paths: Sequence[str | Path], progress: Progress = SILENT) -> list[Source]:

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
-from dnarchive.escaping import printable
 from dnarchive.reads.source import Source
+from dnarchive.system.escaping import printable
 
 # The part of a name in which the files of one run differ: mate, SRA mate, lane, and MinKNOW's batch.
 _VARYING = re.compile(

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
 
-from dnarchive.escaping import printable
 from dnarchive.progress import SILENT, Progress
 from dnarchive.reads.faults import Faults, Loss, NoReads, PastLimit, Relay, UnusableFile
 from dnarchive.reads.opening.content import Content, OnDisk, Slice, Unpacked
@@ -17,6 +16,7 @@ from dnarchive.reads.parse_file import IsContainer, nesting_of, open_part, parse
 from dnarchive.reads.parsing import formats
 from dnarchive.reads.parsing.records import Records
 from dnarchive.reads.source import FileRange
+from dnarchive.system.escaping import printable
 
 SAMPLE_BYTES = 1 << 20  # of each file's text, to tell what it is and whose mate
 

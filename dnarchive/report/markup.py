@@ -3,7 +3,7 @@
 import html
 from collections.abc import Iterable, Sequence
 
-from dnarchive.escaping import harmless
+from dnarchive.system.escaping import harmless
 
 
 class Html(str):

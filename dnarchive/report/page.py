@@ -10,10 +10,10 @@ from dnarchive.files.extract import FAILED, FileOutcome
 from dnarchive.jobs.decoded_by import DECODERS
 from dnarchive.jobs.fragment_summary import FragmentSummary
 from dnarchive.jobs.outcome import COVERAGE_BINS, ArchiveOutcome, RestoreResult
-from dnarchive.output import atomic_output
 from dnarchive.report import charts
 from dnarchive.report.markup import Html, join, table, tag
 from dnarchive.report.style import STYLE
+from dnarchive.system.output import atomic_output
 
 LISTED_FILES = 50  # of the fine files no more are listed; further troubled ones are folded away
 MOST_BLOCK_METERS = 8  # more blocks share one chart

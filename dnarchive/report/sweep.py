@@ -5,9 +5,9 @@ from collections import defaultdict
 from pathlib import Path
 
 from dnarchive.jobs.roundtrip import RoundtripResult, Trial
-from dnarchive.output import check_output
 from dnarchive.study.estimates import Curves, Estimate, share
 from dnarchive.study.export import plot_curves, plot_format
+from dnarchive.system.output import check_output
 
 SUCCESS = "Trials restored (95% interval)"
 MARGIN = "Margin, of the oligos (mean and range)"

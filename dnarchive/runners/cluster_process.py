@@ -13,7 +13,7 @@ import sys
 import threading
 from typing import Any, NoReturn
 
-from dnarchive import leftovers
+from dnarchive.system import leftovers
 
 LOOPBACK = "127.0.0.1"
 SETTINGS = {

@@ -22,7 +22,7 @@ from dnarchive.runners.dask_calls import Call, Gives, Input, as_it_is, as_list
 from dnarchive.runners.dask_connection import Connection
 from dnarchive.runners.packing import pack, unpack
 from dnarchive.runners.version_gate import make_gate, refusal_in
-from dnarchive.spill import InMemory
+from dnarchive.system.spill import InMemory
 
 Future = Any  # Dask's. Its value is freed when no future names it, and no task needs it.
 

@@ -7,9 +7,9 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 
-from dnarchive import leftovers
 from dnarchive.errors import DnarchiveError
-from dnarchive.own_process import start_module
+from dnarchive.system import leftovers
+from dnarchive.system.processes import start_module
 
 ENDING_SECONDS = 5
 

@@ -15,7 +15,7 @@ from dnarchive.errors import DnarchiveError
 from dnarchive.progress import Progress
 from dnarchive.reads.read_batches import read_run, read_unknown
 from dnarchive.reads.source import Source
-from dnarchive.spill import InMemory, OnDisk, Spill
+from dnarchive.system.spill import InMemory, OnDisk, Spill
 
 AHEAD = 2  # tasks under way for each core, so that none waits while the consumer is busy
 MEMORY_BYTES = 64 << 20  # of what one call holds; the rest goes to disk

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dnarchive.errors import DnarchiveError
-from dnarchive.output import atomic_output
 from dnarchive.study.estimates import Curves, Estimate
+from dnarchive.system.output import atomic_output
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

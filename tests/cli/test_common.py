@@ -165,7 +165,7 @@ main()
 
 def test_broken_pipe_is_quiet(tmp_path):
     body = "with atomic_output('-') as file: all(file.write(bytes(1000)) for _ in iter(int, 1))"
-    command = script(tmp_path, body, "from dnarchive.output import atomic_output")
+    command = script(tmp_path, body, "from dnarchive.system.output import atomic_output")
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stdout.close()
         assert (process.stderr.read(), process.wait()) == (b"", 141)

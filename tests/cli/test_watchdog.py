@@ -23,7 +23,7 @@ import hashlib, os, signal, sys, threading, time
 from concurrent.futures import ThreadPoolExecutor
 from dnarchive.cli import main, watchdog
 from dnarchive.cli.common import with_terminal
-from dnarchive.output import atomic_output
+from dnarchive.system.output import atomic_output
 from dnarchive.reads.opening.spool import spooled
 
 def ready():

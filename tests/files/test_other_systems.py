@@ -18,8 +18,8 @@ from dnarchive.files.gather import pack
 from dnarchive.files.local_names import allowed_name
 from dnarchive.format.container import build_container
 from dnarchive.format.manifest import Entry
-from dnarchive.paths import long_path
 from dnarchive.progress import Progress
+from dnarchive.system.paths import long_path
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from dnarchive.format.descriptor import TAGS
 from dnarchive.reads.find_sources import find_sources
 from dnarchive.reads.parsing import formats
 from dnarchive.runners.dask_worker import Briefing, decode_source
-from dnarchive.spill import InMemory
+from dnarchive.system.spill import InMemory
 
 
 @pytest.mark.parametrize("eager", [False, True])

@@ -9,7 +9,7 @@ import pytest
 from dnarchive.decode.runner_protocol import Held, load_each
 from dnarchive.errors import DnarchiveError
 from dnarchive.runners import choose_runner, dask_shuffle
-from dnarchive.spill import Spill
+from dnarchive.system.spill import Spill
 
 
 @pytest.fixture(scope="module", params=["threads", "dask"])

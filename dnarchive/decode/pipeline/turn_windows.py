@@ -20,7 +20,7 @@ from dnarchive.decode.state.run_state import RunState
 from dnarchive.decode.values.groups import Grouping
 from dnarchive.decode.values.located import Located, are_open
 from dnarchive.errors import DnarchiveError
-from dnarchive.spill import Spill
+from dnarchive.system.spill import Spill
 
 LARGEST_GROUP = 32_768  # windows of a flood that one step loads
 OUTLINE_BYTES = 32 << 20

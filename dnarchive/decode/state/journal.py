@@ -25,7 +25,7 @@ from dnarchive.errors import DnarchiveError
 from dnarchive.format.descriptor import Descriptor
 from dnarchive.progress import Progress
 from dnarchive.reads.batch import ReadBatch
-from dnarchive.syncing import BackgroundSync, make_folders, sync_file, sync_folder
+from dnarchive.system.syncing import BackgroundSync, make_folders, sync_file, sync_folder
 
 FILE_NAME = "journal"
 HEADER = b"dnarchive state 1\n"

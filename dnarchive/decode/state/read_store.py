@@ -8,7 +8,7 @@ import numpy as np
 from dnarchive.decode.runner_protocol import Held
 from dnarchive.decode.values.used_bases import mark_used
 from dnarchive.reads.batch import ReadBatch
-from dnarchive.spill import Spill
+from dnarchive.system.spill import Spill
 
 MEMORY_BYTES = 96 << 20
 

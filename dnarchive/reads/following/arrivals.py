@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from dnarchive.escaping import printable
 from dnarchive.progress import Progress
 from dnarchive.reads.batch import ReadBatch
 from dnarchive.reads.counting.duplex_parents import ParentFilter
@@ -20,6 +19,7 @@ from dnarchive.reads.pairing.read_names import NameStyle
 from dnarchive.reads.parsing import formats
 from dnarchive.reads.parsing.records import Records
 from dnarchive.reads.source import Source
+from dnarchive.system.escaping import printable
 
 SAMPLED_READS = 1000
 

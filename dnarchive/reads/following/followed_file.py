@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterator
 
-from dnarchive.escaping import printable
 from dnarchive.progress import SILENT
 from dnarchive.reads.faults import Relay, UnusableFile
 from dnarchive.reads.following.run_folder import Stamp
@@ -14,6 +13,7 @@ from dnarchive.reads.parsing import formats
 from dnarchive.reads.parsing.records import Records
 from dnarchive.reads.source import FileRange
 from dnarchive.reads.survey import Survey
+from dnarchive.system.escaping import printable
 
 MOST_PASSES = 3  # over a file that is only read whole, while more reads are coming
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from dnarchive.errors import DnarchiveError
-from dnarchive.escaping import printable
 from dnarchive.progress import Progress
+from dnarchive.system.escaping import printable
 
 MINUTES = 10  # that a folder has to appear in
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import BinaryIO, Protocol, cast
 
 from dnarchive.reads.opening.byte_stream import BLOCK_BYTES
-from dnarchive.spill import no_room
+from dnarchive.system.spill import no_room
 
 MAX_CURSORS = 4  # two files of mates are read side by side
 LOOK_BACK_BYTES = 4 << 20  # a member's head is read more than once

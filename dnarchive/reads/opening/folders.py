@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dnarchive.errors import DnarchiveError
-from dnarchive.escaping import printable
-from dnarchive.paths import file_identity
 from dnarchive.reads.faults import NoReads, UnusableFile
 from dnarchive.reads.opening.byte_stream import STDIN
+from dnarchive.system.escaping import printable
+from dnarchive.system.paths import file_identity
 
 DESCRIPTOR_PATHS = ("/dev/stdin", "/dev/fd/", "/proc/self/fd/")  # only this process can read them, and only once
 

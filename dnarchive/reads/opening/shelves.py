@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Generic, TypeVar
 
-from dnarchive.spill import InMemory, OnDisk, Spill
+from dnarchive.system.spill import InMemory, OnDisk, Spill
 
 MEMORY_BYTES = 32 << 20
 Chunk = TypeVar("Chunk")

@@ -7,12 +7,12 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from dnarchive.errors import DnarchiveError
-from dnarchive.escaping import printable
-from dnarchive.leftovers import temporary_folder
 from dnarchive.progress import SILENT, Progress
 from dnarchive.reads.faults import Relay
 from dnarchive.reads.opening.byte_stream import BLOCK_BYTES, STDIN, open_stream
 from dnarchive.reads.opening.folders import list_files
+from dnarchive.system.escaping import printable
+from dnarchive.system.leftovers import temporary_folder
 
 
 @contextmanager

@@ -37,7 +37,7 @@ from dnarchive.reads import read_batches
 from dnarchive.reads.faults import Loss
 from dnarchive.reads.pairing.merge_mates import merge_mates
 from dnarchive.reads.parsing import formats
-from dnarchive.spill import Spill
+from dnarchive.system.spill import Spill
 
 MARKED = {
     "slash": "read{i}/{mate}",

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from dnarchive import leftovers
+from dnarchive.system import leftovers
 
 
 @pytest.fixture(autouse=True)

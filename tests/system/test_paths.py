@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from dnarchive.paths import file_identity, long_path
+from dnarchive.system.paths import file_identity, long_path
 
 DEEP = "\\".join(["folder"] * 40)
 

@@ -9,9 +9,9 @@ from types import SimpleNamespace
 import pytest
 from systems import needs_posix
 
-from dnarchive import leftovers, output
 from dnarchive.errors import DnarchiveError
-from dnarchive.output import atomic_output, check_not_input, check_output
+from dnarchive.system import leftovers, output
+from dnarchive.system.output import atomic_output, check_not_input, check_output
 
 
 @pytest.fixture(params=["nameless", "hidden name", "no hard links"])
@@ -66,7 +66,7 @@ def test_interruption_leaves_the_old_file(folder):
 def write_in_child(path, before, during):
     script = f"""
 import os, resource, sys
-from dnarchive.output import atomic_output
+from dnarchive.system.output import atomic_output
 {before}
 with atomic_output(sys.argv[1]) as file:
     file.write(bytes(100_000))

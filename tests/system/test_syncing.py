@@ -14,13 +14,13 @@ import pytest
 from helpers import write_file
 from systems import needs_posix
 
-from dnarchive import syncing
 from dnarchive.decode.state.journal import HEADER, open_journal
 from dnarchive.errors import DnarchiveError
 from dnarchive.files.extract import Extractor
 from dnarchive.files.gather import pack
-from dnarchive.output import atomic_output
 from dnarchive.progress import SILENT
+from dnarchive.system import syncing
+from dnarchive.system.output import atomic_output
 
 
 def state_of(place):

@@ -11,11 +11,11 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from dnarchive import leftovers
-from dnarchive.broken_pipes import writing_to_stdout
 from dnarchive.errors import DnarchiveError
-from dnarchive.paths import file_identity
-from dnarchive.syncing import sync_file, sync_folder
+from dnarchive.system import leftovers
+from dnarchive.system.paths import file_identity
+from dnarchive.system.processes import writing_to_stdout
+from dnarchive.system.syncing import sync_file, sync_folder
 
 STDOUT = "-"
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)

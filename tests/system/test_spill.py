@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from dnarchive import DnarchiveError
-from dnarchive.spill import InMemory, OnDisk, Spill
+from dnarchive.system.spill import InMemory, OnDisk, Spill
 
 
 def test_values_past_the_budget_come_back_from_disk_whole_and_writable():

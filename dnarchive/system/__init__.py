@@ -1,0 +1,1 @@
+"""Files, processes and terminals, as they differ between systems. Nothing here knows of DNA."""
