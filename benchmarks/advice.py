@@ -15,7 +15,7 @@ from benchmarks.common import comes_back, design_file, print_table, random_file,
 from benchmarks.real_runs import ILLUMINA_PRIMERS, Run, replay, simulated, successes
 from dnarchive import PoolSettings, make_channel
 from dnarchive.lab.primers import NO_PRIMERS
-from dnarchive.runners.thread_runner import ThreadRunner
+from dnarchive.runners.threads import ThreadRunner
 
 SIZE, WORKFLOW_SIZE, FIRST_SEED = 15_360, 19_000, 700
 # The default pool, as long as each run's own oligos allow.

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 import dnarchive
-from dnarchive.jobs.outcome import RestoreResult
+from dnarchive.diagnose.outcome import RestoreResult
 from dnarchive.lab.channel import Channel, make_channel
 
 DNARCHIVE = (sys.executable, "-m", "dnarchive")

@@ -7,11 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from dnarchive.bases import BASE_MASK, to_codes
-from dnarchive.decode.join_fragments.matching import KnownPayloads, match
-from dnarchive.decode.trim_reads.learn_kit import learn_kit
-from dnarchive.decode.trim_reads.trimming import trim
-from dnarchive.decode.values.fragments import Fragments
-from dnarchive.decode.values.placed import Placed
+from dnarchive.decode.stages.join_fragments.overlaps import KnownPayloads, match
+from dnarchive.decode.stages.trim_reads.learn_kit import learn_kit
+from dnarchive.decode.stages.trim_reads.trimming import trim
+from dnarchive.decode.values.contigs import Fragments, Placed
 from dnarchive.progress import SILENT
 from dnarchive.reads.batch import ReadBatch
 from dnarchive.reads.find_sources import find_sources

@@ -15,7 +15,7 @@ import dnarchive
 from benchmarks.common import checked_restore, hardest_step, oligos_of, print_table, random_file, scratch
 from benchmarks.fragment_bound import METHOD, OVERLAPS, covered_shares
 from benchmarks.fragment_runs import DECAY, Row, Run, challenge_rows, challenge_run, default_pool_rows
-from dnarchive.runners.thread_runner import ThreadRunner
+from dnarchive.runners.threads import ThreadRunner
 
 SEEDS, NEEDED = 10, 9
 FRESH_SEEDS = 1000  # the first seed of the runs that are reported; the search uses those from 0

@@ -12,7 +12,7 @@ import dnarchive
 from benchmarks.common import NANOPORE, comes_back, hardest_step, mixed, print_table, random_file, scratch
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.primers import NO_PRIMERS
-from dnarchive.runners.thread_runner import ThreadRunner
+from dnarchive.runners.threads import ThreadRunner
 
 SIZE = 15_360
 SEEDS, NEEDED = 20, 19

@@ -19,7 +19,7 @@ from dnarchive.format.profile import best_period, inner_code, marker_bits
 from dnarchive.lab.channel import make_channel
 from dnarchive.lab.sequencer import mutate
 from dnarchive.planner.model import TABLE_CHECKSUM_BITS, TABLE_PATH
-from dnarchive.runners.thread_runner import ThreadRunner
+from dnarchive.runners.threads import ThreadRunner
 
 LENGTHS = (80, 150, 300)
 REDUNDANCIES = (0.03, 0.07, 0.13, 0.21, 0.32, 0.45, 0.65, 0.9, 1.3)  # bits of markers and checks for each base

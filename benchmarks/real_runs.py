@@ -19,7 +19,7 @@ from benchmarks.common import comes_back, design_file, oligos_of, print_table, r
 from dnarchive import PoolSettings, make_channel
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.primers import NO_PRIMERS, Primers
-from dnarchive.runners.thread_runner import ThreadRunner
+from dnarchive.runners.threads import ThreadRunner
 
 ILLUMINA_PRIMERS = Primers("ATAATTGGCTCCTGCTTGCA", "TTGCACTTTCCGCCTACATT")
 _LOADING = threading.Lock()

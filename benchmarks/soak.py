@@ -8,7 +8,7 @@ import dnarchive
 from benchmarks.common import print_table, scratch
 from dnarchive.lab.channel import make_channel
 from dnarchive.lab.primers import DEFAULT_PRIMERS, NO_PRIMERS
-from dnarchive.runners.thread_runner import ThreadRunner
+from dnarchive.runners.threads import ThreadRunner
 
 DEPTH_FACTORS = (0.45, 1.1)  # of the depth that the planner recommends
 OUTCOMES = ("restored", "some files", "no file", "wrong bytes")

@@ -5,12 +5,12 @@ from helpers import batch_of, other_strand
 
 from dnarchive.bases import to_codes, to_letters
 from dnarchive.codes.noise import Noise
-from dnarchive.decode.join_fragments.assembly import Round, join_contigs
+from dnarchive.decode.stages.join_fragments.assembly import Round, join_contigs
 from dnarchive.decode.values.contigs import Contigs
-from dnarchive.decode.values.read_model import ReadModel
+from dnarchive.decode.values.located import ReadModel
 from dnarchive.format.constraints import Constraints
 from dnarchive.format.descriptor import Descriptor
-from dnarchive.runners.thread_runner import ThreadRunner
+from dnarchive.runners.threads import ThreadRunner
 
 DESCRIPTOR = Descriptor(150, 64, 15, 12, 6, 40, 24)
 MODEL = ReadModel(DESCRIPTOR, (), Noise(0.01, 0.005, 0.005), 4)

@@ -10,8 +10,8 @@ from dnarchive.cli.common import Terminal, facts, format_size, table, with_termi
 from dnarchive.cli.outcome import exit_status, flood_lines, outcome_summary
 
 if TYPE_CHECKING:
+    from dnarchive.diagnose.outcome import ArchiveOutcome
     from dnarchive.jobs.inspect import InspectResult, PoolFacts
-    from dnarchive.jobs.outcome import ArchiveOutcome
     from dnarchive.lab.composition import Composition
 
 LISTED_FILES = 200  # a longer table is slow to draw, and scrolls the rest away

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 from dnarchive.cli.formatting import facts, format_size, table
 
 if TYPE_CHECKING:
-    from dnarchive.jobs.fragment_summary import FragmentSummary
-    from dnarchive.jobs.outcome import ArchiveOutcome, RestoreResult
+    from dnarchive.diagnose.outcome import ArchiveOutcome, FragmentSummary, RestoreResult
 
 LISTED_FILES = 20  # of an archive's files that went well; all the others are listed
 

@@ -124,7 +124,7 @@ def _points(result: "RoundtripResult") -> Any:
 
 
 def _decoders(result: "RoundtripResult") -> list[str]:
-    from dnarchive.jobs.decoded_by import DECODERS
+    from dnarchive.diagnose.outcome import DECODERS
 
     counts: Counter[str] = Counter()
     for point in result.points:

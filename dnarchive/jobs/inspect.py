@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
+from dnarchive.diagnose.outcome import ArchiveOutcome, RestoreResult
 from dnarchive.format.descriptor import Descriptor
-from dnarchive.jobs.outcome import ArchiveOutcome, RestoreResult
 from dnarchive.jobs.restore import restore
 from dnarchive.jobs.settings import Paths, path_list
 from dnarchive.lab.composition import Composition, CompositionCounter

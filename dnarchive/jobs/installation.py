@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from importlib import metadata
 
 from dnarchive.jit import kernel_cache
-from dnarchive.runners.thread_runner import cores_to_use
+from dnarchive.runners.threads import cores_to_use
 
 PACKAGES = ("numba", "llvmlite", "numpy", "biopython", "click", "rich", "xopen", "matplotlib", "pysam", "distributed")
 _X86_VECTORS = {"avx512f": "AVX-512", "avx2": "AVX2", "avx": "AVX", "sse4.2": "SSE4.2"}  # the widest first

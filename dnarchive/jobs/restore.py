@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from dnarchive.decode.find_archives.tagged_reads import TaggedBatch
 from dnarchive.decode.pipeline.broken_descriptors import find_broken_archives
 from dnarchive.decode.pipeline.choose_steps import steps_to_try
 from dnarchive.decode.pipeline.first_pass import find_archives, record_batches
@@ -22,22 +21,21 @@ from dnarchive.decode.pipeline.second_pass import learn_flanks, locate_and_decod
 from dnarchive.decode.pipeline.survey_floods import FloodSurvey, survey_floods
 from dnarchive.decode.pipeline.turn_contigs import TurnContigs
 from dnarchive.decode.pipeline.turn_windows import TurnWindows
-from dnarchive.decode.runner_protocol import Runner
-from dnarchive.decode.state.archive_state import ArchiveState
-from dnarchive.decode.state.run_state import RunState
+from dnarchive.decode.stages.find_archives.tags import TaggedBatch
+from dnarchive.decode.state.run_state import ArchiveState, RunState
+from dnarchive.diagnose.outcome import ArchiveOutcome, RestoreResult, archive_outcome
+from dnarchive.diagnose.verdict import InputFaults, judge
 from dnarchive.errors import DnarchiveError
 from dnarchive.files.extract import Extraction, Extractor, verifies
-from dnarchive.jobs.advice import InputFaults
-from dnarchive.jobs.outcome import ArchiveOutcome, RestoreResult, archive_outcome
 from dnarchive.jobs.settings import Paths, path_list
-from dnarchive.jobs.verdict import judge
 from dnarchive.lab.primers import BUILT_IN, Primers
 from dnarchive.progress import SILENT, Progress
 from dnarchive.reads.faults import Relay
 from dnarchive.reads.find_sources import find_sources
 from dnarchive.reads.source import Source
 from dnarchive.runners import choose_runner
-from dnarchive.runners.thread_runner import ThreadRunner
+from dnarchive.runners.protocol import Runner
+from dnarchive.runners.threads import ThreadRunner
 
 
 def restore(
@@ -69,7 +67,7 @@ def restore(
     reading = Relay(progress)  # keeps the warnings, which may explain a failure
     paths, live = path_list(reads), None
     if watch:
-        from dnarchive.jobs.watch_setup import begin_watch
+        from dnarchive.watch.live_run import begin_watch
 
         live = begin_watch(paths, output, state, force, scheduler, reading)
     sources = [] if live else find_sources(paths, reading)

@@ -7,18 +7,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from dnarchive.diagnose.outcome import DecodedBy
 from dnarchive.errors import DnarchiveError
 from dnarchive.files.gather import pack
 from dnarchive.format.container import Container
 from dnarchive.jobs.archive import ArchiveResult, constraints_of, write_pool
-from dnarchive.jobs.decoded_by import DecodedBy
 from dnarchive.jobs.restore import restore
 from dnarchive.jobs.settings import Paths, PoolSettings, Sweep, path_list
 from dnarchive.jobs.simulate import SEED_BITS, simulate
 from dnarchive.lab.channel import Channel, make_channel
 from dnarchive.progress import SILENT, Progress
 from dnarchive.runners import choose_runner
-from dnarchive.runners.thread_runner import cores_to_use
+from dnarchive.runners.threads import cores_to_use
 from dnarchive.system.leftovers import temporary_folder
 
 SMALL_RUN = 200_000  # reads; smaller trials run side by side, and larger ones one at a time on all cores

@@ -16,7 +16,7 @@ from dnarchive.jobs.restore import restore
 from dnarchive.jobs.roundtrip import roundtrip
 from dnarchive.lab.channel import make_channel
 from dnarchive.progress import SILENT, Progress
-from dnarchive.runners.thread_runner import cores_to_use
+from dnarchive.runners.threads import cores_to_use
 from dnarchive.system.leftovers import temporary_folder
 
 # Simulated nanopore reads of a pool that release 1.0 wrote from `_test_data()`. They are never made anew.

@@ -90,7 +90,7 @@ def _negative_binomial(mean: float, spread: float, counts: np.ndarray) -> np.nda
 
 
 def _error(channel: Channel, substitution: float, insertion: float, deletion: float) -> float:
-    """The rate on the table's axis. A burst is one event, though a dearer one than a single deletion."""
+    """The rate on the table's axis. A burst is one event, though a costlier one than a single deletion."""
     return substitution + insertion + deletion * (0.4 + 0.6 / channel.mean_burst)
 
 

@@ -7,6 +7,4 @@
     parsing    FASTQ, FASTA, SAM, BAM, CRAM and order sheets: gives records, which are reads with their titles
     pairing    finds each read's mate, and merges the two: gives named reads
     counting   leaves out the reads that the run holds twice: gives batches of reads
-
-For a run that is still being written, `following` takes the place of both.
 """

@@ -6,10 +6,8 @@ from importlib.metadata import version
 from pathlib import Path
 from statistics import fmean
 
+from dnarchive.diagnose.outcome import COVERAGE_BINS, DECODERS, ArchiveOutcome, FragmentSummary, RestoreResult
 from dnarchive.files.extract import FAILED, FileOutcome
-from dnarchive.jobs.decoded_by import DECODERS
-from dnarchive.jobs.fragment_summary import FragmentSummary
-from dnarchive.jobs.outcome import COVERAGE_BINS, ArchiveOutcome, RestoreResult
 from dnarchive.report import charts
 from dnarchive.report.markup import Html, join, table, tag
 from dnarchive.report.style import STYLE

@@ -10,7 +10,7 @@ from dnarchive.study.export import plot_curves, plot_format
 from dnarchive.system.output import check_output
 
 SUCCESS = "Trials restored (95% interval)"
-MARGIN = "Margin, of the oligos (mean and range)"
+MARGIN_LABEL = "Margin, of the oligos (mean and range)"
 
 
 def check_plot(path: str | Path, force: bool = False) -> None:
@@ -42,5 +42,5 @@ def sweep_curves(result: RoundtripResult) -> Curves:
         success = share(sum(trial.restored for trial in some), len(some))
         curves[SUCCESS][x] = Estimate(100 * success.value, 100 * success.low, 100 * success.high)
         if margins := [100 * trial.margin for trial in some if trial.margin is not None]:
-            curves[MARGIN][x] = Estimate(statistics.fmean(margins), min(margins), max(margins))
+            curves[MARGIN_LABEL][x] = Estimate(statistics.fmean(margins), min(margins), max(margins))
     return dict(curves)

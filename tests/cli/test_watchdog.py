@@ -191,7 +191,7 @@ def test_the_bar_is_taken_down(stop):
 
 def test_local_workers_go_quietly(stop, tmp_path):
     pytest.importorskip("distributed")
-    lines = ["from dnarchive.runners.dask_connection import connect", "with connect('local', 1): kernel()"]
+    lines = ["from dnarchive.runners.dask.connection import connect", "with connect('local', 1): kernel()"]
     assert stop(lines, signal.SIGINT) == told(130, "Interrupted.")
     assert os.listdir(tmp_path) == []
 

@@ -7,7 +7,7 @@ from helpers import NANOPORE, last_row, noisy, random_bases
 from dnarchive.bases import to_codes, to_letters
 from dnarchive.codes.consensus import find_consensus
 from dnarchive.codes.windows import Windows
-from dnarchive.decode.values.groups import STRONG_LINK
+from dnarchive.decode.values.located import STRONG_LINK
 
 RNG = np.random.default_rng(0)
 WORDS = [random_bases(100, RNG) for _ in range(40)]

@@ -9,8 +9,8 @@ from helpers import BARE, Archived, random_bases
 from dnarchive import PoolSettings, Synthesis, make_channel
 from dnarchive.bases import to_codes, to_letters
 from dnarchive.codes.windows import Windows
-from dnarchive.decode.decode_groups import joint_decoder
-from dnarchive.decode.decode_groups.distinct_molecules import MOST_COMPARED, one_of_each_molecule
+from dnarchive.decode.stages import decode_groups
+from dnarchive.decode.stages.decode_groups import MOST_COMPARED, one_of_each_molecule
 
 
 def kept(*groups):
@@ -55,5 +55,5 @@ def test_few_molecules_give_more_oligos_as_witnesses_than_as_reads(tmp_path, mon
     archived = Archived(tmp_path, 3000, PoolSettings(density=0.7, length=126, primers=BARE.primers))
     reads = archived.simulate(make_channel(synthesis=Synthesis(deletion=0.03), copies=3, depth=12))
     found = archived.restore(reads, jobs=1, force=True).archives[0].oligos_found
-    monkeypatch.setattr(joint_decoder, "one_of_each_molecule", lambda windows, starts: (windows, starts))
+    monkeypatch.setattr(decode_groups, "one_of_each_molecule", lambda windows, starts: (windows, starts))
     assert found > archived.restore(reads, jobs=1, force=True).archives[0].oligos_found

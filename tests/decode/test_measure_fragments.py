@@ -4,11 +4,10 @@ from broken import matrix, payloads, pieces, with_errors
 from helpers import batch_of, other_strand
 
 from dnarchive.bases import GAP, to_codes
-from dnarchive.decode.join_fragments.matching import KnownPayloads, match
-from dnarchive.decode.measure_fragments import measure
-from dnarchive.decode.trim_reads.kit import Kit
-from dnarchive.decode.trim_reads.learn_kit import learn_kit
-from dnarchive.decode.trim_reads.trimming import trim
+from dnarchive.decode.stages.join_fragments.overlaps import KnownPayloads, match
+from dnarchive.decode.stages.measure_fragments import measure
+from dnarchive.decode.stages.trim_reads.learn_kit import learn_kit
+from dnarchive.decode.stages.trim_reads.trimming import Kit, trim
 from dnarchive.reads.batch import ReadBatch
 
 OLIGOS = payloads(60)

@@ -6,8 +6,8 @@ from broken import matrix, pieces, with_errors
 from helpers import NANOPORE, Archived, either_strand, noisy, random_bases, restored
 
 from dnarchive.decode.pipeline import choose_steps, fragment_pass, run_step, schedule, second_pass, turn_contigs
-from dnarchive.decode.state.archive_state import ArchiveState
-from dnarchive.decode.values.decoded import Oligos, Origin
+from dnarchive.decode.state.run_state import ArchiveState
+from dnarchive.decode.values.oligos import Oligos, Origin
 from dnarchive.format.descriptor import Descriptor
 from dnarchive.reads.parsing import formats
 

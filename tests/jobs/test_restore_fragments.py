@@ -9,7 +9,7 @@ from helpers import BARE, Archived, other_strand, random_bases, restored, run, w
 
 import dnarchive
 from dnarchive.bases import to_letters
-from dnarchive.decode.state import run_sample
+from dnarchive.decode.state import pending
 from dnarchive.format.descriptor import TAGS
 from dnarchive.reads.parsing import formats
 
@@ -126,14 +126,14 @@ def test_whole_reads_have_no_fragments(primed, tmp_path, rng):
 
 
 def test_very_noisy_whole_reads_are_not_trimmed(bare, tmp_path, rng, monkeypatch):
-    monkeypatch.delattr(run_sample.RunSample, "trimmed")
+    monkeypatch.delattr(pending.RunSample, "trimmed")
     assert restored(tmp_path, [with_errors(one, rng, 0.13, 0.005, 0.11) for one in bare.oligos * 30]).complete
 
 
 def test_reads_that_the_first_pass_took_count_too(primed, tmp_path, rng, monkeypatch):
     """They are the longest. The figures are the same when a later run takes the reads from the state."""
     monkeypatch.setattr(formats, "CHUNK_BYTES", 1 << 16)
-    monkeypatch.setattr(run_sample, "MOST_READS", 3000)
+    monkeypatch.setattr(pending, "MOST_READS", 3000)
     reads = pieces(primed.oligos, 80, 150, 60, rng)
     first, again = (restored(tmp_path, reads, state=tmp_path / "state").archives[0].fragments for _ in range(2))
     assert first.breaks_per_base == pytest.approx(1 / 150, rel=0.2) and sum(first.lengths) > 0.9 * len(reads)

@@ -21,7 +21,7 @@ from helpers import (
 import dnarchive
 from dnarchive import DnarchiveError, PoolSettings
 from dnarchive.bases import to_letters
-from dnarchive.decode.state import read_store
+from dnarchive.decode.state import pending
 from dnarchive.files.gather import pack
 from dnarchive.format.constraints import Constraints
 from dnarchive.format.descriptor import Descriptor
@@ -168,7 +168,7 @@ def test_reads_that_spill_to_disk_give_the_same(tmp_path, monkeypatch):
     archived = Archived(tmp_path, 10_000)
     reads = archived.simulate(NANOPORE.changed(depth=5))
     in_memory = dnarchive.restore(reads, None, jobs=1)
-    monkeypatch.setattr(read_store, "MEMORY_BYTES", 100_000)
+    monkeypatch.setattr(pending, "MEMORY_BYTES", 100_000)
     assert dnarchive.restore(reads, None, jobs=1) == in_memory and in_memory.complete
 
 

@@ -6,12 +6,12 @@ from broken import pieces, with_errors
 from helpers import NANOPORE, Archived, either_strand, noisy, random_bases
 
 import dnarchive
-from dnarchive.decode.group_reads import plan_shards
 from dnarchive.decode.pipeline import choose_steps, schedule, turn_contigs
-from dnarchive.decode.state import read_store
+from dnarchive.decode.stages.group_reads import plan_shards
+from dnarchive.decode.state import pending
 from dnarchive.progress import Progress
 from dnarchive.reads.parsing import formats
-from dnarchive.runners import thread_runner
+from dnarchive.runners import threads
 
 HARSH = dnarchive.make_channel(substitution=0.05, insertion=0.04, deletion=0.05)
 
@@ -39,8 +39,8 @@ def archived(pool, tmp_path, monkeypatch):
         (turn_contigs, "PILE_BASES", 1000),
         (turn_contigs, "SHARD_BASES", 100_000),
         (formats, "CHUNK_BYTES", 200_000),
-        (read_store, "MEMORY_BYTES", 0),
-        (thread_runner, "MEMORY_BYTES", 0),
+        (pending, "MEMORY_BYTES", 0),
+        (threads, "MEMORY_BYTES", 0),
     ):
         monkeypatch.setattr(module, name, value)
     return pool

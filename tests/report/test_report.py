@@ -12,10 +12,10 @@ from dataclasses import replace
 import pytest
 
 from dnarchive import DnarchiveError, Sweep, archive, make_channel, restore, roundtrip, simulate
-from dnarchive.decode.repair_blocks import BlockUse
+from dnarchive.decode.stages.repair_blocks import BlockUse
 from dnarchive.files.extract import FileOutcome
 from dnarchive.report.page import LISTED_FILES, write_report
-from dnarchive.report.sweep import MARGIN, SUCCESS, check_plot, plot_sweep, sweep_curves
+from dnarchive.report.sweep import MARGIN_LABEL, SUCCESS, check_plot, plot_sweep, sweep_curves
 
 NAMES = {
     "<img src=x onerror=alert(1)>&amp;.txt": "<img src=x onerror=alert(1)>&amp;.txt",
@@ -153,7 +153,7 @@ def test_a_sweep_is_drawn_in_order_with_intervals(folder, tmp_path):
     curves = sweep_curves(result)
     assert [(depth, point.value) for depth, point in curves[SUCCESS].items()] == [(0.02, 0), (5, 100)]
     assert curves[SUCCESS][5].low == pytest.approx(34.2, abs=0.1)  # Wilson's bound for 2 of 2
-    assert curves[MARGIN][5].low == pytest.approx(100 * result.points[0].least_margin)
+    assert curves[MARGIN_LABEL][5].low == pytest.approx(100 * result.points[0].least_margin)
     for sweep, label in ("depth", "Depth (reads per oligo)"), ("error", "Errors per base (%)"):
         plot_sweep(replace(result, sweep=sweep), tmp_path / "sweep.svg", force=True)
         assert label in (tmp_path / "sweep.svg").read_text()

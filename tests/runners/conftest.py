@@ -1,8 +1,8 @@
 import pytest
 
-from dnarchive.decode.group_reads import plan_shards
+from dnarchive.decode import cluster_pass
 from dnarchive.decode.pipeline import choose_steps
-from dnarchive.runners import dask_first_pass
+from dnarchive.decode.stages.group_reads import plan_shards
 
 
 @pytest.fixture(scope="module")
@@ -26,8 +26,8 @@ def cluster():
 @pytest.fixture
 def as_if_large(monkeypatch):
     """A small run is cut into pieces or read in parts, and grouped in shards."""
-    monkeypatch.setattr(dask_first_pass, "PIECE_BYTES", 150_000)
-    monkeypatch.setattr(dask_first_pass, "LARGEST_SOURCE", 1000)
-    monkeypatch.setattr(dask_first_pass, "PART_BASES", 1)
+    monkeypatch.setattr(cluster_pass, "PIECE_BYTES", 150_000)
+    monkeypatch.setattr(cluster_pass, "LARGEST_SOURCE", 1000)
+    monkeypatch.setattr(cluster_pass, "PART_BASES", 1)
     monkeypatch.setattr(choose_steps, "MANY_WINDOWS", 100)
     monkeypatch.setattr(plan_shards, "SHARD_BYTES", 1 << 20)

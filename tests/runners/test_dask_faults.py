@@ -17,9 +17,9 @@ from read_files import Log
 from systems import skip_module_on_windows
 
 import dnarchive
-from dnarchive.runners import dask_connection, dask_shuffle, version_gate
-from dnarchive.runners.dask_cluster import Cluster
-from dnarchive.runners.dask_runner import DaskRunner
+from dnarchive.runners.dask import calls, connection, runner
+from dnarchive.runners.dask.cluster import Cluster
+from dnarchive.runners.dask.runner import DaskRunner
 
 skip_module_on_windows()
 distributed = pytest.importorskip("distributed")
@@ -60,7 +60,7 @@ def scheduler(tmp_path):
 
 
 def test_a_scheduler_that_does_not_answer(tmp_path, monkeypatch):
-    monkeypatch.setattr(dask_connection, "CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr(connection, "CONNECT_SECONDS", 0.5)
     with socket.socket() as silent, pytest.raises(dnarchive.DnarchiveError, match="No Dask scheduler"):
         silent.bind(("127.0.0.1", 0))
         dnarchive.restore(Archived(tmp_path).pool, None, scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
@@ -71,8 +71,8 @@ def test_with_no_worker_it_says_so_and_gives_up(had_one, tmp_path, scheduler, mo
     log = Log()
 
     def lose_patience():
-        monkeypatch.setattr(dask_connection, "QUIET_SECONDS", 0)
-        monkeypatch.setattr(dask_connection, "WORKER_SECONDS", 0.5)
+        monkeypatch.setattr(connection, "QUIET_SECONDS", 0)
+        monkeypatch.setattr(connection, "WORKER_SECONDS", 0.5)
 
     with pytest.raises(dnarchive.DnarchiveError, match=r"no worker for 0\.5 seconds\. Start `dask worker`"):
         if had_one:
@@ -120,7 +120,7 @@ def test_a_wait_for_a_task_ends_with_the_scheduler(ending, tmp_path, scheduler):
 
 
 def test_workers_of_another_source_are_refused(tmp_path, cluster, monkeypatch):
-    monkeypatch.setattr(version_gate, "running_version", lambda: "another")
+    monkeypatch.setattr(calls, "running_version", lambda: "another")
     with pytest.raises(dnarchive.DnarchiveError, match=r"worker at tcp://\S+ runs another version of dnarchive"):
         dnarchive.restore(Archived(tmp_path).pool, None, scheduler=cluster.scheduler_address)
 
@@ -140,10 +140,10 @@ def test_a_worker_that_joins_later_is_refused_too(start, fault, tmp_path, schedu
 
 
 def test_a_task_that_wished_for_the_last_worker_goes_to_a_later_one(tmp_path, scheduler):
-    with worker_of(scheduler, tmp_path) as first, dask_connection.connect(scheduler.address, 1) as connection:
-        cluster, [address] = Cluster(connection), connection.workers()
+    with worker_of(scheduler, tmp_path) as first, connection.connect(scheduler.address, 1) as link:
+        cluster, [address] = Cluster(link), link.workers()
         first.kill()
-        wait_until(lambda: not connection.client.nthreads(), scheduler)
+        wait_until(lambda: not link.client.nthreads(), scheduler)
         task = cluster.submit(abs, (-1,), worker=address)
         with worker_of(scheduler, tmp_path):
             assert cluster.fetch(task) == 1
@@ -182,7 +182,7 @@ def test_a_worker_is_killed_in_the_middle_of_a_shuffle(pieces, name, tmp_path, c
     death = tmp_path / "death"
 
     def gather_or_die(*bundles):
-        from dnarchive.runners.dask_shuffle import _gather_shard
+        from dnarchive.runners.dask.runner import _gather_shard
 
         shard = _gather_shard(*bundles)
         if type(shard[0]).__name__ == pieces and not death.exists():
@@ -190,7 +190,7 @@ def test_a_worker_is_killed_in_the_middle_of_a_shuffle(pieces, name, tmp_path, c
             os.kill(os.getpid(), signal.SIGKILL)
         return shard
 
-    monkeypatch.setattr(dask_shuffle, "_gather_shard", gather_or_die)
+    monkeypatch.setattr(runner, "_gather_shard", gather_or_die)
     archived = Archived(tmp_path, 150_000)
     reads = archived.simulate(NANOPORE.changed(depth=5), name=name)
     result = archived.restore(reads, scheduler=cluster.scheduler_address)

@@ -14,11 +14,11 @@ from helpers import MILD, NANOPORE, Archived, run
 from read_files import mate_records, pipe_in, save
 
 import dnarchive
+from dnarchive.decode import cluster_pass
 from dnarchive.decode.pipeline import regroup, turn_contigs
-from dnarchive.decode.state.read_store import HeldReads, ReadStore
+from dnarchive.decode.state.pending import HeldReads, ReadStore
 from dnarchive.reads import cut_sources
 from dnarchive.reads.parsing import formats
-from dnarchive.runners import dask_first_pass
 
 pytest.importorskip("distributed")
 pytestmark = pytest.mark.usefixtures("as_if_large")
@@ -67,7 +67,7 @@ def test_workers_read_what_cannot_be_cut(form, tmp_path, cluster, kept_by_worker
 @pytest.mark.parametrize("has_mates", [False, True])
 def test_workers_look_for_mates_further_on(has_mates, tmp_path, cluster, kept_by_workers, monkeypatch):
     monkeypatch.setattr(cut_sources, "parse_file", None)  # on the client only
-    monkeypatch.setattr(dask_first_pass, "PIECE_BYTES", formats.CHUNK_BYTES // 2)
+    monkeypatch.setattr(cluster_pass, "PIECE_BYTES", formats.CHUNK_BYTES // 2)
     archived = Archived(tmp_path, 100_000)
     firsts, seconds = mate_records(archived.oligos * 3, 200, "read{i}/{mate}")
     reads = save(tmp_path / "run", reads=firsts + seconds * has_mates)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from dnarchive.runners.packing import pack, unpack
+from dnarchive.runners.dask.calls import pack, unpack
 
 pytest.importorskip("cloudpickle")
 

@@ -6,9 +6,9 @@ from operator import getitem
 import numpy as np
 import pytest
 
-from dnarchive.decode.runner_protocol import Held, load_each
 from dnarchive.errors import DnarchiveError
-from dnarchive.runners import choose_runner, dask_shuffle
+from dnarchive.runners import choose_runner
+from dnarchive.runners.protocol import Held, load_each
 from dnarchive.system.spill import Spill
 
 
@@ -50,7 +50,7 @@ def test_held_values_load_in_their_order(runner):
 
 @pytest.mark.parametrize(("tasks", "shards"), [(0, 2), (1, 1), (1, 5), (5, 1), (3, 3), (4, 7), (11, 10)])
 def test_a_shard_is_its_pieces_in_the_order_of_the_tasks(runner, tasks, shards, monkeypatch):
-    monkeypatch.setattr(dask_shuffle, "MOST_BRANCHES", 3)  # so the larger go in two and three stages
+    monkeypatch.setattr("dnarchive.runners.dask.runner.MOST_BRANCHES", 3)  # so the larger go in two and three stages
     numbers = (held for held, _ in runner.keep(lambda number: (number, None), zip(range(tasks))))
     shuffled = runner.shuffle(lambda task: [(task, shard) for shard in range(shards)], zip(numbers), shards)
     wanted = [[(task, shard) for task in range(tasks)] for shard in range(shards)]

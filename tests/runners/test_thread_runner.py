@@ -4,8 +4,8 @@ import time
 import numpy as np
 import pytest
 
-from dnarchive.runners import thread_runner
-from dnarchive.runners.thread_runner import AHEAD, ThreadRunner
+from dnarchive.runners import threads
+from dnarchive.runners.threads import AHEAD, ThreadRunner
 
 
 @pytest.mark.parametrize("jobs", [1, 3])
@@ -35,7 +35,7 @@ def test_a_failure_in_a_thread_reaches_the_consumer():
 
 @pytest.mark.parametrize("memory", [0, 1 << 20], ids=["on disk", "in memory"])
 def test_held_values_are_shuffled_in_the_order_of_their_tasks(monkeypatch, memory):
-    monkeypatch.setattr(thread_runner, "MEMORY_BYTES", memory)
+    monkeypatch.setattr(threads, "MEMORY_BYTES", memory)
     runner = ThreadRunner(2)
     kept = list(runner.keep(lambda first: (np.arange(first, first + 6), first), [(0,), (6,), (12,)]))
     assert [first for _, first in kept] == [0, 6, 12]

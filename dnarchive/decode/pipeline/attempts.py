@@ -4,9 +4,8 @@ from collections.abc import Callable, Hashable, Iterator
 
 from dnarchive.decode.pipeline.live_effort import LiveEffort
 from dnarchive.decode.pipeline.schedule import Cost, Turn, turns_to_anchor
-from dnarchive.decode.state.archive_state import ArchiveState
-from dnarchive.decode.state.read_fates import USUAL_READ
-from dnarchive.decode.state.run_state import RunState
+from dnarchive.decode.state.pending import USUAL_READ
+from dnarchive.decode.state.run_state import ArchiveState, RunState
 from dnarchive.progress import Progress
 
 FIRST_DEPTH = 0.25  # at which a first turn measures the run
@@ -56,14 +55,14 @@ class Attempts:
         is_early = reads.total < EARLY_SHARE * (self.enough_at or (0 if self.tried_at else oligos))
         # Early turns know the errors too little to rule a group out, and in a concatemer an old read gives new windows.
         searched = None if is_early or self.archive.layouts[0].back_to_back else self._searched
-        live = LiveEffort(is_early, searched, self._growth) if most_cost < Cost.DEAR else None
+        live = LiveEffort(is_early, searched, self._growth) if most_cost < Cost.COSTLY else None
         turn = Turn(self.archive, most_cost, progress, live=live)
         self._reads_taken += reads.pending // (2 if is_early else 1)  # measuring costs about half
         yield from turns_to_anchor(turn)
         if not self.archive.complete:
             yield turn
         self.tried_at = reads.total
-        if most_cost == Cost.DEAR:
+        if most_cost == Cost.COSTLY:
             self._tried_all_at = reads.total
         if not self.archive.complete:
             forgone = live.forgone if live else 0

@@ -4,17 +4,16 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from dnarchive.decode.find_archives.baits import bait_words, baits_from, caught
-from dnarchive.decode.find_archives.tagged_reads import TaggedBatch
-from dnarchive.decode.join_fragments.assembly import Round, join_contigs
-from dnarchive.decode.runner_protocol import Runner
-from dnarchive.decode.state.read_fates import PendingBatch
+from dnarchive.decode.stages.find_archives.tags import TaggedBatch, descriptor_seeds, recruited, seed_words
+from dnarchive.decode.stages.join_fragments.assembly import Round, join_contigs
+from dnarchive.decode.stages.trim_reads.trimming import trim
+from dnarchive.decode.state.pending import PendingBatch
 from dnarchive.decode.state.run_state import RunState
-from dnarchive.decode.trim_reads.trimming import trim
 from dnarchive.decode.values.contigs import Contigs
 from dnarchive.format.profile import LENGTHS
 from dnarchive.progress import Progress
 from dnarchive.reads.batch import ReadBatch
+from dnarchive.runners.protocol import Runner
 
 MOST_CASTS = 8  # each reaches about half a fragment further into the descriptors
 MOST_CAUGHT = 60_000  # reads that are joined in one
@@ -34,12 +33,12 @@ def find_broken_archives(
 
 def join_descriptors(run: RunState, runner: Runner, progress: Progress, last_chance: bool = True) -> None:
     progress.stage("Joining descriptors")
-    known, baits = run.finder.proven, baits_from(ReadBatch.of_arrays([]))
+    known, seeds = run.finder.proven, descriptor_seeds(ReadBatch.of_arrays([]))
     for _ in range(MOST_CASTS):
-        consensus = _join(_catch(bait_words(baits), run, runner), run, runner)
+        consensus = _join(_recruit(seed_words(seeds), run, runner), run, runner)
         run.finder.search_contigs(consensus)
-        before, baits = sum(map(len, baits)), baits_from(consensus)
-        if sum(map(len, baits)) <= before:
+        before, seeds = sum(map(len, seeds)), descriptor_seeds(consensus)
+        if sum(map(len, seeds)) <= before:
             break
     if not known or known != run.finder.proven:
         run.add_descriptor_reads(run.finder.search_jointly(last_chance))
@@ -54,7 +53,7 @@ def _descriptor_reads(run: RunState) -> int:
     return sum(archive.errors.descriptors.reads.total() for archive in run.archives.values())
 
 
-def _catch(words: np.ndarray, run: RunState, runner: Runner) -> ReadBatch:
+def _recruit(words: np.ndarray, run: RunState, runner: Runner) -> ReadBatch:
     shared = runner.share(words)
     tasks = ((shared, run.reads.bases_kept, *block) for block in run.reads.pending_blocks(BLOCK_READS))
     reads = ReadBatch.joined(list(runner.distribute(_caught_of, tasks)))
@@ -62,7 +61,7 @@ def _catch(words: np.ndarray, run: RunState, runner: Runner) -> ReadBatch:
 
 
 def _caught_of(words: np.ndarray, run_bases: int, *block: PendingBatch) -> ReadBatch:
-    return ReadBatch.joined([batch.reads.take(caught(batch.reads, words, run_bases)) for batch in block])
+    return ReadBatch.joined([batch.reads.take(recruited(batch.reads, words, run_bases)) for batch in block])
 
 
 def _join(reads: ReadBatch, run: RunState, runner: Runner) -> ReadBatch:

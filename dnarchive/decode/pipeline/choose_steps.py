@@ -10,18 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from dnarchive.codes.tree_search import Beam
-from dnarchive.decode.decode_groups.joint_decoder import Vote
-from dnarchive.decode.group_reads.clustering import QUICK, THOROUGH, Sensitivity
-from dnarchive.decode.group_reads.plan_shards import Effort
 from dnarchive.decode.pipeline.schedule import Cost
 from dnarchive.decode.pipeline.turn_windows import TurnWindows
-from dnarchive.decode.state.archive_state import ArchiveState
-from dnarchive.decode.values.decoded import BITS_PER_ERROR
+from dnarchive.decode.stages.decode_groups import Vote
+from dnarchive.decode.stages.group_reads.clustering import QUICK, THOROUGH, Sensitivity
+from dnarchive.decode.stages.group_reads.plan_shards import Effort
+from dnarchive.decode.state.run_state import ArchiveState
+from dnarchive.decode.values.oligos import BITS_PER_ERROR
 
 FEW_WINDOWS = 5000  # so few get the moderate steps even when the files verify, which makes the margin a true one
 MANY_WINDOWS = 100_000  # more are grouped in shards, and voted on before they are searched
 MARGIN = 0.05  # after which a search of so many ends, unless the whole margin is wanted
-REGROUPING_GAIN = 5  # a dear grouping of so many gives at most this many times the oligos that the one before it gave
+REGROUPING_GAIN = 5  # a costly grouping of so many gives at most this many times the oligos that the one before it gave
 HOPELESS_SINGLES = 2.5  # lone reads are not searched if the usual one needs this many times the code's redundancy
 
 
@@ -50,7 +50,7 @@ class Step(NamedTuple):
     most_reads: float = np.inf
     likely_only: bool = False  # of very many groups, leave the small ones until a better grouping has made them fewer
     wanted_margin: float = 0.0  # the share of the oligos that must be spare before it ends for files that verify
-    last_resort: bool = False  # too dear to pay for the margin alone, whatever it yields
+    last_resort: bool = False  # too costly to pay for the margin alone, whatever it yields
 
 
 _QUICKLY = Regrouping(QUICK, Effort(1.5, 150, 0.08), 5, only_to_decode=True)
@@ -66,11 +66,11 @@ STEPS = (
     Step(Cost.MODERATE, regroup=_THOROUGHLY, method=Beam(96, 12.0), fewest_reads=2),
     Step(Cost.MODERATE, method=Beam(160, 12.0, as_one=True), fewest_reads=2),
     Step(Cost.MODERATE, method=Beam(128, 12.0), most_reads=1),
-    Step(Cost.DEAR, regroup=_DEARLY, method=Beam(768, 16.0), fewest_reads=2),
-    Step(Cost.DEAR, method=Beam(1024, 16.0), most_reads=1),
-    Step(Cost.DEAR, method=Beam(1024, 16.0, as_one=True), fewest_reads=3),
-    Step(Cost.DEAR, regroup=_DEARLY, method=Beam(6144, 21.0), fewest_reads=2, last_resort=True),
-    Step(Cost.DEAR, method=Beam(8192, 20.0), most_reads=1, last_resort=True),
+    Step(Cost.COSTLY, regroup=_DEARLY, method=Beam(768, 16.0), fewest_reads=2),
+    Step(Cost.COSTLY, method=Beam(1024, 16.0), most_reads=1),
+    Step(Cost.COSTLY, method=Beam(1024, 16.0, as_one=True), fewest_reads=3),
+    Step(Cost.COSTLY, regroup=_DEARLY, method=Beam(6144, 21.0), fewest_reads=2, last_resort=True),
+    Step(Cost.COSTLY, method=Beam(8192, 20.0), most_reads=1, last_resort=True),
 )
 LAST_STEP = Step(Cost.CHEAP, singles=Retry.RECOGNISE)  # counts the reads of the oligos that the others decoded
 
@@ -94,7 +94,7 @@ def steps_to_try(windows: TurnWindows, is_alone: bool) -> Iterator[Step]:
         if step.regroup is _THOROUGHLY and turn.live and turn.live.needs_no_regrouping(sum(archive.errors.rates())):
             continue
         falls_short = count > MANY_WINDOWS and REGROUPING_GAIN * regrouping_gain < archive.shortfall()
-        if step.cost == Cost.DEAR and (falls_short or is_verified):
+        if step.cost == Cost.COSTLY and (falls_short or is_verified):
             step = step._replace(regroup=None)
         # Reads of oligos that the turn has given need no group.
         singles = step.singles or (Retry.RECOGNISE if step.regroup and windows.has_assigned else None)
@@ -102,7 +102,7 @@ def steps_to_try(windows: TurnWindows, is_alone: bool) -> Iterator[Step]:
         missing = archive.missing()
         yield step._replace(singles=singles, wanted_margin=0.0 if not to_the_end else MARGIN if is_spared else np.inf)
         if step.regroup:  # in shards, the same effort would give the same groups again
-            regrouping_gain = 0 if step.cost == Cost.DEAR else missing - archive.missing()
+            regrouping_gain = 0 if step.cost == Cost.COSTLY else missing - archive.missing()
     yield LAST_STEP
 
 

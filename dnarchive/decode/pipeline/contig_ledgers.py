@@ -7,8 +7,8 @@ import numpy as np
 from dnarchive.decode.pipeline.run_step import step_budget
 from dnarchive.decode.pipeline.schedule import RepairSchedule, Turn
 from dnarchive.decode.state.run_state import RunState
-from dnarchive.decode.values.decoded import TRUSTED, Oligos
-from dnarchive.decode.values.read_model import ReadModel
+from dnarchive.decode.values.located import ReadModel
+from dnarchive.decode.values.oligos import TRUSTED, Oligos
 from dnarchive.progress import SILENT, Progress
 
 

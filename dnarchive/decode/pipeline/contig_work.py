@@ -7,18 +7,23 @@ from itertools import pairwise
 import numpy as np
 
 from dnarchive.codes.tree_search import code_tree
-from dnarchive.decode.decode_contigs.bridges import Chains, Effort, Strands, chained, distinct_chains, find_chains
-from dnarchive.decode.decode_contigs.contig_decoder import Attempt, ContigOligos, decode_contigs
-from dnarchive.decode.join_fragments.assembly import Round, join_contigs
-from dnarchive.decode.join_fragments.loosening import loosen
-from dnarchive.decode.join_fragments.matching import KnownPayloads, match
 from dnarchive.decode.pipeline.contig_ledgers import Ledger
 from dnarchive.decode.pipeline.contig_steps import CONTIG_STEPS, ContigStep
 from dnarchive.decode.pipeline.run_step import OPTIMISM, TASK_WORK
 from dnarchive.decode.pipeline.schedule import Cost
-from dnarchive.decode.runner_protocol import Threads
-from dnarchive.decode.values.contigs import Contigs, lone_share
-from dnarchive.decode.values.pile import Pile
+from dnarchive.decode.stages.decode_contigs.chains import (
+    ChainEffort,
+    Chains,
+    Strands,
+    chained,
+    distinct_chains,
+    find_chains,
+)
+from dnarchive.decode.stages.decode_contigs.contig_decoder import ContigMethod, ContigOligos, decode_contigs
+from dnarchive.decode.stages.join_fragments.assembly import Round, join_contigs, loosen
+from dnarchive.decode.stages.join_fragments.overlaps import KnownPayloads, match
+from dnarchive.decode.values.contigs import Assembly, Contigs, lone_share
+from dnarchive.runners.protocol import Threads
 
 MOST_MISSING = 16  # bases; a shorter contig is not tried alone
 KNOWN_SHARE = 0.6  # of a contig's bases that must fit a decoded oligo for it to be dropped
@@ -28,7 +33,7 @@ LINK_WORK = 2  # of trying one, in prefixes × bases
 
 
 class ContigWork:
-    def __init__(self, pile: Pile, ledger: Ledger, runner: Threads) -> None:
+    def __init__(self, pile: Assembly, ledger: Ledger, runner: Threads) -> None:
         self._fragments, self._contigs, self._ledger, self._runner = pile.fragments, pile.contigs, ledger, runner
         self._progress, self._budget, self._length = ledger.progress, ledger.budget, ledger.model.descriptor.length
         self._gained = 0  # oligos, since the contigs of known ones were last dropped
@@ -43,9 +48,9 @@ class ContigWork:
                 self._decode(step)
                 self._decode_chains(step)
 
-    def left(self) -> Pile:
+    def left(self) -> Assembly:
         self._drop_known()
-        return Pile(self._fragments, self._contigs).take(np.arange(len(self)))
+        return Assembly(self._fragments, self._contigs).take(np.arange(len(self)))
 
     def drop_fitting(self, known: KnownPayloads) -> None:
         placed = match(known, self._contigs.consensus)
@@ -68,12 +73,12 @@ class ContigWork:
         for attempt in step.attempts:
             contigs = self._contigs
             long = np.flatnonzero(contigs.lengths >= self._length - MOST_MISSING)
-            if step.cost < Cost.DEAR or self._ledger.shortfall() <= len(long):
+            if step.cost < Cost.COSTLY or self._ledger.shortfall() <= len(long):
                 deepest_first = long[np.argsort(-contigs.sizes[long], kind="stable")]
                 self._drop(self._attempt(contigs, np.zeros(len(contigs)), deepest_first, attempt, step.cost))
 
     def _decode_chains(self, step: ContigStep) -> None:
-        """A share of the starts at a time, so that a dear step ends early when it could not make up the shortfall."""
+        """A share of the starts at a time, so that a costly step ends early when it could not make up the shortfall."""
         if not step.chaining:
             return
         self._drop_known()
@@ -81,7 +86,7 @@ class ContigWork:
         if not count or self._ledger.shortfall() > self._contigs.lengths.sum() / self._length:
             return
         strands, tree = Strands.of(self._contigs, model.noise.total), code_tree(model.descriptor.code.inner)
-        find = partial(find_chains, strands, tree, Effort.within(step.chaining, self._budget / LINK_WORK / count))
+        find = partial(find_chains, strands, tree, ChainEffort.within(step.chaining, self._budget / LINK_WORK / count))
         tasks = list(pairwise([*range(0, count, STARTS_A_TASK), count]))
         fewest = min(SAMPLED_SHARES, len(tasks)) if self._ledger.is_done() else 1
         shares = min(MOST_SHARES, max(fewest, 1 + count // STARTS_A_SHARE))
@@ -93,7 +98,7 @@ class ContigWork:
             self._attempt_chains(distinct_chains(chains), step, is_used, shares)
             shortfall, work = self._ledger.shortfall(), work + LINK_WORK * sum(links)
             to_come = (before - shortfall + 1) / (share + 1) * (shares - share - 1)
-            is_over = (step.cost == Cost.DEAR and OPTIMISM * to_come < shortfall) or self._ledger.is_done()
+            is_over = (step.cost == Cost.COSTLY and OPTIMISM * to_come < shortfall) or self._ledger.is_done()
             if is_over and not self._ledger.pays(before - shortfall, work):
                 break
         self._drop(np.flatnonzero(is_used))
@@ -112,9 +117,9 @@ class ContigWork:
         return join_contigs(contigs, self._fragments, self._length, rules, self._runner, self._progress)
 
     def _attempt(
-        self, contigs: Contigs, prior: np.ndarray, which: np.ndarray, attempt: Attempt, cost: Cost, shares: int = 1
+        self, contigs: Contigs, prior: np.ndarray, which: np.ndarray, attempt: ContigMethod, cost: Cost, shares: int = 1
     ) -> np.ndarray:
-        """On one of so many `shares`. Gives the contigs that were decoded; if dear, it ends once it cannot do."""
+        """On one of so many `shares`. Gives the contigs that were decoded; if costly, it ends once it cannot do."""
         model, decoded = self._ledger.model, [which[:0]]
         which, work = which[prior[which] >= attempt.least_prior(model.descriptor.profile)], attempt.work(self._length)
         if cost > Cost.CHEAP:
@@ -135,7 +140,7 @@ class ContigWork:
             half = (len(decoded) - 1) // 2
             gained, sample = sum(map(len, decoded[half + 1 :])), tried - cuts[half]
             to_come = (gained + 1) / sample * (len(which) - tried)
-            is_hopeless = cost == Cost.DEAR and OPTIMISM * shares * to_come < self._ledger.shortfall()
+            is_hopeless = cost == Cost.COSTLY and OPTIMISM * shares * to_come < self._ledger.shortfall()
             if (is_hopeless or self._ledger.is_done()) and not self._ledger.pays(gained, sample * work):
                 break
         return np.concatenate(decoded)

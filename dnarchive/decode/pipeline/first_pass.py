@@ -7,18 +7,15 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from dnarchive.decode.decode_singles.single_reads import are_mendable, decode_alone, would_assign
-from dnarchive.decode.find_archives.tagged_reads import TaggedBatch
-from dnarchive.decode.find_archives.tags import spot_tags
-from dnarchive.decode.locate_payloads.locate import locate
-from dnarchive.decode.runner_protocol import Runner
-from dnarchive.decode.state.batch_result import BatchResult
-from dnarchive.decode.state.read_fates import Fates, left_pending
-from dnarchive.decode.state.run_sample import sample_of_used
+from dnarchive.decode.stages.decode_singles import are_mendable, decode_alone, would_assign
+from dnarchive.decode.stages.find_archives.tags import TaggedBatch, spot_tags
+from dnarchive.decode.stages.locate_payloads.locate import locate
+from dnarchive.decode.state.pending import BatchResult, Fates, left_pending, sample_of_used
 from dnarchive.decode.state.run_state import RunState
-from dnarchive.decode.values.oligo_table import OligoTable
-from dnarchive.decode.values.read_model import ReadModel
+from dnarchive.decode.values.located import ReadModel
+from dnarchive.decode.values.oligos import OligoTable
 from dnarchive.reads.batch import ReadBatch
+from dnarchive.runners.protocol import Runner
 
 if TYPE_CHECKING:
     from dnarchive.reads.counting.known_reads import FreshReads

@@ -2,17 +2,15 @@
 
 import numpy as np
 
-from dnarchive.decode.join_fragments.matching import KnownPayloads, match
-from dnarchive.decode.locate_payloads.overhangs import Overhangs, overhangs_at
-from dnarchive.decode.measure_fragments import matched_share, measure
 from dnarchive.decode.pipeline.schedule import Cost, Turn
 from dnarchive.decode.pipeline.second_pass import FEW_PENDING
-from dnarchive.decode.state.archive_state import ArchiveState
-from dnarchive.decode.state.layout_estimate import KEPT_OVERHANGS
-from dnarchive.decode.state.run_sample import TrimmedSample
-from dnarchive.decode.state.run_state import RunState
-from dnarchive.decode.values.fragments import LOW_NOISE
-from dnarchive.decode.values.placed import Placed
+from dnarchive.decode.stages.join_fragments.overlaps import KnownPayloads, match
+from dnarchive.decode.stages.locate_payloads.learn_layout import Overhangs, overhangs_at
+from dnarchive.decode.stages.measure_fragments import matched_share, measure
+from dnarchive.decode.state.estimates import KEPT_OVERHANGS
+from dnarchive.decode.state.pending import TrimmedSample
+from dnarchive.decode.state.run_state import ArchiveState, RunState
+from dnarchive.decode.values.contigs import LOW_NOISE, Placed
 
 SURELY_WHOLE = 0.96  # if this share of the descriptor's reads is whole, a run that restores is not looked at further
 VERY_NOISY, NOISY_WHOLE = 0.15, 0.5  # at such errors, whole reads often hide an end, so a smaller share will do
@@ -32,8 +30,8 @@ def _seems_whole(archive: ArchiveState) -> bool:
 
 
 def turn_after_fragments(turn: Turn) -> Turn | None:
-    """The reads that are left may be whole, but too noisy to join. Only then can the dearest steps add anything."""
-    if (turn.archive.complete and not turn.seeks_margin) or turn.most_cost < Cost.DEAR:
+    """The reads that are left may be whole, but too noisy to join. Only then can the costliest steps add anything."""
+    if (turn.archive.complete and not turn.seeks_margin) or turn.most_cost < Cost.COSTLY:
         return None
     return turn if turn.archive.errors.noise().total > LOW_NOISE else turn._replace(most_cost=Cost.MODERATE)
 
@@ -41,7 +39,7 @@ def turn_after_fragments(turn: Turn) -> Turn | None:
 def may_hold_fragments(run: RunState, turn: Turn) -> bool:
     """Whether the reads that an archive's last turn has left are worth joining, to restore it or to count them."""
     archive = turn.archive
-    is_last = archive.complete or turn.most_cost == Cost.DEAR
+    is_last = archive.complete or turn.most_cost == Cost.COSTLY
     if not is_last or not run.reads.pending or (archive.complete and _seems_whole(archive)):
         return False
     measure_fragments(run, archive)

@@ -6,19 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnarchive.decode.join_fragments.matching import KnownPayloads, match
 from dnarchive.decode.pipeline.schedule import Turn
 from dnarchive.decode.pipeline.second_pass import pending_blocks
 from dnarchive.decode.pipeline.turn_contigs import HeldPile, PileSize
-from dnarchive.decode.runner_protocol import Held, Runner
-from dnarchive.decode.state.archive_state import ArchiveState
-from dnarchive.decode.state.read_fates import PendingBatch
-from dnarchive.decode.state.run_state import RunState
-from dnarchive.decode.trim_reads.kit import Kit
-from dnarchive.decode.trim_reads.trimming import trim
-from dnarchive.decode.values.fragments import Fragments
-from dnarchive.decode.values.pile import Pile
-from dnarchive.decode.values.placed import MatchedReads
+from dnarchive.decode.stages.join_fragments.overlaps import KnownPayloads, match
+from dnarchive.decode.stages.trim_reads.trimming import Kit, trim
+from dnarchive.decode.state.pending import PendingBatch
+from dnarchive.decode.state.run_state import ArchiveState, RunState
+from dnarchive.decode.values.contigs import Assembly, Fragments, MatchedReads
+from dnarchive.runners.protocol import Held, Runner
 
 
 class FragmentBlock(NamedTuple):
@@ -70,8 +66,8 @@ def _shared_oligos(archive: ArchiveState, runner: Runner) -> Held[_KnownOligos]:
     return runner.share(_KnownOligos(KnownPayloads.of(payloads), indices, archive.descriptor.length))
 
 
-def _as_pile(fragments: Fragments) -> Pile:
-    return Pile(fragments.bases)
+def _as_pile(fragments: Fragments) -> Assembly:
+    return Assembly(fragments.bases)
 
 
 def _trim(kit: Kit, batches: Sequence[PendingBatch]) -> Fragments:

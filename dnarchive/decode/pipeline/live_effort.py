@@ -6,7 +6,7 @@ import numpy as np
 
 WORK_PER_OLIGO = 3e4  # prefixes × bases: about what a plain restore spends, so that such work is only done sooner
 SAMPLED_SHARE, LEAST_SAMPLED, MOST_SAMPLED = 1 / 8, 6e5, 4e6  # of a step's work
-OVERTAKING_GROWTH = 0.03  # of the run, during a turn: so many new reads give more than its dearest searches
+OVERTAKING_GROWTH = 0.03  # of the run, during a turn: so many new reads give more than its costliest searches
 NEARLY_DONE = 0.005  # of the oligos needed: a search for so few is quicker than another turn
 EASILY_GROUPED = 0.08  # errors a base. With fewer, a thorough grouping would hardly change the forecast.
 

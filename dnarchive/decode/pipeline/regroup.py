@@ -5,15 +5,15 @@ from statistics import median_low
 
 import numpy as np
 
-from dnarchive.decode.group_reads.clustering import RowBlock, Sensitivity, cluster_in_shards, cluster_windows
-from dnarchive.decode.group_reads.plan_shards import plan_shards
-from dnarchive.decode.group_reads.surplus import KEPT_COPIES, find_surplus
 from dnarchive.decode.pipeline import choose_steps
 from dnarchive.decode.pipeline.choose_steps import Regrouping, Step
 from dnarchive.decode.pipeline.turn_windows import TurnWindows
-from dnarchive.decode.runner_protocol import Runner
-from dnarchive.decode.state.archive_state import ArchiveState
-from dnarchive.decode.values.groups import Grouping, Groups
+from dnarchive.decode.stages.group_reads.clustering import RowBlock, Sensitivity, cluster_in_shards, cluster_windows
+from dnarchive.decode.stages.group_reads.plan_shards import plan_shards
+from dnarchive.decode.stages.group_reads.surplus import KEPT_COPIES, find_surplus
+from dnarchive.decode.state.run_state import ArchiveState
+from dnarchive.decode.values.located import Grouping, Groups
+from dnarchive.runners.protocol import Runner
 
 LEAST_LARGE, LARGE_PER_ERROR = 4, 80  # reads that mostly decode together: at least, and by their error rate
 LEAST_MEETINGS = 0.2  # of an effort's, however deep the run is: some oligos are not

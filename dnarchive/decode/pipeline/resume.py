@@ -5,11 +5,11 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from dnarchive.decode.pipeline.first_pass import search_for_archives
-from dnarchive.decode.runner_protocol import Runner
-from dnarchive.decode.state.batch_result import BatchResult
 from dnarchive.decode.state.journal import Journal, open_journal
+from dnarchive.decode.state.pending import BatchResult
 from dnarchive.decode.state.run_state import RunState
 from dnarchive.progress import Progress
+from dnarchive.runners.protocol import Runner
 
 
 @contextmanager

@@ -6,20 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from dnarchive.codes.tree_search import MAX_READS, MAX_READS_AS_ONE, Beam
-from dnarchive.decode.decode_groups.gather_groups import split_by_group
-from dnarchive.decode.decode_groups.joint_decoder import GroupResult, Vote, decode_shard
-from dnarchive.decode.decode_singles.single_reads import decode_alone
 from dnarchive.decode.pipeline import choose_steps
 from dnarchive.decode.pipeline.choose_steps import Retry, Step
 from dnarchive.decode.pipeline.schedule import Cost
 from dnarchive.decode.pipeline.second_pass import shared_oligos
 from dnarchive.decode.pipeline.turn_windows import LARGEST_GROUP, TurnWindows
-from dnarchive.decode.runner_protocol import Runner
-from dnarchive.decode.values.crowds import crowd_limit
-from dnarchive.decode.values.located import Located
-from dnarchive.decode.values.oligo_table import OligoTable
-from dnarchive.decode.values.read_model import ReadModel
+from dnarchive.decode.stages.decode_groups import GroupResult, Vote, decode_shard, split_by_group
+from dnarchive.decode.stages.decode_singles import decode_alone
+from dnarchive.decode.values.error_counts import jackpot_limit
+from dnarchive.decode.values.located import Located, ReadModel
+from dnarchive.decode.values.oligos import OligoTable
 from dnarchive.format.descriptor import Descriptor
+from dnarchive.runners.protocol import Runner
 
 LAST_TURBO_YIELD = 0.005  # for reads that found no group, turbo is still far cheaper than a search
 LEAST_WORK = 4e8  # prefixes × bases that one step may spend on a small pool: about 15 CPU seconds
@@ -70,13 +68,13 @@ def decode_groups(windows: TurnWindows, step: Step, runner: Runner) -> Iterator[
         are_due &= windows.groups_with_reads_from(searched[step.method])
     # In a fixed random order, any part of the groups is a sample.
     due = np.random.default_rng(0).permutation(np.flatnonzero(are_due))
-    if step.cost == Cost.DEAR and archive.shortfall() > np.count_nonzero(sizes):
+    if step.cost == Cost.COSTLY and archive.shortfall() > np.count_nonzero(sizes):
         return
     is_search, likely = isinstance(step.method, Beam), LIKELY_GROUPS * archive.missing()
     as_one = isinstance(step.method, Beam) and step.method.as_one
     if as_one and live and live.only_measures:
         return
-    seldom_pays = not step.wanted_margin and (step.cost == Cost.DEAR or step.most_reads == 1 or as_one)
+    seldom_pays = not step.wanted_margin and (step.cost == Cost.COSTLY or step.most_reads == 1 or as_one)
     if is_search and len(windows) > choose_steps.MANY_WINDOWS and len(due) > likely > 0:
         # Most are then strays of known oligos, or foreign. In a deep run, the missing oligos have the largest.
         is_large = sizes[due] > np.partition(sizes[due], -likely)[-likely]
@@ -109,8 +107,8 @@ def _decode(
         borders = np.union1d(borders, sample)
     windows.progress.stage("Decoding groups of reads", int(sizes[: borders[-1]].sum()), "reads")
     shards = runner.shuffle(split_by_group, _splits(windows, due[: borders[-1]], borders), len(borders) - 1)
-    crowd = crowd_limit(all_sizes, model.descriptor.oligos)
-    tasks = ((shard, replace(model, sample_size=archive.errors.sample_size), step.method, crowd) for shard in shards)
+    jackpot = jackpot_limit(all_sizes, model.descriptor.oligos)
+    tasks = ((shard, replace(model, sample_size=archive.errors.sample_size), step.method, jackpot) for shard in shards)
     missing, words, optimism = archive.missing(), 0, LIVE_OPTIMISM if live else OPTIMISM
     for tried, result in zip(borders[1:].tolist(), runner.distribute(decode_shard, tasks), strict=False):
         yield result

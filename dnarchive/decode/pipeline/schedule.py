@@ -4,9 +4,8 @@ from collections.abc import Iterable, Iterator
 from enum import IntEnum
 from typing import TYPE_CHECKING, NamedTuple
 
-from dnarchive.decode.find_archives.tagged_reads import TaggedBatch
-from dnarchive.decode.state.archive_state import ArchiveState
-from dnarchive.decode.state.run_state import RunState
+from dnarchive.decode.stages.find_archives.tags import TaggedBatch
+from dnarchive.decode.state.run_state import ArchiveState, RunState
 from dnarchive.progress import SILENT, Progress
 
 if TYPE_CHECKING:
@@ -23,7 +22,7 @@ LUCK = 2  # oligos that a sample is credited with, so that a small one does not 
 class Cost(IntEnum):
     CHEAP = 0
     MODERATE = 1
-    DEAR = 2
+    COSTLY = 2
 
 
 class Turn(NamedTuple):
@@ -75,7 +74,7 @@ def schedule_turns(
                 yield Turn(archive, Cost.MODERATE if eager else Cost.CHEAP, SILENT, thorough and not eager)
                 not_before = int(run.reads.total * (1.25 if eager else 2))
 
-    turns = [Turn(one, Cost.DEAR, progress, thorough and not run.stopped_early) for one in run.commonest_first()]
+    turns = [Turn(one, Cost.COSTLY, progress, thorough and not run.stopped_early) for one in run.commonest_first()]
     for turn in turns:
         yield from turns_to_anchor(turn)
     if len(turns) == 1:

@@ -7,19 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnarchive.decode.decode_singles.single_reads import decode_alone
-from dnarchive.decode.group_reads.surplus import without_floods
-from dnarchive.decode.locate_payloads.locate import locate
 from dnarchive.decode.pipeline.schedule import Cost, Turn
 from dnarchive.decode.pipeline.turn_windows import WindowBlock
-from dnarchive.decode.runner_protocol import Held, Runner
-from dnarchive.decode.state.archive_state import ArchiveState
-from dnarchive.decode.state.read_fates import PendingBatch, ReadTracker
-from dnarchive.decode.state.run_state import RunState
-from dnarchive.decode.values.decoded import Decoded
-from dnarchive.decode.values.located import Located, are_open
-from dnarchive.decode.values.oligo_table import OligoTable
-from dnarchive.decode.values.read_model import ReadModel
+from dnarchive.decode.stages.decode_singles import decode_alone
+from dnarchive.decode.stages.group_reads.surplus import without_floods
+from dnarchive.decode.stages.locate_payloads.locate import locate
+from dnarchive.decode.state.pending import PendingBatch, ReadTracker
+from dnarchive.decode.state.run_state import ArchiveState, RunState
+from dnarchive.decode.values.located import Located, ReadModel, are_open
+from dnarchive.decode.values.oligos import Decoded, OligoTable
+from dnarchive.runners.protocol import Held, Runner
 
 FEW_PENDING = 100_000  # so few are grouped even when the files verify without them, to count them rightly
 LARGE_RUN = 1_500_000  # pending reads, from which on a flood would swell its shards
@@ -96,7 +93,7 @@ def _locate_and_decode(
 
 def repair_blocks(turn: Turn) -> None:
     has_many_turns = turn.live or turn.archive.layouts[0].back_to_back
-    if has_many_turns and turn.most_cost < Cost.DEAR and turn.archive.shortfall() > 0:
-        return  # a repair that fails is dear
+    if has_many_turns and turn.most_cost < Cost.COSTLY and turn.archive.shortfall() > 0:
+        return  # a repair that fails is costly
     turn.progress.stage("Checking the files")
     turn.archive.repair()

@@ -7,15 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from dnarchive.bases import GAP, reverse_complement, to_codes, to_letters
-from dnarchive.decode.label_floods.amplified import find_copies, noisy_copies_of
-from dnarchive.decode.label_floods.artefacts import find_artefacts
-from dnarchive.decode.label_floods.crumbs import LONGEST_CRUMB, are_crumbs, look_broken
-from dnarchive.decode.label_floods.dimers import inserts
-from dnarchive.decode.state.archive_state import ArchiveState
-from dnarchive.decode.state.read_fates import ReadTracker
-from dnarchive.decode.state.run_state import RunState
-from dnarchive.decode.values.crowds import CROWD_DEPTHS, LEAST_CROWD
-from dnarchive.decode.values.flood import DESCRIPTIONS, Flood, FloodKind
+from dnarchive.decode.stages.label_floods import (
+    DESCRIPTIONS,
+    TINY_INSERT,
+    Flood,
+    FloodKind,
+    are_tiny,
+    find_artefacts,
+    find_copies,
+    inserts,
+    look_broken,
+    noisy_copies_of,
+)
+from dnarchive.decode.state.pending import ReadTracker
+from dnarchive.decode.state.run_state import ArchiveState, RunState
+from dnarchive.decode.values.error_counts import JACKPOT_DEPTHS, LEAST_JACKPOT
 from dnarchive.format.descriptor import Descriptor
 from dnarchive.reads.batch import ReadBatch
 
@@ -49,7 +55,7 @@ def survey_floods(run: RunState) -> FloodSurvey:
     parts = [flood for flood in amplified.values() if flood]
     assigned = {descriptor: flood.reads if flood else 0 for descriptor, flood in amplified.items()}
     total = run.reads.total - sum(assigned.values())
-    if not parts and run.reads.pending < LEAST_CROWD:
+    if not parts and run.reads.pending < LEAST_JACKPOT:
         return FloodSurvey((), assigned, ReadBatch.of_arrays([]), 1.0)
     sample, left = _sample(run.reads)
     pilot = sample.take(np.arange(min(PILOT, len(sample))))
@@ -74,16 +80,16 @@ def _usual_reads(archive: ArchiveState) -> float:
 
 def _most_reads(archive: ArchiveState) -> float:
     """That one oligo may have in a run without a flood."""
-    depths = min(max(archive.descriptor.oligos / 20, CROWD_DEPTHS), MOST_DEPTHS)
-    return max(LEAST_CROWD, depths * _usual_reads(archive))
+    depths = min(max(archive.descriptor.oligos / 20, JACKPOT_DEPTHS), MOST_DEPTHS)
+    return max(LEAST_JACKPOT, depths * _usual_reads(archive))
 
 
 def _amplified_oligos(archive: ArchiveState, reads: ReadTracker) -> Flood | None:
     counts = _read_counts(archive)
-    if counts.max() <= LEAST_CROWD or not (crowded := counts > _most_reads(archive)).any():
+    if counts.max() <= LEAST_JACKPOT or not (is_jackpot := counts > _most_reads(archive)).any():
         return None
-    rest = counts[~crowded & (counts > 0)]
-    surplus = counts[crowded].sum() - np.count_nonzero(crowded) * (rest.mean() if len(rest) else 1)
+    rest = counts[~is_jackpot & (counts > 0)]
+    surplus = counts[is_jackpot].sum() - np.count_nonzero(is_jackpot) * (rest.mean() if len(rest) else 1)
     worst, oligos = int(counts.argmax()), archive.descriptor.oligos
     if worst < oligos:
         payload = archive.oligos.payloads(np.array([worst]))[0]
@@ -117,16 +123,16 @@ def _label(sample: ReadBatch, unexplained: int, total: int, run: RunState) -> tu
     found, is_broken = find_artefacts(sample, _primers(run)), _is_broken(sample, run)
     molecules = inserts(sample) if is_broken else sample
     sizes = np.diff(molecules.offsets)
-    crumbs = np.flatnonzero(are_crumbs(sizes) & is_broken)
-    found = [(kind, one if kind == "primer_dimers" else np.setdiff1d(one, crumbs)) for kind, one in found]
+    tiny = np.flatnonzero(are_tiny(sizes) & is_broken)
+    found = [(kind, one if kind == "primer_dimers" else np.setdiff1d(one, tiny)) for kind, one in found]
     others = total - weight * sum(len(places) for _, places in found)
     usual = max(map(_usual_reads, run.archives.values()), default=UNKNOWN_DEPTH * others)
-    fewest = max(LEAST_CROWD, LEAST_SHARE * others, LEAST_DEPTHS * usual)
+    fewest = max(LEAST_JACKPOT, LEAST_SHARE * others, LEAST_DEPTHS * usual)
     dimers = max(fewest, PRIMER_FRAGMENTS * total * is_broken)
     found = [(kind, one) for kind, one in found if weight * len(one) >= (dimers if "dimers" in kind else fewest)]
     left = _without(np.arange(len(sample)), found)
-    fewest = max(map(_most_reads, run.archives.values()), default=max(LEAST_CROWD, LONE_MOLECULE * others))
-    long = left[sizes[left] > LONGEST_CRUMB] if is_broken else left
+    fewest = max(map(_most_reads, run.archives.values()), default=max(LEAST_JACKPOT, LONE_MOLECULE * others))
+    long = left[sizes[left] > TINY_INSERT] if is_broken else left
     found += [("amplified", long[places]) for places in find_copies(molecules.take(long), fewest / max(weight, 1))]
     floods, left = [], _without(left, found)
     for kind, places in found:

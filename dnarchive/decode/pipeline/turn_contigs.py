@@ -7,26 +7,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnarchive.decode.group_reads.union_find import MOST_NODES, join_links
-from dnarchive.decode.join_fragments.matching import KnownPayloads
-from dnarchive.decode.join_fragments.shared_kmers import Keying, link_keys, split_by_kmer
 from dnarchive.decode.pipeline.contig_ledgers import ShardLedger, TurnLedger
 from dnarchive.decode.pipeline.contig_steps import STEP_RUNS, ContigStep
 from dnarchive.decode.pipeline.contig_work import ContigWork
 from dnarchive.decode.pipeline.run_step import OPTIMISM
 from dnarchive.decode.pipeline.schedule import Cost, Turn
-from dnarchive.decode.runner_protocol import ONE_THREAD, Held, Runner, load_each
+from dnarchive.decode.stages.group_reads.union_find import MOST_NODES, join_links
+from dnarchive.decode.stages.join_fragments.assembly import Keying, link_keys, split_by_kmer
+from dnarchive.decode.stages.join_fragments.overlaps import KnownPayloads
 from dnarchive.decode.state.run_state import RunState
-from dnarchive.decode.values.pile import Pile
-from dnarchive.decode.values.read_model import ReadModel
+from dnarchive.decode.values.contigs import Assembly
+from dnarchive.decode.values.located import ReadModel
 from dnarchive.errors import DnarchiveError
+from dnarchive.runners.protocol import ONE_THREAD, Held, Runner, load_each
 
 PILE_BASES = 64_000_000  # more are joined in shards
 CHAINED_BASES = 1_000_000_000  # chains need all contigs in one pile, so more than this get none
 SHARD_BASES = 16_000_000
 TANGLES_A_SHARD = 16  # at least. A tangle is the contigs that shared k-mers link, and a flood must not make one large.
 FEW_CONTIGS = 5000  # so few get the moderate steps even when the files verify, which makes the margin a truer one
-DEAR_GAIN = 0.12  # dear steps hardly add more than this share of the oligos needed, or twice what the last one did
+DEAR_GAIN = 0.12  # costly steps hardly add more than this share of the oligos needed, or twice what the last one did
 
 
 class PileSize(NamedTuple):
@@ -34,14 +34,14 @@ class PileSize(NamedTuple):
     consensus: int  # bases
 
     @staticmethod
-    def of(pile: Pile) -> "PileSize":
+    def of(pile: Assembly) -> "PileSize":
         bases = np.diff(pile.fragments.offsets)
         if pile.joins is not None and len(pile):
             bases = np.add.reduceat(bases[pile.joins.members.fragment], pile.joins.starts[:-1])
         return PileSize(bases[: len(pile)].astype(np.int32), len(pile.consensus.symbols))
 
 
-HeldPile = tuple[Held[Pile], PileSize]
+HeldPile = tuple[Held[Assembly], PileSize]
 
 
 class TurnContigs:
@@ -86,12 +86,12 @@ class TurnContigs:
         if ledger.is_done(eagerly=True):
             return ledger.turn.seeks_margin and not step.last_resort
         within_reach = max(DEAR_GAIN * ledger.archive.descriptor.data_oligos, 2 * (before - self._last_shortfall))
-        is_long_shot = cost == Cost.DEAR or (ledger.turn.live and not step.joining)
+        is_long_shot = cost == Cost.COSTLY or (ledger.turn.live and not step.joining)
         return not is_long_shot or self._last_shortfall <= within_reach
 
     def _in_one_pile(self) -> ContigWork:
         piles, self._piles = self._piles, []
-        pile = Pile.joined(list(load_each(pile for pile, _ in piles)))
+        pile = Assembly.joined(list(load_each(pile for pile, _ in piles)))
         work = ContigWork(pile, self._ledger, self._runner)
         if pile.joins is not None:  # some are of oligos that other shards gave
             work.drop_fitting(KnownPayloads.of(self._ledger.known_payloads()))
@@ -108,7 +108,7 @@ class TurnContigs:
             self._piles.append((pile, size))
             record.pass_on(ledger)
             ledger.progress.advance(1)
-            gained, is_dear = before - ledger.shortfall(), steps[0].cost == Cost.DEAR
+            gained, is_dear = before - ledger.shortfall(), steps[0].cost == Cost.COSTLY
             to_come = (gained + 1) / tried * (len(shards) - tried)
             is_over = ledger.is_done() or (is_dear and OPTIMISM * to_come < ledger.shortfall())
             work = ledger.budget * tried / len(shards) if is_dear else 0  # other steps hardly touch their budget
@@ -116,7 +116,7 @@ class TurnContigs:
                 self._piles.clear()
                 return
 
-    def _shuffled(self) -> list[Held[list[Pile]]]:
+    def _shuffled(self) -> list[Held[list[Assembly]]]:
         """Each tangle goes to one shard. The piles are let go."""
         (piles, sizes), self._piles = zip(*self._piles, strict=True), []
         bases = np.concatenate([size.bases for size in sizes])
@@ -131,7 +131,9 @@ class TurnContigs:
         )
         return self._runner.shuffle(_split_pile, tasks, count)
 
-    def _tangles(self, piles: Sequence[Held[Pile]], starts: list[int], bases: np.ndarray, consensus: int) -> np.ndarray:
+    def _tangles(
+        self, piles: Sequence[Held[Assembly]], starts: list[int], bases: np.ndarray, consensus: int
+    ) -> np.ndarray:
         ledger, descriptor = self._ledger, self._ledger.archive.descriptor
         missing = max(1, ledger.archive.missing())
         keying = Keying.choose(consensus, missing, descriptor.length, ledger.model.noise.total)
@@ -144,16 +146,16 @@ class TurnContigs:
         return join_links(links, len(bases), bases, SHARD_BASES // TANGLES_A_SHARD).labels >> 1
 
 
-def _split_pile(pile: Pile, shard: np.ndarray, shards: int) -> list[Pile]:
+def _split_pile(pile: Assembly, shard: np.ndarray, shards: int) -> list[Assembly]:
     order = np.argsort(shard, kind="stable")
     return [pile.take(own) for own in np.split(order, np.cumsum(np.bincount(shard, minlength=shards))[:-1])]
 
 
 def _run_shard(
-    pieces: list[Pile], known: KnownPayloads | None, steps: Sequence[ContigStep], model: ReadModel, shards: int
-) -> tuple[Pile, tuple[PileSize, ShardLedger]]:
+    pieces: list[Assembly], known: KnownPayloads | None, steps: Sequence[ContigStep], model: ReadModel, shards: int
+) -> tuple[Assembly, tuple[PileSize, ShardLedger]]:
     ledger = ShardLedger(model, shards)
-    work = ContigWork(Pile.joined(pieces), ledger, ONE_THREAD)
+    work = ContigWork(Assembly.joined(pieces), ledger, ONE_THREAD)
     if known:
         work.drop_fitting(known)
     work.run(steps)

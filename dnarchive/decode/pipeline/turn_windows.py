@@ -11,15 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from dnarchive.codes.windows import Windows
-from dnarchive.decode.decode_groups.joint_decoder import GroupResult
-from dnarchive.decode.group_reads.surplus import KEPT_COPIES
-from dnarchive.decode.group_reads.union_find import MOST_NODES
 from dnarchive.decode.pipeline.schedule import RepairSchedule, Turn
-from dnarchive.decode.runner_protocol import Held, load_each
+from dnarchive.decode.stages.decode_groups import GroupResult
+from dnarchive.decode.stages.group_reads.surplus import KEPT_COPIES
+from dnarchive.decode.stages.group_reads.union_find import MOST_NODES
 from dnarchive.decode.state.run_state import RunState
-from dnarchive.decode.values.groups import Grouping
-from dnarchive.decode.values.located import Located, are_open
+from dnarchive.decode.values.located import Grouping, Located, are_open
 from dnarchive.errors import DnarchiveError
+from dnarchive.runners.protocol import Held, load_each
 from dnarchive.system.spill import Spill
 
 LARGEST_GROUP = 32_768  # windows of a flood that one step loads

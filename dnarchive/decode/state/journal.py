@@ -16,11 +16,10 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from dnarchive.decode.find_archives.tags import spot_tags
-from dnarchive.decode.state.batch_result import BatchResult
-from dnarchive.decode.state.read_fates import Fates
-from dnarchive.decode.values.decoded import Decoded, Oligos, Origin
+from dnarchive.decode.stages.find_archives.tags import spot_tags
+from dnarchive.decode.state.pending import BatchResult, Fates
 from dnarchive.decode.values.error_counts import ErrorCounts
+from dnarchive.decode.values.oligos import Decoded, Oligos, Origin
 from dnarchive.errors import DnarchiveError
 from dnarchive.format.descriptor import Descriptor
 from dnarchive.progress import Progress

@@ -1,4 +1,7 @@
-"""A run's errors, counted by aligning reads to the payloads that they decoded to."""
+"""A run's errors, counted by aligning reads to the payloads that they decoded to.
+
+A jackpot is a molecule that PCR has amplified far beyond the others. Its reads share its faults, so they hardly count.
+"""
 
 from dataclasses import dataclass, field
 
@@ -9,6 +12,11 @@ from dnarchive.codes.noise import EDGE_REACH, Noise
 from dnarchive.codes.windows import BOUNDED, EXACT, WindowArrays, Windows
 from dnarchive.format.profile import LENGTHS
 from dnarchive.jit import i64, kernel
+
+LEAST_JACKPOT = 100  # reads
+JACKPOT_DEPTHS = 20  # times the depth of the other oligos
+KEPT_READS = 2  # of a jackpot, so that a deep run which is sorted by oligo still shows its errors
+_SLOTS = 1 << 12  # the oligos of a larger pool share counters
 
 RIGHT, WRONG, INSERTED, DELETED, INSERTION_RUN, DELETION_RUN = range(6)
 LEAST_RATES = (0.002, 0.001, 0.002)  # the reads still to decode are worse than those learnt from
@@ -22,6 +30,32 @@ FRAYED_SHARE, FRAYED_ENDS = 0.25, 50  # of so many ends or more, such a share mu
 _BAND = 20
 _FAR = 1 << 20
 _SUBSTITUTE, _OPEN_GAP, _EXTEND_GAP = 4, 5, 3  # near the log-odds of real runs; gaps that touch count as one
+
+
+def jackpot_limit(counts: np.ndarray, oligos: int) -> int:
+    """The most reads that are no jackpot, among these `counts` for some of a pool's `oligos`."""
+    while True:
+        most = int(counts.max(initial=0))
+        limit = max(LEAST_JACKPOT, JACKPOT_DEPTHS * (int(counts.sum()) - most) // oligos)
+        if most <= limit:
+            return limit
+        counts = counts[counts <= limit]
+
+
+def thin_jackpots(oligo: np.ndarray, limit: int) -> np.ndarray:
+    """Given each read's `oligo`, the places of all reads but those of jackpots, of which the first few stay."""
+    counts = np.bincount(oligo)
+    if counts.max(initial=0) <= limit:
+        return np.arange(len(oligo))
+    order, rank = np.argsort(oligo, kind="stable"), np.empty(len(oligo), np.int64)
+    rank[order] = np.arange(len(oligo)) - np.repeat(np.cumsum(counts) - counts, counts)
+    return np.flatnonzero((counts[oligo] <= limit) | (rank < KEPT_READS))
+
+
+def fair_share(oligo: np.ndarray, oligos: int) -> np.ndarray:
+    """`thin_jackpots`, for a batch of the reads of a pool of `oligos`."""
+    slots = oligo & _SLOTS - 1
+    return thin_jackpots(slots, jackpot_limit(np.bincount(slots), min(oligos, _SLOTS)))
 
 
 @dataclass

@@ -5,17 +5,23 @@ from helpers import batch_of, other_strand, random_bases
 
 from dnarchive.bases import to_letters
 from dnarchive.codes.tree_search import Beam, code_tree
-from dnarchive.decode.decode_contigs.bridges import Effort, Strands, chained, distinct_chains, find_chains
-from dnarchive.decode.decode_contigs.contig_decoder import Attempt, Witnesses, decode_contigs
-from dnarchive.decode.decode_contigs.placements import Reach, place
-from dnarchive.decode.decode_contigs.tracks import MOST_TRACKS, track_windows
+from dnarchive.decode.stages.decode_contigs.chains import ChainEffort, Strands, chained, distinct_chains, find_chains
+from dnarchive.decode.stages.decode_contigs.contig_decoder import (
+    MOST_TRACKS,
+    ContigMethod,
+    Evidence,
+    Reach,
+    decode_contigs,
+    place,
+    track_windows,
+)
 from dnarchive.decode.values.contigs import Contigs
-from dnarchive.decode.values.decoded import TRUSTED
-from dnarchive.decode.values.located import MARGIN
+from dnarchive.decode.values.located import PADDING
+from dnarchive.decode.values.oligos import TRUSTED
 
 OLIGOS = payloads(60)
 ONE = OLIGOS[0]
-SEARCH = Attempt(8, Beam(256, 14.0), Witnesses.MOLECULES)
+SEARCH = ContigMethod(8, Beam(256, 14.0), Evidence.MOLECULES)
 
 
 def alone(reads):
@@ -31,7 +37,7 @@ def decoded(contigs, fragments, attempt, prior=0.0):
 def chains_of(contigs, links=10**6):
     strands = Strands.of(contigs, 0.003)
     return distinct_chains(
-        [find_chains(strands, code_tree(DESCRIPTOR.code.inner), Effort(20.0, links), (0, 2 * len(contigs)))[0]]
+        [find_chains(strands, code_tree(DESCRIPTOR.code.inner), ChainEffort(20.0, links), (0, 2 * len(contigs)))[0]]
     )
 
 
@@ -47,10 +53,10 @@ def test_tracks_hold_each_base_in_its_place():
     contigs, fragments = assembled(reads)
     placements = place(contigs, 150, 0.5, Reach(2, 0, 0))
     windows, starts = track_windows(contigs, fragments, placements, 150, copies=True)
-    assert starts.tolist() == [0, MOST_TRACKS, 2 * MOST_TRACKS] and (windows.spans == (MARGIN, MARGIN + 150)).all()
+    assert starts.tolist() == [0, MOST_TRACKS, 2 * MOST_TRACKS] and (windows.spans == (PADDING, PADDING + 150)).all()
     strands = set()
     for first in starts[:2]:
-        rows = [to_letters(row[MARGIN:-MARGIN]) for row in windows.rows[first : first + MOST_TRACKS]]
+        rows = [to_letters(row[PADDING:-PADDING]) for row in windows.rows[first : first + MOST_TRACKS]]
         strands.add("".join("".join(set(column) - {"N"}) for column in zip(*rows, strict=True)))
     assert strands == {ONE, other_strand(ONE)}
 
@@ -63,18 +69,18 @@ def test_copies_of_a_molecule_take_one_track():
 
 @pytest.mark.parametrize("read", [ONE, other_strand(ONE), "GTC" + ONE, other_strand(ONE + "AC")])
 def test_a_clean_contig_needs_no_search(read):
-    assert decoded(*alone([read]), Attempt(8)) == {ONE}
+    assert decoded(*alone([read]), ContigMethod(8)) == {ONE}
 
 
 @pytest.mark.parametrize("read", [ONE[3:], other_strand(ONE[:-3]), ONE[1:-2], ONE[:40] + ONE[41:]])
 def test_the_code_fills_in_what_no_fragment_covers(read):
-    assert decoded(*alone([read]), Attempt(8)) == set() and decoded(*alone([read]), SEARCH) == {ONE}
+    assert decoded(*alone([read]), ContigMethod(8)) == set() and decoded(*alone([read]), SEARCH) == {ONE}
 
 
 def test_the_search_gives_more_than_the_consensus():
     rng = np.random.default_rng(1)
     contigs = assembled([with_errors(piece, rng, 0.02, 0.015, 0.015) for piece in pieces(OLIGOS, 6, 90, 40, rng)])
-    plain, searched = decoded(*contigs, Attempt(8)), decoded(*contigs, SEARCH)
+    plain, searched = decoded(*contigs, ContigMethod(8)), decoded(*contigs, SEARCH)
     assert searched <= set(OLIGOS) and len(searched) >= max(50, len(plain) + 15)
 
 
@@ -84,7 +90,9 @@ def test_foreign_contigs_give_nothing():
 
 
 def test_an_unlikely_contig_is_not_trusted():
-    assert decoded(*alone([ONE]), Attempt(8), prior=-20) == {ONE} and not decoded(*alone([ONE]), Attempt(8), prior=-40)
+    assert decoded(*alone([ONE]), ContigMethod(8), prior=-20) == {ONE} and not decoded(
+        *alone([ONE]), ContigMethod(8), prior=-40
+    )
 
 
 @pytest.mark.parametrize(("first", "second"), [(7, 4), (3, 9), (0, 5), (6, -1)])
@@ -94,14 +102,14 @@ def test_the_code_picks_the_true_chains(first, second):
     parts = [part for one in OLIGOS for part in (one[: 50 + first], one[50 : 100 + second], one[100:])]
     contigs, fragments = alone([other_strand(part) if rng.random() < 0.5 else part for part in parts])
     chains = chains_of(contigs)
-    attempt = Attempt(8) if second >= 0 else Attempt(2, Beam(32, 10.0), Witnesses.MOLECULES)
+    attempt = ContigMethod(8) if second >= 0 else ContigMethod(2, Beam(32, 10.0), Evidence.MOLECULES)
     assert decoded(chained(contigs, chains), fragments, attempt, chains.prior) == set(OLIGOS)
 
 
 def test_chains_keep_to_their_budget():
     contigs, _ = alone([part for one in OLIGOS for part in (one[:50], one[50:100], one[100:])])
     assert len(chains_of(contigs).odds) >= len(OLIGOS) and not len(chains_of(contigs, links=1).odds)
-    assert Effort.within(24, 2.0**10) == (17, 2**13) and Effort.within(14, 2.0**10).bits == 14
+    assert ChainEffort.within(24, 2.0**10) == (17, 2**13) and ChainEffort.within(14, 2.0**10).bits == 14
 
 
 def test_a_chain_lays_its_members_where_they_belong():

@@ -2,7 +2,7 @@ import numpy as np
 from helpers import NANOPORE, batch_of, either_strand, last_row, noisy, other_strand, random_bases
 
 from dnarchive.bases import to_letters
-from dnarchive.decode.find_archives.tags import spot_tags
+from dnarchive.decode.stages.find_archives.tags import spot_tags
 from dnarchive.format.descriptor import TAGS
 
 RNG = np.random.default_rng(0)

@@ -5,12 +5,12 @@ from helpers import noisy, random_bases
 from dnarchive.bases import to_codes
 from dnarchive.codes.noise import Noise
 from dnarchive.codes.windows import Windows
-from dnarchive.decode.group_reads import plan_shards
-from dnarchive.decode.group_reads.clustering import QUICK, THOROUGH, RowBlock, cluster_in_shards, cluster_windows
-from dnarchive.decode.group_reads.plan_shards import Effort
-from dnarchive.decode.values.groups import Groups
+from dnarchive.decode.stages.group_reads import plan_shards
+from dnarchive.decode.stages.group_reads.clustering import QUICK, THOROUGH, RowBlock, cluster_in_shards, cluster_windows
+from dnarchive.decode.stages.group_reads.plan_shards import Effort
+from dnarchive.decode.values.located import Groups
 from dnarchive.lab.channel import make_channel
-from dnarchive.runners.thread_runner import ThreadRunner
+from dnarchive.runners.threads import ThreadRunner
 
 OLIGOS, RUNNER = 200, ThreadRunner(2)
 

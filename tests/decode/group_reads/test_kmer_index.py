@@ -5,9 +5,15 @@ from helpers import NANOPORE, noisy, random_bases
 from dnarchive.bases import to_codes
 from dnarchive.codes.noise import Noise
 from dnarchive.codes.windows import Windows
-from dnarchive.decode.group_reads.clustering import QUICK, THOROUGH, cluster_windows
-from dnarchive.decode.group_reads.kmer_index import SCANNED, QuerySpace, build_index, choose_sketch, nearest_windows
-from dnarchive.runners.thread_runner import ThreadRunner
+from dnarchive.decode.stages.group_reads.clustering import QUICK, THOROUGH, cluster_windows
+from dnarchive.decode.stages.group_reads.kmer_index import (
+    SCANNED,
+    QuerySpace,
+    build_index,
+    choose_sketch,
+    nearest_windows,
+)
+from dnarchive.runners.threads import ThreadRunner
 
 RNG = np.random.default_rng(0)
 MOLECULES = {"random": random_bases(150, RNG), "poly-G": "G" * 150, "repeat": "AC" * 75}

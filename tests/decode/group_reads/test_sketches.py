@@ -5,7 +5,14 @@ from helpers import other_strand, random_bases
 
 from dnarchive.bases import to_codes
 from dnarchive.codes.windows import Windows
-from dnarchive.decode.group_reads.sketches import HASH_SHIFT, NUMBER, PLACE_SHIFT, ROW_MASK, Sketching, split_by_sketch
+from dnarchive.decode.stages.group_reads.sketches import (
+    HASH_SHIFT,
+    NUMBER,
+    PLACE_SHIFT,
+    ROW_MASK,
+    Sketching,
+    split_by_sketch,
+)
 
 K, LENGTH = 6, 64
 

@@ -3,8 +3,8 @@ from helpers import NANOPORE, noisy, random_bases
 
 from dnarchive.bases import to_codes
 from dnarchive.codes.windows import Windows
-from dnarchive.decode.group_reads.surplus import KEPT_COPIES, Surplus, find_surplus, without_floods
-from dnarchive.decode.values.groups import Groups
+from dnarchive.decode.stages.group_reads.surplus import KEPT_COPIES, Surplus, find_surplus, without_floods
+from dnarchive.decode.values.located import Groups
 
 
 def reads_of(copies):

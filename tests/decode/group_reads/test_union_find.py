@@ -1,7 +1,7 @@
 import numpy as np
 
-from dnarchive.decode.group_reads.links import WEAK_RANK
-from dnarchive.decode.group_reads.union_find import join_links
+from dnarchive.decode.stages.group_reads.links import WEAK_RANK
+from dnarchive.decode.stages.group_reads.union_find import join_links
 
 
 def links_of(*rows):

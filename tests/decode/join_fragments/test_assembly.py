@@ -3,10 +3,9 @@ import pytest
 from broken import assembled, matrix, one_strand, payloads, pieces, sequences, tail, with_errors
 from helpers import batch_of, other_strand, random_bases
 
-from dnarchive.decode.join_fragments.find_overlaps import Links
-from dnarchive.decode.join_fragments.layout import lay_out
-from dnarchive.decode.join_fragments.loosening import loosen
-from dnarchive.decode.join_fragments.matching import KnownPayloads, match
+from dnarchive.decode.stages.join_fragments.assembly import loosen
+from dnarchive.decode.stages.join_fragments.layout import lay_out
+from dnarchive.decode.stages.join_fragments.overlaps import KnownPayloads, Links, match
 
 OLIGOS = payloads(30)
 ONE, OTHER = OLIGOS[:2]

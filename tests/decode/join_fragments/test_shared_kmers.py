@@ -5,7 +5,7 @@ import numpy as np
 from broken import one_strand, payloads, pieces
 from helpers import batch_of
 
-from dnarchive.decode.join_fragments.shared_kmers import Keying, link_keys, split_by_kmer
+from dnarchive.decode.stages.join_fragments.assembly import Keying, link_keys, split_by_kmer
 
 
 def test_links_are_those_of_a_plain_table_of_k_mers():

@@ -3,7 +3,7 @@ import pytest
 from helpers import NANOPORE, batch_of, either_strand, noisy, random_bases
 
 from dnarchive.bases import to_codes
-from dnarchive.decode.label_floods.amplified import find_copies, noisy_copies_of
+from dnarchive.decode.stages.label_floods import find_copies, noisy_copies_of
 
 
 @pytest.fixture

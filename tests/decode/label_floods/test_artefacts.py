@@ -3,8 +3,8 @@ import pytest
 from helpers import NANOPORE, batch_of, last_row, noisy, other_strand, random_bases
 
 from dnarchive.bases import to_codes
-from dnarchive.decode.label_floods import dimers, repeats
-from dnarchive.decode.label_floods.artefacts import find_artefacts
+from dnarchive.decode.stages import label_floods
+from dnarchive.decode.stages.label_floods import find_artefacts
 from dnarchive.lab.primers import BUILT_IN
 
 RNG = np.random.default_rng(0)
@@ -62,12 +62,12 @@ def test_probes_end_where_the_plain_table_says(turned):
             (edits, number, end)
             for number, probe in enumerate(probes)
             for end, edits in enumerate(last_row(probe, read, anywhere=True))
-            if edits <= len(probe) // dimers.BASES_AN_EDIT
+            if edits <= len(probe) // label_floods.BASES_AN_EDIT
         ]
-        return min(hits)[2] if hits else dimers._NONE
+        return min(hits)[2] if hits else label_floods._NONE
 
     batch = batch_of(map(other_strand, reads) if turned else reads)
-    assert dimers._probe_ends(batch, list(map(to_codes, probes)), turned, 100).tolist() == list(map(plain, reads))
+    assert label_floods._probe_ends(batch, list(map(to_codes, probes)), turned, 100).tolist() == list(map(plain, reads))
 
 
 def test_repeated_words_are_counted_as_plainly():
@@ -76,12 +76,14 @@ def test_repeated_words_are_counted_as_plainly():
     reads += ["GGGGGGGNGGGGGGNN", ""]
 
     def plain(read):
-        head = read[: repeats.HEAD]
-        words = [head[at : at + repeats.WORD] for at in range(len(head) - repeats.WORD + 1)]
-        again = [w for at, w in enumerate(words) if "N" not in w and w in words[max(0, at - repeats.LONGEST_UNIT) : at]]
+        head = read[: label_floods.HEAD]
+        words = [head[at : at + label_floods.WORD] for at in range(len(head) - label_floods.WORD + 1)]
+        again = [
+            w for at, w in enumerate(words) if "N" not in w and w in words[max(0, at - label_floods.LONGEST_UNIT) : at]
+        ]
         return [len(again), again.count("GGGGGG"), head.count("N")]
 
     batch = batch_of(reads)
     counts = np.zeros((len(reads), 3), np.int64)
-    repeats._count_repeated(batch.symbols, batch.offsets, np.full(4**repeats.WORD, -1), counts)
+    label_floods._count_repeated(batch.symbols, batch.offsets, np.full(4**label_floods.WORD, -1), counts)
     assert counts.tolist() == list(map(plain, reads))

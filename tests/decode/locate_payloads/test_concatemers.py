@@ -7,11 +7,10 @@ from helpers import NANOPORE, batch_of, noisy, other_strand, random_bases
 
 from dnarchive.bases import to_codes, to_letters
 from dnarchive.codes.noise import Noise
-from dnarchive.decode.locate_payloads.anchors import find_anchors
-from dnarchive.decode.locate_payloads.locate import locate
-from dnarchive.decode.values.decoded import Oligos, Origin
-from dnarchive.decode.values.oligo_table import OligoTable
-from dnarchive.decode.values.read_model import Layout, ReadModel
+from dnarchive.decode.stages.locate_payloads.by_neighbours import find_anchors
+from dnarchive.decode.stages.locate_payloads.locate import locate
+from dnarchive.decode.values.located import Layout, ReadModel
+from dnarchive.decode.values.oligos import Oligos, OligoTable, Origin
 from dnarchive.decode.values.used_bases import mark_used
 from dnarchive.format.descriptor import Descriptor
 from dnarchive.lab.primers import DEFAULT_PRIMERS

@@ -3,8 +3,8 @@ import pytest
 from helpers import other_strand, random_bases
 
 from dnarchive.bases import to_codes
-from dnarchive.decode.locate_payloads.learn_fold import Turning, learn_fold, turning_of
-from dnarchive.decode.values.fold import Fold
+from dnarchive.decode.stages.locate_payloads.learn_layout import Turning, learn_fold, turning_of
+from dnarchive.decode.values.located import Fold
 
 RNG = np.random.default_rng(0)
 PAYLOADS = [random_bases(150, RNG) for _ in range(16)]

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from dnarchive.bases import GAP, to_codes, to_letters
 from dnarchive.codes.noise import Noise
-from dnarchive.decode.locate_payloads.locate import locate
-from dnarchive.decode.values.read_model import Layout, ReadModel
+from dnarchive.decode.stages.locate_payloads.locate import locate
+from dnarchive.decode.values.located import Layout, ReadModel
 from dnarchive.format.descriptor import Descriptor
 from dnarchive.lab.primers import DEFAULT_PRIMERS
 from dnarchive.reads.batch import ReadBatch

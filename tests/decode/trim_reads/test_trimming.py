@@ -4,10 +4,9 @@ from broken import payloads, pieces, sequences, tail, with_errors
 from helpers import batch_of, other_strand, random_bases
 
 from dnarchive.bases import GAP, to_codes, to_letters
-from dnarchive.decode.trim_reads.kit import Kit
-from dnarchive.decode.trim_reads.learn_kit import learn_kit
-from dnarchive.decode.trim_reads.trimming import trim
-from dnarchive.decode.values.fragments import ADAPTER, NOTHING, UNREAD
+from dnarchive.decode.stages.trim_reads.learn_kit import learn_kit
+from dnarchive.decode.stages.trim_reads.trimming import Kit, trim
+from dnarchive.decode.values.contigs import ADAPTER, NOTHING, UNREAD
 from dnarchive.format.descriptor import TAGS
 from dnarchive.reads.batch import ReadBatch
 

@@ -1,1 +1,0 @@
-"""Decode the reads of each group jointly: `gather_groups` brings them together, and `joint_decoder` decodes them."""

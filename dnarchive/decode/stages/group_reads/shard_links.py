@@ -1,0 +1,152 @@
+"""Link the windows of one shard that have a key in about the same place, if edit distance confirms it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dnarchive.codes.lanes import LANES
+from dnarchive.codes.memory import prefetch
+from dnarchive.codes.packed_distance import PairLanes, copy_strand, measure_pairs, put_pair
+from dnarchive.decode.stages.group_reads.links import WEAK_RANK, is_explained
+from dnarchive.decode.stages.group_reads.sketches import (
+    NUMBER,
+    PLACE_SHIFT,
+    ROW_MASK,
+    STRAND_SHIFT,
+    UNREAD,
+    SketchPiece,
+)
+from dnarchive.jit import i64, inline, kernel, u64
+
+CHANCE_RATE = 0.52  # edits a base between unrelated windows
+# Similarities, beside the shared k-mer. Unrelated windows reach the first in at most 3 of 10⁵ pairs, the second in 10⁷.
+WEAK, STRONG = 1.05, 1.4
+_CHUNK = 1024  # keys; their windows fit the nearest caches
+_AHEAD = 16
+
+
+class ShardRules(NamedTuple):
+    k: int
+    start: int  # of the stretch of a packed window that is compared
+    stop: int
+    drift: int  # bases by which a k-mer's places may differ in two reads
+    reach: int  # the later keys that each is compared with at most, which caps the cost of a flood
+    pair_rate: float  # edits a base between two reads of one oligo
+
+
+class _Chunk(NamedTuple):
+    """Keys that lie close, in their order."""
+
+    keys: np.ndarray
+    packed: np.ndarray  # the window of each, on its k-mer's strand
+    parent: np.ndarray  # a union-find, so that windows which are linked already are not compared
+    active: np.ndarray  # the keys that may have further neighbours
+    waiting: np.ndarray  # (LANES, 2): the pairs in `lanes`
+    lanes: PairLanes
+    links: np.ndarray
+
+
+def link_shard(pieces: list[SketchPiece], rules: ShardRules) -> np.ndarray:
+    """Gives links as `find_links` does, between the windows' own numbers."""
+    firsts = np.cumsum([0, *(len(piece.packed) for piece in pieces)]).astype(np.uint64)
+    pieces = pieces[: np.count_nonzero(firsts[1:] <= ROW_MASK)]  # only a flood could pass that
+    keys = np.concatenate([piece.keys + first for piece, first in zip(pieces, firsts, strict=False)])
+    keys.sort()
+    packed = np.concatenate([piece.packed for piece in pieces])
+    keys = keys[: _drop_lone_keys(keys, rules.drift)]
+    chunk = _Chunk(
+        np.empty(_CHUNK, np.uint64),
+        np.empty((_CHUNK, packed.shape[1]), np.uint32),
+        np.empty(_CHUNK, np.int32),
+        np.empty(_CHUNK, np.int32),
+        np.zeros((LANES, 2), np.int32),
+        PairLanes.empty(packed.shape[1] // 2 - 1),
+        np.empty((2 * len(keys) + 1, 3), np.int32),
+    )
+    return chunk.links[: _link(keys, packed, rules, chunk)].copy()
+
+
+@inline
+def _are_close(key: np.uint64, later: np.uint64, drift: int) -> bool:
+    return (later >> u64(PLACE_SHIFT)) - (key >> u64(PLACE_SHIFT)) <= u64(drift)
+
+
+@kernel
+def _drop_lone_keys(keys: np.ndarray, drift: int) -> int:
+    count, follows = 0, False
+    for at in range(len(keys)):
+        leads = at + 1 < len(keys) and _are_close(keys[at], keys[at + 1], drift)
+        keys[count] = keys[at]
+        count, follows = count + (follows | leads), leads
+    return count
+
+
+@kernel
+def _link(keys: np.ndarray, packed: np.ndarray, rules: ShardRules, chunk: _Chunk) -> int:
+    words, start, count = packed.shape[1] // 2 - 1, 0, 0
+    while start + 1 < len(keys):
+        stop = min(start + _CHUNK, len(keys))
+        while start + _CHUNK // 2 < stop < len(keys) and _are_close(keys[stop - 1], keys[stop], rules.drift):
+            stop -= 1
+        for at in range(stop - start):
+            ahead = i64(keys[min(start + at + _AHEAD, len(keys) - 1)] & u64(ROW_MASK)) * packed.shape[1]
+            prefetch(packed, ahead)
+            prefetch(packed, ahead + packed.shape[1] - 1)
+            key = keys[start + at]
+            window = packed[key & u64(ROW_MASK)]
+            copy_strand(window, words, key >> u64(STRAND_SHIFT) & u64(1) == 1, chunk.packed[at])
+            chunk.packed[at, NUMBER], chunk.packed[at, UNREAD] = window[NUMBER], window[UNREAD]
+            chunk.keys[at], chunk.parent[at], chunk.active[at] = key, at, at
+        count = _link_chunk(stop - start, rules, chunk, count)
+        start = stop - 1  # in a flood, the two chunks must share a window
+    return count
+
+
+@inline
+def _root(parent: np.ndarray, at: int) -> int:
+    while parent[at] != at:
+        parent[at] = parent[parent[at]]
+        at = i64(parent[at])
+    return at
+
+
+@kernel
+def _link_chunk(size: int, rules: ShardRules, chunk: _Chunk, count: int) -> int:
+    """Each key meets the next, then the one after that, and so on."""
+    keys, packed, active = chunk.keys, chunk.packed, chunk.active
+    words, left, waiting = packed.shape[1] // 2 - 1, size, 0
+    for offset in range(1, rules.reach + 1):
+        before, left = left, 0
+        for place in range(before):
+            one = i64(active[place])
+            active[left] = one
+            left += (one + offset < size) & _are_close(keys[one], keys[min(one + offset, size - 1)], rules.drift)
+        for place in range(left):
+            one, other = i64(active[place]), active[place] + offset
+            if _root(chunk.parent, one) != _root(chunk.parent, other):
+                put_pair(packed[one], packed[other], words, chunk.lanes, waiting)
+                chunk.waiting[waiting, 0], chunk.waiting[waiting, 1], waiting = one, other, waiting + 1
+                if waiting == LANES:
+                    count, waiting = _judge(waiting, rules, chunk, count), 0
+    return _judge(waiting, rules, chunk, count) if waiting else count
+
+
+@kernel
+def _judge(pairs: int, rules: ShardRules, chunk: _Chunk, count: int) -> int:
+    measure_pairs(chunk.lanes, rules.start, rules.stop)
+    bases = rules.stop - rules.start
+    by_chance, spread = CHANCE_RATE * (bases - rules.k), np.sqrt(bases - rules.k)
+    for pair in range(pairs):
+        distance = chunk.lanes.distances[pair]
+        if distance <= by_chance - WEAK * spread and count < len(chunk.links):
+            one, other = chunk.waiting[pair, 0], chunk.waiting[pair, 1]
+            unread = min(bases, i64(chunk.packed[one, UNREAD]) + i64(chunk.packed[other, UNREAD]))
+            strong = distance <= by_chance - STRONG * spread
+            strong &= is_explained(distance - CHANCE_RATE * unread, rules.pair_rate * (bases - unread))
+            differs = i64((chunk.keys[one] ^ chunk.keys[other]) >> u64(STRAND_SHIFT) & u64(1))
+            chunk.links[count, 0] = chunk.packed[one, NUMBER]
+            chunk.links[count, 1] = 2 * i64(chunk.packed[other, NUMBER]) + differs
+            chunk.links[count, 2] = 0 if strong else WEAK_RANK + min(WEAK_RANK - 1, WEAK_RANK * distance // bases)
+            chunk.parent[_root(chunk.parent, other)] = _root(chunk.parent, one if strong else other)
+            count += 1
+    return count

@@ -1,0 +1,172 @@
+"""What is learnt of one archive's reads as they decode: their errors, and how the payloads lie in them."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import islice
+from statistics import median_low
+
+import numpy as np
+
+from dnarchive.codes.noise import Noise
+from dnarchive.decode.stages.find_archives.tags import DescriptorOligo, body_windows
+from dnarchive.decode.stages.locate_payloads.learn_layout import (
+    FEWEST_READS,
+    Overhangs,
+    Turning,
+    far_overhangs,
+    learn_fold,
+    learn_layouts,
+    overhangs_of,
+    turning_of,
+)
+from dnarchive.decode.values.error_counts import JACKPOT_DEPTHS, LEAST_JACKPOT, PRIOR_BASES, ErrorCounts
+from dnarchive.decode.values.located import Fold, Layout
+from dnarchive.format.descriptor import TAG_LENGTH
+from dnarchive.reads.batch import ReadBatch
+
+DESCRIPTOR_SAMPLE = 12  # reads of one descriptor oligo that are aligned at a time
+
+WELL_SAMPLED = 4000  # reads aligned, after which smaller samples do
+
+KEPT_TURNINGS = 96  # the first half of them stays, and the second follows the run
+TURNINGS_AN_OLIGO = 3  # taken at a time
+
+KEPT_OVERHANGS = 96  # the first half of them stays, and the second follows the run
+OVERHANGS_AN_OLIGO = KEPT_OVERHANGS // 8  # taken at a time, so that no one oligo fills the sample
+FAR_END_BATCHES, FAR_END_PAYLOADS = 20, 12  # bound the search for the far flank to a few seconds
+
+
+class DescriptorTally:
+    def __init__(self, most_aligned: int) -> None:
+        self.reads: Counter[bytes] = Counter()  # by payload
+        self.errors = ErrorCounts()  # of the oligos that are no jackpot
+        self._most_aligned = most_aligned
+        self._errors_of: dict[bytes, ErrorCounts] = defaultdict(ErrorCounts)
+        self._jackpots: set[bytes] = set()
+
+    def add(self, oligo: DescriptorOligo) -> None:
+        payload = oligo.payload.tobytes()
+        self.reads[payload] += len(oligo.reads)
+        self._leave_out_jackpots()
+        own = self._errors_of[payload]
+        # In a deep run the first oligo to be added seems a jackpot until the others follow, so it keeps a sample.
+        if not own.aligned if payload in self._jackpots else self.errors.aligned < self._most_aligned:
+            windows = body_windows(oligo.reads[:DESCRIPTOR_SAMPLE])
+            counts = ErrorCounts.of(windows, np.tile(oligo.body, (len(windows), 1)), offset=TAG_LENGTH)
+            own.add(counts)
+            if payload not in self._jackpots:
+                self.errors.add(counts)
+
+    def _leave_out_jackpots(self) -> None:
+        limit = max(LEAST_JACKPOT, JACKPOT_DEPTHS * median_low([1, *self.reads.values()]))
+        jackpots = {payload for payload, reads in self.reads.items() if reads > limit}
+        if jackpots != self._jackpots:
+            self._jackpots, self.errors = jackpots, ErrorCounts()
+            for payload, counts in self._errors_of.items():
+                if payload not in jackpots:
+                    self.errors.add(counts)
+
+
+class ErrorEstimate:
+    def __init__(self) -> None:
+        self.counts = ErrorCounts()  # in reads of data and parity oligos
+        self.descriptors = DescriptorTally(WELL_SAMPLED)
+        self._is_measured = False
+
+    @property
+    def sample_size(self) -> int:
+        return 128 if self.counts.aligned < WELL_SAMPLED else 4
+
+    def add(self, counts: ErrorCounts) -> None:
+        if not self._is_measured:
+            self.counts.add(counts)
+
+    def replace(self, counts: ErrorCounts) -> None:
+        """With those of trimmed fragments. Counts from untrimmed reads take a kit's tails for errors."""
+        self.counts, self._is_measured = counts, True
+
+    def add_descriptor_reads(self, oligo: DescriptorOligo) -> None:
+        self.descriptors.add(oligo)
+
+    def rates(self, prior_bases: float = 0.0) -> tuple[float, float, float]:
+        """The run's error rates. While only the best reads decode, those of the descriptor tell more of the rest."""
+        data, descriptor = self.counts.rates(prior_bases), self.descriptors.errors.rates(prior_bases)
+        if self._is_measured:
+            return data
+        floor = self.descriptors.errors.least_total_rate()
+        return descriptor if self.counts.aligned < self.descriptors.errors.aligned / 4 or sum(data) < floor else data
+
+    def noise(self) -> Noise:
+        return self.counts.noise(self.rates(PRIOR_BASES))
+
+
+class FoldEstimate:
+    def __init__(self) -> None:
+        self.fold: Fold | None = None
+        self._turnings: list[Turning] = []
+
+    def add_descriptor_reads(self, oligo: DescriptorOligo) -> None:
+        for one in oligo.reads[:TURNINGS_AN_OLIGO]:
+            if one.size == len(one.read):
+                self._turnings.append(Turning(one.size, None) if one.reverse else turning_of(one.read, oligo.payload))
+        del self._turnings[KEPT_TURNINGS // 2 : -KEPT_TURNINGS // 2]
+        self.fold = learn_fold(self._turnings)
+
+    def unfolded(self, oligo: DescriptorOligo) -> DescriptorOligo:
+        fold = self.fold
+        return replace(oligo, reads=[one.unfolded(fold) or one for one in oligo.reads]) if fold else oligo
+
+
+class LayoutEstimate:
+    def __init__(self, primers: Sequence[str], length: int) -> None:
+        self.layouts: tuple[Layout, ...] = (Layout(),)  # the commonest first
+        self._primers, self._length = primers, length
+        self._overhangs: list[Overhangs] = []
+        self._payloads: dict[bytes, np.ndarray] = {}  # of the descriptor
+        self._reads = self._learnt_from = 0
+        self._is_settled = False
+
+    def add_descriptor_reads(self, oligo: DescriptorOligo) -> None:
+        self._reads += len(oligo.reads)
+        self._payloads[oligo.payload.tobytes()] = oligo.payload
+        reads = islice({one.read_id: one for one in oligo.reads}.values(), OVERHANGS_AN_OLIGO)  # repeats count once
+        self._overhangs += [overhangs_of(one.read, one.reverse, oligo.payload) for one in reads]
+        del self._overhangs[KEPT_OVERHANGS // 2 : -KEPT_OVERHANGS // 2]
+
+    def whole_share(self) -> float:
+        """Of the descriptor's reads, those that reach both ends of its payload."""
+        whole = sum(one.left is not None and one.right is not None for one in self._overhangs)
+        return whole / max(len(self._overhangs), 1)
+
+    def learn_if_doubled(self) -> None:
+        if self._reads > 2 * self._learnt_from:
+            self._learn()
+
+    def learn_from_all(self, pending: Iterable[ReadBatch]) -> None:
+        """Short reads that show a descriptor's tag never reach its far end, so look in `pending` for reads of that."""
+        if self._far_ends() < FEWEST_READS and not self._is_settled:
+            self._seek_far_ends(pending)
+        if self._reads > self._learnt_from:
+            self._learn()
+
+    def learn_from_fragments(self, overhangs: Sequence[Overhangs]) -> None:
+        """They replace the descriptor's reads, which in a broken run seldom reach its ends, and may only seem to."""
+        if len(overhangs) >= KEPT_OVERHANGS // 4:
+            self._overhangs, self._is_settled = list(overhangs), True
+            self._learn()
+
+    def _learn(self) -> None:
+        self.layouts, self._learnt_from = learn_layouts(self._overhangs, self._primers, self._length), self._reads
+
+    def _far_ends(self) -> int:
+        return sum(one.right is not None for one in self._overhangs)
+
+    def _seek_far_ends(self, batches: Iterable[ReadBatch]) -> None:
+        for batch in islice(batches, FAR_END_BATCHES):
+            for payload in list(self._payloads.values())[:FAR_END_PAYLOADS]:
+                more = far_overhangs(batch, payload)[:OVERHANGS_AN_OLIGO]
+                self._overhangs += more
+                self._reads += len(more)
+            if self._far_ends() >= KEPT_OVERHANGS // 4:
+                return

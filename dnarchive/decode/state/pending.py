@@ -1,0 +1,398 @@
+"""What became of each read, the reads that are still pending, and a sample of all.
+
+No other module sets a read's flags or counts an archive's reads.
+"""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from dnarchive.decode.stages.find_archives.tags import TaggedBatch, TagHits
+from dnarchive.decode.stages.trim_reads.learn_kit import learn_kit, learn_spacers
+from dnarchive.decode.stages.trim_reads.trimming import Kit, trim
+from dnarchive.decode.values.contigs import Fragments, Placed
+from dnarchive.decode.values.located import Located
+from dnarchive.decode.values.oligos import Decoded
+from dnarchive.decode.values.used_bases import has_room, mark_used, shortened, unmarked
+from dnarchive.format.descriptor import Descriptor
+from dnarchive.reads.batch import ReadBatch
+from dnarchive.runners.protocol import Held, load_each
+from dnarchive.system.spill import Spill
+
+MEMORY_BYTES = 96 << 20
+
+# A read's flags. State journals hold these values.
+_PENDING = 1  # it may still yield an oligo
+_ASSIGNED = 2  # it is counted for an archive, as a read of several oligos can be while it is pending
+_PRIMED = 4  # it shows an archive's primers, or is of an oligo that only the outer code gave
+
+USUAL_READ = 250  # bases
+_PLACE_BITS = 32  # a stored read's id is its batch's number, then its place in the batch
+
+USED_STRIDE = 64  # of the reads that the first pass assigns, one in so many is kept. Journals rely on this value.
+MOST_READS = 32_768  # of those, and of the others
+MOST_BASES = 8_000_000
+
+
+class HeldReads(NamedTuple):
+    """A batch that a cluster's worker holds."""
+
+    reads: Held[ReadBatch]
+    bases: int
+
+
+@dataclass
+class _Chunk:
+    reads: Held[ReadBatch]  # as they came
+    flags: np.ndarray
+    marks: np.ndarray  # a row for each payload that is used since: its read, its start and its end
+
+
+class ReadStore:
+    """Batches of reads, numbered in the order of their coming, with a byte of flags for each read."""
+
+    def __init__(self) -> None:
+        self._chunks: list[_Chunk] = []
+        self._spill = Spill(MEMORY_BYTES)
+
+    def __len__(self) -> int:
+        return len(self._chunks)
+
+    def close(self) -> None:
+        self._chunks.clear()
+        self._spill.close()
+
+    def add(self, batch: ReadBatch | HeldReads, flags: np.ndarray) -> None:
+        reads = batch.reads if isinstance(batch, HeldReads) else Held(self._spill.put(batch))
+        self._chunks.append(_Chunk(reads, flags, np.empty((0, 3), np.int32)))
+
+    def batch(self, number: int) -> Held[ReadBatch]:
+        chunk = self._chunks[number]
+        return chunk.reads.then(mark_used, chunk.marks[:, 0], chunk.marks[:, 1:]) if len(chunk.marks) else chunk.reads
+
+    def mark(self, number: int, reads: np.ndarray, spans: np.ndarray) -> None:
+        chunk = self._chunks[number]
+        chunk.marks = np.concatenate([chunk.marks, np.column_stack([reads, spans])], dtype=np.int32)
+
+    def flags(self, number: int) -> np.ndarray:
+        return self._chunks[number].flags
+
+    def set_flags(self, number: int, flags: np.ndarray) -> None:
+        self._chunks[number].flags = flags
+
+
+@dataclass(frozen=True)
+class Fates:
+    """What has become of each read of one batch."""
+
+    flags: np.ndarray  # uint8
+
+    @staticmethod
+    def all_pending(reads: int) -> "Fates":
+        return Fates(np.full(reads, _PENDING, np.uint8))
+
+    @property
+    def pending_places(self) -> np.ndarray:
+        return np.flatnonzero(self.flags & _PENDING)
+
+    @property
+    def pending(self) -> int:
+        return int(np.count_nonzero(self.flags & _PENDING))
+
+    @property
+    def unexplained_places(self) -> np.ndarray:
+        return np.flatnonzero(self.flags & (_PENDING | _ASSIGNED) == _PENDING)
+
+    @property
+    def assigned(self) -> int:
+        return int(np.count_nonzero(self.flags & _ASSIGNED))
+
+    @property
+    def undecoded(self) -> int:
+        return int(np.count_nonzero(self.flags & (_PRIMED | _ASSIGNED) == _PRIMED))
+
+    def take(self, places: np.ndarray) -> "Fates":
+        return Fates(self.flags[places])
+
+    def after_assigning(self, places: np.ndarray) -> "Fates":
+        flags = self.flags.copy()
+        flags[places] = _ASSIGNED
+        return Fates(flags)
+
+    def after_decoding(self, located: Located, assigned: np.ndarray) -> "Fates":
+        """`assigned` tells which windows are of a trusted oligo. A read stays pending for its other flanked ones."""
+        flags = self.flags.copy()
+        flags[located.read[located.surely_flanked]] |= _PRIMED
+        flags[located.read[assigned]] = _ASSIGNED
+        flags[located.read[located.flanked & ~assigned]] |= _PENDING
+        return Fates(flags)
+
+    def after_marking(self, batch: ReadBatch, concatemers: np.ndarray, length: int) -> "Fates":
+        """Those reads of `batch` stay pending while they have room for a payload of `length` bases."""
+        flags, concatemers = self.flags.copy(), np.unique(concatemers)
+        flags[concatemers[has_room(batch, concatemers, length)]] |= _PENDING
+        return Fates(flags)
+
+    def to_mark(self, located: Located, assigned: np.ndarray) -> np.ndarray:
+        """The assigned windows whose reads may be searched again."""
+        windows = np.flatnonzero(assigned)
+        return windows[located.in_concatemer[windows] | (self.flags[located.read[windows]] & _PENDING > 0)]
+
+
+def left_pending(
+    batch: ReadBatch, before: Fates, located: Located, assigned: np.ndarray, length: int
+) -> tuple[ReadBatch, Fates, int]:
+    """The reads that one archive leaves in the first pass, their fates, and how many reads it has gained."""
+    after = before.after_decoding(located, assigned)
+    if len(used := after.to_mark(located, assigned)):
+        batch = mark_used(batch, located.read[used], located.places[used])
+        after = after.after_marking(batch, located.read[used], length)
+    pending = after.pending_places
+    batch = batch.take(pending)
+    return (
+        shortened(batch) if located.in_concatemer[used].any() else batch,
+        after.take(pending),
+        after.assigned - before.assigned,
+    )
+
+
+def id_steps(batches_back: int, places: np.ndarray) -> np.ndarray:
+    """From the id of a batch's first read, to the ids of reads that came so many batches before."""
+    return places - (batches_back << _PLACE_BITS)
+
+
+class PendingBatch(NamedTuple):
+    reads: ReadBatch
+    ids: np.ndarray
+
+
+class ReadCounts(NamedTuple):
+    """The last three add up to the first."""
+
+    total: int
+    assigned: int  # to an oligo of some archive
+    undecoded: int  # of an archive, by its primers or otherwise, but not assigned
+    foreign: int  # from elsewhere, or damaged past recognition
+
+
+class ReadTracker:
+    """Counts every read of a run, and keeps those that the first pass left pending."""
+
+    def __init__(self) -> None:
+        self.total = 0
+        self.pending = 0
+        self.reads_kept = self.bases_kept = 0  # of the reads that the first pass left, and searched for tags
+        self._assigned: Counter[Descriptor] = Counter()
+        self._store = ReadStore()
+
+    def close(self) -> None:
+        self._store.close()
+
+    @property
+    def next_id(self) -> int:
+        return len(self._store) << _PLACE_BITS
+
+    def assigned_to(self, archive: Descriptor) -> int:
+        return self._assigned[archive]
+
+    def counts(self) -> ReadCounts:
+        assigned = self._assigned.total()
+        undecoded = sum(self._fates(number).undecoded for number in range(len(self._store)))
+        return ReadCounts(self.total, assigned, undecoded, self.total - assigned - undecoded)
+
+    def add_batch(
+        self, reads: int, assigned: Mapping[Descriptor, int], pending: ReadBatch | HeldReads, fates: Fates
+    ) -> int:
+        """Count a batch of `reads`, and keep those of them that are `pending`. Gives the id of the first of these."""
+        self.total += reads
+        self.pending += fates.pending
+        self.reads_kept += len(fates.flags)
+        self.bases_kept += pending.bases if isinstance(pending, HeldReads) else len(pending.symbols)
+        self._assigned.update(assigned)
+        first_id = self.next_id
+        self._store.add(pending, fates.flags)
+        return first_id
+
+    def assign(self, archive: Descriptor, ids: Sequence[int] | np.ndarray) -> None:
+        """Count reads of the archive's descriptor, or fragments, which are then no longer pending."""
+        for number, _, places in _by_batch(np.sort(np.array(ids, np.int64))):
+            before = self._fates(number)
+            self._update(archive, number, before, before.after_assigning(places))
+
+    def assign_payloads(self, archive: Descriptor, payloads: Sequence[tuple[int, int, int]] | np.ndarray) -> None:
+        """The same for concatemers, which may stay pending. Each payload is a read's id, a start and an end."""
+        table = np.array(payloads, np.int64).reshape(-1, 3)
+        table = table[np.argsort(table[:, 0], kind="stable")]
+        marked = {
+            number: self._mark(number, self._fates(number).after_assigning(places), places, table[rows, 1:], archive)
+            for number, rows, places in _by_batch(table[:, 0])
+        }
+        self._update_marked(archive, marked)
+
+    def note_undecoded(self, ids: np.ndarray) -> None:
+        """These reads are of some archive's oligos, though not of one that is decoded."""
+        for number, _, places in _by_batch(np.sort(ids)):
+            flags = self._store.flags(number).copy()
+            flags[places] |= _PRIMED
+            self._store.set_flags(number, flags)
+
+    def record(self, archive: Descriptor, located: Located, assigned: np.ndarray) -> None:
+        """Take in what came of windows that were cut from pending reads, and carry their ids, batch by batch."""
+        marked = {}
+        for number, windows, places in _by_batch(located.read):
+            before, own = self._fates(number), replace(located.take(windows), read=places)
+            after = before.after_decoding(own, assigned[windows])
+            if len(used := after.to_mark(own, assigned[windows])):
+                marked[number] = self._mark(number, after, places[used], own.places[used], archive)
+            else:
+                self._update(archive, number, before, after)
+        self._update_marked(archive, marked)
+
+    def pending_batches(self) -> Iterator[PendingBatch]:
+        return load_each(batch for batch, _ in self._held_batches())
+
+    def pending_blocks(self, reads: int) -> Iterator[list[Held[PendingBatch]]]:
+        """The pending batches for tasks, in their order. A block has about so many `reads`, or has their bases."""
+        block, size = [], 0.0
+        weight = max(1.0, self.bases_kept / max(self.reads_kept, 1) / USUAL_READ)
+        for batch, count in self._held_batches():
+            block.append(batch)
+            if (size := size + weight * count) >= reads:
+                yield block
+                block, size = [], 0.0
+        if block:
+            yield block
+
+    def _held_batches(self) -> Iterator[tuple[Held[PendingBatch], int]]:
+        for number in range(len(self._store)):
+            if count := (fates := self._fates(number)).pending:
+                yield self._store.batch(number).then(_pending_part, number, np.packbits(fates.flags & _PENDING)), count
+
+    def sample_unexplained(self, size: int, rng: np.random.Generator) -> tuple[list[ReadBatch], int]:
+        """About `size` of the pending reads that have given no oligo, and how many there are in all."""
+        return self._sample([self._fates(number).unexplained_places for number in range(len(self._store))], size, rng)
+
+    def sample_kept(self, size: int, rng: np.random.Generator) -> tuple[list[ReadBatch], int]:
+        """The same, of all the reads that the first pass left, whatever became of them."""
+        return self._sample(
+            [np.arange(len(self._store.flags(number))) for number in range(len(self._store))], size, rng
+        )
+
+    def _sample(self, places: list[np.ndarray], size: int, rng: np.random.Generator) -> tuple[list[ReadBatch], int]:
+        total = sum(map(len, places))
+        drawn = (some[rng.random(len(some)) < size / max(total, 1)] for some in places)
+        parts = (self._store.batch(number).then(ReadBatch.take, some) for number, some in enumerate(drawn) if len(some))
+        return list(load_each(parts)), total
+
+    def first_batch(self) -> ReadBatch:
+        """What the first pass left of the first batch: a sample of a run in which no archive is found."""
+        return self._store.batch(0).load()
+
+    def _fates(self, number: int) -> Fates:
+        return Fates(self._store.flags(number))
+
+    def _mark(
+        self, number: int, fates: Fates, reads: np.ndarray, spans: np.ndarray, archive: Descriptor
+    ) -> Held[Fates]:
+        """Mark these payloads as used. Gives the `fates` after that, which are found where the batch is held."""
+        self._store.mark(number, reads, spans)
+        return self._store.batch(number).then(fates.after_marking, reads, archive.length)
+
+    def _update_marked(self, archive: Descriptor, marked: Mapping[int, Held[Fates]]) -> None:
+        for number, after in zip(marked, load_each(marked.values()), strict=True):
+            self._update(archive, number, self._fates(number), after)
+
+    def _update(self, archive: Descriptor, number: int, before: Fates, after: Fates) -> None:
+        self.pending += after.pending - before.pending
+        self._assigned[archive] += after.assigned - before.assigned
+        self._store.set_flags(number, after.flags)
+
+
+def _pending_part(batch: ReadBatch, number: int, is_pending: np.ndarray) -> PendingBatch:
+    places = np.flatnonzero(np.unpackbits(is_pending))
+    return PendingBatch(batch if len(places) == len(batch) else batch.take(places), number << _PLACE_BITS | places)
+
+
+def _by_batch(ids: np.ndarray) -> Iterator[tuple[int, slice, np.ndarray]]:
+    """For ids that stand in the order of their batches: each batch's number, its stretch of `ids`, and their places."""
+    numbers, starts = np.unique(ids >> _PLACE_BITS, return_index=True)
+    for number, (start, stop) in zip(numbers.tolist(), pairwise([*starts, len(ids)]), strict=True):
+        yield number, slice(start, stop), ids[start:stop] & (1 << _PLACE_BITS) - 1
+
+
+class TrimmedSample(NamedTuple):
+    kit: Kit
+    reads: ReadBatch
+    fragments: Fragments
+    weights: np.ndarray  # the reads that each fragment stands for
+
+
+def sample_of_used(batch: ReadBatch, located: Located, assigned: np.ndarray) -> ReadBatch:
+    return batch.take(located.read[assigned & ~located.in_concatemer][USED_STRIDE // 2 :: USED_STRIDE])
+
+
+class RunSample:
+    """The first pass lets go of the longest and cleanest reads, so the pending ones alone would mislead."""
+
+    def __init__(self, reads: ReadTracker) -> None:
+        self._tracker = reads
+        self._used: list[ReadBatch] = []
+        self._used_seen, self._used_stride = 0, 1
+        self._drawn_at = -1  # the run's reads then
+        self._reads, self._weights = ReadBatch.of_arrays([]), np.empty(0)
+        self._trimmed: TrimmedSample | None = None
+
+    def add_used(self, sample: ReadBatch) -> None:
+        self._used.append(sample.take(np.arange(-self._used_seen % self._used_stride, len(sample), self._used_stride)))
+        self._used_seen += len(sample)
+        if self._used_seen > MOST_READS * self._used_stride:
+            used = ReadBatch.joined(self._used)
+            self._used, self._used_stride = [used.take(np.arange(0, len(used), 2))], 2 * self._used_stride
+
+    def trimmed(self) -> TrimmedSample:
+        """It is drawn anew once the run has grown."""
+        if self._trimmed is None or self._drawn_at != self._tracker.total:
+            self._trimmed = self._trim(learn_kit(self._draw()))
+        return self._trimmed
+
+    def learn_spacers(self, placed: Placed, length: int) -> bool:
+        """From the sample's matches. Gives whether that has changed the sample."""
+        before = self.trimmed()
+        kit = learn_spacers(before.kit, before.fragments, placed, length)
+        if kit.spacers != before.kit.spacers:
+            self._trimmed = self._trim(kit)
+        return self._trimmed is not before
+
+    def _draw(self) -> ReadBatch:
+        """Gives the part that the first pass left, in a random order."""
+        rng, tracker = np.random.default_rng(0), self._tracker
+        size = min(MOST_READS, MOST_BASES * tracker.reads_kept // max(tracker.bases_kept, 1) + 1)
+        parts, total = tracker.sample_kept(size, rng)
+        kept, used = ReadBatch.joined(parts), ReadBatch.joined(self._used)
+        kept = ReadBatch(unmarked(kept.symbols), kept.offsets).take(rng.permutation(len(kept)))
+        self._reads, self._drawn_at = ReadBatch.joined([kept, used]), tracker.total
+        self._weights = np.repeat([total / max(len(kept), 1), USED_STRIDE * self._used_stride], [len(kept), len(used)])
+        return kept
+
+    def _trim(self, kit: Kit) -> TrimmedSample:
+        fragments = trim(self._reads, kit)
+        return TrimmedSample(kit, self._reads, fragments, self._weights[fragments.read])
+
+
+@dataclass(frozen=True)
+class BatchResult:
+    reads: int
+    decoded: dict[Descriptor, Decoded]
+    assigned: dict[Descriptor, int]  # reads, for the same archives
+    pending: ReadBatch  # the reads that may still yield an oligo
+    fates: Fates  # of those
+    tags: TagHits  # among them
+    digest: bytes  # of the whole batch; empty unless the run keeps a journal
+    used_sample: ReadBatch = field(default_factory=lambda: ReadBatch.of_arrays([]))  # of the reads that were assigned
+    held: HeldReads | None = None  # the pending reads, if a worker keeps them. `pending` is then only for a journal.
+    tagged: TaggedBatch | None = None  # searched in place of `pending`. It may hold reads of the batches before.
+    prints: np.ndarray | None = None  # by which each of its reads is known again, if the run is or was watched

@@ -1,0 +1,1 @@
+"""What a restore came to, and what the user should do about it."""

@@ -1,0 +1,227 @@
+"""Judge a restore, and say in words what happened and what would help.
+
+Reads that the user has come before any that cost money.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dnarchive.bases import BASE_MASK, GAP, to_codes
+from dnarchive.decode.pipeline.survey_floods import FloodSurvey
+from dnarchive.decode.stages.find_archives.tags import CLEAR_TAG, spot_tags
+from dnarchive.decode.stages.label_floods import FloodKind, look_broken
+from dnarchive.decode.stages.locate_payloads.learn_layout import shows_lone_primers, shows_primers
+from dnarchive.decode.state.run_state import ArchiveState, RunState
+from dnarchive.diagnose.outcome import ArchiveOutcome, RestoreResult, Verdict, are_hardly_any, lacks_oligos
+from dnarchive.format.descriptor import MAX_OLIGOS, VERSION, Descriptor
+from dnarchive.planner.choose import DESCRIPTORS
+from dnarchive.planner.forecast import rounded_up
+from dnarchive.reads.batch import ReadBatch
+from dnarchive.reads.left_out import files_left_out
+from dnarchive.reads.source import Source
+
+FLOOD_REMEDIES: dict[FloodKind, str] = {
+    "adapter_dimers": "Size selection removes dimers from a library.",
+    "primer_dimers": "Size selection removes dimers from a library.",
+    "poly_g": "Ask the facility about the run's quality.",
+    "uncalled": "Ask the facility about the run's quality.",
+    "repeats": "A new library, made with fewer PCR cycles, may have fewer.",
+    "amplified": "A new library, made with fewer PCR cycles, may have fewer.",
+}
+MANY_DESCRIPTOR_READS = DESCRIPTORS[1]  # about one read of each oligo, or more, in all but very large pools
+LOW_ERRORS = 0.06  # at which a good share of single reads decode
+
+SHORT_READ = 100  # bases: a primer and the part of a descriptor that must be read
+USUAL_READ = 200  # bases; a longer read has more chances to resemble a tag
+FEW_READS = 10_000  # among more reads of a pool than this, a descriptor would have shown
+HARDLY_ANY = 100  # reads
+
+
+class InputFaults(NamedTuple):
+    losses: Sequence[str]  # the warnings of reads that were given and not used
+    sources: Sequence[Source]
+
+    def unused_reads(self) -> str:
+        """Where the user has more reads, or nothing."""
+        if self.losses:
+            is_cut = "truncated" in self.losses[0]
+            remedy = "Get a whole copy, or join the parts if it was split." if is_cut else "Mend that first."
+            more = " See the other warnings too." if len(self.losses) > 1 else ""
+            return f"Part of the input could not be used. {self.losses[0]} {remedy}{more}"
+        if left_out := files_left_out(self.sources):
+            more = f" and {len(left_out) - 1:,} more" if len(left_out) > 1 else ""
+            return f"Part of the run seems to have been left out: {left_out[0]}{more}. Give restore all of it."
+        return ""
+
+    def longer_reads(self) -> str:
+        if any(len(source.parts) > 1 for source in self.sources):
+            return "Sequence with longer reads."
+        return "If the run has an R2 file or untrimmed reads, give those. If not, sequence with longer or paired reads."
+
+
+def shortage(archive: ArchiveOutcome, state: ArchiveState, floods: FloodSurvey, reads: int, faults: InputFaults) -> str:
+    """`reads` are all that were seen."""
+    facts = (
+        f"Too few reads for archive {archive.id}. Reads: {reads:,} seen, {archive.reads:,} known to belong to it. "
+        f"Oligos: {archive.oligos_found:,} found, {archive.oligos_needed:,} of {archive.oligos:,} needed."
+    )
+    if archive.oligos_found >= archive.oligos_needed:
+        facts += " Some of those found are wrong, or a block has too few."
+    hardly_any = are_hardly_any(archive.oligos_found, archive.oligos_needed)
+    covered = f"Most reads cover only {archive.short_reads} of the payload's {archive.length} bases."
+    if unused := faults.unused_reads():
+        if archive.short_reads or hardly_any or archive.more_reads is None:
+            return f"{facts} {covered} {unused}" if archive.short_reads else f"{facts} {unused}"
+        return f"{facts} {unused} The shortfall is about {archive.more_reads:,} reads."
+    if _second_mates_are_dark(floods.others) and (hardly_any or (state.breakage and not state.breakage.is_whole)):
+        return f"{facts} Most second mates are all G, so the second read failed. Ask the facility to repeat the run."
+    is_broken = state.breakage and state.breakage.is_mostly_broken
+    if archive.fragments and is_broken and not lacks_oligos(state, archive.oligos_found, archive.reads):
+        facts += f" Most reads are fragments, of about {archive.fragments.quartiles[1]} payload bases, and leave gaps."
+        if archive.more_reads is None:
+            return (
+                f"{facts} More reads of this library would hardly fill them: make one from more of the sample, "
+                "keep its short fragments, and give restore both runs together."
+            )
+    if archive.short_reads:
+        facts += f" {covered} {faults.longer_reads()}"
+        if hardly_any:
+            return facts
+    if hardly_any and not archive.fragments and _only_descriptors_decode(state):
+        return (
+            f"{facts} The descriptor's reads are many and clean, so the run seems deep enough, but the other reads do "
+            "not hold whole payloads. If they were merged, joined or trimmed, give restore the sequencer's own files."
+        )
+    if archive.more_reads is None:
+        return (
+            f"{facts} The others seem lost from this sample, or too damaged: sequence another aliquot of the pool. "
+            "If it is old, do not amplify it with its primers, which loses every broken molecule: ligate the adapters."
+        )
+    with_flood = _with_flood(archive.more_reads, floods, reads)
+    return f"{facts} About {archive.more_reads:,} more reads would do; give restore both runs together.{with_flood}"
+
+
+def flood_advice(floods: FloodSurvey, reads: int) -> str:
+    worst = floods.floods[0]
+    return (
+        f"A flood took {min(floods.reads / reads, 1):.1%} of the run: {worst.reads:,} reads are {worst.description}. "
+        f"{FLOOD_REMEDIES[worst.kind]}"
+    )
+
+
+def _with_flood(more_reads: int, floods: FloodSurvey, reads: int) -> str:
+    """A library that is sequenced again gives the same share of flood."""
+    if not floods.floods:
+        return ""
+    needed = more_reads * reads / max(reads - floods.reads, 1)
+    return f" If the flood keeps its share, order about {rounded_up(needed):,} reads to get those."
+
+
+def _second_mates_are_dark(reads: ReadBatch) -> bool:
+    """Turned round, such a mate is all C."""
+    return 2 * (reads.symbols & BASE_MASK).tobytes().count(bytes([GAP]) + to_codes("C" * 30).tobytes()) > len(reads)
+
+
+def _only_descriptors_decode(state: ArchiveState) -> bool:
+    counts = np.array(list(state.errors.descriptors.reads.values()))
+    descriptor_reads = np.minimum(counts, 4 * np.median(counts)).sum() if len(counts) > 2 else 0
+    many = descriptor_reads >= max(MANY_DESCRIPTOR_READS, state.oligos.reads.sum())
+    return bool(many and sum(state.errors.rates()) < LOW_ERRORS)
+
+
+def judge(run: RunState, floods: FloodSurvey, archives: Sequence[ArchiveOutcome], faults: InputFaults) -> RestoreResult:
+    (verdict, message), reads = _verdict(run, floods, archives, faults), run.reads.counts()
+    return RestoreResult(
+        complete=verdict == "restored",
+        verdict=verdict,
+        message=message,
+        reads=reads.total,
+        archive_reads=reads.assigned,
+        undecoded_reads=reads.undecoded,
+        foreign_reads=reads.foreign,
+        stopped_early=run.stopped_early,
+        archives=tuple(archives),
+        floods=floods.floods,
+    )
+
+
+def _verdict(
+    run: RunState, floods: FloodSurvey, archives: Sequence[ArchiveOutcome], faults: InputFaults
+) -> tuple[Verdict, str]:
+    reads = run.reads.total
+    files = [file for archive in archives for file in archive.files if file.status != "skipped"]
+    refusals = [*sorted(set(map(_unreadable, run.unreadable))), *(one.note for one in archives if one.note)]
+    blocked = [file for file in files if file.status == "blocked"]
+    short = [one for one in archives if not one.note and (not one.complete and not _only_blocked(one))]
+    states = {descriptor.number: state for descriptor, state in run.archives.items()}
+    shortages = [shortage(one, states[int(one.descriptor, 16)], floods, reads, faults) for one in short]
+    if short and floods.floods:
+        shortages.append(flood_advice(floods, reads))
+    if refusals:
+        return "unreadable", " ".join([*refusals, *shortages])
+    if short:
+        return "too_few_reads", " ".join(shortages)
+    if blocked:
+        more = f" The same holds for {len(blocked) - 1:,} more." if len(blocked) > 1 else ""
+        return "blocked", f"A verified file could not be written. {blocked[0].note}{more}"
+    if archives:
+        count = "1 file is" if len(files) == 1 else f"All {len(files):,} files are"
+        return "restored", f"{count} verified by SHA-256." if files else "The archive is verified, and holds no files."
+    return _without_descriptor(run, floods, faults)
+
+
+def _without_descriptor(run: RunState, floods: FloodSurvey, faults: InputFaults) -> tuple[Verdict, str]:
+    """Beside a flood, only the other reads tell whether there is a pool."""
+    total, flooded = run.reads.total, bool(floods.floods)
+    reads = max(0, total - floods.reads)
+    sample = floods.others if flooded or not total else run.reads.first_batch()
+    clear_tags, chances = run.finder.clear_tags, max(reads, run.reads.bases_kept / USUAL_READ)
+    if flooded:
+        clear_tags = round(floods.weight * np.count_nonzero(spot_tags(sample).edits < CLEAR_TAG))
+        chances = reads
+    advice = f" {flood_advice(floods, total)}" if flooded else ""
+    unused = faults.unused_reads()
+    is_broken = look_broken(sample)
+    is_primed = 0 < reads <= FEW_READS and shows_primers(sample, run.primers)
+    if is_primed or (is_broken and shows_lone_primers(sample, run.primers)) or clear_tags > chances / FEW_READS:
+        usual = faults.longer_reads() if _are_short(sample) else "Sequence deeper, and give restore all the reads."
+        if is_broken:
+            usual = (
+                "They are short, and of all lengths. If they were trimmed, give restore the sequencer's own files. If "
+                "not, the molecules have broken: make a library from more of the sample, and sequence it deeper."
+            )
+        seen = f"{reads:,} seen beside the flood" if flooded else f"{reads:,} seen"
+        return "too_few_reads", (
+            f"Too few reads: the {seen} look like those of a pool, but no descriptor could be read from "
+            f"them, so the archive's size is unknown. {unused or usual}{advice}"
+        )
+    facts = f"No archive in these reads: none of the {total:,} seen holds a dnarchive descriptor."
+    if unused:
+        return "no_archive", f"{facts} {unused}{advice}"
+    if flooded and reads < HARDLY_ANY and floods.floods[0].kind != "amplified":
+        return "no_archive", f"{facts} Hardly any of them holds an insert.{advice}"
+    few = " If they do come from a pool, they are far too few." if total < HARDLY_ANY else ""
+    return "no_archive", f"{facts} Check that they are the right files.{few}{advice}"
+
+
+def _are_short(batch: ReadBatch) -> bool:
+    """Mates that did not overlap count one by one."""
+    return len(batch.symbols) < SHORT_READ * (len(batch) + int(np.count_nonzero(batch.symbols & BASE_MASK == GAP)))
+
+
+def _only_blocked(archive: ArchiveOutcome) -> bool:
+    statuses = {file.status for file in archive.files}
+    return "blocked" in statuses and not statuses & {"lost", "salvaged"}
+
+
+def _unreadable(descriptor: Descriptor) -> str:
+    if descriptor.version > VERSION:
+        return (
+            f"These reads hold an archive in format {descriptor.version}, which is newer than format {VERSION} "
+            "that this dnarchive reads. Upgrade dnarchive."
+        )
+    if descriptor.oligos > MAX_OLIGOS:
+        return f"A descriptor claims {descriptor.oligos:,} oligos, past the limit of {MAX_OLIGOS:,}, and is refused."
+    return "A descriptor describes a pool that cannot exist, and is refused."

@@ -1,0 +1,1 @@
+"""Tasks on a Dask cluster, which survive the death of a worker."""

@@ -1,0 +1,403 @@
+"""A restore beside the sequencer: reads are taken as they come, until every archive verifies or the run ends."""
+
+import os
+import time
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import closing, suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from time import sleep
+
+import numpy as np
+
+from dnarchive.decode.pipeline.attempts import GROWTH, LEAST_GROWTH, Attempts
+from dnarchive.decode.pipeline.broken_descriptors import find_broken_archives, has_stray_tags, join_descriptors
+from dnarchive.decode.pipeline.first_pass import (
+    NewBatch,
+    decode_batches,
+    find_archives,
+    fresh_batch,
+    search_for_archives,
+)
+from dnarchive.decode.pipeline.schedule import Cost, Turn, schedule_turns
+from dnarchive.decode.stages.decode_singles import would_assign
+from dnarchive.decode.stages.find_archives.tags import TaggedBatch
+from dnarchive.decode.stages.locate_payloads.locate import locate
+from dnarchive.decode.state.journal import FILE_NAME
+from dnarchive.decode.state.run_state import ArchiveState, RunState
+from dnarchive.diagnose.outcome import COVERAGE_BINS, RestoreResult, reads_lacking
+from dnarchive.errors import DnarchiveError
+from dnarchive.format.descriptor import Descriptor
+from dnarchive.planner.forecast import rounded_up
+from dnarchive.progress import SILENT, Progress, WatchState, WatchStatus
+from dnarchive.reads.counting.known_reads import FreshReads
+from dnarchive.reads.find_sources import find_sources
+from dnarchive.reads.opening.byte_stream import STDIN
+from dnarchive.reads.parsing.formats import CHUNK_BYTES
+from dnarchive.reads.read_batches import read_unknown
+from dnarchive.runners.protocol import Runner
+from dnarchive.system.escaping import printable
+from dnarchive.watch.arrivals import Arrivals
+from dnarchive.watch.folders import MissingFolders, RunFolder
+
+LEAST_SHARE, LEAST_READS = 0.02, 4  # of the live run's sample. A washed flow cell carries over less of its last pool.
+
+SHORTEST_PAUSE, LONGEST_PAUSE = 0.2, 10.0  # seconds between two looks
+PAUSE_SHARE = 0.01  # of the time watched so far
+LOOKING_SHARE = 0.004  # of a core, at most, however many files there are
+GATHERED_SHARE = 0.03  # of the reads so far. Fewer wait for more, since each batch has a fixed cost,
+GATHERING_SHARE = 0.05  # but only for this share of the time so far
+LEAST_PATIENCE = 10.0  # seconds without a read, after which no more are expected,
+PATIENCE = 2.0  # or so many times the longest wait so far
+SETTLING, SETTLING_UNFINISHED = 1.0, 10.0  # seconds without a change, since a copy may bring the summary too soon
+
+BATCH_BASES = CHUNK_BYTES // 4
+BACKLOG_READS = 50_000  # past so many, the status is told while more lie ready
+
+
+class EarlierReads:
+    """Those of the state folder, and of the runs in the watched folder that had ended."""
+
+    def __init__(self, run: RunState, arrivals: Arrivals, progress: Progress) -> None:
+        self._run, self._arrivals, self._progress = run, arrivals, progress
+        self._state_reads, self._state_archives = run.reads.total, _labels(run)
+        self._has_ended_runs = arrivals.has_ended_runs
+        self._judged, self._is_shown = (0, 0), False
+        self._has_told_of_state = self._has_told_of_waiting = False
+
+    def may_stop(self) -> bool:
+        """For a run whose archives all verify: whether the live run has shown that it reads one of them."""
+        if not (self._has_ended_runs or self._is_state_of_another_run):
+            return True
+        if (evidence := (self._arrivals.live_reads, len(self._run.archives))) != self._judged:
+            self._judged, self._is_shown = evidence, self._live_run_shows_an_archive()
+        return self._is_shown
+
+    def tell(self) -> None:
+        """After a look, what the operator may have overlooked."""
+        arrivals, remedy = self._arrivals, "For another pool, start again with a new --state folder."
+        if self._state_reads and arrivals.live_reads and not self._has_told_of_state:
+            self._has_told_of_state = True
+            if self._state_archives and self._is_state_of_another_run:
+                self._progress.warn(
+                    f"The state folder holds {self._state_reads:,} reads of another run, with archive "
+                    f"{self._state_archives}. They are used too, and every archive must verify. {remedy}"
+                )
+        if self._run.complete and not (self._has_told_of_waiting or self.may_stop()):
+            self._has_told_of_waiting = True
+            self._progress.warn(
+                f"Archive {_labels(self._run)} verifies from the reads of an earlier run. The live run has not shown "
+                "that it reads the same pool, so let it go on. To get those files now, restore without --watch."
+            )
+
+    @property
+    def _is_state_of_another_run(self) -> bool:
+        return bool(self._state_reads) and not self._run.known_reads.has_met_earlier
+
+    def _live_run_shows_an_archive(self) -> bool:
+        sample = self._arrivals.live_sample
+        least = max(LEAST_READS, round(LEAST_SHARE * len(sample)))
+        archives = ((archive.model(), archive.oligos) for archive in self._run.archives.values())
+        return len(sample) >= least and any(
+            would_assign(locate(sample, model, oligos), model, oligos, least) for model, oligos in archives
+        )
+
+
+def _labels(run: RunState) -> str:
+    return ", ".join(descriptor.label for descriptor in run.archives)
+
+
+class Pace:
+    def __init__(self) -> None:
+        self.age = 0.0
+        self._changed_at = self._batch_at = self._longest_wait = 0.0
+        self._reads_at: float | None = None
+
+    def pause(self, look_seconds: float) -> None:
+        """`look_seconds` is the processor's time for a look that finds nothing."""
+        seconds = max(min(PAUSE_SHARE * self.age, LONGEST_PAUSE), SHORTEST_PAUSE, look_seconds / LOOKING_SHARE)
+        sleep(seconds)
+        self.age += seconds
+
+    def note_change(self) -> None:
+        self._changed_at = self.age
+
+    def has_settled(self, has_unfinished_files: bool) -> bool:
+        return self.age - self._changed_at >= (SETTLING_UNFINISHED if has_unfinished_files else SETTLING)
+
+    def note_reads(self) -> None:
+        if self._reads_at is not None:
+            self._longest_wait = max(self._longest_wait, self.age - self._reads_at)
+        self._reads_at = self.age
+
+    @property
+    def is_quiet(self) -> bool:
+        return self.age - (self._reads_at or 0) >= max(LEAST_PATIENCE, PATIENCE * self._longest_wait)
+
+    def note_batch(self) -> None:
+        self._batch_at = self.age
+
+    def is_batch_due(self, gathered: int, total: int) -> bool:
+        return gathered >= GATHERED_SHARE * total or self.age - self._batch_at >= GATHERING_SHARE * self.age
+
+
+def likely_further_reads(archive: ArchiveState, run: RunState, found: int) -> int | None:
+    own_reads = run.reads.assigned_to(archive.descriptor)
+    molecules = min(own_reads, int(np.minimum(archive.oligos.reads, COVERAGE_BINS).sum()))  # a flood counts little
+    found = min(found, archive.descriptor.data_oligos)
+    return reads_lacking(archive, found, own_reads, molecules, run.reads.total, surely=False)
+
+
+class ArrivalRate:
+    """Of reads, lately: a flow cell slows down as its pores wear out."""
+
+    def __init__(self) -> None:
+        self._totals: list[tuple[float, int]] = []  # when reads came, and how many there were then
+
+    def note(self, now: float, reads: int) -> None:
+        self._totals.append((now, reads))
+
+    def seconds_for(self, reads: int) -> float | None:
+        if len(self._totals) < 2:
+            return None
+        (start, _), (end, total) = self._totals[0], self._totals[-1]
+        since, before = max(one for one in self._totals[:-1] if one[0] <= (start + end) / 2)
+        return reads * (end - since) / (total - before) or None
+
+
+def watch_status(
+    run: RunState, attempts: Collection[Attempts], rate: ArrivalRate, is_quiet: bool, has_ended: bool
+) -> WatchStatus:
+    archives, reads = run.archives.values(), run.reads.total
+    short = [one for one in attempts if not one.archive.complete]
+    is_stuck = any(one.tried_at and one.enough_at is None for one in short)
+    more = None
+    if short and all(one.enough_at for one in short):
+        more = rounded_up(max(max(one.enough_at or 0 for one in short) - reads, (LEAST_GROWTH - 1) * reads))
+    state: WatchState = "stuck" if is_stuck else "quiet" if is_quiet else "reading"
+    return WatchStatus(
+        state="verified" if run.complete else "ended" if has_ended else state,
+        reads=reads,
+        archives=len(archives),
+        oligos_found=sum(min(_found(archive), archive.descriptor.data_oligos) for archive in archives),
+        oligos_needed=sum(archive.descriptor.data_oligos for archive in archives),
+        more_reads=more,
+        seconds_left=None if more is None or is_quiet or has_ended else rate.seconds_for(more),
+    )
+
+
+def _found(archive: ArchiveState) -> int:
+    return archive.descriptor.oligos - archive.missing()
+
+
+class Watch:
+    def __init__(self, paths: Sequence[str | Path], arrivals: Arrivals, progress: Progress) -> None:
+        self.arrivals, self._paths, self._progress = arrivals, paths, progress
+        self._pace, self._rate = Pace(), ArrivalRate()
+        self._attempts: dict[Descriptor, Attempts] = {}
+        self._gathered: list[FreshReads] = []
+        self._reads_come = 0
+        self._searched_at = 0  # the run's reads at the last search for archives that no single read shows
+        self._reported_at = 0
+        self._is_resting = False  # all that has come is tried
+        self._missing = MissingFolders(paths, progress)
+
+    def turns(self, run: RunState, runner: Runner, thorough: bool) -> Iterator[Turn]:
+        """As `schedule_turns` gives them, with the waiting in between."""
+        self._run, self._runner = run, runner
+        self._earlier = EarlierReads(run, self.arrivals, self._progress)
+        with closing(self.arrivals):
+            yield from self._while_it_runs()
+            if self._is_done:
+                run.note_early_stop()
+                self._report()
+            else:
+                yield from self._after_its_end(thorough)
+
+    def with_last_word(self, result: RestoreResult) -> RestoreResult:
+        if not (result.stopped_early and result.verdict in ("restored", "blocked")):
+            return result
+        return replace(result, message=f"{result.message} No more reads are needed: you can stop the sequencer.")
+
+    @property
+    def _is_done(self) -> bool:
+        run = self._run
+        return (run.complete and self._earlier.may_stop()) or bool(run.unreadable and not run.archives)
+
+    def _while_it_runs(self) -> Iterator[Turn]:
+        arrivals, pace, known, look_seconds = self.arrivals, self._pace, self._run.known_reads, 0.0
+        self._missing.check(pace.age)
+        self._report()
+        yield from self._take(self._after_plain_restore(), may_try=False)
+        while True:
+            started, reads_before = time.process_time(), self._run.reads.total
+            if has_changed := arrivals.look():
+                pace.note_change()
+                self._is_resting = False
+            self._missing.check(pace.age)
+            has_ended = arrivals.run_has_ended
+            yield from self._take(arrivals.new_reads(known), may_try=not has_ended)
+            if not (has_changed or self._run.reads.total > reads_before):
+                look_seconds = min(time.process_time() - started, 2 * look_seconds + 1e-3)  # not one slow look's
+            if pace.is_quiet and not (has_ended or self._is_resting or self._is_done):
+                yield from self._try_all()
+            if self._is_done:  # unless another archive is in sight, as under a later barcode
+                yield from self._take((), may_try=False, flush=True)
+                self._search_harder()
+            if self._is_done or (has_ended and pace.has_settled(arrivals.has_unfinished_files)):
+                return
+            self._earlier.tell()
+            pace.pause(look_seconds)
+
+    def _take(self, arrived: Iterable[FreshReads], may_try: bool, flush: bool = False) -> Iterator[Turn]:
+        """Draw the reads through the first pass, and give the turns that fall due."""
+        now, reads_before = time.monotonic(), self._reads_come
+        for batch in self._first_pass(arrived, flush):
+            search_for_archives(batch, self._run)
+            if may_try:
+                yield from self._due_turns(has_backlog=True)
+            if self._run.reads.total > 2 * self._reported_at + BACKLOG_READS:
+                self._report()
+        if self._reads_come > reads_before:
+            self._rate.note(now, self._reads_come)
+            self._pace.note_reads()
+            self._is_resting = False
+        if may_try:
+            yield from self._due_turns(has_backlog=False)
+        if self._run.reads.total > self._reported_at:
+            self._report()
+
+    def _first_pass(self, arrived: Iterable[FreshReads], flush: bool) -> Iterator[TaggedBatch]:
+        return map(self._run.add_batch, decode_batches(self._batches(arrived, flush), self._run, self._runner))
+
+    def _batches(self, arrived: Iterable[FreshReads], flush: bool) -> Iterator[NewBatch]:
+        bases = 0
+        for fresh in arrived:
+            if count := len(fresh.reads):
+                self._gathered.append(fresh)
+                self._reads_come += count
+            if (bases := bases + len(fresh.reads.symbols)) >= BATCH_BASES:
+                yield self._gathered_batch()
+                bases = 0
+        gathered = sum(len(fresh.reads) for fresh in self._gathered)
+        if gathered and (flush or self._pace.is_batch_due(gathered, self._run.reads.total)):
+            yield self._gathered_batch()
+
+    def _gathered_batch(self) -> NewBatch:
+        gathered, self._gathered = self._gathered, []
+        self._pace.note_batch()
+        return fresh_batch(FreshReads.joined(gathered))
+
+    def _due_turns(self, has_backlog: bool) -> Iterator[Turn]:
+        if not has_backlog and self._run.reads.total >= GROWTH * self._searched_at:
+            self._search_harder()
+        for attempts in self._each_archive():
+            if attempts.is_due(has_backlog):
+                yield from attempts.turns(Cost.MODERATE, SILENT)  # bars that fill would look like the run's
+                self._report()
+
+    def _try_all(self) -> Iterator[Turn]:
+        """No reads come, and no summary: the costliest attempt, as if the run had ended."""
+        run = self._run
+        yield from self._take(self.arrivals.new_reads(run.known_reads, leave_nothing=True), may_try=False, flush=True)
+        self.arrivals.tell_of_refusals()
+        self._search_harder(in_any_case=not run.archives)
+        for attempts in self._each_archive():
+            if not (attempts.archive.complete or attempts.has_tried_all):
+                yield from attempts.turns(Cost.COSTLY, self._progress)
+        self._is_resting = True
+        self._report()
+
+    def _after_its_end(self, thorough: bool) -> Iterator[Turn]:
+        run, runner, progress = self._run, self._runner, self._progress
+        self._report(has_ended=True)
+        rest = self.arrivals.new_reads(run.known_reads, leave_nothing=True, is_final=True)
+        batches = find_archives(self._first_pass(rest, flush=True), run, runner)
+        batches = find_broken_archives(batches, run, runner, progress)
+        for turn in schedule_turns(batches, run, False, thorough, progress):
+            attempts = self._attempts.get(turn.archive.descriptor)
+            if thorough or not (attempts and attempts.has_tried_all):
+                yield turn
+        self.arrivals.tell_of_faults()
+
+    def _each_archive(self) -> list[Attempts]:
+        run = self._run
+        for descriptor, archive in run.archives.items():
+            if descriptor not in self._attempts:
+                forecast = partial(likely_further_reads, archive, run)
+                self._attempts[descriptor] = Attempts(archive, run, forecast, self.arrivals.growth_since_look)
+        return [self._attempts[archive.descriptor] for archive in run.commonest_first()]
+
+    def _search_harder(self, in_any_case: bool = False) -> None:
+        """A checksum alone proves no descriptor yet: a phantom archive would keep the watch from ever ending."""
+        run = self._run
+        if run.reads.pending and run.reads.total > self._searched_at and (in_any_case or has_stray_tags(run)):
+            self._searched_at = run.reads.total
+            run.add_descriptor_reads(run.finder.search_jointly())
+            if has_stray_tags(run) or (in_any_case and not run.archives):
+                join_descriptors(run, self._runner, self._progress, last_chance=False)
+
+    def _after_plain_restore(self) -> Iterator[FreshReads]:
+        """A state that was kept without a watch knows only whole batches, so the files are once read as they were."""
+        known = self._run.known_reads
+        if known.whole_batches:
+            with suppress(DnarchiveError):
+                yield from read_unknown(find_sources(self._paths), known)
+            known.whole_batches.clear()
+
+    def _report(self, has_ended: bool = False) -> None:
+        run, self._reported_at = self._run, self._run.reads.total
+        if run.stopped_early or not run.complete:
+            self._progress.watching(watch_status(run, self._each_archive(), self._rate, self._is_resting, has_ended))
+
+
+def begin_watch(
+    paths: Sequence[str | Path],
+    output: str | Path | None,
+    state: str | Path | None,
+    force: bool,
+    scheduler: str | None,
+    progress: Progress,
+) -> Watch | None:
+    """None if the run has ended already, so that a plain restore will do."""
+    if scheduler:
+        raise DnarchiveError("--watch decodes on this machine, as the reads come. Leave out --scheduler.")
+    _check_folders(paths)
+    own = [*([] if output is None else [output]), *([state, Path(state, FILE_NAME)] if state else [])]
+    folders = [RunFolder(path, left_alone=own) for path in paths]
+    arrivals = Arrivals(folders, progress)
+    arrivals.look()
+    if arrivals.run_has_ended:
+        return None
+    if output is not None:
+        _check_output(Path(output), force, progress)
+    if summaries := [summary for folder in folders for summary in folder.listing.summaries]:
+        progress.warn(
+            f"{printable(summaries[0])} is of a run that has ended. Its reads are used too. "
+            "If it read another pool, watch the live run's own folder."
+        )
+    return Watch(paths, arrivals, progress)
+
+
+def _check_folders(paths: Sequence[str | Path]) -> None:
+    remedy = "--watch needs the folder that the sequencer writes into"
+    if not paths:
+        raise DnarchiveError(f"{remedy}.")
+    for path in map(str, paths):
+        if path == STDIN or (os.path.exists(path) and not os.path.isdir(path)):
+            name = "Standard input" if path == STDIN else printable(path)
+            raise DnarchiveError(f"{name} is not a folder. {remedy}. For a file or a stream, use --stop-early.")
+
+
+def _check_output(output: Path, force: bool, progress: Progress) -> None:
+    """The names of the stored files are not known yet, so any file may turn out to be in the way."""
+    nearest = next(folder for folder in (output.absolute(), *output.absolute().parents) if os.path.lexists(folder))
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
+        fault = "is read-only" if nearest.is_dir() else "is not a folder"
+        raise DnarchiveError(f"Cannot write into {output}: {nearest} {fault}. Choose another place.")
+    if not force and output.is_dir() and any(output.iterdir()):
+        progress.warn(
+            f"{output} is not empty. A file there that has a stored file's name but other content is kept, and blocks "
+            "that file. If there may be one, start again with another folder."
+        )
