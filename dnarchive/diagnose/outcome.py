@@ -6,20 +6,17 @@ from typing import Literal
 import numpy as np
 
 from dnarchive.bases import LETTERS, to_letters
-from dnarchive.decode.pipeline.survey_floods import FloodSurvey
+from dnarchive.decode.restorer import DecodedArchive
+from dnarchive.decode.run_stats import RunStats
 from dnarchive.decode.stages.label_floods import Flood
-from dnarchive.decode.stages.locate_payloads.locate import locate
 from dnarchive.decode.stages.repair_blocks import BlockUse
-from dnarchive.decode.state.pending import RunSample
-from dnarchive.decode.state.run_state import ArchiveState, RunState
+from dnarchive.decode.stages.trim_reads.trimming import Kit
 from dnarchive.decode.values.contigs import Breakage
 from dnarchive.decode.values.error_counts import DELETED, INSERTED, RIGHT, WRONG
 from dnarchive.diagnose.health import TubeHealth, tube_health
 from dnarchive.files.extract import Extraction, FileOutcome
 from dnarchive.format.container import read_container
 from dnarchive.format.received import Received
-from dnarchive.planner.forecast import further_reads, reads_with_repeats
-from dnarchive.reads.batch import ReadBatch
 
 DECODERS = {
     "clean": "A clean read",
@@ -41,9 +38,6 @@ Verdict = Literal[
     "blocked",  # verified, but files are in the way
 ]
 COVERAGE_BINS = 101  # the last holds the oligos with 100 reads or more
-LOST_FROM_TUBE = 15  # with so many reads of each oligo found, those not found are hardly in the tube
-THIN_OLIGO = 0.1  # an oligo that is in the tube but not found has at least this share of a found one's fragments
-SHORT_READS = 0.93  # reads that cover less than this share of a payload are named as a cause of failure
 
 
 @dataclass(frozen=True)
@@ -62,9 +56,9 @@ class DecodedBy:
     unrecorded: int  # taken from a state journal that does not name the decoder
 
 
-def decoded_by(archive: ArchiveState) -> DecodedBy:
-    rebuilt = sum(block.missing + block.wrong for block in archive.blocks() if block.repaired)
-    return DecodedBy(reed_solomon=rebuilt, **{origin.name.lower(): n for origin, n in archive.origins().items()})
+def _decoded_by(archive: DecodedArchive) -> DecodedBy:
+    rebuilt = sum(block.missing + block.wrong for block in archive.stats.blocks if block.repaired)
+    return DecodedBy(reed_solomon=rebuilt, **{origin.name.lower(): n for origin, n in archive.origins.items()})
 
 
 @dataclass(frozen=True)
@@ -96,10 +90,10 @@ class FragmentSummary:
         )
 
 
-def fragment_summary(breakage: Breakage | None, sample: RunSample) -> FragmentSummary | None:
-    if breakage is None or not breakage.is_shown:
+def _fragment_summary(breakage: Breakage | None, kit: Kit | None) -> FragmentSummary | None:
+    if breakage is None or kit is None:
         return None
-    kit, total = sample.trimmed().kit, np.cumsum(breakage.lengths)
+    total = np.cumsum(breakage.lengths)
     low, median, high = np.searchsorted(total, total[-1] * np.array([0.25, 0.5, 0.75])).tolist()
     masks = kit.tails.letters[kit.tails.trims.max(axis=1) >= _SHORTEST_TAIL].tolist()
     return FragmentSummary(
@@ -176,50 +170,41 @@ class RestoreResult:
 
 
 def archive_outcome(
-    archive: ArchiveState, extraction: Extraction, run: RunState, floods: FloodSurvey, thorough: bool, note: str = ""
+    archive: DecodedArchive, extraction: Extraction, is_measured: bool, note: str = ""
 ) -> ArchiveOutcome:
-    descriptor, blocks, reads = archive.descriptor, archive.blocks(), run.reads
-    fragments = fragment_summary(archive.breakage, run.sample)
-    found = descriptor.oligos - sum(block.missing for block in blocks)
-    is_measured = thorough and not run.stopped_early
-    margin = min(_margin(block, is_measured) for block in blocks)
-    own_reads = reads.assigned_to(descriptor) - floods.assigned[descriptor]
-    reads_seen = max(reads.total - floods.reads, own_reads)
-    flood_share = floods.assigned[descriptor] / max(1, reads.assigned_to(descriptor))
-    payloads = max(own_reads, round(archive.payloads_read * (1 - flood_share)))
-    molecules = own_reads if found <= own_reads else payloads  # a rolling circle is one, however many copies it holds
-    more = None if archive.complete else reads_lacking(archive, found, own_reads, molecules, reads_seen)
-    depths = np.clip(archive.oligos.reads[archive.oligos.confidence > 0], 1, COVERAGE_BINS - 1)
-    depth = payloads / descriptor.oligos
-    short_reads = None if archive.complete else _short_reads(archive, floods, own_reads)
-    reads_are_at_fault = short_reads or are_hardly_any(found, descriptor.data_oligos)
+    """The margin `is_measured` if decoding went on after the files verified."""
+    stats, descriptor, verifies = archive.stats, archive.stats.descriptor, archive.container.verified
+    margin = min(_margin(block, is_measured) for block in stats.blocks)
+    more = None if verifies else stats.more_reads()
+    depths = np.clip(stats.coverage, 1, COVERAGE_BINS - 1)
+    tells_of_the_tube = is_measured and not (stats.short_reads or stats.has_hardly_any)
     return ArchiveOutcome(
         id=descriptor.label,
         descriptor=f"{descriptor.number:018x}",
         complete=extraction.complete,
         files=extraction.files,
         stored_bytes=_stored_bytes(archive) if extraction.manifest_read else None,
-        reads=own_reads,
-        depth=depth,
+        reads=stats.own_reads,
+        depth=stats.depth,
         oligos=descriptor.oligos,
         oligos_needed=descriptor.data_oligos,
-        oligos_found=found,
+        oligos_found=stats.found,
         margin=margin,
         more_reads=more,
-        short_reads=short_reads,
+        short_reads=stats.short_reads,
         length=descriptor.length,
         marker_period=descriptor.period,
         ldpc_checks=descriptor.profile.checks,
-        flanks=(archive.layouts[0].left, archive.layouts[0].right),
-        overhangs=(archive.layouts[0].lead, archive.layouts[0].trail),
-        errors=_error_rates(archive),
+        flanks=(stats.layout.left, stats.layout.right),
+        overhangs=(stats.layout.lead, stats.layout.trail),
+        errors=_error_rates(stats),
         coverage=(descriptor.oligos - len(depths), *np.bincount(depths)[1:].tolist()),
-        blocks=blocks,
+        blocks=stats.blocks,
         note=note,
-        fragments=fragments,
-        decoded_by=decoded_by(archive),
-        margin_is_lower_bound=not is_measured and found < descriptor.oligos,
-        health=tube_health(archive, margin, depth, more) if is_measured and not reads_are_at_fault else None,
+        fragments=_fragment_summary(stats.breakage, archive.kit),
+        decoded_by=_decoded_by(archive),
+        margin_is_lower_bound=not is_measured and stats.found < descriptor.oligos,
+        health=tube_health(stats, verifies, margin, more) if tells_of_the_tube else None,
     )
 
 
@@ -231,86 +216,15 @@ def _margin(block: BlockUse, is_measured: bool) -> float:
     return block.spare / (block.oligos - block.missing if is_measured and block.spare > 0 else block.oligos)
 
 
-def are_hardly_any(found: int, needed: int) -> bool:
-    return found < needed / 10
-
-
-def lacks_oligos(archive: ArchiveState, found: int, own_reads: int) -> bool:
-    """Whether a broken sample holds too few of the oligos, as the fragments that are of no found one are so few."""
-    matched = min(max(archive.matched_share, 1e-9), 1)
-    unmatched, of_a_thin_one = own_reads * (1 / matched - 1), max(1, THIN_OLIGO * own_reads / max(found, 1))
-    return own_reads >= 10 * max(found, 8) and found + unmatched / of_a_thin_one < archive.descriptor.data_oligos
-
-
-def reads_lacking(
-    archive: ArchiveState, found: int, own_reads: int, molecules: int, reads_seen: int, surely: bool = True
-) -> int | None:
-    """None if more reads of this sample would not do."""
-    if archive.breakage and archive.breakage.is_mostly_broken:
-        if lacks_oligos(archive, found, own_reads):
-            return None
-        return _further_fragments(archive, archive.breakage, found, reads_seen, surely)
-    if _is_exhausted(archive, found, molecules, reads_seen - own_reads + molecules):
-        return None
-    return further_reads(archive.descriptor, archive.errors.rates(), found, reads_seen, surely=surely)
-
-
-def _further_fragments(archive: ArchiveState, breakage: Breakage, found: int, reads: int, surely: bool) -> int | None:
-    """Further reads of a library fall ever more on molecules that are read already."""
-    layout = archive.layouts[0]
-    fresh = further_reads(
-        archive.descriptor,
-        archive.errors.rates(),
-        found,
-        reads,
-        breakage=breakage.per_base,
-        shortest=breakage.shortest,
-        flanks=(len(layout.left), len(layout.right)),
-        surely=surely,
-    )
-    return fresh and reads_with_repeats(reads, fresh, archive.lone_reads)
-
-
-def _stored_bytes(archive: ArchiveState) -> int | None:
-    repaired = archive.repair()
-    listing = read_container(Received(repaired.data, archive.descriptor.profile.row_bytes, repaired.known))
+def _stored_bytes(archive: DecodedArchive) -> int | None:
+    container = archive.container
+    listing = read_container(Received(container.data, archive.stats.descriptor.profile.row_bytes, container.known))
     return None if listing is None else sum(entry.stored_size for entry, _ in listing)
 
 
-def _is_exhausted(archive: ArchiveState, found: int, own_reads: int, reads_seen: int) -> bool:
-    """Whether more reads of this sample would hardly find enough, by Chao's estimate of the oligos not yet seen."""
-    once, twice = (int(np.count_nonzero(archive.oligos.reads == reads)) for reads in (1, 2))
-    once += reads_seen - own_reads
-    unseen = once + 3 * once**2 / (2 * twice + 2)
-    levelled_off = own_reads >= 3 * max(found, 8) and found + unseen + 3 < archive.descriptor.data_oligos
-    return levelled_off or own_reads >= LOST_FROM_TUBE * max(found, 8)
-
-
-def _short_reads(archive: ArchiveState, floods: FloodSurvey, own_reads: int) -> int | None:
-    if archive.breakage and archive.breakage.is_mostly_broken:
-        return None  # the molecules are short, and longer reads would not help
-    bases = _bases_read_beside(floods, archive, own_reads) if floods.floods else archive.bases_read
-    whole = min(archive.descriptor.length, archive.model().noise.read_length(archive.descriptor.length))
-    return round(bases) if bases and bases < SHORT_READS * whole else None
-
-
-def _bases_read_beside(floods: FloodSurvey, archive: ArchiveState, own_reads: int) -> float | None:
-    """Of a payload, by the usual pending read that is of no flood. None if most such reads were decoded."""
-    covered = _bases_covered(floods.others, archive)
-    return float(np.median(covered)) if floods.weight * len(covered) > own_reads else None
-
-
-def _bases_covered(reads: ReadBatch, archive: ArchiveState) -> np.ndarray:
-    """Of a payload, by each read in which one is found."""
-    located = locate(reads, archive.model())
-    covered = np.zeros(len(reads), np.int64)
-    np.maximum.at(covered, located.read, located.bases_read)
-    return covered[covered > 0]
-
-
-def _error_rates(archive: ArchiveState) -> ErrorRates:
-    counts = archive.errors.counts.by_place[:, : archive.descriptor.length]
+def _error_rates(stats: RunStats) -> ErrorRates:
+    counts = stats.errors.by_place[:, : stats.descriptor.length]
     bases = np.maximum(counts[[RIGHT, WRONG, DELETED]].sum(axis=0), 1)
     kinds = {"substitution": WRONG, "insertion": INSERTED, "deletion": DELETED}
     by_position = {name: tuple((counts[kind] / bases).round(5).tolist()) for name, kind in kinds.items()}
-    return ErrorRates(*archive.errors.rates(), by_position)
+    return ErrorRates(*stats.rates, by_position)

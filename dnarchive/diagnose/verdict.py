@@ -9,12 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dnarchive.bases import BASE_MASK, GAP, to_codes
-from dnarchive.decode.pipeline.survey_floods import FloodSurvey
-from dnarchive.decode.stages.find_archives.tags import CLEAR_TAG, spot_tags
-from dnarchive.decode.stages.label_floods import FloodKind, look_broken
-from dnarchive.decode.stages.locate_payloads.learn_layout import shows_lone_primers, shows_primers
-from dnarchive.decode.state.run_state import ArchiveState, RunState
-from dnarchive.diagnose.outcome import ArchiveOutcome, RestoreResult, Verdict, are_hardly_any, lacks_oligos
+from dnarchive.decode.floods import FloodSurvey
+from dnarchive.decode.restorer import DecodedRun
+from dnarchive.decode.run_stats import PoolSigns, RunStats
+from dnarchive.decode.stages.label_floods import FloodKind
+from dnarchive.diagnose.outcome import ArchiveOutcome, RestoreResult, Verdict
 from dnarchive.format.descriptor import MAX_OLIGOS, VERSION, Descriptor
 from dnarchive.planner.choose import DESCRIPTORS
 from dnarchive.planner.forecast import rounded_up
@@ -32,10 +31,6 @@ FLOOD_REMEDIES: dict[FloodKind, str] = {
 }
 MANY_DESCRIPTOR_READS = DESCRIPTORS[1]  # about one read of each oligo, or more, in all but very large pools
 LOW_ERRORS = 0.06  # at which a good share of single reads decode
-
-SHORT_READ = 100  # bases: a primer and the part of a descriptor that must be read
-USUAL_READ = 200  # bases; a longer read has more chances to resemble a tag
-FEW_READS = 10_000  # among more reads of a pool than this, a descriptor would have shown
 HARDLY_ANY = 100  # reads
 
 
@@ -61,7 +56,7 @@ class InputFaults(NamedTuple):
         return "If the run has an R2 file or untrimmed reads, give those. If not, sequence with longer or paired reads."
 
 
-def shortage(archive: ArchiveOutcome, state: ArchiveState, floods: FloodSurvey, reads: int, faults: InputFaults) -> str:
+def shortage(archive: ArchiveOutcome, stats: RunStats, floods: FloodSurvey, reads: int, faults: InputFaults) -> str:
     """`reads` are all that were seen."""
     facts = (
         f"Too few reads for archive {archive.id}. Reads: {reads:,} seen, {archive.reads:,} known to belong to it. "
@@ -69,16 +64,15 @@ def shortage(archive: ArchiveOutcome, state: ArchiveState, floods: FloodSurvey, 
     )
     if archive.oligos_found >= archive.oligos_needed:
         facts += " Some of those found are wrong, or a block has too few."
-    hardly_any = are_hardly_any(archive.oligos_found, archive.oligos_needed)
+    hardly_any = stats.has_hardly_any
     covered = f"Most reads cover only {archive.short_reads} of the payload's {archive.length} bases."
     if unused := faults.unused_reads():
         if archive.short_reads or hardly_any or archive.more_reads is None:
             return f"{facts} {covered} {unused}" if archive.short_reads else f"{facts} {unused}"
         return f"{facts} {unused} The shortfall is about {archive.more_reads:,} reads."
-    if _second_mates_are_dark(floods.others) and (hardly_any or (state.breakage and not state.breakage.is_whole)):
+    if _second_mates_are_dark(floods.others) and (hardly_any or (stats.breakage and not stats.breakage.is_whole)):
         return f"{facts} Most second mates are all G, so the second read failed. Ask the facility to repeat the run."
-    is_broken = state.breakage and state.breakage.is_mostly_broken
-    if archive.fragments and is_broken and not lacks_oligos(state, archive.oligos_found, archive.reads):
+    if archive.fragments and stats.is_broken and not stats.lacks_oligos(stats.found):
         facts += f" Most reads are fragments, of about {archive.fragments.quartiles[1]} payload bases, and leave gaps."
         if archive.more_reads is None:
             return (
@@ -89,7 +83,7 @@ def shortage(archive: ArchiveOutcome, state: ArchiveState, floods: FloodSurvey, 
         facts += f" {covered} {faults.longer_reads()}"
         if hardly_any:
             return facts
-    if hardly_any and not archive.fragments and _only_descriptors_decode(state):
+    if hardly_any and not archive.fragments and _only_descriptors_decode(stats):
         return (
             f"{facts} The descriptor's reads are many and clean, so the run seems deep enough, but the other reads do "
             "not hold whole payloads. If they were merged, joined or trimmed, give restore the sequencer's own files."
@@ -124,15 +118,15 @@ def _second_mates_are_dark(reads: ReadBatch) -> bool:
     return 2 * (reads.symbols & BASE_MASK).tobytes().count(bytes([GAP]) + to_codes("C" * 30).tobytes()) > len(reads)
 
 
-def _only_descriptors_decode(state: ArchiveState) -> bool:
-    counts = np.array(list(state.errors.descriptors.reads.values()))
+def _only_descriptors_decode(stats: RunStats) -> bool:
+    counts = stats.descriptor_coverage
     descriptor_reads = np.minimum(counts, 4 * np.median(counts)).sum() if len(counts) > 2 else 0
-    many = descriptor_reads >= max(MANY_DESCRIPTOR_READS, state.oligos.reads.sum())
-    return bool(many and sum(state.errors.rates()) < LOW_ERRORS)
+    many = descriptor_reads >= max(MANY_DESCRIPTOR_READS, stats.coverage.sum())
+    return bool(many and sum(stats.rates) < LOW_ERRORS)
 
 
-def judge(run: RunState, floods: FloodSurvey, archives: Sequence[ArchiveOutcome], faults: InputFaults) -> RestoreResult:
-    (verdict, message), reads = _verdict(run, floods, archives, faults), run.reads.counts()
+def judge(run: DecodedRun, archives: Sequence[ArchiveOutcome], faults: InputFaults) -> RestoreResult:
+    (verdict, message), reads = _verdict(run, archives, faults), run.reads
     return RestoreResult(
         complete=verdict == "restored",
         verdict=verdict,
@@ -143,51 +137,42 @@ def judge(run: RunState, floods: FloodSurvey, archives: Sequence[ArchiveOutcome]
         foreign_reads=reads.foreign,
         stopped_early=run.stopped_early,
         archives=tuple(archives),
-        floods=floods.floods,
+        floods=run.floods.floods,
     )
 
 
-def _verdict(
-    run: RunState, floods: FloodSurvey, archives: Sequence[ArchiveOutcome], faults: InputFaults
-) -> tuple[Verdict, str]:
-    reads = run.reads.total
+def _verdict(run: DecodedRun, archives: Sequence[ArchiveOutcome], faults: InputFaults) -> tuple[Verdict, str]:
+    reads, floods = run.reads.total, run.floods
     files = [file for archive in archives for file in archive.files if file.status != "skipped"]
     refusals = [*sorted(set(map(_unreadable, run.unreadable))), *(one.note for one in archives if one.note)]
     blocked = [file for file in files if file.status == "blocked"]
-    short = [one for one in archives if not one.note and (not one.complete and not _only_blocked(one))]
-    states = {descriptor.number: state for descriptor, state in run.archives.items()}
-    shortages = [shortage(one, states[int(one.descriptor, 16)], floods, reads, faults) for one in short]
-    if short and floods.floods:
+    shortages = [
+        shortage(one, decoded.stats, floods, reads, faults)
+        for one, decoded in zip(archives, run.archives, strict=True)
+        if not (one.note or one.complete or _only_blocked(one))
+    ]
+    if shortages and floods.floods:
         shortages.append(flood_advice(floods, reads))
     if refusals:
         return "unreadable", " ".join([*refusals, *shortages])
-    if short:
+    if shortages:
         return "too_few_reads", " ".join(shortages)
     if blocked:
         more = f" The same holds for {len(blocked) - 1:,} more." if len(blocked) > 1 else ""
         return "blocked", f"A verified file could not be written. {blocked[0].note}{more}"
-    if archives:
-        count = "1 file is" if len(files) == 1 else f"All {len(files):,} files are"
-        return "restored", f"{count} verified by SHA-256." if files else "The archive is verified, and holds no files."
-    return _without_descriptor(run, floods, faults)
+    if run.signs:
+        return _without_descriptor(run.signs, reads, floods, faults)
+    count = "1 file is" if len(files) == 1 else f"All {len(files):,} files are"
+    return "restored", f"{count} verified by SHA-256." if files else "The archive is verified, and holds no files."
 
 
-def _without_descriptor(run: RunState, floods: FloodSurvey, faults: InputFaults) -> tuple[Verdict, str]:
-    """Beside a flood, only the other reads tell whether there is a pool."""
-    total, flooded = run.reads.total, bool(floods.floods)
-    reads = max(0, total - floods.reads)
-    sample = floods.others if flooded or not total else run.reads.first_batch()
-    clear_tags, chances = run.finder.clear_tags, max(reads, run.reads.bases_kept / USUAL_READ)
-    if flooded:
-        clear_tags = round(floods.weight * np.count_nonzero(spot_tags(sample).edits < CLEAR_TAG))
-        chances = reads
+def _without_descriptor(signs: PoolSigns, total: int, floods: FloodSurvey, faults: InputFaults) -> tuple[Verdict, str]:
+    reads, flooded = max(0, total - floods.reads), bool(floods.floods)
     advice = f" {flood_advice(floods, total)}" if flooded else ""
     unused = faults.unused_reads()
-    is_broken = look_broken(sample)
-    is_primed = 0 < reads <= FEW_READS and shows_primers(sample, run.primers)
-    if is_primed or (is_broken and shows_lone_primers(sample, run.primers)) or clear_tags > chances / FEW_READS:
-        usual = faults.longer_reads() if _are_short(sample) else "Sequence deeper, and give restore all the reads."
-        if is_broken:
+    if signs.is_pool:
+        usual = faults.longer_reads() if signs.are_short else "Sequence deeper, and give restore all the reads."
+        if signs.is_broken:
             usual = (
                 "They are short, and of all lengths. If they were trimmed, give restore the sequencer's own files. If "
                 "not, the molecules have broken: make a library from more of the sample, and sequence it deeper."
@@ -204,11 +189,6 @@ def _without_descriptor(run: RunState, floods: FloodSurvey, faults: InputFaults)
         return "no_archive", f"{facts} Hardly any of them holds an insert.{advice}"
     few = " If they do come from a pool, they are far too few." if total < HARDLY_ANY else ""
     return "no_archive", f"{facts} Check that they are the right files.{few}{advice}"
-
-
-def _are_short(batch: ReadBatch) -> bool:
-    """Mates that did not overlap count one by one."""
-    return len(batch.symbols) < SHORT_READ * (len(batch) + int(np.count_nonzero(batch.symbols & BASE_MASK == GAP)))
 
 
 def _only_blocked(archive: ArchiveOutcome) -> bool:

@@ -18,11 +18,11 @@ from dnarchive.decode.pipeline.resume import open_run
 from dnarchive.decode.pipeline.run_step import decode_groups, retry_singles
 from dnarchive.decode.pipeline.schedule import Turn, schedule_turns
 from dnarchive.decode.pipeline.second_pass import learn_flanks, locate_and_decode_singles, repair_blocks
-from dnarchive.decode.pipeline.survey_floods import FloodSurvey, survey_floods
 from dnarchive.decode.pipeline.turn_contigs import TurnContigs
 from dnarchive.decode.pipeline.turn_windows import TurnWindows
+from dnarchive.decode.restorer import DecodedArchive, DecodedRun, results
 from dnarchive.decode.stages.find_archives.tags import TaggedBatch
-from dnarchive.decode.state.run_state import ArchiveState, RunState
+from dnarchive.decode.state.run_state import RunState
 from dnarchive.diagnose.outcome import ArchiveOutcome, RestoreResult, archive_outcome
 from dnarchive.diagnose.verdict import InputFaults, judge
 from dnarchive.errors import DnarchiveError
@@ -87,9 +87,9 @@ def restore(
                 _from_whole_reads(run, turn, runner)
                 if may_hold_fragments(run, turn):
                     _from_fragments(run, turn, runner)
-        floods = survey_floods(run)
-        archives = _write_files(run, floods, extractor, thorough, progress)
-        result = judge(run, floods, archives, InputFaults(reading.losses, live.arrivals.sources() if live else sources))
+        decoded = results(run, thorough and not run.stopped_early)
+        archives = _write_files(decoded, extractor, only, progress)
+        result = judge(decoded, archives, InputFaults(reading.losses, live.arrivals.sources() if live else sources))
         return live.with_last_word(result) if live else result
 
 
@@ -132,28 +132,22 @@ def _likely_primers(hint: Primers | None) -> list[str]:
 
 
 def _write_files(
-    run: RunState, floods: FloodSurvey, extractor: Extractor, thorough: bool, progress: Progress
+    run: DecodedRun, extractor: Extractor, only: Sequence[str], progress: Progress
 ) -> list[ArchiveOutcome]:
     progress.stage("Writing files")
-    ordered = sorted(run.archives.values(), key=lambda archive: archive.descriptor.number)
-    archives = [_extract(archive, extractor, run, floods, thorough) for archive in ordered]
-    _check_selection(run.only, archives)
+    archives = [_extract(archive, extractor, run.is_thorough) for archive in run.archives]
+    _check_selection(only, archives)
     return archives
 
 
-def _extract(
-    archive: ArchiveState, extractor: Extractor, run: RunState, floods: FloodSurvey, thorough: bool
-) -> ArchiveOutcome:
-    if thorough:
-        archive.check_later_oligos()
-    repaired, descriptor = archive.repair(), archive.descriptor
-    arguments = repaired.data, descriptor.profile.row_bytes, repaired.known
+def _extract(archive: DecodedArchive, extractor: Extractor, is_thorough: bool) -> ArchiveOutcome:
+    descriptor = archive.stats.descriptor
+    arguments = archive.container.data, descriptor.profile.row_bytes, archive.container.known
     try:
         verifies(*arguments, only=("",))  # reads the manifest alone, so that a refusal spares the other archives
     except DnarchiveError as refusal:
-        note = f"Archive {descriptor.label}: {refusal}"
-        return archive_outcome(archive, Extraction(False, (), False), run, floods, False, note)
-    return archive_outcome(archive, extractor.extract(*arguments, descriptor.label), run, floods, thorough)
+        return archive_outcome(archive, Extraction(False, (), False), False, f"Archive {descriptor.label}: {refusal}")
+    return archive_outcome(archive, extractor.extract(*arguments, descriptor.label), is_thorough)
 
 
 def _check_selection(only: Sequence[str], archives: Sequence[ArchiveOutcome]) -> None:

@@ -3,10 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from dnarchive.errors import DnarchiveError
 from dnarchive.format.descriptor import Descriptor
 from dnarchive.lab.channel import Channel
-from dnarchive.lab.stages import Fragmentation
 from dnarchive.planner.choose import Design
 from dnarchive.planner.doubts import ANY_POOL, doubts_about
 from dnarchive.planner.fragment_cover import NO_FLANKS, Flanks
@@ -15,7 +13,6 @@ from dnarchive.planner.model import depth_for_yield, depth_needed
 DEPTH_MARGIN = 1.02  # on the model's depth, for what the model leaves out
 MOST_FOR_DOUBTS = 2  # times the depth needed, or the channel's own, is the most that a harder run makes it
 LEAST_UNREAD = 0.01  # of a library's molecules; the last ones are too rare to be worth reading for
-USUAL_SPREAD = 0.5  # of a run's coverage, where too little is decoded to tell
 
 
 @dataclass(frozen=True)
@@ -41,29 +38,12 @@ def _forecast(design: Design, channel: Channel) -> Forecast:
 
 
 def further_reads(
-    layout: Descriptor,
-    rates: tuple[float, float, float],
-    found: int,
-    reads: int,
-    *,
-    breakage: float = 0.0,
-    shortest: int = Fragmentation.shortest,
-    flanks: Flanks = NO_FLANKS,
-    surely: bool = True,
+    layout: Descriptor, channel: Channel, found: int, reads: int, flanks: Flanks = NO_FLANKS, surely: bool = True
 ) -> int | None:
-    """About how many more reads of the same kind would do, where `reads` gave `found` oligos. None if none would.
+    """About how many more reads of this channel would do, where `reads` gave `found` oligos. None if none would.
 
-    For broken DNA, give the breaks per base, the shortest fragments read and the primers' lengths. Further reads
-    are taken to be of further molecules. Unless they must `surely` do, it is the likeliest number.
+    Further reads are taken to be of further molecules. Unless they must `surely` do, it is the likeliest number.
     """
-    substitution, insertion, deletion = (min(rate, 0.24) for rate in rates)
-    channel = Channel(substitution, insertion, deletion, spread=USUAL_SPREAD)
-    if breakage > 0:
-        kept = Fragmentation(shortest=min(max(int(shortest), 1), layout.length))
-        try:
-            channel = channel.changed(breakage=breakage, fragmentation=kept)
-        except DnarchiveError:  # so broken that hardly a fragment is that long
-            return None
     now = depth_for_yield(layout, channel, max(found, 0.5) / layout.oligos, flanks=flanks)
     if surely:
         needed = depth_needed(layout, channel, flanks=flanks)

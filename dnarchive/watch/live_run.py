@@ -9,8 +9,7 @@ from functools import partial
 from pathlib import Path
 from time import sleep
 
-import numpy as np
-
+from dnarchive.decode.floods import survey_floods
 from dnarchive.decode.pipeline.attempts import GROWTH, LEAST_GROWTH, Attempts
 from dnarchive.decode.pipeline.broken_descriptors import find_broken_archives, has_stray_tags, join_descriptors
 from dnarchive.decode.pipeline.first_pass import (
@@ -21,12 +20,13 @@ from dnarchive.decode.pipeline.first_pass import (
     search_for_archives,
 )
 from dnarchive.decode.pipeline.schedule import Cost, Turn, schedule_turns
+from dnarchive.decode.run_stats import RunStats
 from dnarchive.decode.stages.decode_singles import would_assign
 from dnarchive.decode.stages.find_archives.tags import TaggedBatch
 from dnarchive.decode.stages.locate_payloads.locate import locate
 from dnarchive.decode.state.journal import FILE_NAME
 from dnarchive.decode.state.run_state import ArchiveState, RunState
-from dnarchive.diagnose.outcome import COVERAGE_BINS, RestoreResult, reads_lacking
+from dnarchive.diagnose.outcome import RestoreResult
 from dnarchive.errors import DnarchiveError
 from dnarchive.format.descriptor import Descriptor
 from dnarchive.planner.forecast import rounded_up
@@ -143,10 +143,8 @@ class Pace:
 
 
 def likely_further_reads(archive: ArchiveState, run: RunState, found: int) -> int | None:
-    own_reads = run.reads.assigned_to(archive.descriptor)
-    molecules = min(own_reads, int(np.minimum(archive.oligos.reads, COVERAGE_BINS).sum()))  # a flood counts little
-    found = min(found, archive.descriptor.data_oligos)
-    return reads_lacking(archive, found, own_reads, molecules, run.reads.total, surely=False)
+    stats = RunStats.of(archive, run, survey_floods(run, with_pending=False))
+    return stats.more_reads(found - stats.found, surely=False)
 
 
 class ArrivalRate:

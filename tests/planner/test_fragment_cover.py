@@ -110,10 +110,9 @@ def test_further_reads_of_broken_dna_are_enough_and_not_many_more():
     layout, flanks = designed(1.0, None).layout, (20, 21)
     channel = Channel(0.005, depth=8, spread=0.5, breakage=0.03, fragmentation=Fragmentation(shortest=30))
     found, reads = round(oligo_yield(layout, channel, flanks=flanks) * layout.oligos), 8 * layout.oligos
-    more = further_reads(layout, (0.005, 0, 0), found, reads, breakage=0.03, shortest=30, flanks=flanks)
+    more = further_reads(layout, channel, found, reads, flanks)
     assert (reads + more) / layout.oligos == pytest.approx(depth_needed(layout, channel, flanks=flanks), rel=0.04)
-    assert more < further_reads(layout, (0.005, 0, 0), found, reads)  # whole reads would gain more slowly from here
-    assert further_reads(layout, (0.005, 0, 0), found, reads, breakage=0.4, shortest=30) is None
+    assert more < further_reads(layout, Channel(0.005, spread=0.5), found, reads)  # whole reads gain more slowly
 
 
 def test_plan_finds_shorter_payloads_for_more_breakage():

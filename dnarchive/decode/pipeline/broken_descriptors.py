@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from dnarchive.decode.stages.find_archives.tags import TaggedBatch, descriptor_seeds, recruited, seed_words
+from dnarchive.decode.stages.find_archives.tags import TaggedBatch, descriptor_probes, probe_words, recruited
 from dnarchive.decode.stages.join_fragments.assembly import Round, join_contigs
 from dnarchive.decode.stages.trim_reads.trimming import trim
 from dnarchive.decode.state.pending import PendingBatch
@@ -33,12 +33,12 @@ def find_broken_archives(
 
 def join_descriptors(run: RunState, runner: Runner, progress: Progress, last_chance: bool = True) -> None:
     progress.stage("Joining descriptors")
-    known, seeds = run.finder.proven, descriptor_seeds(ReadBatch.of_arrays([]))
+    known, probes = run.finder.proven, descriptor_probes(ReadBatch.of_arrays([]))
     for _ in range(MOST_CASTS):
-        consensus = _join(_recruit(seed_words(seeds), run, runner), run, runner)
+        consensus = _join(_recruit(probe_words(probes), run, runner), run, runner)
         run.finder.search_contigs(consensus)
-        before, seeds = sum(map(len, seeds)), descriptor_seeds(consensus)
-        if sum(map(len, seeds)) <= before:
+        before, probes = sum(map(len, probes)), descriptor_probes(consensus)
+        if sum(map(len, probes)) <= before:
             break
     if not known or known != run.finder.proven:
         run.add_descriptor_reads(run.finder.search_jointly(last_chance))

@@ -22,7 +22,7 @@ def is_mostly_broken(run: RunState, turn: Turn) -> bool:
     if _seems_whole(turn.archive):
         return False
     measure_fragments(run, turn.archive, is_last=False)
-    return bool(turn.archive.breakage and turn.archive.breakage.is_mostly_broken)
+    return turn.archive.is_broken
 
 
 def _seems_whole(archive: ArchiveState) -> bool:

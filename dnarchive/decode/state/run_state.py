@@ -65,6 +65,16 @@ class ArchiveState:
         return self._layout.layouts
 
     @property
+    def is_broken(self) -> bool:
+        """Whether most of its reads are of fragments."""
+        return bool(self.breakage and self.breakage.is_mostly_broken)
+
+    @property
+    def shows_breaks(self) -> bool:
+        """Whether enough of them are to matter."""
+        return bool(self.breakage and self.breakage.is_shown)
+
+    @property
     def whole_share(self) -> float:
         return self._layout.whole_share()
 

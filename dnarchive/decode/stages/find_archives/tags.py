@@ -30,9 +30,9 @@ _CONTEXT = LENGTHS[-1] + 120  # bases kept on each side of the longest payload, 
 _END_PROBE = 32  # bases that find a payload's end
 
 WORD = 12
-MOST_SEEDS = 64
+MOST_PROBES = 64
 BEHIND_BODY = 24  # bases of filler, which prove a body
-SMALL_RUN = 4e6  # bases; in a larger one, a read must share more than one word with a seed
+SMALL_RUN = 4e6  # bases; in a larger one, a read must share more than one word with a probe
 
 
 class TagHits(NamedTuple):
@@ -172,27 +172,27 @@ def body_windows(reads: list[TaggedRead]) -> Windows:
     return Windows(rows, np.full((count, 2), (PADDING, size), np.int32), np.full((count, 2), (BOUNDED, OPEN), np.uint8))
 
 
-def descriptor_seeds(consensus: ReadBatch) -> list[np.ndarray]:
+def descriptor_probes(consensus: ReadBatch) -> list[np.ndarray]:
     """The tags, and the descriptors' starts in these contigs, the clearest and longest first."""
     batch = TaggedBatch(consensus, spot_tags(consensus), 0)
     tagged = [batch.tagged_read(hit) for hit in np.flatnonzero(batch.hits.edits <= CLEAR_TAG).tolist()]
     tagged.sort(key=lambda one: (one.edits, one.body_start - len(one.read)))
     size = TAG_LENGTH + BODY.length + BEHIND_BODY
-    return [*TAGS, *(one.read[max(0, one.body_start - TAG_LENGTH) :][:size] for one in tagged[:MOST_SEEDS])]
+    return [*TAGS, *(one.read[max(0, one.body_start - TAG_LENGTH) :][:size] for one in tagged[:MOST_PROBES])]
 
 
-def seed_words(seeds: Iterable[np.ndarray]) -> np.ndarray:
+def probe_words(probes: Iterable[np.ndarray]) -> np.ndarray:
     """A bit for each word, set for those of either strand."""
     bits = np.zeros(4**WORD // 8, np.uint8)
-    for seed in seeds:
-        for strand in seed, reverse_complement(seed):
+    for probe in probes:
+        for strand in probe, reverse_complement(probe):
             words = np.lib.stride_tricks.sliding_window_view(strand & 3, WORD) @ 4 ** np.arange(WORD - 1, -1, -1)
             np.bitwise_or.at(bits, words >> 3, (1 << (words & 7)).astype(np.uint8))
     return bits
 
 
 def recruited(batch: ReadBatch, words: np.ndarray, run_bases: int) -> np.ndarray:
-    """The reads that share a stretch with a seed, the longer the more bases the whole run has."""
+    """The reads that share a stretch with a probe, the longer the more bases the whole run has."""
     is_recruited = np.zeros(len(batch), np.bool_)
     _recruit(batch.symbols, batch.offsets, words, 1 + int(np.log2(1 + run_bases / SMALL_RUN) / 2), is_recruited)
     return np.flatnonzero(is_recruited)

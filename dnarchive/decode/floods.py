@@ -50,13 +50,14 @@ class FloodSurvey(NamedTuple):
         return sum(flood.reads for flood in self.floods)
 
 
-def survey_floods(run: RunState) -> FloodSurvey:
+def survey_floods(run: RunState, with_pending: bool = True) -> FloodSurvey:
+    """Without the pending reads it is quick, and finds only the oligos that are jackpots."""
     amplified = {descriptor: _amplified_oligos(archive, run.reads) for descriptor, archive in run.archives.items()}
     parts = [flood for flood in amplified.values() if flood]
     assigned = {descriptor: flood.reads if flood else 0 for descriptor, flood in amplified.items()}
     total = run.reads.total - sum(assigned.values())
-    if not parts and run.reads.pending < LEAST_JACKPOT:
-        return FloodSurvey((), assigned, ReadBatch.of_arrays([]), 1.0)
+    if not with_pending or (not parts and run.reads.pending < LEAST_JACKPOT):
+        return FloodSurvey(_merged(parts), assigned, ReadBatch.of_arrays([]), 1.0)
     sample, left = _sample(run.reads)
     pilot = sample.take(np.arange(min(PILOT, len(sample))))
     floods, others = _label(pilot, left, total, run)
@@ -78,15 +79,15 @@ def _usual_reads(archive: ArchiveState) -> float:
     return float(np.quantile(np.append(counts[counts > 0], 1), 0.75, method="lower"))
 
 
-def _most_reads(archive: ArchiveState) -> float:
-    """That one oligo may have in a run without a flood."""
+def jackpot_reads(archive: ArchiveState) -> float:
+    """The most that one oligo may have in a run without a flood."""
     depths = min(max(archive.descriptor.oligos / 20, JACKPOT_DEPTHS), MOST_DEPTHS)
     return max(LEAST_JACKPOT, depths * _usual_reads(archive))
 
 
 def _amplified_oligos(archive: ArchiveState, reads: ReadTracker) -> Flood | None:
     counts = _read_counts(archive)
-    if counts.max() <= LEAST_JACKPOT or not (is_jackpot := counts > _most_reads(archive)).any():
+    if counts.max() <= LEAST_JACKPOT or not (is_jackpot := counts > jackpot_reads(archive)).any():
         return None
     rest = counts[~is_jackpot & (counts > 0)]
     surplus = counts[is_jackpot].sum() - np.count_nonzero(is_jackpot) * (rest.mean() if len(rest) else 1)
@@ -131,7 +132,7 @@ def _label(sample: ReadBatch, unexplained: int, total: int, run: RunState) -> tu
     dimers = max(fewest, PRIMER_FRAGMENTS * total * is_broken)
     found = [(kind, one) for kind, one in found if weight * len(one) >= (dimers if "dimers" in kind else fewest)]
     left = _without(np.arange(len(sample)), found)
-    fewest = max(map(_most_reads, run.archives.values()), default=max(LEAST_JACKPOT, LONE_MOLECULE * others))
+    fewest = max(map(jackpot_reads, run.archives.values()), default=max(LEAST_JACKPOT, LONE_MOLECULE * others))
     long = left[sizes[left] > TINY_INSERT] if is_broken else left
     found += [("amplified", long[places]) for places in find_copies(molecules.take(long), fewest / max(weight, 1))]
     floods, left = [], _without(left, found)
@@ -145,7 +146,7 @@ def _label(sample: ReadBatch, unexplained: int, total: int, run: RunState) -> tu
 def _is_broken(sample: ReadBatch, run: RunState) -> bool:
     if not run.archives:
         return look_broken(sample)
-    return any(archive.breakage and archive.breakage.is_shown for archive in run.archives.values())
+    return any(archive.shows_breaks for archive in run.archives.values())
 
 
 def _without(places: np.ndarray, found: list[tuple[FloodKind, np.ndarray]]) -> np.ndarray:
