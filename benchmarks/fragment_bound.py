@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from dnarchive.bases import BASE_MASK, to_codes
-from dnarchive.decode.stages.join_fragments.overlaps import KnownPayloads, match
+from dnarchive.decode.stages.join_fragments.find_overlaps import KnownPayloads, match
 from dnarchive.decode.stages.trim_reads.learn_kit import learn_kit
 from dnarchive.decode.stages.trim_reads.trimming import trim
 from dnarchive.decode.values.contigs import Fragments, Placed

@@ -9,6 +9,7 @@ import numpy as np
 
 import dnarchive
 from dnarchive.bases import to_codes, to_letters
+from dnarchive.decode.options import DEFAULT_OPTIONS, DecodeOptions
 from dnarchive.lab.primers import NO_PRIMERS
 from dnarchive.lab.sequencer import mutate
 from dnarchive.reads.batch import ReadBatch
@@ -16,6 +17,10 @@ from dnarchive.reads.batch import ReadBatch
 NANOPORE = dnarchive.make_channel(substitution=0.022, insertion=0.017, deletion=0.02)
 MILD = dnarchive.make_channel()
 BARE = dnarchive.PoolSettings(primers=NO_PRIMERS)
+# On a cluster, a small run is then cut into pieces or read in parts, and grouped in shards.
+AS_IF_LARGE = DecodeOptions(
+    piece_bytes=150_000, whole_source_bytes=1000, part_bases=1, many_windows=100, sketch_shard_bytes=1 << 20
+)
 COMMAND = [sys.executable, "-m", "dnarchive"]
 
 
@@ -102,7 +107,8 @@ def restored(folder, reads, **options):
 class Archived:
     """One file of random bytes, and its pool."""
 
-    def __init__(self, folder, size=3000, settings=None, channel=None, name="a.bin", seed=0):
+    def __init__(self, folder, size=3000, settings=None, channel=None, name="a.bin", seed=0, options=DEFAULT_OPTIONS):
+        self.options = options  # of its restores
         self.folder, self.name, self.content = folder, name, random_bytes(size, seed)
         self.pool = folder / f"pool{seed}.fasta"
         original = write_file(folder / f"in{seed}" / name, self.content)
@@ -113,7 +119,7 @@ class Archived:
         return list(dnarchive.simulate(self.pool, self.folder / name, channel, seed=seed).outputs)
 
     def restore(self, reads, **options):
-        return dnarchive.restore(reads, self.folder / "out", **options)
+        return dnarchive.restore(reads, self.folder / "out", **{"_options": self.options, **options})
 
     def restore_sequences(self, reads, **options):
         return self.restore(write_reads(self.folder / "made.fastq", reads), **options)

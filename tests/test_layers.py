@@ -14,18 +14,21 @@ LAYERS = [
     "format",
     "files",
     "reads",
+    "runners",
     "lab",
     "planner",
     "decode",
-    "runners",
+    "diagnose",
+    "watch",
     "jobs",
     "study",
     "report",
     "cli",
 ]
-STAGES = ["find_archives", "locate_payloads", "decode_singles", "group_reads", "decode_groups", "repair_blocks"]
-STAGES += ["label_floods", "trim_reads", "join_fragments", "decode_contigs", "measure_fragments"]
-DECODE_RANKS = {"runner_protocol": 0, "values": 0, **dict.fromkeys(STAGES, 1), "state": 2, "pipeline": 3}
+DECODE_ORDER = (
+    "options values stages state steps floods run_stats first_pass cluster_pass whole fragments policy driver"
+)
+DECODE_RANKS = {name: rank for rank, name in enumerate([*DECODE_ORDER.split(), "restorer"])}
 READS_RANKS = {
     "batch": 0,
     "faults": 0,
@@ -39,8 +42,8 @@ READS_RANKS = {
     "survey": 5,
     "cut_sources": 5,
     "find_sources": 6,
-    "following": 6,
     "read_batches": 7,
+    "source_parts": 8,
 }
 ROOT = Path(dnarchive.__file__).parent
 MODULES = sorted(set(ROOT.rglob("*.py")) - {ROOT / "__init__.py", ROOT / "__main__.py"})
@@ -64,7 +67,7 @@ def test_no_module_imports_a_higher_layer():
     assert [(own, name) for own, name in imports() if name[0] == "dnarchive" and rank(name[1]) > rank(own[0])] == []
 
 
-def test_a_stage_imports_neither_its_peers_nor_what_drives_it():
+def test_no_part_of_a_package_imports_what_drives_it():
     for package, ranks in ("decode", DECODE_RANKS), ("reads", READS_RANKS):
         inner = {
             (own[1], name[2]) for own, name in imports() if own[0] == package and name[:2] == ["dnarchive", package]
@@ -73,9 +76,22 @@ def test_a_stage_imports_neither_its_peers_nor_what_drives_it():
         assert [(one, other) for one, other in inner if one != other and ranks[other] >= ranks[one]] == []
 
 
+def test_a_stage_imports_no_other():
+    stages = ["dnarchive", "decode", "stages"]
+    pairs = {(own[2], name[3]) for own, name in imports() if list(own[:2]) == stages[1:] and name[:3] == stages}
+    assert pairs and all(one == other for one, other in pairs)
+
+
+def test_the_work_of_a_step_knows_no_policy():
+    used = {name[2] for own, name in imports() if own[1:] in [("whole",), ("fragments",)] and name[1:2] == ["decode"]}
+    assert "steps" in used and not used & {"policy", "driver", "whole", "fragments"}
+
+
 def test_only_the_runners_know_how_decoding_is_spread_over_cores():
     parallel = {"threading", "concurrent", "multiprocessing", "dask", "distributed"}
-    assert {own[0] for own, name in imports() if name[0] in parallel} & {"decode", "jobs", "runners"} == {"runners"}
+    assert {own[0] for own, name in imports() if name[0] in parallel} & {"decode", "watch", "jobs", "runners"} == {
+        "runners"
+    }
 
 
 def test_only_a_command_and_its_job_share_a_name():

@@ -15,7 +15,9 @@ import enum
 import functools
 import math
 import os
-from collections.abc import Callable, Mapping
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import click
@@ -26,7 +28,11 @@ from dnarchive.cli.formatting import facts, format_size, table
 from dnarchive.system import compiling
 from dnarchive.system.escaping import harmless, printable
 
-__all__ = ["Terminal", "facts", "format_size", "printable", "table", "with_terminal"]
+__all__ = ["Terminal", "facts", "format_size", "printable", "table", "verbose_option", "with_terminal"]
+
+verbose_option = click.option(
+    "-v", "--verbose", is_flag=True, help="Print each decision, with its reason, cost and yield."
+)
 
 
 class Terminal:
@@ -61,6 +67,25 @@ class Terminal:
                     console.print(harmless(part, keep_newlines=True), soft_wrap=True)
                 else:
                     console.print(part)
+
+    @contextmanager
+    def telling_decisions(self, verbose: bool) -> Iterator[None]:
+        """Print what the decoder logs, each line with the seconds since the start."""
+        import logging
+
+        start, logger, say = time.perf_counter(), logging.getLogger("dnarchive"), self.progress.say
+
+        class Printer(logging.Handler):
+            def emit(self, record: logging.LogRecord) -> None:
+                say(f"{time.perf_counter() - start:7.2f} s  {record.getMessage()}")
+
+        with ExitStack() as stack:
+            if verbose:
+                stack.callback(logger.setLevel, logger.level)
+                stack.callback(logger.removeHandler, printer := Printer())
+                logger.addHandler(printer)
+                logger.setLevel(logging.DEBUG)
+            yield
 
     def tell_of_compiling(self, cached: bool) -> None:
         if not self._told_of_compiling:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from dnarchive.cli.common import Terminal, facts, format_size, table, with_terminal
-from dnarchive.cli.outcome import exit_status, flood_lines, outcome_summary
+from dnarchive.cli.common import Terminal, facts, format_size, table, verbose_option, with_terminal
+from dnarchive.cli.restore_summary import exit_status, flood_lines, outcome_summary
 
 if TYPE_CHECKING:
     from dnarchive.diagnose.outcome import ArchiveOutcome
@@ -21,8 +21,9 @@ LISTED_RUNS = 6  # longer runs are rare, and are counted together
 @click.command("inspect")
 @click.argument("paths", nargs=-1, required=True, metavar="POOL_OR_READS...")
 @click.option("-j", "--jobs", type=int, metavar="N", help="Cores to use.  [default: all]")
+@verbose_option
 @with_terminal
-def command(terminal: Terminal, paths: tuple[str, ...], jobs: int | None) -> None:
+def command(terminal: Terminal, paths: tuple[str, ...], jobs: int | None, verbose: bool) -> None:
     """Tell what a pool, an order sheet or a set of reads holds.
 
     Exits 1 if a restore would fail, or if a pool is not whole.
@@ -38,7 +39,8 @@ def command(terminal: Terminal, paths: tuple[str, ...], jobs: int | None) -> Non
     """
     from dnarchive.jobs.inspect import inspect
 
-    result = inspect(paths, jobs=jobs, progress=terminal.progress)
+    with terminal.telling_decisions(verbose):
+        result = inspect(paths, jobs=jobs, progress=terminal.progress)
     terminal.result(result, *_summary(result))
     if not result.complete or result.whole is False:
         if terminal.quiet or terminal.json:

@@ -4,9 +4,9 @@ from typing import Any
 
 import click
 
-from dnarchive.cli.common import Terminal, with_terminal
+from dnarchive.cli.common import Terminal, verbose_option, with_terminal
 from dnarchive.cli.ending import ending_of
-from dnarchive.cli.outcome import exit_status, outcome_summary
+from dnarchive.cli.restore_summary import exit_status, outcome_summary
 from dnarchive.lab.primers import parse_primers
 from dnarchive.system.output import check_not_input, check_output
 
@@ -37,6 +37,7 @@ WAY_ON_WITHOUT_STATE = (
 @click.option("--scheduler", metavar="ADDRESS|local", help="Run on a Dask cluster, or start one on this machine.")
 @click.option("-j", "--jobs", type=int, metavar="N", help="Cores to use.  [default: all]")
 @click.option("-f", "--force", is_flag=True, help="Overwrite files that exist.")
+@verbose_option
 @with_terminal
 def command(
     terminal: Terminal,
@@ -45,6 +46,7 @@ def command(
     report: str | None,
     primers: str | None,
     force: bool,
+    verbose: bool,
     **options: Any,
 ) -> None:
     """Get the files back from READS: files, folders, or - for standard input.
@@ -67,9 +69,10 @@ def command(
         check_output(report, force)
     if options["watch"]:
         ending_of(click.get_current_context()).way_on = WAY_ON if options["state"] else WAY_ON_WITHOUT_STATE
-    result = restore(
-        reads, output, primers=hint, thorough=report is not None, force=force, progress=terminal.progress, **options
-    )
+    with terminal.telling_decisions(verbose):
+        result = restore(
+            reads, output, primers=hint, thorough=report is not None, force=force, progress=terminal.progress, **options
+        )
     if report is not None:
         from dnarchive.report.page import write_report
 

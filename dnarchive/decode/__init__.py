@@ -1,21 +1,16 @@
-"""Batches of reads in, each archive's container out. `jobs/restore.py` runs the stages in this order:
+"""Reads in, each archive's container out. Start with `driver`: it says what is tried, in which order, and why it stops.
 
-    find_archives      reads of descriptor oligos tell which archives there are, and their codes
-    locate_payloads    primers, adapters or a read's own ends place each payload in a window
-    decode_singles     a window is recognised as a known oligo, or decoded alone
-    group_reads        the windows left are clustered by oligo
-    decode_groups      each group is decoded jointly
-    trim_reads         where molecules are broken: primers, adapters and tails are cut from the reads left
-    join_fragments     those that overlap become contigs, and those of known oligos are matched to them
-    decode_contigs     the code finds the payload in each contig, and judges the joins that are too short to trust
-    measure_fragments  the matches give lengths, breaks and error rates
-    repair_blocks      Reed-Solomon fills in the oligos that are missing, and SHA-256 has the last word
-    label_floods       a sample of the reads left tells what flooded the run, if anything did
-
-A stage takes values and gives values. It imports no other stage, and neither `state` nor `pipeline`. Only
-`find_archives` remembers anything between calls, since a descriptor may need reads from many batches.
-
-    values      what the stages hand each other
-    state       what a restore has learnt so far, with one owner for each piece
-    pipeline    decides what to run when, and spreads the work through a runner (`runner_protocol`)
+restorer       the object that takes reads and gives results
+driver         the steps, and the rules that end them
+policy         what differs between a plain, a thorough and a live restore
+options        every threshold of those rules
+first_pass     every read, once, as it comes; `cluster_pass` is the same on Dask
+whole          the work of the steps on whole reads
+fragments      and on reads of broken molecules
+steps          what passes between the driver and those two
+floods         at the end: which reads were of floods
+run_stats      the measured channel, and whether more reads would help
+stages         the algorithms
+values         what the stages take and give
+state          what has been learnt so far
 """

@@ -5,7 +5,7 @@ and the tagged reads that it has room for. A task depends on nothing but its arg
 """
 
 from collections import deque
-from collections.abc import Container, Iterable, Iterator, Sequence
+from collections.abc import Container, Generator, Iterable, Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from itertools import count
@@ -15,7 +15,7 @@ from uuid import uuid4
 
 import numpy as np
 
-from dnarchive.decode.pipeline.first_pass import NewBatch, decode_batches, new_batches, search_for_archives
+from dnarchive.decode.first_pass import NewBatch, decode_batches, new_batches, search_for_archives
 from dnarchive.decode.stages.find_archives.tags import TaggedBatch, TagHits
 from dnarchive.decode.state.pending import BatchResult, HeldReads, id_steps
 from dnarchive.decode.state.run_state import RunState
@@ -29,10 +29,6 @@ from dnarchive.reads.source import Source
 from dnarchive.reads.source_parts import Part, Reading, ReadingNotes, close_readers, read_part
 from dnarchive.runners.dask.cluster import STAY_PUT, Cluster, Future, Keeping
 from dnarchive.runners.threads import ThreadRunner
-
-PIECE_BYTES = 64 << 20  # of a plain file, for one task
-LARGEST_SOURCE = 32 << 20  # on disk, for one task to read whole. A larger one that cannot be cut is read in parts.
-PART_BASES = 24 << 20  # about as many as a piece of a plain file has
 
 
 class Briefing(NamedTuple):
@@ -125,7 +121,15 @@ class ClusterFirstPass:
         self._restore = uuid4().hex
         self._has_readers = False
 
-    def results(self, sources: Sequence[Source]) -> Iterator[BatchResult]:
+    def results(self, sources: Sequence[Source]) -> Generator[BatchResult, None, None]:
+        try:
+            yield from self._results(sources)
+        finally:
+            if self._has_readers:  # they stay open if the restore ends before its input does
+                with suppress(DnarchiveError):  # the scheduler is lost
+                    self._cluster.call_on_every_worker(close_readers, self._restore)
+
+    def _results(self, sources: Sequence[Source]) -> Iterator[BatchResult]:
         cluster = self._cluster
         for task, part_of in cluster.ahead(self._submit_all(sources)):
             pending, reply = cluster.hold_and_fetch(task) if isinstance(task, Keeping) else (None, cluster.fetch(task))
@@ -137,18 +141,15 @@ class ClusterFirstPass:
                 yield replace(result, held=HeldReads(pending.then(getitem, number), bases)) if pending else result
             self._progress.advance(reply.notes.bytes_read)
 
-    def close_readers(self) -> None:
-        """Those of a restore that ends before its input does."""
-        if self._has_readers:
-            with suppress(DnarchiveError):  # the scheduler is lost
-                self._cluster.call_on_every_worker(close_readers, self._restore)
-
     def _submit_all(self, sources: Sequence[Source]) -> Iterator[_Submitted]:
         """Each task goes out with what the run has learnt by then."""
+        options = self._run.options
         alone = (source for source in sources if source.reads_alone)
         large: list[tuple[Source, ...]] = []
-        for source in (piece for one in alone for piece in pieces_of(one, PIECE_BYTES, self._cluster.distribute)):
-            if _suits_one_task(source):
+        for source in (
+            piece for one in alone for piece in pieces_of(one, options.piece_bytes, self._cluster.distribute)
+        ):
+            if source.parts[0].format is not None or (source.size or 0) <= options.whole_source_bytes:
                 yield _Submitted(self._cluster.submit_keeping(decode_source, (source, self._earlier, self._briefing())))
             else:
                 large.append((source,))
@@ -166,7 +167,9 @@ class ClusterFirstPass:
 
     def _submit_parts(self, series: Sequence[tuple[Source, ...]]) -> Iterator[_Submitted]:
         """Each worker reads one series at a time, and all decode. A few empty parts are asked for past the end."""
-        waiting = deque(Reading(self._restore, sources, self._eager, PART_BASES) for sources in series)
+        waiting = deque(
+            Reading(self._restore, sources, self._eager, self._run.options.part_bases) for sources in series
+        )
         begun: deque[_LargeSource] = deque()
         for turn in count():
             workers = self._cluster.workers()
@@ -190,8 +193,3 @@ class ClusterFirstPass:
     def _briefing(self) -> Briefing:
         models = tuple(archive.model() for archive in self._run.commonest_first())
         return Briefing(models, self._run.primers, self._run.finder.wanted_edits(), self._eager)
-
-
-def _suits_one_task(source: Source) -> bool:
-    is_piece = source.parts[0].format is not None
-    return is_piece or (source.size or 0) <= LARGEST_SOURCE

@@ -26,7 +26,6 @@ from dnarchive.format.descriptor import Descriptor
 from dnarchive.reads.batch import ReadBatch
 
 PILOT = 512  # pending reads that must show a flood before more are looked at
-SAMPLE = 32_768
 LONGEST_READ = 800  # of a longer one, only the ends are looked at
 LEAST_SHARE = 0.02  # of the other reads, for dimers or repeats to be a flood
 PRIMER_FRAGMENTS = 0.2  # of a broken pool's reads, up to so many hold only a primer, and look like dimers
@@ -58,7 +57,7 @@ def survey_floods(run: RunState, with_pending: bool = True) -> FloodSurvey:
     total = run.reads.total - sum(assigned.values())
     if not with_pending or (not parts and run.reads.pending < LEAST_JACKPOT):
         return FloodSurvey(_merged(parts), assigned, ReadBatch.of_arrays([]), 1.0)
-    sample, left = _sample(run.reads)
+    sample, left = _sample(run.reads, run.options.sampled_reads)
     pilot = sample.take(np.arange(min(PILOT, len(sample))))
     floods, others = _label(pilot, left, total, run)
     if (floods or parts) and len(pilot) < len(sample):
@@ -100,10 +99,10 @@ def _amplified_oligos(archive: ArchiveState, reads: ReadTracker) -> Flood | None
     return _flood("amplified", surplus / counts.sum() * reads.assigned_to(archive.descriptor), payload)
 
 
-def _sample(reads: ReadTracker) -> tuple[ReadBatch, int]:
+def _sample(reads: ReadTracker, size: int) -> tuple[ReadBatch, int]:
     """Of the reads that gave no oligo, in a fixed random order; and their number."""
     rng = np.random.default_rng(0)
-    parts, unexplained = reads.sample_unexplained(SAMPLE, rng)
+    parts, unexplained = reads.sample_unexplained(size, rng)
     joined = ReadBatch.joined([_shortened(part) for part in parts])
     return joined.take(rng.permutation(len(joined))), unexplained
 

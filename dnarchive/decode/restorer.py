@@ -1,15 +1,37 @@
-"""Reads in, each archive's container out."""
+"""Reads in, each archive's container out. `restore`, the watch and `inspect` all come through here."""
 
-from typing import NamedTuple
+from collections.abc import Generator, Iterable, Sequence
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import NamedTuple, Self
 
+from dnarchive.decode.driver import Driver, standing
+from dnarchive.decode.first_pass import (
+    NewBatch,
+    decode_batches,
+    fresh_batch,
+    has_stray_tags,
+    new_batches,
+    search_for_archives,
+    search_last_time,
+    search_meanwhile,
+)
 from dnarchive.decode.floods import FloodSurvey, survey_floods
+from dnarchive.decode.options import DEFAULT_OPTIONS, DecodeOptions
+from dnarchive.decode.policy import Due, Live, Plain
 from dnarchive.decode.run_stats import PoolSigns, RunStats
 from dnarchive.decode.stages.repair_blocks import Repaired
 from dnarchive.decode.stages.trim_reads.trimming import Kit
-from dnarchive.decode.state.pending import ReadCounts
-from dnarchive.decode.state.run_state import RunState
+from dnarchive.decode.state.journal import Journal, open_journal
+from dnarchive.decode.state.pending import BatchResult, ReadCounts
+from dnarchive.decode.state.run_state import ArchiveState, RunState
+from dnarchive.decode.steps import StepCost, log
 from dnarchive.decode.values.oligos import Origin
 from dnarchive.format.descriptor import Descriptor
+from dnarchive.progress import SILENT, Progress
+from dnarchive.reads.read_batches import read_run, read_unknown
+from dnarchive.reads.source import Source
+from dnarchive.runners.threads import ThreadRunner
 
 
 class DecodedArchive(NamedTuple):
@@ -29,12 +51,143 @@ class DecodedRun(NamedTuple):
     is_thorough: bool  # decoding went on to measure the margin
 
 
-def results(run: RunState, is_thorough: bool) -> DecodedRun:
-    floods, archives = survey_floods(run), []
-    for archive in sorted(run.archives.values(), key=lambda archive: archive.descriptor.number):
-        if is_thorough:
-            archive.check_later_oligos()
-        container, kit = archive.repair(), run.sample.trimmed().kit if archive.shows_breaks else None
-        archives.append(DecodedArchive(container, RunStats.of(archive, run, floods), archive.origins(), kit))
-    signs = None if archives else PoolSigns.of(run, floods)
-    return DecodedRun(archives, run.unreadable, signs, run.reads.counts(), floods, run.stopped_early, is_thorough)
+class Restorer:
+    """A context. `read` or `feed` it any number of times, and then `finish`.
+
+    `primers` are likely ones. An archive is complete when the files that match `only` verify. `state` is a folder that
+    keeps progress between runs.
+    """
+
+    def __init__(
+        self,
+        runner: ThreadRunner,
+        options: DecodeOptions = DEFAULT_OPTIONS,
+        primers: Sequence[str] = (),
+        only: Sequence[str] = (),
+        state: str | Path | None = None,
+        progress: Progress = SILENT,
+    ) -> None:
+        self.run = RunState(primers, only, distribute=runner.distribute, options=options)
+        self._runner, self._state, self._progress = runner, state, progress
+        self._searched_at = 0  # the run's reads at the last search for archives that no single read shows
+        self._tried_all_at: dict[Descriptor, int] = {}  # and at each archive's last attempt with every step
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            stack.callback(self.run.reads.close)
+            if self._state:
+                self._replay(stack.enter_context(open_journal(Path(self._state))))
+            stack.enter_context(self._runner)
+            self._ending = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._ending.close()
+
+    def read(self, sources: Sequence[Source], policy: Plain) -> None:
+        """`feed` it the reads of files, less those that the state holds. On a cluster, the workers read them."""
+        run, progress, sizes = self.run, self._progress, [source.size for source in sources]
+        progress.stage("Reading", None if None in sizes else sum(size or 0 for size in sizes), "B")
+        if run.was_watched:
+            self.feed(map(fresh_batch, read_unknown(sources, run.known_reads, progress, policy.stops_early)), policy)
+        elif self._runner.cluster:
+            from dnarchive.decode.cluster_pass import ClusterFirstPass
+
+            self._take(
+                ClusterFirstPass(self._runner.cluster, run, progress, policy.stops_early).results(sources), policy
+            )
+        else:
+            self.feed(new_batches(read_run(sources, progress, policy.stops_early), run.earlier_batches), policy)
+
+    def feed(self, batches: Iterable[NewBatch], policy: Plain | None = None) -> None:
+        """Take them through the first pass. Between batches, the `policy` may call for an attempt, or for an end."""
+        self._take(decode_batches(batches, self.run, self._runner), policy)
+
+    def attempt(self, policy: Plain, has_backlog: bool = False) -> None:
+        """Give an attempt to each archive for which the policy says that one is due."""
+        for archive in self.run.commonest_first():
+            if not archive.complete and (due := policy.attempt_due(standing(archive, self.run), has_backlog)):
+                self._attempt(archive, policy, due, SILENT)  # the input's bar stays, or a watch's line
+
+    def attempt_all(self, policy: Plain, reason: str) -> None:
+        """Try every step, as if the input had ended, unless that was done with the same reads."""
+        for archive in self.run.commonest_first():
+            if not (archive.complete or self._has_tried_all(archive)):
+                self._attempt(archive, policy, Due(StepCost.COSTLY, reason), self._progress)
+                self._tried_all_at[archive.descriptor] = self.run.reads.total
+
+    def seek_archives(self, growth: float = 1, in_any_case: bool = False) -> None:
+        """Before the input has ended, look for those that no single read shows, if the run has grown so many times."""
+        run = self.run
+        has_grown = run.reads.total > self._searched_at and run.reads.total >= growth * self._searched_at
+        if run.reads.pending and has_grown and (in_any_case or has_stray_tags(run)):
+            self._searched_at = run.reads.total
+            search_meanwhile(run, self._runner, self._progress, in_any_case)
+
+    def finish(self, policy: Plain) -> DecodedRun:
+        """The input has ended: give every archive its last attempt."""
+        run = self.run
+        policy = Plain(run.options) if run.stopped_early else policy
+        log.debug("First pass: of %s reads, %s are still pending.", f"{run.reads.total:,}", f"{run.reads.pending:,}")
+        search_last_time(run, self._runner, self._progress)
+        log.debug("Archives found by their descriptors: %s.", ", ".join(one.label for one in run.archives) or "none")
+        due = [one for one in run.commonest_first() if policy.is_thorough or not self._has_tried_all(one)]
+        drivers = [Driver(archive, run, self._runner, policy, self._progress) for archive in due]
+        for driver in drivers:
+            driver.attempt_concatemers()
+        for driver in drivers if (are_several := len(run.archives) > 1) else ():
+            driver.attempt(StepCost.CHEAP, "each archive first takes its easy reads out of the others' way")
+        for archive, driver in zip(due, drivers, strict=True):
+            if not (are_several and archive.complete) or policy.wants_margin(standing(archive, run)):
+                driver.attempt(StepCost.COSTLY, "reading has stopped" if run.stopped_early else "the input has ended")
+        return self.results(policy.is_thorough)
+
+    def results(self, is_thorough: bool = False) -> DecodedRun:
+        """As things stand."""
+        run, floods, archives = self.run, survey_floods(self.run), []
+        for archive in sorted(run.archives.values(), key=lambda archive: archive.descriptor.number):
+            if is_thorough:
+                archive.check_later_oligos()
+            container, kit = archive.repair(), run.sample.trimmed().kit if archive.shows_breaks else None
+            archives.append(DecodedArchive(container, RunStats.of(archive, run, floods), archive.origins(), kit))
+        signs = None if archives else PoolSigns.of(run, floods)
+        return DecodedRun(archives, run.unreadable, signs, run.reads.counts(), floods, run.stopped_early, is_thorough)
+
+    def _take(self, results: Generator[BatchResult, None, None], policy: Plain | None) -> None:
+        with closing(results):
+            for result in results:
+                search_for_archives(self.run.add_batch(result), self.run)
+                if policy:
+                    self.attempt(policy, has_backlog=True)
+                    if policy.stops_early and self.run.complete:
+                        log.debug("Reading stops, since every archive seen so far verifies.")
+                        self.run.note_early_stop()
+                        return
+
+    def _attempt(self, archive: ArchiveState, policy: Plain, due: Due, progress: Progress) -> None:
+        run = self.run
+        driver = Driver(archive, run, self._runner, policy.begin(standing(archive, run), due.most_cost), progress)
+        if isinstance(policy, Live):
+            driver.attempt_concatemers()
+        if not archive.complete:
+            driver.attempt(*due)
+        if isinstance(policy, Live):
+            stats = RunStats.of(archive, run, survey_floods(run, with_pending=False))
+            foreign = run.reads.counts().foreign if stats.layout.left else 0  # without primers, all would seem so
+            policy.end(standing(archive, run), stats, foreign / run.reads.total)
+
+    def _has_tried_all(self, archive: ArchiveState) -> bool:
+        return self._tried_all_at.get(archive.descriptor) == self.run.reads.total
+
+    def _replay(self, journal: Journal) -> None:
+        whole_batches, prints = {}, []
+        for record in journal.earlier_records(self._progress):
+            if isinstance(record, BatchResult):
+                search_for_archives(self.run.add_batch(record), self.run)
+                if record.prints is None:
+                    whole_batches[record.digest] = record.reads
+                else:
+                    prints.append(record.prints)
+            else:
+                self.run.add_from_journal(record)
+        self.run.keep_journal(journal, whole_batches, prints)

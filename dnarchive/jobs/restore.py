@@ -1,28 +1,11 @@
 """The restore job: reads become files."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
-from dnarchive.decode.pipeline.broken_descriptors import find_broken_archives
-from dnarchive.decode.pipeline.choose_steps import steps_to_try
-from dnarchive.decode.pipeline.first_pass import find_archives, record_batches
-from dnarchive.decode.pipeline.fragment_pass import (
-    is_mostly_broken,
-    may_hold_fragments,
-    measure_fragments,
-    turn_after_fragments,
-)
-from dnarchive.decode.pipeline.held_fragments import match_fragments, spot_undecoded, trim_reads
-from dnarchive.decode.pipeline.regroup import group_reads
-from dnarchive.decode.pipeline.resume import open_run
-from dnarchive.decode.pipeline.run_step import decode_groups, retry_singles
-from dnarchive.decode.pipeline.schedule import Turn, schedule_turns
-from dnarchive.decode.pipeline.second_pass import learn_flanks, locate_and_decode_singles, repair_blocks
-from dnarchive.decode.pipeline.turn_contigs import TurnContigs
-from dnarchive.decode.pipeline.turn_windows import TurnWindows
-from dnarchive.decode.restorer import DecodedArchive, DecodedRun, results
-from dnarchive.decode.stages.find_archives.tags import TaggedBatch
-from dnarchive.decode.state.run_state import RunState
+from dnarchive.decode.options import DEFAULT_OPTIONS, DecodeOptions
+from dnarchive.decode.policy import Plain, Thorough
+from dnarchive.decode.restorer import DecodedArchive, DecodedRun, Restorer
 from dnarchive.diagnose.outcome import ArchiveOutcome, RestoreResult, archive_outcome
 from dnarchive.diagnose.verdict import InputFaults, judge
 from dnarchive.errors import DnarchiveError
@@ -32,10 +15,7 @@ from dnarchive.lab.primers import BUILT_IN, Primers
 from dnarchive.progress import SILENT, Progress
 from dnarchive.reads.faults import Relay
 from dnarchive.reads.find_sources import find_sources
-from dnarchive.reads.source import Source
 from dnarchive.runners import choose_runner
-from dnarchive.runners.protocol import Runner
-from dnarchive.runners.threads import ThreadRunner
 
 
 def restore(
@@ -53,6 +33,7 @@ def restore(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress = SILENT,
+    _options: DecodeOptions = DEFAULT_OPTIONS,
 ) -> RestoreResult:
     """Write the files of every archive in `reads` into the folder `output`. With None, only verify them.
 
@@ -63,7 +44,7 @@ def restore(
     """
     only = [only] if isinstance(only, str) else only
     extractor = Extractor(None if output is None else Path(output), force=force, salvage=salvage, only=only)
-    runner = choose_runner(jobs, scheduler, progress)
+    runner = choose_runner(jobs, scheduler, progress, _options.held_memory_bytes)
     reading = Relay(progress)  # keeps the warnings, which may explain a failure
     paths, live = path_list(reads), None
     if watch:
@@ -71,60 +52,15 @@ def restore(
 
         live = begin_watch(paths, output, state, force, scheduler, reading)
     sources = [] if live else find_sources(paths, reading)
-    with open_run(_likely_primers(primers), only, state, runner, progress) as run, runner:
-        # Reads are drawn through the first pass until an archive is due for a turn, which is the second pass.
+    policy = (Thorough if thorough else Plain)(_options, stops_early=stop_early and not live)
+    with Restorer(runner, _options, _likely_primers(primers), only, state, reading) as restorer:
         if live:
-            turns = live.turns(run, runner, thorough)
+            decoded, sources = live.follow(restorer, policy), live.arrivals.sources()
         else:
-            batches = _first_pass(sources, run, runner, stop_early, reading)
-            turns = schedule_turns(batches, run, stop_early, thorough, progress)
-        for turn in turns:
-            if is_mostly_broken(run, turn):
-                _from_fragments(run, turn, runner)
-                if later := turn_after_fragments(turn):
-                    _from_whole_reads(run, later, runner)
-            else:
-                _from_whole_reads(run, turn, runner)
-                if may_hold_fragments(run, turn):
-                    _from_fragments(run, turn, runner)
-        decoded = results(run, thorough and not run.stopped_early)
-        archives = _write_files(decoded, extractor, only, progress)
-        result = judge(decoded, archives, InputFaults(reading.losses, live.arrivals.sources() if live else sources))
-        return live.with_last_word(result) if live else result
-
-
-def _first_pass(
-    sources: Sequence[Source], run: RunState, runner: ThreadRunner, stop_early: bool, progress: Progress
-) -> Iterator[TaggedBatch]:
-    """Each batch is opened, parsed and paired, and known archives take the reads that decode alone."""
-    results = runner.first_pass(sources, run, progress, eager=stop_early)
-    batches = record_batches(results, run, stop_early)  # the other reads stay pending in `run.reads`
-    batches = find_archives(batches, run, runner)
-    return find_broken_archives(batches, run, runner, progress)
-
-
-def _from_whole_reads(run: RunState, turn: Turn, runner: Runner) -> None:
-    learn_flanks(run.reads, turn)
-    windows = TurnWindows(locate_and_decode_singles(run, turn, runner), run, turn)  # those that failed alone
-    is_alone = len(run.archives) == 1  # or else the reads that one archive leaves are in the way of the next
-    for step in steps_to_try(windows, is_alone):  # at rising cost, until the files verify or cannot
-        windows.record(retry_singles(windows, step, runner))
-        group_reads(windows, step, runner)
-        windows.record(decode_groups(windows, step, runner))
-    windows.close()
-    repair_blocks(turn)
-
-
-def _from_fragments(run: RunState, turn: Turn, runner: Runner) -> None:
-    blocks = list(trim_reads(run, turn, runner))  # the fragments of known oligos leave
-    contigs = TurnContigs((block.pile for block in blocks), run, turn, runner)
-    for steps in contigs.steps():  # at rising cost, until the files verify or cannot
-        contigs.run(steps)  # joins them, and decodes them alone and in chains
-    del contigs
-    match_fragments(blocks, run, turn, runner)
-    measure_fragments(run, turn.archive)
-    repair_blocks(turn)
-    spot_undecoded(run, turn, runner)
+            restorer.read(sources, policy)
+            decoded = restorer.finish(policy)
+        result = judge(decoded, _write_files(decoded, extractor, only, progress), InputFaults(reading.losses, sources))
+    return live.with_last_word(result) if live else result
 
 
 def _likely_primers(hint: Primers | None) -> list[str]:

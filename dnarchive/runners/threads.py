@@ -2,23 +2,20 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
-from dnarchive.decode.pipeline.first_pass import decode_batches, fresh_batch, new_batches
-from dnarchive.decode.state.pending import BatchResult
-from dnarchive.decode.state.run_state import RunState
 from dnarchive.errors import DnarchiveError
-from dnarchive.progress import Progress
-from dnarchive.reads.read_batches import read_run, read_unknown
-from dnarchive.reads.source import Source
 from dnarchive.runners.protocol import Held, Item, Result, Task, Value
 from dnarchive.system.spill import InMemory, OnDisk, Spill
 
+if TYPE_CHECKING:
+    from dnarchive.runners.dask.cluster import Cluster
+
 AHEAD = 2  # tasks under way for each core, so that none waits while the consumer is busy
-MEMORY_BYTES = 64 << 20  # of what one call holds; the rest goes to disk
+MEMORY_BYTES = 64 << 20
 
 
 def cores_to_use(jobs: int | None) -> int:
@@ -28,10 +25,13 @@ def cores_to_use(jobs: int | None) -> int:
 
 
 class ThreadRunner:
-    """A `Runner` that also does the first pass. It is a context for the sake of subclasses that must connect."""
+    """A `Runner`. It is a context for the sake of subclasses that must connect."""
 
-    def __init__(self, jobs: int | None = None) -> None:
-        self.jobs = cores_to_use(jobs)
+    cluster: "Cluster | None" = None  # whose workers can read the input themselves
+
+    def __init__(self, jobs: int | None = None, memory_bytes: int = MEMORY_BYTES) -> None:
+        """Of what one call holds, all beyond `memory_bytes` goes to disk."""
+        self.jobs, self._memory_bytes = cores_to_use(jobs), memory_bytes
 
     def __enter__(self) -> Self:
         return self
@@ -61,7 +61,7 @@ class ThreadRunner:
     def keep(
         self, function: Callable[..., tuple[Value, Result]], tasks: Iterable[Task]
     ) -> Iterator[tuple[Held[Value], Result]]:
-        spill = Spill(MEMORY_BYTES)
+        spill = Spill(self._memory_bytes)
 
         def work(task: Task) -> tuple[Held[Value], Result]:
             value, result = _call(function, task)
@@ -72,29 +72,12 @@ class ThreadRunner:
     def shuffle(
         self, split: Callable[..., Sequence[Value]], tasks: Iterable[Task], shards: int
     ) -> list[Held[list[Value]]]:
-        spill = Spill(MEMORY_BYTES)
+        spill = Spill(self._memory_bytes)
         pieces = list(self.map(lambda task: [spill.put(piece) for piece in _call(split, task)], tasks))
         return [Held(InMemory([row[shard] for row in pieces])).then(_load_all) for shard in range(shards)]
 
     def share(self, value: Value) -> Held[Value]:
         return Held(InMemory(value))
-
-    def first_pass(
-        self, sources: Sequence[Source], run: RunState, progress: Progress, eager: bool = False
-    ) -> Generator[BatchResult, None, None]:
-        """Read the sources, and give what `decode_batch` makes of each batch that `run` has not had before."""
-        sizes = [source.size for source in sources]
-        progress.stage("Reading", None if None in sizes else sum(size or 0 for size in sizes), "B")
-        if run.was_watched:
-            fresh = read_unknown(sources, run.known_reads, progress, eager)
-            yield from decode_batches(map(fresh_batch, fresh), run, self)
-        else:
-            yield from self._decode_sources(sources, run, progress, eager)
-
-    def _decode_sources(
-        self, sources: Sequence[Source], run: RunState, progress: Progress, eager: bool
-    ) -> Iterator[BatchResult]:
-        return decode_batches(new_batches(read_run(sources, progress, eager), run.earlier_batches), run, self)
 
 
 def _call(function: Callable[..., Result], task: Task) -> Result:

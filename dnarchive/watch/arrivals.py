@@ -18,8 +18,8 @@ from dnarchive.reads.parsing import formats
 from dnarchive.reads.parsing.records import Records
 from dnarchive.reads.source import Source
 from dnarchive.system.escaping import printable
-from dnarchive.watch.folders import RunFolder, Stamp
 from dnarchive.watch.growing_files import FollowedFile
+from dnarchive.watch.run_folders import RunFolder, Stamp
 
 SAMPLED_READS = 1000
 

@@ -22,7 +22,7 @@ from dnarchive.reads.parsing.splitting import is_one_record
 from dnarchive.reads.source import FileRange
 from dnarchive.reads.survey import Survey
 from dnarchive.system.escaping import printable
-from dnarchive.watch.folders import Stamp
+from dnarchive.watch.run_folders import Stamp
 
 STEP_BYTES = 1 << 17  # read at a time. The file is closed in between, since Windows cannot rename an open one.
 EDGE_BYTES = 256  # at each end of what has been read, by which a file is known to be still the same

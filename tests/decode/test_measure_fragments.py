@@ -4,7 +4,7 @@ from broken import matrix, payloads, pieces, with_errors
 from helpers import batch_of, other_strand
 
 from dnarchive.bases import GAP, to_codes
-from dnarchive.decode.stages.join_fragments.overlaps import KnownPayloads, match
+from dnarchive.decode.stages.join_fragments.find_overlaps import KnownPayloads, match
 from dnarchive.decode.stages.measure_fragments import measure
 from dnarchive.decode.stages.trim_reads.learn_kit import learn_kit
 from dnarchive.decode.stages.trim_reads.trimming import Kit, trim

@@ -53,7 +53,9 @@ def test_the_likeliest_number_is_less_than_the_safe_one_and_falls_with_what_is_s
 def test_the_advice_and_the_health_take_the_same_channel():
     even, uneven = (replace(stats([1] * 350 + [2] * 100), spread=spread) for spread in (0.5, 1.2))
     assert (even.channel.spread, uneven.channel.spread) == (0.5, 1.2)
-    assert uneven.more_reads() > even.more_reads() and uneven.share_found() != even.share_found()
+    assert uneven.more_reads() > even.more_reads()
+    even, uneven = (replace(stats([5] * 800), spread=spread) for spread in (0.5, 1.2))
+    assert uneven.share_found() < even.share_found() < 1
 
 
 @pytest.mark.parametrize(("broken", "per_base"), [(0.9, 0.02), (0.2, 0.0)])

@@ -7,7 +7,7 @@ import pytest
 from broken import pieces
 from helpers import MILD, NANOPORE, Archived, either_strand, noisy, restored
 
-from dnarchive.decode.pipeline import choose_steps
+from dnarchive.decode.options import DecodeOptions
 
 
 @pytest.fixture(scope="module")
@@ -37,9 +37,10 @@ def test_single_reads_with_more_errors_count_for_forward_backward(pool, tmp_path
 
 
 @pytest.mark.parametrize(("many", "most"), [(10**6, "tree_search"), (50, "consensus")])
-def test_groups_count_for_the_search_or_the_vote(pool, tmp_path, monkeypatch, many, most):
-    monkeypatch.setattr(choose_steps, "MANY_WINDOWS", many)
-    result = restored(tmp_path, either_strand(noisy(pool.oligos, NANOPORE, 7)))
+def test_groups_count_for_the_search_or_the_vote(pool, tmp_path, many, most):
+    result = restored(
+        tmp_path, either_strand(noisy(pool.oligos, NANOPORE, 7)), _options=DecodeOptions(many_windows=many)
+    )
     assert sum(counts(result).values()) == result.archives[0].oligos < 2 * counts(result)[most]
 
 

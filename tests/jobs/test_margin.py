@@ -1,32 +1,28 @@
 """The margin of a thorough restore is the loss that its reads survive, and that of a plain one says that it is less."""
 
+from dataclasses import replace
+from functools import partial
+
+import helpers
 import numpy as np
 import pytest
 from broken import matrix, pieces, with_errors
-from helpers import NANOPORE, Archived, either_strand, noisy, random_bases, restored
+from helpers import NANOPORE, Archived, either_strand, noisy, random_bases
 
-from dnarchive.decode.pipeline import choose_steps, fragment_pass, run_step, schedule, second_pass, turn_contigs
+from dnarchive.decode.options import DecodeOptions
+from dnarchive.decode.stages.decode_groups import decode_shard
 from dnarchive.decode.state.run_state import ArchiveState
 from dnarchive.decode.values.oligos import Oligos, Origin
 from dnarchive.format.descriptor import Descriptor
 from dnarchive.reads.parsing import formats
 
+AS_IF_LARGE = DecodeOptions(few_left=0, few_pending=0)  # a small run gets no steps that its files do not need
+restored = partial(helpers.restored, _options=AS_IF_LARGE)
+
 
 @pytest.fixture(scope="module")
 def pool(tmp_path_factory):
     return Archived(tmp_path_factory.mktemp("pool"), 12_000)
-
-
-@pytest.fixture(autouse=True)
-def as_if_large(monkeypatch):
-    """A small run gets no steps that its files do not need."""
-    for module, name in (
-        (choose_steps, "FEW_WINDOWS"),
-        (turn_contigs, "FEW_CONTIGS"),
-        (second_pass, "FEW_PENDING"),
-        (fragment_pass, "FEW_PENDING"),
-    ):
-        monkeypatch.setattr(module, name, 0)
 
 
 def whole_reads(oligos, depth, seed=0):
@@ -57,12 +53,12 @@ def test_the_margin_is_the_loss_that_the_run_survives(pool, tmp_path, make, dept
     assert not restored(tmp_path, run_of(by_oligo, thorough.margin + 0.03)).complete
 
 
-def test_fragments_in_shards_give_the_margin_that_they_give_in_one_pile(pool, tmp_path, monkeypatch):
+def test_fragments_in_shards_give_the_margin_that_they_give_in_memory(pool, tmp_path):
     reads = run_of(fragments(pool.oligos, 4))
-    in_one_pile = restored(tmp_path, reads, thorough=True).archives[0].margin
-    monkeypatch.setattr(turn_contigs, "PILE_BASES", 1000)
-    monkeypatch.setattr(turn_contigs, "SHARD_BASES", 100_000)
-    assert restored(tmp_path, reads, thorough=True).archives[0].margin == pytest.approx(in_one_pile, abs=0.02)
+    in_memory = restored(tmp_path, reads, thorough=True).archives[0].margin
+    sharded = replace(AS_IF_LARGE, unsharded_bases=1000, fragment_shard_bases=100_000)
+    (archive,) = restored(tmp_path, reads, thorough=True, _options=sharded).archives
+    assert archive.margin == pytest.approx(in_memory, abs=0.02)
 
 
 def test_a_wrong_oligo_that_comes_after_the_files_verify_lowers_the_margin(pool, tmp_path):
@@ -81,14 +77,14 @@ def test_a_wrong_oligo_that_comes_after_the_files_verify_lowers_the_margin(pool,
 
 
 def test_reads_that_come_after_the_files_verify_count(pool, tmp_path, monkeypatch):
-    monkeypatch.setattr(schedule, "LEAST_READS", 1)
+    restore = partial(restored, _options=replace(AS_IF_LARGE, early_attempt_reads=1))
     monkeypatch.setattr(formats, "CHUNK_BYTES", 200_000)
     first = len(pool.oligos) * 8 // 10
     reads = run_of(whole_reads(pool.oligos[:first], 12)) + run_of(whole_reads(pool.oligos[first:], 8))
-    (plain,), (thorough,) = (restored(tmp_path, reads, thorough=flag).archives for flag in (False, True))
+    (plain,), (thorough,) = (restore(tmp_path, reads, thorough=flag).archives for flag in (False, True))
     assert plain.oligos_found < 0.9 * plain.oligos and thorough.oligos_found > 0.99 * plain.oligos
 
-    early = restored(tmp_path, reads, thorough=True, stop_early=True)
+    early = restore(tmp_path, reads, thorough=True, stop_early=True)
     assert early.stopped_early and early.archives[0].margin_is_lower_bound and early.archives[0].health is None
 
 
@@ -101,7 +97,7 @@ def test_each_archive_of_a_run_has_the_margin_that_it_has_alone(pool, tmp_path):
 
 def test_a_step_that_adds_nothing_ends_after_a_sample(pool, tmp_path, monkeypatch):
     """The foreign reads have the pool's primers, so that each is a group to search."""
-    rng, oligo, searched, decode_shard = np.random.default_rng(0), pool.oligos[0], [], run_step.decode_shard
+    rng, oligo, searched = np.random.default_rng(0), pool.oligos[0], []
     foreign = [oligo[:20] + random_bases(150, rng) + oligo[170:] for _ in range(3000)]
 
     def noting(*task):
@@ -109,7 +105,7 @@ def test_a_step_that_adds_nothing_ends_after_a_sample(pool, tmp_path, monkeypatc
         searched.append(len(result.numbers))
         return result
 
-    monkeypatch.setattr(run_step, "decode_shard", noting)
+    monkeypatch.setattr("dnarchive.decode.whole.decode_shard", noting)
     reads = either_strand(pool.oligos[: len(pool.oligos) * 9 // 10] + foreign)
     assert restored(tmp_path, reads, thorough=True).complete
     assert 0 < sum(searched) < len(foreign) / 3

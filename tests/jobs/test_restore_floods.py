@@ -10,10 +10,9 @@ from helpers import BARE, MILD, NANOPORE, Archived, either_strand, noisy, random
 import dnarchive
 from dnarchive.bases import to_letters
 from dnarchive.cli import main
-from dnarchive.decode.pipeline import schedule, survey_floods
+from dnarchive.decode.options import DecodeOptions
 from dnarchive.decode.stages.find_archives import finder
 from dnarchive.decode.stages.group_reads import clustering
-from dnarchive.decode.state import pending
 from dnarchive.format.descriptor import TAGS
 from dnarchive.reads.parsing import formats
 
@@ -134,14 +133,12 @@ def test_only_the_first_grouping_takes_the_whole_flood(tmp_path, archived, monke
     assert grouped[0] >= FLOOD and 100 < max(grouped[1:]) < FLOOD / 6
 
 
-def test_a_flood_of_many_turns_is_counted_from_a_sample_and_parts_no_reads(tmp_path, archived, monkeypatch):
+def test_a_flood_of_many_attempts_is_counted_from_a_sample_and_parts_no_reads(tmp_path, archived, monkeypatch):
     monkeypatch.setattr(formats, "CHUNK_BYTES", 1_000_000)
-    monkeypatch.setattr(schedule, "LEAST_READS", 3000)
-    monkeypatch.setattr(survey_floods, "SAMPLE", 2000)
-    monkeypatch.setattr(pending, "MEMORY_BYTES", 100_000)
+    options = DecodeOptions(early_attempt_reads=3000, sampled_reads=2000, pending_memory_bytes=100_000)
     harsh = dnarchive.make_channel(substitution=0.05, insertion=0.03, deletion=0.04)
     reads = noisy(archived.oligos, harsh, 5) + flood_of("repeat", archived.oligos, copies=20_000)
-    result = restored(tmp_path, either_strand(reads))
+    result = restored(tmp_path, either_strand(reads), _options=options)
     assert result.complete and result.floods[0].reads == pytest.approx(20_000, rel=0.01)
 
 

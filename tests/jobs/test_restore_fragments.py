@@ -9,6 +9,7 @@ from helpers import BARE, Archived, other_strand, random_bases, restored, run, w
 
 import dnarchive
 from dnarchive.bases import to_letters
+from dnarchive.decode.options import DecodeOptions
 from dnarchive.decode.state import pending
 from dnarchive.format.descriptor import TAGS
 from dnarchive.reads.parsing import formats
@@ -133,9 +134,9 @@ def test_very_noisy_whole_reads_are_not_trimmed(bare, tmp_path, rng, monkeypatch
 def test_reads_that_the_first_pass_took_count_too(primed, tmp_path, rng, monkeypatch):
     """They are the longest. The figures are the same when a later run takes the reads from the state."""
     monkeypatch.setattr(formats, "CHUNK_BYTES", 1 << 16)
-    monkeypatch.setattr(pending, "MOST_READS", 3000)
+    options = {"state": tmp_path / "state", "_options": DecodeOptions(sampled_reads=3000)}
     reads = pieces(primed.oligos, 80, 150, 60, rng)
-    first, again = (restored(tmp_path, reads, state=tmp_path / "state").archives[0].fragments for _ in range(2))
+    first, again = (restored(tmp_path, reads, **options).archives[0].fragments for _ in range(2))
     assert first.breaks_per_base == pytest.approx(1 / 150, rel=0.2) and sum(first.lengths) > 0.9 * len(reads)
     assert again.breaks_per_base == pytest.approx(first.breaks_per_base, rel=0.1)
 

@@ -17,7 +17,7 @@ from helpers import (
 
 import dnarchive
 from dnarchive import PoolSettings
-from dnarchive.decode.state import pending
+from dnarchive.decode.options import DecodeOptions
 from dnarchive.lab.primers import BUILT_IN
 from dnarchive.reads.parsing import formats
 
@@ -66,9 +66,9 @@ def test_a_payload_counts_once_across_batches_the_disk_and_a_resume(tmp_path, mo
     molecules = either_strand(noisy(Archived(tmp_path, 4000, settings).oligos, MILD, 12))
     apart = restored(tmp_path, molecules)
     monkeypatch.setattr(formats, "CHUNK_BYTES", 100_000)
-    monkeypatch.setattr(pending, "MEMORY_BYTES", 0)
+    options = {"state": tmp_path / "state", "_options": DecodeOptions(pending_memory_bytes=0)}
     for _ in range(2):
-        assert_alike(restored(tmp_path, joined(molecules, 100), state=tmp_path / "state"), apart)
+        assert_alike(restored(tmp_path, joined(molecules, 100), **options), apart)
 
 
 def test_long_foreign_reads_are_not_taken_for_a_pool(tmp_path):

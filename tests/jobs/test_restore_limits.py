@@ -21,7 +21,7 @@ from helpers import (
 import dnarchive
 from dnarchive import DnarchiveError, PoolSettings
 from dnarchive.bases import to_letters
-from dnarchive.decode.state import pending
+from dnarchive.decode.options import DecodeOptions
 from dnarchive.files.gather import pack
 from dnarchive.format.constraints import Constraints
 from dnarchive.format.descriptor import Descriptor
@@ -164,12 +164,12 @@ def test_a_rare_archive_at_the_end_is_missed_only_when_stopping_early(tmp_path, 
 
 
 @pytest.mark.usefixtures("small_batches")
-def test_reads_that_spill_to_disk_give_the_same(tmp_path, monkeypatch):
+def test_reads_that_spill_to_disk_give_the_same(tmp_path):
     archived = Archived(tmp_path, 10_000)
     reads = archived.simulate(NANOPORE.changed(depth=5))
     in_memory = dnarchive.restore(reads, None, jobs=1)
-    monkeypatch.setattr(pending, "MEMORY_BYTES", 100_000)
-    assert dnarchive.restore(reads, None, jobs=1) == in_memory and in_memory.complete
+    on_disk = dnarchive.restore(reads, None, jobs=1, _options=DecodeOptions(pending_memory_bytes=100_000))
+    assert on_disk == in_memory and in_memory.complete
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,5 @@
 import pytest
 
-from dnarchive.decode import cluster_pass
-from dnarchive.decode.pipeline import choose_steps
-from dnarchive.decode.stages.group_reads import plan_shards
-
 
 @pytest.fixture(scope="module")
 def cluster():
@@ -21,13 +17,3 @@ def cluster():
         ) as local,
     ):
         yield local
-
-
-@pytest.fixture
-def as_if_large(monkeypatch):
-    """A small run is cut into pieces or read in parts, and grouped in shards."""
-    monkeypatch.setattr(cluster_pass, "PIECE_BYTES", 150_000)
-    monkeypatch.setattr(cluster_pass, "LARGEST_SOURCE", 1000)
-    monkeypatch.setattr(cluster_pass, "PART_BASES", 1)
-    monkeypatch.setattr(choose_steps, "MANY_WINDOWS", 100)
-    monkeypatch.setattr(plan_shards, "SHARD_BYTES", 1 << 20)

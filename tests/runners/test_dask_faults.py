@@ -8,11 +8,12 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import COMMAND, MILD, NANOPORE, Archived, write_file
+from helpers import AS_IF_LARGE, COMMAND, MILD, NANOPORE, Archived, write_file
 from read_files import Log
 from systems import skip_module_on_windows
 
@@ -23,7 +24,7 @@ from dnarchive.runners.dask.runner import DaskRunner
 
 skip_module_on_windows()
 distributed = pytest.importorskip("distributed")
-pytestmark = pytest.mark.usefixtures("as_if_large")
+archive_as_if_large = partial(Archived, options=AS_IF_LARGE)
 
 ON_LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
@@ -63,7 +64,9 @@ def test_a_scheduler_that_does_not_answer(tmp_path, monkeypatch):
     monkeypatch.setattr(connection, "CONNECT_SECONDS", 0.5)
     with socket.socket() as silent, pytest.raises(dnarchive.DnarchiveError, match="No Dask scheduler"):
         silent.bind(("127.0.0.1", 0))
-        dnarchive.restore(Archived(tmp_path).pool, None, scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
+        dnarchive.restore(
+            archive_as_if_large(tmp_path).pool, None, scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        )
 
 
 @pytest.mark.parametrize("had_one", [False, True])
@@ -81,7 +84,7 @@ def test_with_no_worker_it_says_so_and_gives_up(had_one, tmp_path, scheduler, mo
                 list(runner.distribute(os._exit, [(1,)]))
         else:
             lose_patience()
-            dnarchive.restore(Archived(tmp_path).pool, None, scheduler=scheduler.address, progress=log)
+            dnarchive.restore(archive_as_if_large(tmp_path).pool, None, scheduler=scheduler.address, progress=log)
     assert (
         f"The Dask scheduler at {scheduler.address} has no worker. Waiting up to 0.5 seconds for one." in log.warnings
     )
@@ -89,7 +92,7 @@ def test_with_no_worker_it_says_so_and_gives_up(had_one, tmp_path, scheduler, mo
 
 @pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGTERM])
 def test_a_lost_scheduler_is_one_line_and_the_state_resumes(ending, tmp_path, scheduler):
-    archived, state = Archived(tmp_path, 100_000), tmp_path / "state"
+    archived, state = archive_as_if_large(tmp_path, 100_000), tmp_path / "state"
     [path] = archived.simulate(MILD.changed(depth=30))
     reads, journal = Path(path).read_bytes(), state / "journal"
     command = [*COMMAND, "restore", "-", "-o", tmp_path / "out", "--state", state, "--scheduler", scheduler.address]
@@ -122,7 +125,7 @@ def test_a_wait_for_a_task_ends_with_the_scheduler(ending, tmp_path, scheduler):
 def test_workers_of_another_source_are_refused(tmp_path, cluster, monkeypatch):
     monkeypatch.setattr(calls, "running_version", lambda: "another")
     with pytest.raises(dnarchive.DnarchiveError, match=r"worker at tcp://\S+ runs another version of dnarchive"):
-        dnarchive.restore(Archived(tmp_path).pool, None, scheduler=cluster.scheduler_address)
+        dnarchive.restore(archive_as_if_large(tmp_path).pool, None, scheduler=cluster.scheduler_address)
 
 
 @pytest.mark.parametrize(
@@ -150,7 +153,7 @@ def test_a_task_that_wished_for_the_last_worker_goes_to_a_later_one(tmp_path, sc
 
 
 def test_a_file_that_workers_do_not_find(tmp_path, cluster):
-    pool = Archived(tmp_path, 100).pool
+    pool = archive_as_if_large(tmp_path, 100).pool
 
     class Remover(dnarchive.Progress):
         def stage(self, name, total=None, unit=""):
@@ -158,13 +161,13 @@ def test_a_file_that_workers_do_not_find(tmp_path, cluster):
 
     with pytest.MonkeyPatch.context() as patch, pytest.raises(dnarchive.DnarchiveError, match="at the same paths"):
         patch.setattr("dnarchive.reads.cut_sources.cut_points", lambda *_: None)  # the client's last look at it
-        dnarchive.restore(pool, None, scheduler=cluster.scheduler_address, progress=Remover())
+        dnarchive.restore(pool, None, scheduler=cluster.scheduler_address, progress=Remover(), _options=AS_IF_LARGE)
 
 
 @pytest.mark.parametrize("name", ["reads.fastq", "reads.fastq.gz"])
 def test_a_worker_is_killed_while_the_reads_come_in(name, tmp_path, cluster):
     cluster.wait_for_workers(2)
-    archived, victims = Archived(tmp_path, 100_000), [next(iter(cluster.workers.values())).pid]
+    archived, victims = archive_as_if_large(tmp_path, 100_000), [next(iter(cluster.workers.values())).pid]
 
     class Killer(dnarchive.Progress):
         def advance(self, amount):
@@ -191,7 +194,7 @@ def test_a_worker_is_killed_in_the_middle_of_a_shuffle(pieces, name, tmp_path, c
         return shard
 
     monkeypatch.setattr(runner, "_gather_shard", gather_or_die)
-    archived = Archived(tmp_path, 150_000)
+    archived = archive_as_if_large(tmp_path, 150_000)
     reads = archived.simulate(NANOPORE.changed(depth=5), name=name)
     result = archived.restore(reads, scheduler=cluster.scheduler_address)
     assert death.exists() and archived.is_back and result.reads == 5 * len(archived.oligos)

@@ -4,7 +4,6 @@ import time
 import numpy as np
 import pytest
 
-from dnarchive.runners import threads
 from dnarchive.runners.threads import AHEAD, ThreadRunner
 
 
@@ -34,9 +33,8 @@ def test_a_failure_in_a_thread_reaches_the_consumer():
 
 
 @pytest.mark.parametrize("memory", [0, 1 << 20], ids=["on disk", "in memory"])
-def test_held_values_are_shuffled_in_the_order_of_their_tasks(monkeypatch, memory):
-    monkeypatch.setattr(threads, "MEMORY_BYTES", memory)
-    runner = ThreadRunner(2)
+def test_held_values_are_shuffled_in_the_order_of_their_tasks(memory):
+    runner = ThreadRunner(2, memory)
     kept = list(runner.keep(lambda first: (np.arange(first, first + 6), first), [(0,), (6,), (12,)]))
     assert [first for _, first in kept] == [0, 6, 12]
     tasks = [(held.then(np.add, 100), runner.share(3)) for held, _ in kept]

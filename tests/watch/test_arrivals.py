@@ -13,7 +13,7 @@ from dnarchive.reads.counting.known_reads import KnownReads
 from dnarchive.reads.faults import Loss
 from dnarchive.watch import growing_files
 from dnarchive.watch.arrivals import Arrivals
-from dnarchive.watch.folders import RunFolder
+from dnarchive.watch.run_folders import RunFolder
 
 READS = oligos(900)
 NAMES = [UUID.format(i=i) for i in range(1, len(READS) + 1)]

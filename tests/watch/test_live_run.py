@@ -15,10 +15,12 @@ from read_files import Log, append
 
 import dnarchive
 from dnarchive import Channel
-from dnarchive.decode.pipeline import attempts, run_step
-from dnarchive.decode.pipeline.choose_steps import STEPS
-from dnarchive.decode.pipeline.schedule import Cost
+from dnarchive.decode.driver import WHOLE_STEPS, Driver
+from dnarchive.decode.options import DecodeOptions
+from dnarchive.decode.policy import Due, Live
+from dnarchive.decode.run_stats import RunStats
 from dnarchive.decode.state.run_state import ArchiveState
+from dnarchive.decode.steps import StepCost
 from dnarchive.watch import live_run
 
 SUMMARY = "final_summary_FAX1_0a1b2c3d_4e5f6a7b.txt"
@@ -36,14 +38,12 @@ class Listener(Log):
 class Lab:
     def __init__(self, folder, monkeypatch):
         self.archived, self.run, self.heard = Archived(folder, 15_000), folder / "run", Listener()
-        self.oligos, self.written, self.turns = len(self.archived.oligos), 0, []
-        self._monkeypatch, turns = monkeypatch, attempts.Attempts.turns
+        self.oligos, self.written, self.attempts = len(self.archived.oligos), 0, []
+        self._monkeypatch, begin = monkeypatch, Live.begin
         self.run.mkdir()
         monkeypatch.setattr(live_run, "LOOKING_SHARE", math.inf)
         monkeypatch.setattr(
-            attempts.Attempts,
-            "turns",
-            lambda one, cost, progress: self.turns.append((one._run.reads.total, cost)) or turns(one, cost, progress),
+            Live, "begin", lambda one, now, cost: self.attempts.append((now.reads, cost)) or begin(one, now, cost)
         )
 
     def records(self, channel, archived=None):
@@ -85,7 +85,7 @@ def test_it_ends_about_as_soon_as_a_plain_restore_could(lab):
     assert lab.archived.is_back and result.stopped_early and "stop the sequencer" in result.message
     fewer = append(lab.run.with_name("fewer.fastq"), b"".join(records[: lab.written - round(0.4 * lab.oligos)]))
     assert result.reads <= lab.written and not dnarchive.restore(fewer, None, jobs=1).complete
-    assert len(lab.turns) <= 6 and not lab.heard.warnings
+    assert len(lab.attempts) <= 6 and not lab.heard.warnings
     first, *_, last = statuses = lab.heard.statuses
     assert (first.reads, last.state, last.oligos_found) == (0, "verified", last.oligos_needed)
     foretold = [one.reads + one.more_reads for one in statuses if one.more_reads and one.reads > lab.oligos]
@@ -127,83 +127,82 @@ def test_an_earlier_run_beside_the_live_one_does_not_end_the_watch(lab):
 
 
 def test_a_quiet_watch_tries_all_that_it_holds_once(lab, monkeypatch):
-    monkeypatch.setattr(attempts.Attempts, "is_due", lambda *_: False)
+    monkeypatch.setattr(Live, "attempt_due", lambda *_: None)
     records = lab.records(NANOPORE.changed(depth=4))
     assert lab.watch(lab.files(records[:800]), repeat(None, 300), lab.files(records[800:]), pauses=900).complete
-    assert lab.turns == [(800, Cost.COSTLY), (len(records), Cost.COSTLY)]
+    assert lab.attempts == [(800, StepCost.COSTLY), (len(records), StepCost.COSTLY)]
     assert "quiet" in {status.state for status in lab.heard.statuses}
 
 
 def test_a_slow_sequencer_is_not_taken_for_a_quiet_one(lab, monkeypatch):
     monkeypatch.setattr(live_run, "PAUSE_SHARE", 0)
     slowly = (pause for _ in lab.files(lab.records(NANOPORE.changed(depth=5))) for pause in repeat(None, 100))
-    assert lab.watch(slowly).complete and sum(cost == Cost.COSTLY for _, cost in lab.turns) <= 1
+    assert lab.watch(slowly).complete and sum(cost == StepCost.COSTLY for _, cost in lab.attempts) <= 1
 
 
 def test_attempts_thin_out_in_a_hopeless_run(lab):
     result = lab.watch(lab.files(lab.records(NANOPORE.changed(depth=20, dropout=0.6)), depth=0.5), lab.end())
     assert result.verdict == "too_few_reads" and "another aliquot" in result.message
-    assert len(lab.turns) <= 8 and lab.heard.statuses[-2].state == "stuck"
+    assert len(lab.attempts) <= 8 and lab.heard.statuses[-2].state == "stuck"
 
 
 def test_near_misses_do_not_thin_out_the_attempts(lab, monkeypatch):
     """Forecasts are always a little short, and the oligos in hand too, until the test relents."""
     shortfall, records = ArchiveState.shortfall, lab.records(MILD.changed(depth=4))
     monkeypatch.setattr(ArchiveState, "shortfall", lambda one: shortfall(one) if lab.written > 2 * lab.oligos else 5)
-    monkeypatch.setattr("dnarchive.watch.live_run.likely_further_reads", lambda *_: 10)
-    assert lab.watch(lab.files(records)).reads < 2.3 * lab.oligos and len(lab.turns) > 6
+    monkeypatch.setattr(RunStats, "more_reads", lambda *_, **__: 10)
+    assert lab.watch(lab.files(records)).reads < 2.3 * lab.oligos and len(lab.attempts) > 6
 
 
 @pytest.fixture
 def thoroughly_grouped(monkeypatch):
-    """In each turn that groups the reads thoroughly: how many groups the search after that is given."""
-    counts, decode = [], run_step._decode
-    method = next(step.method for step in STEPS if step.regroup and step.method)
+    """In each attempt that groups the reads thoroughly: how many groups the search after that is given."""
+    counts, run_search = [], Driver._search
+    method = next(step.method for step in WHOLE_STEPS if step.regroup and step.method)
 
-    def counting(windows, due, step, *rest):
-        counts.extend([len(due)] * (step.method == method))
-        return decode(windows, due, step, *rest)
+    def counting(driver, step, margin, search):
+        counts.extend([search.size] * (getattr(step, "method", None) == method))
+        return run_search(driver, step, margin, search)
 
-    monkeypatch.setattr(run_step, "_decode", counting)
+    monkeypatch.setattr(Driver, "_search", counting)
     return counts
 
 
 def test_a_group_that_has_not_grown_waits_for_the_last_attempt(lab, thoroughly_grouped, monkeypatch):
-    monkeypatch.setattr(attempts, "EARLY_SHARE", 0)
-    monkeypatch.setattr(attempts.Attempts, "is_due", lambda one, _: one._run.reads.total > one.tried_at)
+    due = Due(StepCost.MODERATE, "there are new reads")
+    monkeypatch.setattr(Live, "attempt_due", lambda one, now, _: now.reads > one.outlooks[now.pool].tried_at and due)
     records = lab.records(Channel(0.04, 0.03, 0.04, depth=1.6))
     append(lab.run / "first.fastq", b"".join(records[:-30]))
-    lab.watch([None], lab.files(records[-30:]), lab.end())
+    lab.watch([None], lab.files(records[-30:]), lab.end(), _options=DecodeOptions(measuring_share=0))
     first, *later, last = thoroughly_grouped
     assert later and max(later) <= 30 < min(first, last)
 
 
 @pytest.mark.parametrize(("more", "searches"), [(5, True), (100, False)])
 def test_lone_reads_are_not_searched_once_many_new_ones_lie_ready(lab, monkeypatch, more, searches):
-    records, decode, tried = lab.records(NANOPORE.changed(depth=1.8)), run_step._decode, []
+    records, run_search, tried = lab.records(NANOPORE.changed(depth=1.8)), Driver._search, []
     append(lab.run / "first.fastq", b"".join(records[:-more]))
 
-    def meanwhile(windows, due, step, *rest):
-        if step.most_reads != 1:
-            return (yield from decode(windows, due, step, *rest))
+    def meanwhile(driver, step, *rest):
+        if not step.is_on_lone_reads:
+            return run_search(driver, step, *rest)
         append(lab.run / "second.fastq", b"".join(records[-more:]))
         append(lab.run / "sequencing_summary.txt", bytes(100_000))
-        tried.append((yield from decode(windows, due, step, *rest)))
+        tried.append(run_search(driver, step, *rest))
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(run_step, "_decode", meanwhile)
+    monkeypatch.setattr(Driver, "_search", meanwhile)
     with pytest.raises(KeyboardInterrupt):
         lab.watch(pauses=2)
     assert bool(tried[0]) == searches
 
 
 @pytest.mark.parametrize(("channel", "regroups"), [(NANOPORE, False), (Channel(0.05, 0.04, 0.05), True)])
-def test_a_turn_that_measures_regroups_only_very_noisy_reads(lab, thoroughly_grouped, monkeypatch, channel, regroups):
-    monkeypatch.setattr(attempts, "EARLY_SHARE", 3)
+def test_an_attempt_that_measures_regroups_only_very_noisy_reads(lab, thoroughly_grouped, channel, regroups):
     append(lab.run / "first.fastq", b"".join(lab.records(channel.changed(depth=2))))
     with pytest.raises(KeyboardInterrupt):
-        lab.watch(pauses=2)
-    assert len(lab.turns) == 1 and bool(thoroughly_grouped) == regroups
+        lab.watch(pauses=2, _options=DecodeOptions(measuring_share=3))
+    assert len(lab.attempts) == 1 and bool(thoroughly_grouped) == regroups
 
 
 def test_it_waits_for_every_archive_seen(lab):
@@ -213,12 +212,11 @@ def test_it_waits_for_every_archive_seen(lab):
     assert lab.archived.is_back and other.is_back and result.stopped_early
 
 
-def test_all_files_in_hand_are_read_before_it_says_to_stop(lab, monkeypatch):
-    monkeypatch.setattr("dnarchive.watch.live_run.BATCH_BASES", 100_000)
+def test_all_files_in_hand_are_read_before_it_says_to_stop(lab):
     other = Archived(lab.run.parent, name="b.bin", seed=1)
     list(lab.files(lab.records(MILD.changed(depth=8)), 1, "fastq_pass/barcode01"))
     list(lab.files(lab.records(MILD.changed(depth=4), other), 1, "fastq_pass/barcode02"))
-    assert len(lab.watch().archives) == 2 and other.is_back
+    assert len(lab.watch(_options=DecodeOptions(live_batch_bases=100_000)).archives) == 2 and other.is_back
     assert [status.state for status in lab.heard.statuses].count("verified") == 1
 
 
@@ -326,4 +324,4 @@ def test_the_command_logs_its_status_and_says_how_to_go_on(lab):
 def test_a_plain_restore_imports_nothing_of_the_watch(lab):
     program = f"import dnarchive, sys; dnarchive.restore({str(lab.archived.pool)!r}, None); print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout
-    assert not [word for word in ("jobs.watch", "following", "known_reads", "pipeline.attempts") if word in modules]
+    assert "dnarchive.decode.driver" in modules and "dnarchive.watch" not in modules

@@ -3,7 +3,7 @@ from read_files import save
 
 from dnarchive.progress import SILENT
 from dnarchive.watch.arrivals import Arrivals
-from dnarchive.watch.folders import RunFolder
+from dnarchive.watch.run_folders import RunFolder
 
 SUMMARY = "final_summary_PAA1_fd97ea7b_0f1d7e9e.txt"
 OWN, OTHER = "fastq_pass/PAA1_pass_fd97ea7b_0f1d7e9e_0.fastq.gz", "fastq_pass/PAA1_pass_dca6f6d1_d11637af_0.fastq.gz"

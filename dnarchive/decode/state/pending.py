@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dnarchive.decode.options import DEFAULT_OPTIONS, DecodeOptions
 from dnarchive.decode.stages.find_archives.tags import TaggedBatch, TagHits
 from dnarchive.decode.stages.trim_reads.learn_kit import learn_kit, learn_spacers
 from dnarchive.decode.stages.trim_reads.trimming import Kit, trim
@@ -23,8 +24,6 @@ from dnarchive.reads.batch import ReadBatch
 from dnarchive.runners.protocol import Held, load_each
 from dnarchive.system.spill import Spill
 
-MEMORY_BYTES = 96 << 20
-
 # A read's flags. State journals hold these values.
 _PENDING = 1  # it may still yield an oligo
 _ASSIGNED = 2  # it is counted for an archive, as a read of several oligos can be while it is pending
@@ -34,8 +33,7 @@ USUAL_READ = 250  # bases
 _PLACE_BITS = 32  # a stored read's id is its batch's number, then its place in the batch
 
 USED_STRIDE = 64  # of the reads that the first pass assigns, one in so many is kept. Journals rely on this value.
-MOST_READS = 32_768  # of those, and of the others
-MOST_BASES = 8_000_000
+SAMPLED_BASES = 8_000_000  # at most
 
 
 class HeldReads(NamedTuple):
@@ -55,9 +53,9 @@ class _Chunk:
 class ReadStore:
     """Batches of reads, numbered in the order of their coming, with a byte of flags for each read."""
 
-    def __init__(self) -> None:
+    def __init__(self, memory_bytes: int) -> None:
         self._chunks: list[_Chunk] = []
-        self._spill = Spill(MEMORY_BYTES)
+        self._spill = Spill(memory_bytes)
 
     def __len__(self) -> int:
         return len(self._chunks)
@@ -182,12 +180,12 @@ class ReadCounts(NamedTuple):
 class ReadTracker:
     """Counts every read of a run, and keeps those that the first pass left pending."""
 
-    def __init__(self) -> None:
+    def __init__(self, options: DecodeOptions = DEFAULT_OPTIONS) -> None:
         self.total = 0
         self.pending = 0
         self.reads_kept = self.bases_kept = 0  # of the reads that the first pass left, and searched for tags
         self._assigned: Counter[Descriptor] = Counter()
-        self._store = ReadStore()
+        self._store, self._options = ReadStore(options.pending_memory_bytes), options
 
     def close(self) -> None:
         self._store.close()
@@ -255,9 +253,10 @@ class ReadTracker:
     def pending_batches(self) -> Iterator[PendingBatch]:
         return load_each(batch for batch, _ in self._held_batches())
 
-    def pending_blocks(self, reads: int) -> Iterator[list[Held[PendingBatch]]]:
+    def pending_blocks(self, reads: int | None = None) -> Iterator[list[Held[PendingBatch]]]:
         """The pending batches for tasks, in their order. A block has about so many `reads`, or has their bases."""
         block, size = [], 0.0
+        reads = reads or min(self._options.task_reads, self.pending // self._options.fewest_tasks)
         weight = max(1.0, self.bases_kept / max(self.reads_kept, 1) / USUAL_READ)
         for batch, count in self._held_batches():
             block.append(batch)
@@ -338,8 +337,9 @@ def sample_of_used(batch: ReadBatch, located: Located, assigned: np.ndarray) -> 
 class RunSample:
     """The first pass lets go of the longest and cleanest reads, so the pending ones alone would mislead."""
 
-    def __init__(self, reads: ReadTracker) -> None:
-        self._tracker = reads
+    def __init__(self, reads: ReadTracker, most_reads: int) -> None:
+        """It takes so many of the reads that were let go, and as many of the others."""
+        self._tracker, self._most_reads = reads, most_reads
         self._used: list[ReadBatch] = []
         self._used_seen, self._used_stride = 0, 1
         self._drawn_at = -1  # the run's reads then
@@ -349,7 +349,7 @@ class RunSample:
     def add_used(self, sample: ReadBatch) -> None:
         self._used.append(sample.take(np.arange(-self._used_seen % self._used_stride, len(sample), self._used_stride)))
         self._used_seen += len(sample)
-        if self._used_seen > MOST_READS * self._used_stride:
+        if self._used_seen > self._most_reads * self._used_stride:
             used = ReadBatch.joined(self._used)
             self._used, self._used_stride = [used.take(np.arange(0, len(used), 2))], 2 * self._used_stride
 
@@ -370,7 +370,7 @@ class RunSample:
     def _draw(self) -> ReadBatch:
         """Gives the part that the first pass left, in a random order."""
         rng, tracker = np.random.default_rng(0), self._tracker
-        size = min(MOST_READS, MOST_BASES * tracker.reads_kept // max(tracker.bases_kept, 1) + 1)
+        size = min(self._most_reads, SAMPLED_BASES * tracker.reads_kept // max(tracker.bases_kept, 1) + 1)
         parts, total = tracker.sample_kept(size, rng)
         kept, used = ReadBatch.joined(parts), ReadBatch.joined(self._used)
         kept = ReadBatch(unmarked(kept.symbols), kept.offsets).take(rng.permutation(len(kept)))
@@ -385,6 +385,8 @@ class RunSample:
 
 @dataclass(frozen=True)
 class BatchResult:
+    """What the first pass makes of one batch. Workers send it, and the journal stores it."""
+
     reads: int
     decoded: dict[Descriptor, Decoded]
     assigned: dict[Descriptor, int]  # reads, for the same archives

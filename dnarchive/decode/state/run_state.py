@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dnarchive.decode.options import DEFAULT_OPTIONS, DecodeOptions
 from dnarchive.decode.stages.find_archives.finder import ArchiveFinder
 from dnarchive.decode.stages.find_archives.tags import DescriptorOligo, TaggedBatch
 from dnarchive.decode.stages.locate_payloads.learn_layout import Overhangs
 from dnarchive.decode.stages.repair_blocks import BlockUse, Repaired, block_uses, rebuilt_payloads, repair_container
-from dnarchive.decode.state.estimates import ErrorEstimate, FoldEstimate, LayoutEstimate
+from dnarchive.decode.state.archive_estimates import ErrorEstimate, FoldEstimate, LayoutEstimate
 from dnarchive.decode.state.journal import Journal, LotOligos
 from dnarchive.decode.state.pending import BatchResult, ReadTracker, RunSample
 from dnarchive.decode.values.contigs import LOW_NOISE, Breakage, MatchedReads
@@ -191,11 +192,12 @@ class RunState:
         only: Sequence[str] = (),
         fixed_models: Iterable[ReadModel] = (),
         distribute: Distribute = starmap,
+        options: DecodeOptions = DEFAULT_OPTIONS,
     ) -> None:
         """`primers` are likely ones. An archive is complete when the files that match `only` verify."""
-        self.primers, self.only, self._distribute = tuple(primers), only, distribute
-        self.reads = ReadTracker()
-        self.sample = RunSample(self.reads)
+        self.primers, self.only, self.options, self._distribute = tuple(primers), only, options, distribute
+        self.reads = ReadTracker(options)
+        self.sample = RunSample(self.reads, options.sampled_reads)
         self.finder = ArchiveFinder()
         self.archives = {
             model.descriptor: ArchiveState(model.descriptor, primers, only, model) for model in fixed_models

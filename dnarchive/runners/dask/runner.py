@@ -8,11 +8,7 @@ from operator import getitem
 from typing import Any, Self
 from uuid import uuid4
 
-from dnarchive.decode.cluster_pass import ClusterFirstPass
-from dnarchive.decode.state.pending import BatchResult
-from dnarchive.decode.state.run_state import RunState
 from dnarchive.progress import SILENT, Progress
-from dnarchive.reads.source import Source
 from dnarchive.runners.dask.calls import Call, Gives, Input, pack
 from dnarchive.runners.dask.cluster import TAKE_PART, Cluster, name_of, packed_call
 from dnarchive.runners.dask.connection import connect
@@ -102,14 +98,16 @@ def _gather_shard(*bundles: Bundle) -> list[Any]:
 
 
 class DaskRunner(ThreadRunner):
+    cluster: Cluster
+
     def __init__(self, scheduler: str, jobs: int | None = None, progress: Progress = SILENT) -> None:
         super().__init__(jobs)
         self._scheduler, self._progress = scheduler, progress
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
-            self._cluster = Cluster(stack.enter_context(connect(self._scheduler, self.jobs, self._progress)))
-            self._cluster.check_workers()
+            self.cluster = Cluster(stack.enter_context(connect(self._scheduler, self.jobs, self._progress)))
+            self.cluster.check_workers()
             self._ending = stack.pop_all()
         return self
 
@@ -117,12 +115,12 @@ class DaskRunner(ThreadRunner):
         self._ending.close()
 
     def distribute(self, function: Callable[..., Result], tasks: Iterable[Task]) -> Iterator[Result]:
-        return self._cluster.distribute(function, tasks)
+        return self.cluster.distribute(function, tasks)
 
     def keep(
         self, function: Callable[..., tuple[Value, Result]], tasks: Iterable[Task]
     ) -> Iterator[tuple[Held[Value], Result]]:
-        cluster = self._cluster
+        cluster = self.cluster
         return map(cluster.hold_and_fetch, cluster.ahead(cluster.submit_keeping(function, task) for task in tasks))
 
     def shuffle(
@@ -131,15 +129,8 @@ class DaskRunner(ThreadRunner):
         tasks = list(tasks)  # which keeps their inputs on the workers
         if not (tasks and shards):
             return super().shuffle(split, [], shards)
-        futures = self._cluster.compute(*shuffle_graph(self._cluster.gate, split, tasks, shards))
-        return [self._cluster.hold(future) for future in futures]
+        futures = self.cluster.compute(*shuffle_graph(self.cluster.gate, split, tasks, shards))
+        return [self.cluster.hold(future) for future in futures]
 
     def share(self, value: Value) -> Held[Value]:
-        return self._cluster.share(value)
-
-    def _decode_sources(
-        self, sources: Sequence[Source], run: RunState, progress: Progress, eager: bool
-    ) -> Iterator[BatchResult]:
-        first_pass = ClusterFirstPass(self._cluster, run, progress, eager)
-        self._ending.callback(first_pass.close_readers)
-        return first_pass.results(sources)
+        return self.cluster.share(value)

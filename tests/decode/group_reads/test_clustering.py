@@ -32,11 +32,11 @@ def assert_groups_are_oligos(labels, truth):
     assert np.sort(groups.sizes)[-OLIGOS:].sum() > 0.9 * len(truth)
 
 
-def in_shards(windows, noise, effort, picked=None):
+def in_shards(windows, noise, effort, picked=None, shard_bytes=1 << 26):
     picked = np.ones(len(windows), np.bool_) if picked is None else picked
     stretches = [slice(first, first + 97) for first in range(0, len(windows), 97)]
     blocks = [RowBlock(RUNNER.share(windows.rows[own]), own) for own in stretches]
-    plan = plan_shards.plan_shards(len(windows), 150, noise, effort)
+    plan = plan_shards.plan_shards(len(windows), 150, noise, effort, shard_bytes)
     return plan, cluster_in_shards(plan, blocks, picked, RUNNER).labels
 
 
@@ -48,10 +48,9 @@ def test_groups_are_the_reads_of_one_oligo_on_one_strand(errors, copies, sensiti
 
 @pytest.mark.parametrize("shard_bytes", [1 << 26, 1 << 14])
 @pytest.mark.parametrize(("errors", "copies", "effort"), [(0.06, 4, Effort(3, 150)), (0.16, 12, Effort(3, 500))])
-def test_the_same_in_shards_wherever_the_reads_stand(monkeypatch, shard_bytes, errors, copies, effort):
-    monkeypatch.setattr(plan_shards, "SHARD_BYTES", shard_bytes)
+def test_the_same_in_shards_wherever_the_reads_stand(shard_bytes, errors, copies, effort):
     windows, noise, truth = shuffled_run(errors, copies)
-    plan, labels = in_shards(windows, noise, effort)
+    plan, labels = in_shards(windows, noise, effort, shard_bytes=shard_bytes)
     assert (plan.rounds[0].shards > 2) == (shard_bytes < 1 << 20)
     assert_groups_are_oligos(labels, truth)
 

@@ -4,8 +4,8 @@ from broken import assembled, matrix, one_strand, payloads, pieces, sequences, t
 from helpers import batch_of, other_strand, random_bases
 
 from dnarchive.decode.stages.join_fragments.assembly import loosen
+from dnarchive.decode.stages.join_fragments.find_overlaps import KnownPayloads, Links, match
 from dnarchive.decode.stages.join_fragments.layout import lay_out
-from dnarchive.decode.stages.join_fragments.overlaps import KnownPayloads, Links, match
 
 OLIGOS = payloads(30)
 ONE, OTHER = OLIGOS[:2]

@@ -4,7 +4,7 @@ import numpy as np
 from broken import pieces
 from helpers import batch_of, other_strand, random_bases
 
-from dnarchive.decode.stages.join_fragments.overlaps import TAKEN, Seeding, SeedSpace, index_sequences, meet
+from dnarchive.decode.stages.join_fragments.find_overlaps import TAKEN, Seeding, SeedSpace, index_sequences, meet
 
 K = 11
 

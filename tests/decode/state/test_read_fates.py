@@ -8,7 +8,7 @@ from helpers import batch_of
 
 from dnarchive.bases import to_letters
 from dnarchive.codes.windows import EXACT, OPEN, Windows
-from dnarchive.decode.state import pending
+from dnarchive.decode.options import DecodeOptions
 from dnarchive.decode.state.pending import Fates, ReadTracker
 from dnarchive.decode.values.located import Located
 from dnarchive.format.descriptor import Descriptor
@@ -17,10 +17,9 @@ ONE, OTHER = (Descriptor(150, 36, 14, 12, 4, 100, 40, id=number) for number in (
 
 
 @pytest.fixture(params=[1 << 20, 0], ids=["in memory", "on disk"])
-def tracker(request, monkeypatch):
+def tracker(request):
     """Ten reads in two batches. Six went to ONE in the first pass, and A, C, G and T are pending."""
-    monkeypatch.setattr(pending, "MEMORY_BYTES", request.param)
-    with closing(ReadTracker()) as tracker:
+    with closing(ReadTracker(DecodeOptions(pending_memory_bytes=request.param))) as tracker:
         for letters in "AC", "GT":
             tracker.add_batch(5, {ONE: 3}, batch_of(letters), Fates.all_pending(2))
         yield tracker

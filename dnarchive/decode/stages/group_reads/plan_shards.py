@@ -9,7 +9,6 @@ from dnarchive.codes.packed_distance import WORD
 from dnarchive.decode.stages.group_reads.shard_links import ShardRules
 from dnarchive.decode.stages.group_reads.sketches import Sketching
 
-SHARD_BYTES = 64 << 20
 MOST_COPIES = 12  # of a window in the shards at one time; more keys than that take turns
 ROUND_COST = 120  # for each window, in comparisons; costlier keys take turns too, so that those not needed are saved
 KEY_COST = 2.5  # of sending and sorting one, in comparisons
@@ -29,7 +28,7 @@ class ShardPlan(NamedTuple):
     effort: Effort
 
 
-def plan_shards(windows: int, length: int, noise: Noise, effort: Effort) -> ShardPlan:
+def plan_shards(windows: int, length: int, noise: Noise, effort: Effort, shard_bytes: int) -> ShardPlan:
     """The cheapest that gives the meetings wanted, or else the one that gives the most for the cost allowed."""
     bases, words = min(length, round(noise.read_length(length))), -(-length // WORD)
     drift = 2 + round(1.5 * noise.length_spread(length))
@@ -42,12 +41,12 @@ def plan_shards(windows: int, length: int, noise: Noise, effort: Effort) -> Shar
     seed, share = np.unravel_index(np.argmax(np.where(cost <= effort.most_cost, worth, -cost)), cost.shape)
 
     k, count = int(_SEEDS[seed, 0]), float(keys[seed, share])
-    rounds = int(np.ceil(count / MOST_COPIES)) if _shards(windows, count, words) > MOST_COPIES else 1
+    rounds = int(np.ceil(count / MOST_COPIES)) if _shards(windows, count, words, shard_bytes) > MOST_COPIES else 1
     rounds = max(
         rounds, int(cost[seed, share] / ROUND_COST), 2 if effort.large_group and count > MOST_COPIES / 2 else 1
     )
     hashes, most_keys = int(_SHARES[share] * 2**32 / rounds), int(2 * count / rounds) + 8
-    shards = _shards(windows, count / rounds, words)
+    shards = _shards(windows, count / rounds, words, shard_bytes)
     start, reach = (WORD * words - bases) // 2, 8 + int(2 * by_chance[seed, 0])
     return ShardPlan(
         [Sketching(k, number * hashes, hashes, most_keys, words, shards) for number in range(rounds)],
@@ -56,7 +55,7 @@ def plan_shards(windows: int, length: int, noise: Noise, effort: Effort) -> Shar
     )
 
 
-def _shards(windows: int, keys: float, words: int) -> int:
+def _shards(windows: int, keys: float, words: int, shard_bytes: int) -> int:
     shards = np.arange(2, 1 << 16)
     size = windows * (8 * (words + 1) * -np.expm1(-keys / shards) + 8 * keys / shards)
-    return int(shards[min(int(np.count_nonzero(size > SHARD_BYTES)), len(shards) - 1)])
+    return int(shards[min(int(np.count_nonzero(size > shard_bytes)), len(shards) - 1)])

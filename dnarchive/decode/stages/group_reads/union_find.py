@@ -7,6 +7,7 @@ import numpy as np
 from dnarchive.codes.memory import prefetch
 from dnarchive.decode.stages.group_reads.links import WEAK_RANK
 from dnarchive.decode.values.located import Grouping
+from dnarchive.errors import DnarchiveError
 from dnarchive.jit import i64, inline, kernel
 
 MOST_NODES = 1 << 30  # a link holds a node's number and a strand in 32 bits
@@ -39,6 +40,13 @@ class LinkJoiner:
         _join(links[np.argsort(links[:, 2].astype(np.uint8), kind="stable")], 2 * WEAK_RANK, self._largest, self._nodes)
         labels = np.empty(len(self._nodes), np.int32)
         return Grouping(labels, _label(self._nodes, labels))
+
+
+def check_node_count(count: int, what: str) -> None:
+    if count > MOST_NODES:
+        raise DnarchiveError(
+            f"More than {MOST_NODES:,} {what}, which is past the limit. Restore fewer files of reads at a time."
+        )
 
 
 def join_links(

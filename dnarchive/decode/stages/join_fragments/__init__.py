@@ -1,4 +1,4 @@
 """Join the fragments of each oligo into a contig, from either strand and any place.
 
-In each round of `assembly`, `overlaps` finds and aligns the overlaps, and `layout` makes contigs of them.
+In each round of `assembly`, `find_overlaps` aligns them, and `layout` makes contigs of them.
 """

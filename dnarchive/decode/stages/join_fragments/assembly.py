@@ -14,8 +14,8 @@ import numpy as np
 from dnarchive.bases import UNKNOWN
 from dnarchive.codes.kmers import hash_either_strand, roll
 from dnarchive.codes.splitmix import mix_word
+from dnarchive.decode.stages.join_fragments.find_overlaps import Links, Seeding, find_overlaps, index_sequences
 from dnarchive.decode.stages.join_fragments.layout import Layouts, lay_out, make_drafts, polish
-from dnarchive.decode.stages.join_fragments.overlaps import Links, Seeding, find_overlaps, index_sequences
 from dnarchive.decode.values.contigs import Contigs, molecule_starts
 from dnarchive.jit import i64, kernel, u64
 from dnarchive.progress import SILENT, Progress

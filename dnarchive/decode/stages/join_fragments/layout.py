@@ -6,7 +6,7 @@ import numpy as np
 
 from dnarchive.bases import UNKNOWN
 from dnarchive.codes.overlaps import INSERTED, LONGEST, Overlap, OverlapSpace, align, fetch
-from dnarchive.decode.stages.join_fragments.overlaps import Links
+from dnarchive.decode.stages.join_fragments.find_overlaps import Links
 from dnarchive.decode.values.contigs import Contigs, Members, molecule_starts
 from dnarchive.jit import f32, i64, inline, kernel
 from dnarchive.reads.batch import ReadBatch

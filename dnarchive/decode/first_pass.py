@@ -1,0 +1,153 @@
+"""The first pass: every read, once, as it comes. Reads of known archives that decode alone leave here.
+
+The others are searched for descriptors. Where no read holds a whole one, their fragments are recruited and joined.
+"""
+
+import hashlib
+from collections.abc import Container, Generator, Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from dnarchive.decode.stages.decode_singles import are_mendable, decode_alone, would_assign
+from dnarchive.decode.stages.find_archives.tags import TaggedBatch, descriptor_probes, probe_words, recruited, spot_tags
+from dnarchive.decode.stages.join_fragments.assembly import Round, join_contigs
+from dnarchive.decode.stages.locate_payloads.locate import locate
+from dnarchive.decode.stages.trim_reads.trimming import trim
+from dnarchive.decode.state.pending import BatchResult, Fates, PendingBatch, left_pending, sample_of_used
+from dnarchive.decode.state.run_state import RunState
+from dnarchive.decode.values.contigs import Contigs
+from dnarchive.decode.values.located import ReadModel
+from dnarchive.decode.values.oligos import OligoTable
+from dnarchive.format.profile import LENGTHS
+from dnarchive.progress import Progress
+from dnarchive.reads.batch import ReadBatch
+from dnarchive.runners.protocol import Runner
+
+if TYPE_CHECKING:
+    from dnarchive.reads.counting.known_reads import FreshReads
+
+PILOT_READS = 256  # of a large batch, which show whether an archive would take any out of it
+LEAST_ASSIGNED = 4  # of those. With fewer the batch is not located, since the second pass does that anyway.
+
+MOST_ROUNDS = 8  # of recruiting; each reaches about half a fragment further into the descriptors
+MOST_RECRUITED = 60_000  # reads that are joined in one
+BLOCK_READS = 160_000  # searched in one task
+STRAY_TAGS, STRAY_SHARE = 8, 0.03  # so many reads with a sure tag and no archive may be of a further one
+JOININGS = Round(0.12, 2, 16), Round(0.5, 4, 12), Round(0.5, 4, 7)
+
+
+class NewBatch(NamedTuple):
+    reads: ReadBatch
+    digest: bytes  # empty unless the run keeps a journal
+    prints: np.ndarray | None = None
+
+
+def new_batches(batches: Iterable[ReadBatch], earlier: Container[bytes] | None) -> Iterator[NewBatch]:
+    """Leave out the batches whose digests are among the `earlier`. With no journal, none is computed."""
+    for batch in batches:
+        digest = b"" if earlier is None else hashlib.sha256(batch.symbols.data).digest()
+        if earlier is None or digest not in earlier:
+            yield NewBatch(batch, digest)
+
+
+def fresh_batch(fresh: "FreshReads") -> NewBatch:
+    return NewBatch(fresh.reads, hashlib.sha256(fresh.reads.symbols.data).digest(), fresh.prints)
+
+
+def decode_batch(batch: NewBatch, archives: Sequence[tuple[ReadModel, OligoTable]]) -> BatchResult:
+    """Each archive in turn takes out the reads that decode alone. The rest are searched for descriptor tags."""
+    reads, fates = batch.reads, Fates.all_pending(len(batch.reads))
+    decoded, assigned, used = {}, {}, []
+    for model, oligos in archives:
+        if not (len(archives) == 1 and are_mendable(model)) and not _is_worth_locating(reads, model, oligos):
+            continue
+        located = locate(reads, model, oligos)
+        decoded[model.descriptor] = decode_alone(located, model, oligos)
+        used.append(sample_of_used(reads, located, decoded[model.descriptor].assigned))
+        reads, fates, assigned[model.descriptor] = left_pending(
+            reads, fates, located, decoded[model.descriptor].assigned, model.descriptor.length
+        )
+    tags, sample = spot_tags(reads), ReadBatch.joined(used)
+    return BatchResult(
+        len(batch.reads), decoded, assigned, reads, fates, tags, batch.digest, sample, prints=batch.prints
+    )
+
+
+def _is_worth_locating(reads: ReadBatch, model: ReadModel, oligos: OligoTable) -> bool:
+    if len(reads) < 8 * PILOT_READS or model.layouts[0].back_to_back:
+        return True
+    pilot = reads.take(np.arange(PILOT_READS) * len(reads) // PILOT_READS)
+    return would_assign(locate(pilot, model, oligos), model, oligos, LEAST_ASSIGNED)
+
+
+def decode_batches(batches: Iterable[NewBatch], run: RunState, runner: Runner) -> Generator[BatchResult, None, None]:
+    """Each batch goes out with what `run` knows by then. Until it knows an archive, they go one at a time."""
+    batches = iter(batches)
+    while not run.archives and (first := next(batches, None)):
+        yield decode_batch(first, [])
+    jobs = ((batch, [(archive.model(), archive.oligos) for archive in run.commonest_first()]) for batch in batches)
+    yield from runner.map(lambda job: decode_batch(*job), jobs)
+
+
+def search_for_archives(batch: TaggedBatch, run: RunState) -> None:
+    run.add_descriptor_reads(run.finder.search(batch))
+    if not run.archives:
+        run.add_descriptor_reads(run.finder.search_jointly_if_due(run.reads.total))
+
+
+def search_last_time(run: RunState, runner: Runner, progress: Progress) -> None:
+    """After the last read. Only the reads near a tag are joined, so a large foreign run costs a few quick passes."""
+    run.add_descriptor_reads(run.finder.search_jointly(last_chance=True, distribute=runner.distribute))
+    if run.reads.pending and not run.stopped_early and (has_stray_tags(run) or not _descriptor_reads(run)):
+        _join_descriptors(run, runner, progress, last_chance=True)
+
+
+def search_meanwhile(run: RunState, runner: Runner, progress: Progress, in_any_case: bool) -> None:
+    """While more reads may come, a checksum alone proves no descriptor: a phantom archive would never verify."""
+    run.add_descriptor_reads(run.finder.search_jointly())
+    if has_stray_tags(run) or (in_any_case and not run.archives):
+        _join_descriptors(run, runner, progress, last_chance=False)
+
+
+def _join_descriptors(run: RunState, runner: Runner, progress: Progress, last_chance: bool) -> None:
+    progress.stage("Joining descriptors")
+    known, probes = run.finder.proven, descriptor_probes(ReadBatch.of_arrays([]))
+    for _ in range(MOST_ROUNDS):
+        consensus = _join(_recruit(probe_words(probes), run, runner), run, runner)
+        run.finder.search_contigs(consensus)
+        before, probes = sum(map(len, probes)), descriptor_probes(consensus)
+        if sum(map(len, probes)) <= before:
+            break
+    if not known or known != run.finder.proven:
+        run.add_descriptor_reads(run.finder.search_jointly(last_chance))
+    run.add_descriptors(sorted(run.finder.proven, key=lambda descriptor: descriptor.number))
+
+
+def has_stray_tags(run: RunState) -> bool:
+    return run.finder.unexplained_tags >= STRAY_TAGS + STRAY_SHARE * _descriptor_reads(run)
+
+
+def _descriptor_reads(run: RunState) -> int:
+    return sum(archive.errors.descriptors.reads.total() for archive in run.archives.values())
+
+
+def _recruit(words: np.ndarray, run: RunState, runner: Runner) -> ReadBatch:
+    shared = runner.share(words)
+    tasks = ((shared, run.reads.bases_kept, *block) for block in run.reads.pending_blocks(BLOCK_READS))
+    reads = ReadBatch.joined(list(runner.distribute(_recruited_of, tasks)))
+    return reads.take(np.random.default_rng(0).permutation(len(reads))[:MOST_RECRUITED])
+
+
+def _recruited_of(words: np.ndarray, run_bases: int, *block: PendingBatch) -> ReadBatch:
+    return ReadBatch.joined([batch.reads.take(recruited(batch.reads, words, run_bases)) for batch in block])
+
+
+def _join(reads: ReadBatch, run: RunState, runner: Runner) -> ReadBatch:
+    if not len(reads):
+        return reads
+    bases = trim(reads, run.sample.trimmed().kit).bases
+    contigs = Contigs.of_fragments(bases, np.arange(len(bases)))
+    for rules in JOININGS:
+        contigs = join_contigs(contigs, bases, LENGTHS[-1], rules, runner)
+    return contigs.consensus

@@ -1,0 +1,45 @@
+"""The restorer on reads in memory, and what it tells of its decisions."""
+
+import json
+import re
+
+import pytest
+from helpers import NANOPORE, Archived, batch_of, either_strand, noisy, run, write_reads
+
+from dnarchive.decode.first_pass import NewBatch
+from dnarchive.decode.policy import Plain, Thorough
+from dnarchive.decode.restorer import Restorer
+from dnarchive.runners.threads import ThreadRunner
+
+
+@pytest.fixture(scope="module")
+def pool(tmp_path_factory):
+    return Archived(tmp_path_factory.mktemp("pool"))
+
+
+def test_it_takes_further_reads_after_an_attempt_that_fell_short(pool):
+    reads = either_strand(noisy(pool.oligos, NANOPORE, 5))
+    with Restorer(ThreadRunner(1)) as restorer:
+        restorer.feed([NewBatch(batch_of(reads[:100]), b"")])
+        restorer.attempt_all(Plain(), "the test asks for it")
+        (early,) = restorer.results().archives
+        assert not early.container.verified and early.stats.more_reads() > 100
+        restorer.feed([NewBatch(batch_of(reads[100:]), b"")])
+        result = restorer.finish(Thorough())
+    (archive,) = result.archives
+    assert archive.container.verified and pool.content in archive.container.data.tobytes()
+    assert result.reads.total == len(reads) and result.is_thorough
+    assert sum(archive.stats.rates) == pytest.approx(NANOPORE.error_rate, rel=0.15)
+
+
+@pytest.mark.parametrize("command", [["restore", "-o", "out"], ["inspect"]], ids=["restore", "inspect"])
+def test_verbose_accounts_for_every_oligo_found(pool, tmp_path, command):
+    write_reads(tmp_path / "reads.fastq", either_strand(noisy(pool.oligos, NANOPORE, 3)))
+    done = run(*command, "reads.fastq", "--verbose", "--json", cwd=tmp_path)
+    result = json.loads(done.stdout)
+    (archive,) = result.get("restore", result)["archives"]
+    gains = re.findall(r"s +This step took [\d.]+ s\. Oligos: ([+-]\d+)", done.stderr)
+    assert sum(map(int, gains)) == archive["oligos_found"]
+    for words in "since the input has ended", "skipped, since", "Work: ", "No further steps, since":
+        assert words in done.stderr
+    assert "since" not in run(*command, "reads.fastq", "--json", cwd=tmp_path).stderr
