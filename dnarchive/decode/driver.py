@@ -142,8 +142,6 @@ def reason_not_to_search(step: Step, search: Search, now: Standing, policy: Plai
     must_suffice = step.cost == COSTLY or (isinstance(step, ContigStep) and step.chaining)
     if must_suffice and search.most_gain < now.shortfall:
         return "they are too few to make up the shortfall"
-    if isinstance(step, ContigStep):
-        return None
     if now.is_enough and not policy.wants_margin(now):
         return "the files verify"
     return "new reads lie ready, which give more for less" if is_long_shot and policy.is_overtaken(now) else None
@@ -159,11 +157,6 @@ def reason_to_stop(step: Step, sample: Sample, now: Standing, policy: Plain, is_
         if policy.only_measures:
             return "that sample is enough for a forecast" if sample.ends_pilot else None
         expected = sample.expected(policy.options.luck)
-        expected = (
-            sample.expected(1)
-            if isinstance(step, ContigStep)
-            else sample._replace(untried=sample.untried + sample.tried).expected(2)
-        )
         if is_long_shot and policy.optimism * expected < now.shortfall:
             return f"the rest would give about {expected:,.0f} of the {now.shortfall:,} oligos lacking"
     return "new reads lie ready, which give more for less" if is_long_shot and policy.is_overtaken(now) else None
@@ -175,7 +168,6 @@ def sample_of(search: Search, tallies: Sequence[Tally], missing: Sequence[int], 
     start = (len(tallies) - 1) // 2 if search.is_best_first else 0
     first, last = tallies[start], tallies[-1]
     untried, gained = (last.total - last.done) * search.parts, missing[start] - missing[-1]
-    gained = last.words - first.words if search.is_best_first else gained
     ends_pilot = pilot is not None and last.done >= pilot
     return Sample(last.done - first.done, untried, gained, last.work - first.work, last.words, ends_pilot)
 

@@ -286,7 +286,7 @@ class _ContigWork:
                 self._progress.advance(len(piece))
                 decoded.append(piece[result.decoded])
                 self._gained += len(result.decoded)
-                yield Tally(done, total, done * work, sum(map(len, decoded)))
+                yield Tally(done, total, done * work)
 
         return Search("contigs", len(which), tasks, is_best_first=True, parts=parts), decoded
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from dnarchive.decode.options import DEFAULT_OPTIONS, DecodeOptions
 from dnarchive.decode.run_stats import RunStats
-from dnarchive.decode.steps import ContigStep, Search, Step, StepCost, WholeStep, log
+from dnarchive.decode.steps import Search, Step, StepCost, WholeStep, log
 from dnarchive.format.descriptor import Descriptor
 
 
@@ -205,8 +205,6 @@ class Live(Plain):
         outlook.due_at = round(max(due_at, least_growth * now.reads + 1))
 
     def finishes(self, step: Step, now: Standing) -> bool:
-        if isinstance(step, ContigStep):
-            return super().finishes(step, now)
         return step.cost == StepCost.CHEAP
 
     def pays(self, sample: Sample, now: Standing) -> bool:

@@ -87,7 +87,7 @@ class Tally(NamedTuple):
     done: int
     total: int  # of its items, those that it can afford
     work: float
-    words: int = 0  # decoded, be they new or not
+    words: int = 0  # that groups gave, be they new or not
 
 
 class Search(NamedTuple):

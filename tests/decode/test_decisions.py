@@ -127,6 +127,7 @@ def test_when_the_groups_stay(step, now, last_gain, words):
         (GROUPS, short(1, left=5000), Plain(), True, np.inf),
         (JOIN, short(1, left=5000), Plain(), True, np.inf),
         (GROUPS, short(1, left=5000), live(), True, 0),
+        (JOIN, short(1, left=5000), live(), True, 0),
         (WIDE, short(1, left=10), Plain(), True, 0),
         (GROUPS, short(1, left=5000), Plain(replace(DEFAULT_OPTIONS, few_left=0)), True, 0),
     ],
@@ -143,6 +144,7 @@ def test_how_far_a_step_goes_once_the_files_verify(step, now, policy, is_alone, 
         (GROUPS, 99, short(100), Plain(), None),
         (CHAIN, 99, short(100), Plain(), "too few"),
         (GROUPS, 99, verified(), Plain(), "the files verify"),
+        (JOIN, 99, verified(), Plain(), "the files verify"),
         (GROUPS, 99, verified(), Thorough(), None),
         (LONE, 999, short(100), live(growth=0.05), "new reads"),
         (LONE, 999, short(100), live(growth=0.01), None),
@@ -162,6 +164,7 @@ def test_when_a_search_is_not_begun(step, most_gain, now, policy, words):
         (WIDE, Sample(100, 900, 0, 1e7), short(1000), Plain(), "of the 1,000 oligos lacking"),
         (WIDE_CONTIGS, Sample(100, 900, 0, 1e7), short(1000), Plain(), "of the 1,000 oligos lacking"),
         (WIDE, Sample(100, 900, 40, 1e7), short(1000), Plain(), None),
+        (WIDE, Sample(500, 500, 200, 1e7), short(800), Plain(), "lacking"),  # only the untried count
         (WIDE, Sample(2, 998, 0, 1e7), short(1000), Plain(), None),  # so small a sample may be bad luck
         (LONE, Sample(100, 900, 40, 1e7), short(1000), live(), "lacking"),
         (LONE, Sample(100, 900, 40, 1e6), short(1000), live(), None),  # the work would only be done later
