@@ -5,7 +5,7 @@ and the tagged reads that it has room for. A task depends on nothing but its arg
 """
 
 from collections import deque
-from collections.abc import Container, Generator, Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from itertools import count
@@ -15,7 +15,7 @@ from uuid import uuid4
 
 import numpy as np
 
-from dnarchive.decode.first_pass import NewBatch, decode_batches, new_batches, search_for_archives
+from dnarchive.decode.first_pass import decode_batches, search_for_archives
 from dnarchive.decode.stages.find_archives.tags import TaggedBatch, TagHits
 from dnarchive.decode.state.pending import BatchResult, HeldReads, id_steps
 from dnarchive.decode.state.run_state import RunState
@@ -23,8 +23,9 @@ from dnarchive.decode.values.located import ReadModel
 from dnarchive.errors import DnarchiveError
 from dnarchive.progress import Progress
 from dnarchive.reads.batch import ReadBatch
+from dnarchive.reads.counting.known_reads import NewReads, unrecorded
 from dnarchive.reads.cut_sources import pieces_of
-from dnarchive.reads.read_batches import read_run
+from dnarchive.reads.read_batches import read_run, read_unknown
 from dnarchive.reads.source import Source
 from dnarchive.reads.source_parts import Part, Reading, ReadingNotes, close_readers, read_part
 from dnarchive.runners.dask.cluster import STAY_PUT, Cluster, Future, Keeping
@@ -46,26 +47,27 @@ class Reply(NamedTuple):
 
 
 def decode_source(
-    source: Source, earlier: Container[bytes] | None, briefing: Briefing
+    source: Source, earlier: Mapping[bytes, int] | None, briefing: Briefing
 ) -> tuple[list[ReadBatch], Reply]:
     """The pending reads of each batch, and the reply. With no journal, there are no `earlier` batches."""
     notes = ReadingNotes()
     return _decode_and_keep(read_run([source], notes), notes, earlier, briefing)
 
 
-def decode_part(part: Part, earlier: Container[bytes] | None, briefing: Briefing) -> tuple[list[ReadBatch], Reply]:
+def decode_part(part: Part, earlier: Mapping[bytes, int] | None, briefing: Briefing) -> tuple[list[ReadBatch], Reply]:
     return _decode_and_keep(part.batches, part.notes, earlier, briefing)
 
 
-def decode_dealt(batch: NewBatch, briefing: Briefing) -> Reply:
+def decode_dealt(batch: NewReads, briefing: Briefing) -> Reply:
     """For a batch that the client has read, and whose pending reads it keeps."""
     return Reply([(result, len(result.pending.symbols)) for result in _decode([batch], briefing)], ReadingNotes())
 
 
 def _decode_and_keep(
-    batches: Iterable[ReadBatch], notes: ReadingNotes, earlier: Container[bytes] | None, briefing: Briefing
+    batches: Iterable[ReadBatch], notes: ReadingNotes, earlier: Mapping[bytes, int] | None, briefing: Briefing
 ) -> tuple[list[ReadBatch], Reply]:
-    results = list(_decode(new_batches(batches, earlier), briefing))
+    new = (unrecorded(NewReads(batch), earlier) for batch in batches)
+    results = list(_decode((batch for batch in new if len(batch.reads)), briefing))
     pending = [result.pending for result in results]
     searches = [[result] for result in results] if briefing.eager else [results]
     results = [result for search in searches if search for result in _with_tagged_reads(search)]
@@ -74,7 +76,7 @@ def _decode_and_keep(
     return pending, Reply([(one, len(kept.symbols)) for one, kept in zip(results, pending, strict=True)], notes)
 
 
-def _decode(batches: Iterable[NewBatch], briefing: Briefing) -> Iterator[BatchResult]:
+def _decode(batches: Iterable[NewReads], briefing: Briefing) -> Iterator[BatchResult]:
     """In a run of its own, which looks for archives itself while the client knows none."""
     run = RunState(briefing.primers, fixed_models=briefing.models)
     with closing(run.reads):
@@ -117,7 +119,7 @@ class _Submitted(NamedTuple):
 class ClusterFirstPass:
     def __init__(self, cluster: Cluster, run: RunState, progress: Progress, eager: bool) -> None:
         self._cluster, self._run, self._progress, self._eager = cluster, run, progress, eager
-        self._earlier = cluster.share(run.earlier_batches) if run.earlier_batches else run.earlier_batches
+        self._earlier = cluster.share(run.known_reads.batches) if run.known_reads.batches else run.known_reads.batches
         self._restore = uuid4().hex
         self._has_readers = False
 
@@ -162,7 +164,7 @@ class ClusterFirstPass:
 
     def _deal(self, sources: Sequence[Source]) -> Iterator[_Submitted]:
         """The client reads these. It keeps their pending reads too, which no worker could read again."""
-        for batch in new_batches(read_run(sources, self._progress, self._eager), self._run.earlier_batches):
+        for batch in read_unknown(sources, self._run.known_reads, self._progress, self._eager):
             yield _Submitted(self._cluster.submit(decode_dealt, (batch, self._briefing())))
 
     def _submit_parts(self, series: Sequence[tuple[Source, ...]]) -> Iterator[_Submitted]:

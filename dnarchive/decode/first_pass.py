@@ -3,9 +3,7 @@
 The others are searched for descriptors. Where no read holds a whole one, their fragments are recruited and joined.
 """
 
-import hashlib
-from collections.abc import Container, Generator, Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Generator, Iterable, Sequence
 
 import numpy as np
 
@@ -22,10 +20,8 @@ from dnarchive.decode.values.oligos import OligoTable
 from dnarchive.format.profile import LENGTHS
 from dnarchive.progress import Progress
 from dnarchive.reads.batch import ReadBatch
+from dnarchive.reads.counting.known_reads import NewReads
 from dnarchive.runners.protocol import Runner
-
-if TYPE_CHECKING:
-    from dnarchive.reads.counting.known_reads import FreshReads
 
 PILOT_READS = 256  # of a large batch, which show whether an archive would take any out of it
 LEAST_ASSIGNED = 4  # of those. With fewer the batch is not located, since the second pass does that anyway.
@@ -37,25 +33,7 @@ STRAY_TAGS, STRAY_SHARE = 8, 0.03  # so many reads with a sure tag and no archiv
 JOININGS = Round(0.12, 2, 16), Round(0.5, 4, 12), Round(0.5, 4, 7)
 
 
-class NewBatch(NamedTuple):
-    reads: ReadBatch
-    digest: bytes  # empty unless the run keeps a journal
-    prints: np.ndarray | None = None
-
-
-def new_batches(batches: Iterable[ReadBatch], earlier: Container[bytes] | None) -> Iterator[NewBatch]:
-    """Leave out the batches whose digests are among the `earlier`. With no journal, none is computed."""
-    for batch in batches:
-        digest = b"" if earlier is None else hashlib.sha256(batch.symbols.data).digest()
-        if earlier is None or digest not in earlier:
-            yield NewBatch(batch, digest)
-
-
-def fresh_batch(fresh: "FreshReads") -> NewBatch:
-    return NewBatch(fresh.reads, hashlib.sha256(fresh.reads.symbols.data).digest(), fresh.prints)
-
-
-def decode_batch(batch: NewBatch, archives: Sequence[tuple[ReadModel, OligoTable]]) -> BatchResult:
+def decode_batch(batch: NewReads, archives: Sequence[tuple[ReadModel, OligoTable]]) -> BatchResult:
     """Each archive in turn takes out the reads that decode alone. The rest are searched for descriptor tags."""
     reads, fates = batch.reads, Fates.all_pending(len(batch.reads))
     decoded, assigned, used = {}, {}, []
@@ -81,7 +59,7 @@ def _is_worth_locating(reads: ReadBatch, model: ReadModel, oligos: OligoTable) -
     return would_assign(locate(pilot, model, oligos), model, oligos, LEAST_ASSIGNED)
 
 
-def decode_batches(batches: Iterable[NewBatch], run: RunState, runner: Runner) -> Generator[BatchResult, None, None]:
+def decode_batches(batches: Iterable[NewReads], run: RunState, runner: Runner) -> Generator[BatchResult, None, None]:
     """Each batch goes out with what `run` knows by then. Until it knows an archive, they go one at a time."""
     batches = iter(batches)
     while not run.archives and (first := next(batches, None)):

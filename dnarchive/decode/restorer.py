@@ -7,11 +7,8 @@ from typing import NamedTuple, Self
 
 from dnarchive.decode.driver import Driver, standing
 from dnarchive.decode.first_pass import (
-    NewBatch,
     decode_batches,
-    fresh_batch,
     has_stray_tags,
-    new_batches,
     search_for_archives,
     search_last_time,
     search_meanwhile,
@@ -29,7 +26,8 @@ from dnarchive.decode.steps import StepCost, log
 from dnarchive.decode.values.oligos import Origin
 from dnarchive.format.descriptor import Descriptor
 from dnarchive.progress import SILENT, Progress
-from dnarchive.reads.read_batches import read_run, read_unknown
+from dnarchive.reads.counting.known_reads import KnownReads, NewReads
+from dnarchive.reads.read_batches import read_unknown
 from dnarchive.reads.source import Source
 from dnarchive.runners.threads import ThreadRunner
 
@@ -55,7 +53,7 @@ class Restorer:
     """A context. `read` or `feed` it any number of times, and then `finish`.
 
     `primers` are likely ones. An archive is complete when the files that match `only` verify. `state` is a folder that
-    keeps progress between runs.
+    keeps progress between runs. If the run `is_live`, its files still grow.
     """
 
     def __init__(
@@ -66,9 +64,11 @@ class Restorer:
         only: Sequence[str] = (),
         state: str | Path | None = None,
         progress: Progress = SILENT,
+        is_live: bool = False,
     ) -> None:
         self.run = RunState(primers, only, distribute=runner.distribute, options=options)
-        self._runner, self._state, self._progress = runner, state, progress
+        self._runner, self._state, self._progress, self._is_live = runner, state, progress, is_live
+        self.run.known_reads = KnownReads(one_by_one=is_live)
         self._searched_at = 0  # the run's reads at the last search for archives that no single read shows
         self._tried_all_at: dict[Descriptor, int] = {}  # and at each archive's last attempt with every step
 
@@ -76,7 +76,8 @@ class Restorer:
         with ExitStack() as stack:
             stack.callback(self.run.reads.close)
             if self._state:
-                self._replay(stack.enter_context(open_journal(Path(self._state))))
+                self.run.known_reads = self._replay(stack.enter_context(open_journal(Path(self._state))))
+            stack.callback(self.run.known_reads.close)
             stack.enter_context(self._runner)
             self._ending = stack.pop_all()
         return self
@@ -88,18 +89,16 @@ class Restorer:
         """`feed` it the reads of files, less those that the state holds. On a cluster, the workers read them."""
         run, progress, sizes = self.run, self._progress, [source.size for source in sources]
         progress.stage("Reading", None if None in sizes else sum(size or 0 for size in sizes), "B")
-        if run.was_watched:
-            self.feed(map(fresh_batch, read_unknown(sources, run.known_reads, progress, policy.stops_early)), policy)
-        elif self._runner.cluster:
+        if self._runner.cluster and not run.known_reads.one_by_one:
             from dnarchive.decode.cluster_pass import ClusterFirstPass
 
             self._take(
                 ClusterFirstPass(self._runner.cluster, run, progress, policy.stops_early).results(sources), policy
             )
         else:
-            self.feed(new_batches(read_run(sources, progress, policy.stops_early), run.earlier_batches), policy)
+            self.feed(read_unknown(sources, run.known_reads, progress, policy.stops_early), policy)
 
-    def feed(self, batches: Iterable[NewBatch], policy: Plain | None = None) -> None:
+    def feed(self, batches: Iterable[NewReads], policy: Plain | None = None) -> None:
         """Take them through the first pass. Between batches, the `policy` may call for an attempt, or for an end."""
         self._take(decode_batches(batches, self.run, self._runner), policy)
 
@@ -129,6 +128,7 @@ class Restorer:
         run = self.run
         policy = Plain(run.options) if run.stopped_early else policy
         log.debug("First pass: of %s reads, %s are still pending.", f"{run.reads.total:,}", f"{run.reads.pending:,}")
+        run.known_reads.close()
         search_last_time(run, self._runner, self._progress)
         log.debug("Archives found by their descriptors: %s.", ", ".join(one.label for one in run.archives) or "none")
         due = [one for one in run.commonest_first() if policy.is_thorough or not self._has_tried_all(one)]
@@ -179,7 +179,7 @@ class Restorer:
     def _has_tried_all(self, archive: ArchiveState) -> bool:
         return self._tried_all_at.get(archive.descriptor) == self.run.reads.total
 
-    def _replay(self, journal: Journal) -> None:
+    def _replay(self, journal: Journal) -> KnownReads:
         whole_batches, prints = {}, []
         for record in journal.earlier_records(self._progress):
             if isinstance(record, BatchResult):
@@ -190,4 +190,5 @@ class Restorer:
                     prints.append(record.prints)
             else:
                 self.run.add_from_journal(record)
-        self.run.keep_journal(journal, whole_batches, prints)
+        self.run.keep_journal(journal)
+        return KnownReads(whole_batches, prints, self._is_live)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from dnarchive.errors import DnarchiveError
 from dnarchive.progress import SILENT, Progress
-from dnarchive.reads.counting.find_copies import copies_among
+from dnarchive.reads.counting.known_reads import copies_among
 from dnarchive.reads.faults import Loss, NoReads, UnusableFile, report_skipped
 from dnarchive.reads.opening.byte_stream import STDIN
 from dnarchive.reads.opening.folders import DESCRIPTOR_PATHS, ListedFile, list_files

@@ -3,14 +3,13 @@
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from itertools import chain
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dnarchive.progress import SILENT, Progress
 from dnarchive.reads.batch import ReadBatch
-from dnarchive.reads.counting.drop_copies import CopyFilter
 from dnarchive.reads.counting.duplex_parents import ParentFilter
+from dnarchive.reads.counting.known_reads import KnownReads, NewReads
 from dnarchive.reads.faults import Faults, Relay, UnusableFile
 from dnarchive.reads.find_sources import sources_in
 from dnarchive.reads.pairing.pair_records import Patience, pair_one_file, pair_two_files, pair_two_streams
@@ -22,9 +21,6 @@ from dnarchive.reads.parsing import formats
 from dnarchive.reads.parsing.records import Records
 from dnarchive.reads.source import Copies, FileRange, Source
 from dnarchive.reads.survey import Survey
-
-if TYPE_CHECKING:
-    from dnarchive.reads.counting.known_reads import FreshReads, KnownReads
 
 # Whether a file's second half holds the mates of its first shows only there. By the file's size:
 SMALL_FILE_BYTES = 16 << 20  # up to this, any reads wait
@@ -40,33 +36,22 @@ def read_run(
 
     With `eager`, reads do not wait for mates that may come at the end of a file that is not small.
     """
-    with closing(_counted_once(sources, progress, eager)) as files:
-        for chunks in files:
-            yield from _filled(chunks)
+    with closing(KnownReads()) as known, closing(read_unknown(sources, known, progress, eager)) as batches:
+        yield from (batch.reads for batch in batches)
 
 
 def read_unknown(
-    sources: Sequence[Source], known: "KnownReads", progress: Progress = SILENT, eager: bool = False
-) -> Iterator["FreshReads"]:
+    sources: Sequence[Source], known: KnownReads, progress: Progress = SILENT, eager: bool = False
+) -> Generator[NewReads, None, None]:
     """The same, less the reads that are `known`."""
-    with closing(_counted_once(sources, progress, eager)) as files:
-        for chunks in files:
-            yield from known.fresh_of_file(chunks)
-
-
-def _counted_once(
-    sources: Sequence[Source], progress: Progress, eager: bool
-) -> Generator[Iterator[NamedReads], None, None]:
-    by_name = any(source.copies is Copies.BY_NAME for source in sources)
-    with closing(CopyFilter(by_name, several_sources=len(sources) > 1)) as copies, closing(ParentFilter()) as parents:
+    by_name, copies = any(source.copies is Copies.BY_NAME for source in sources), known.copies
+    with closing(ParentFilter()) as parents:
         for source in sources:
             for chunks in _files_of(source, progress, eager, parents.without_parents):
-                yield copies.first_sightings(split_pasted(chunks))
-        yield copies.first_sightings(name_chunks(parents.childless()))
-        if copies.dropped:
-            progress.warn(
-                f"The input holds reads more than once. Each counts once; copies left out: {copies.dropped:,}."
-            )
+                yield from known.new_in_file(split_pasted(chunks), by_name, len(sources) > 1)
+        yield from known.new_in_file(name_chunks(parents.childless()), by_name, len(sources) > 1)
+    if copies := known.copies - copies:
+        progress.warn(f"The input holds reads more than once. Each counts once; copies left out: {copies:,}.")
 
 
 def read_batches(source: Source, progress: Progress = SILENT) -> Iterator[ReadBatch]:

@@ -10,7 +10,7 @@ import numpy as np
 from dnarchive.progress import Progress
 from dnarchive.reads.batch import ReadBatch
 from dnarchive.reads.counting.duplex_parents import ParentFilter
-from dnarchive.reads.counting.known_reads import FreshReads, KnownReads
+from dnarchive.reads.counting.known_reads import KnownReads, NewReads
 from dnarchive.reads.faults import NoReads, UnusableFile, report_skipped
 from dnarchive.reads.opening.folders import unreadable
 from dnarchive.reads.pairing.read_names import NameStyle
@@ -66,7 +66,7 @@ class Arrivals:
     def has_unfinished_files(self) -> bool:
         return any(file.refusal or (file.tail.holds_reads and file.tail.is_unfinished) for file in self._files.values())
 
-    def new_reads(self, known: KnownReads, leave_nothing: bool = False, is_final: bool = False) -> Iterator[FreshReads]:
+    def new_reads(self, known: KnownReads, leave_nothing: bool = False, is_final: bool = False) -> Iterator[NewReads]:
         """Of the files as last listed. Unless it is to `leave_nothing`, some wait for what may still come."""
         for path, file in self._files.items():
             if os.path.basename(path).startswith(".") and not leave_nothing:
@@ -106,13 +106,13 @@ class Arrivals:
         self.live_reads += len(reads)
         self.live_sample = _latest(ReadBatch.joined([self.live_sample, _latest(reads)]))
 
-    def _fresh(self, records: Records, first: int, known: KnownReads) -> FreshReads:
+    def _fresh(self, records: Records, first: int, known: KnownReads) -> NewReads:
         # Chunks are cut by chance here, so a name must not be read in the light of its neighbours.
         style = replace(NameStyle.of(records), separator=0)
         if style.may_have_mates and not self._has_told_of_mates:
             self._has_told_of_mates = True
             self._progress.warn("These seem to be short reads. --watch uses each alone: without it, mates are paired.")
-        return known.fresh(style.apply(records), first)
+        return known.new(style.apply(records), first)
 
 
 def _look_into(folders: Sequence[RunFolder]) -> dict[str, Stamp]:

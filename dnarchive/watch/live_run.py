@@ -8,7 +8,6 @@ from dataclasses import replace
 from pathlib import Path
 from time import sleep
 
-from dnarchive.decode.first_pass import NewBatch, fresh_batch
 from dnarchive.decode.policy import Live, Plain
 from dnarchive.decode.restorer import DecodedRun, Restorer
 from dnarchive.decode.stages.decode_singles import would_assign
@@ -19,7 +18,7 @@ from dnarchive.diagnose.outcome import RestoreResult
 from dnarchive.errors import DnarchiveError
 from dnarchive.planner.forecast import rounded_up
 from dnarchive.progress import Progress, WatchState, WatchStatus
-from dnarchive.reads.counting.known_reads import FreshReads
+from dnarchive.reads.counting.known_reads import NewReads
 from dnarchive.reads.find_sources import find_sources
 from dnarchive.reads.opening.byte_stream import STDIN
 from dnarchive.reads.read_batches import read_unknown
@@ -172,7 +171,7 @@ class Watch:
     def __init__(self, paths: Sequence[str | Path], arrivals: Arrivals, progress: Progress) -> None:
         self.arrivals, self._paths, self._progress = arrivals, paths, progress
         self._pace, self._rate = Pace(), ArrivalRate()
-        self._gathered: list[FreshReads] = []
+        self._gathered: list[NewReads] = []
         self._reads_come = 0
         self._reported_at = 0
         self._is_resting = False  # all that has come is tried
@@ -230,7 +229,7 @@ class Watch:
             self._earlier.tell()
             pace.pause(look_seconds)
 
-    def _take(self, arrived: Iterable[FreshReads], may_try: bool, flush: bool = False) -> None:
+    def _take(self, arrived: Iterable[NewReads], may_try: bool, flush: bool = False) -> None:
         """Draw the reads through the first pass, and make the attempts that fall due."""
         now, reads_before = time.monotonic(), self._reads_come
         self._restorer.feed(self._batches(arrived, flush), self._policy if may_try else None)
@@ -244,7 +243,7 @@ class Watch:
         if self._run.reads.total > self._reported_at:
             self._report()
 
-    def _batches(self, arrived: Iterable[FreshReads], flush: bool) -> Iterator[NewBatch]:
+    def _batches(self, arrived: Iterable[NewReads], flush: bool) -> Iterator[NewReads]:
         bases = 0
         for fresh in arrived:
             if count := len(fresh.reads):
@@ -259,10 +258,10 @@ class Watch:
         if gathered and (flush or self._pace.is_batch_due(gathered, self._run.reads.total)):
             yield self._gathered_batch()
 
-    def _gathered_batch(self) -> NewBatch:
+    def _gathered_batch(self) -> NewReads:
         gathered, self._gathered = self._gathered, []
         self._pace.note_batch()
-        return fresh_batch(FreshReads.joined(gathered))
+        return NewReads.joined(gathered)
 
     def _try_all(self) -> None:
         """No reads come, and no summary: try all that a run which has ended would get."""
@@ -273,13 +272,13 @@ class Watch:
         self._is_resting = True
         self._report()
 
-    def _after_plain_restore(self) -> Iterator[FreshReads]:
+    def _after_plain_restore(self) -> Iterator[NewReads]:
         """A state that was kept without a watch knows only whole batches, so the files are once read as they were."""
         known = self._run.known_reads
-        if known.whole_batches:
+        if known.batches:
             with suppress(DnarchiveError):
                 yield from read_unknown(find_sources(self._paths), known)
-            known.whole_batches.clear()
+            known.batches = {}
 
     def _report(self, has_ended: bool = False) -> None:
         run, self._reported_at = self._run, self._run.reads.total

@@ -6,9 +6,9 @@ import re
 import pytest
 from helpers import NANOPORE, Archived, batch_of, either_strand, noisy, run, write_reads
 
-from dnarchive.decode.first_pass import NewBatch
 from dnarchive.decode.policy import Plain, Thorough
 from dnarchive.decode.restorer import Restorer
+from dnarchive.reads.counting.known_reads import NewReads
 from dnarchive.runners.threads import ThreadRunner
 
 
@@ -20,11 +20,11 @@ def pool(tmp_path_factory):
 def test_it_takes_further_reads_after_an_attempt_that_fell_short(pool):
     reads = either_strand(noisy(pool.oligos, NANOPORE, 5))
     with Restorer(ThreadRunner(1)) as restorer:
-        restorer.feed([NewBatch(batch_of(reads[:100]), b"")])
+        restorer.feed([NewReads(batch_of(reads[:100]))])
         restorer.attempt_all(Plain(), "the test asks for it")
         (early,) = restorer.results().archives
         assert not early.container.verified and early.stats.more_reads() > 100
-        restorer.feed([NewBatch(batch_of(reads[100:]), b"")])
+        restorer.feed([NewReads(batch_of(reads[100:]))])
         result = restorer.finish(Thorough())
     (archive,) = result.archives
     assert archive.container.verified and pool.content in archive.container.data.tobytes()

@@ -22,7 +22,7 @@ RECORDS = single_records(READS, UUID)
 
 class Follower:
     def __init__(self, folder, left_alone=()):
-        self.log, self.known, self.reads = Log(), KnownReads(), []
+        self.log, self.known, self.reads = Log(), KnownReads(one_by_one=True), []
         self.arrivals = Arrivals([RunFolder(folder, left_alone)], self.log)
 
     def look(self, **options):

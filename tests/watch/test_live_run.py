@@ -225,7 +225,7 @@ def test_broken_molecules(lab):
     assert lab.archived.is_back and result.stopped_early and result.archives[0].fragments
 
 
-@pytest.mark.parametrize("watches", ["WW", "WP", "PW", "PWP", "WPW"])
+@pytest.mark.parametrize("watches", ["WW", "WP", "PW", "PWP", "WPW", "PPP", "PPW"])
 def test_a_state_counts_no_read_twice_though_the_files_have_grown(lab, watches):
     records, state = lab.records(NANOPORE.changed(depth=1.5)), lab.run / "state"
     for number, kind in enumerate(watches, 1):

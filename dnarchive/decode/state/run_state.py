@@ -1,10 +1,9 @@
 """Everything that is learnt from one run's reads, and each of its archives on its way back."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from itertools import starmap
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -25,10 +24,8 @@ from dnarchive.format.constraints import Constraints
 from dnarchive.format.descriptor import MAX_OLIGOS, Descriptor
 from dnarchive.planner.choose import DESCRIPTORS, MOST_DESCRIPTORS, descriptor_count
 from dnarchive.reads.batch import ReadBatch
+from dnarchive.reads.counting.known_reads import KnownReads
 from dnarchive.runners.protocol import Distribute
-
-if TYPE_CHECKING:
-    from dnarchive.reads.counting.known_reads import KnownReads
 
 MAX_ARCHIVES = 256  # in one run; each costs a pass over the reads that the others leave
 
@@ -203,11 +200,9 @@ class RunState:
             model.descriptor: ArchiveState(model.descriptor, primers, only, model) for model in fixed_models
         }
         self.unreadable: set[Descriptor] = set()  # of a newer format, or past a limit
-        self.earlier_batches: frozenset[bytes] | None = None  # their digests, if the run keeps a journal
+        self.known_reads = KnownReads()
         self.stopped_early = False
         self._journal: Journal | None = None
-        self._whole_batches: Mapping[bytes, int] = {}
-        self._earlier_prints: Sequence[np.ndarray] = ()
 
     @property
     def complete(self) -> bool:
@@ -216,21 +211,9 @@ class RunState:
     def commonest_first(self) -> list[ArchiveState]:
         return sorted(self.archives.values(), key=lambda archive: -self.reads.assigned_to(archive.descriptor))
 
-    def keep_journal(self, journal: Journal, whole_batches: Mapping[bytes, int], prints: Sequence[np.ndarray]) -> None:
-        """From now on, what is added is also written there. It holds batches of these digests and sizes, and prints."""
-        self._journal, self.earlier_batches = journal, frozenset(whole_batches)
-        self._whole_batches, self._earlier_prints = whole_batches, prints
-
-    @property
-    def was_watched(self) -> bool:
-        return bool(self._earlier_prints)
-
-    @cached_property
-    def known_reads(self) -> "KnownReads":
-        """Only for a run that is or was watched, since its batches are cut by chance."""
-        from dnarchive.reads.counting.known_reads import KnownReads
-
-        return KnownReads(self._earlier_prints, self._whole_batches)
+    def keep_journal(self, journal: Journal) -> None:
+        """From now on, what is added is also written there."""
+        self._journal = journal
 
     def note_early_stop(self) -> None:
         self.stopped_early = True

@@ -20,7 +20,7 @@ from read_files import (
     symbols_in,
 )
 
-from dnarchive.reads.counting import drop_copies
+from dnarchive.reads.counting import known_reads
 from dnarchive.reads.parsing import formats
 
 READS = oligos(300)
@@ -71,9 +71,29 @@ def test_numbered_runs_of_one_pool_keep_their_equal_reads(tmp_path):
     assert len(load(save(tmp_path / "b", a=by_oligo, b=by_oligo[::-1]))) == 300
 
 
+@pytest.mark.parametrize(
+    ("recorded", "left"),
+    [
+        ([], 9),
+        ([(0, 9)], 0),
+        ([(0, 4)], 5),
+        ([(0, 4), (4, 7)], 2),
+        ([(0, 4), (0, 6)], 3),
+        ([(0, 4), (4, 9)], 0),
+        ([(2, 5)], 9),
+    ],
+)
+def test_a_journals_batches_are_known_at_the_start_of_a_larger_one(recorded, left):
+    def new(reads, batches):
+        return known_reads.unrecorded(known_reads.NewReads(batch_of(reads)), batches)
+
+    rest = new(READS[:9], {new(READS[start:stop], {}).digest: stop - start for start, stop in recorded})
+    assert len(rest.reads) == left and (not left or rest.digest == new(READS[9 - left : 9], {}).digest)
+
+
 def test_fingerprints_on_disk_against_a_set(monkeypatch):
-    monkeypatch.setattr(drop_copies, "MAX_WHOLE", 3000)
-    rng, table, seen = np.random.default_rng(0), drop_copies.Fingerprints(), set()
+    monkeypatch.setattr(known_reads, "MAX_WHOLE", 3000)
+    rng, table, seen = np.random.default_rng(0), known_reads.Fingerprints(), set()
     fresh = rng.integers(0, 1 << 63, 30_000, np.uint64)
     for number, prints in enumerate([*np.split(fresh[:20_000], 10), *(rng.choice(fresh, 2000) for _ in range(5))]):
         wanted = [one in seen or seen.add(one) is not None for one in prints.tolist()]
@@ -83,10 +103,10 @@ def test_fingerprints_on_disk_against_a_set(monkeypatch):
 
 def test_the_sum_of_bases_against_a_plain_one():
     batch, prints = batch_of(["", "A", READS[0], READS[0] * 4]), np.arange(4, dtype=np.uint64)
-    drop_copies._mix_in_bases(batch.symbols | 80, batch.offsets, prints)
+    known_reads._mix_in_bases(batch.symbols | 80, batch.offsets, prints)
     for number in range(4):
         codes, wanted = batch[number].tolist(), number
         for start in range(0, len(codes), 256):
-            total = sum(int(w) * (code + 1) for w, code in zip(drop_copies._WEIGHTS, codes[start:], strict=False))
+            total = sum(int(w) * (code + 1) for w, code in zip(known_reads._WEIGHTS, codes[start:], strict=False))
             wanted = (wanted * 0x100000001B3 + total % 2**32) % 2**64
         assert prints[number] == wanted
