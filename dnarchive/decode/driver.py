@@ -23,8 +23,7 @@ from dnarchive.decode.fragments import FragmentReads, measure_fragments, spot_un
 from dnarchive.decode.policy import Plain, Sample, Standing
 from dnarchive.decode.stages.decode_contigs.contig_decoder import ContigMethod, Evidence
 from dnarchive.decode.stages.decode_groups import Vote
-from dnarchive.decode.stages.group_reads.clustering import QUICK, THOROUGH
-from dnarchive.decode.stages.group_reads.plan_shards import Effort
+from dnarchive.decode.stages.group_reads.clustering import Effort
 from dnarchive.decode.stages.join_fragments.assembly import Round
 from dnarchive.decode.state.pending import USUAL_READ
 from dnarchive.decode.state.run_state import ArchiveState, RunState
@@ -37,9 +36,9 @@ from dnarchive.runners.protocol import Runner
 
 CHEAP, MODERATE, COSTLY = StepCost
 
-_QUICKLY = Regrouping(QUICK, Effort(1.5, 150, 0.08), 5, only_to_decode=True)
-_CLOSELY = Regrouping(THOROUGH, Effort(5.0, 500, 0.02), 20)
-_FULLY = Regrouping(THOROUGH, Effort(10.0, 1500, 0.005), np.inf)
+_QUICKLY = Regrouping(Effort(4.0, 150, 0.02), Effort(1.5, 150, 0.08), 5, only_to_decode=True)
+_CLOSELY = Regrouping(Effort(6.0, 500), Effort(5.0, 500, 0.02), 20)
+_FULLY = Regrouping(Effort(12.0, 1500), Effort(10.0, 1500, 0.005), np.inf)
 # The numbers after a method are the fewest and the most reads of a group that it takes.
 WHOLE_STEPS = (
     WholeStep("Group the reads", CHEAP, regroup=_QUICKLY),

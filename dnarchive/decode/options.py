@@ -27,7 +27,7 @@ class DecodeOptions:
     large_run_margin: float = 0.05  # of the oligos: with so many spare, a large run's cheap search ends
 
     # When a step is left out.
-    many_windows: int = 100_000  # more are voted on before they are searched, and grouped in shards
+    many_windows: int = 100_000  # more are voted on before they are searched, and grouped with less effort
     hopeless_lone_reads: float = 2.5  # times the code's redundancy that the usual read needs
     regrouping_gain: float = 5  # a costly grouping of many gives at most so many times the oligos of the one before
     costly_contig_gain: float = 0.12  # of the oligos needed: about the most that costly steps add to fragments

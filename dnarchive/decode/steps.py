@@ -10,8 +10,7 @@ import numpy as np
 from dnarchive.codes.tree_search import Beam
 from dnarchive.decode.stages.decode_contigs.contig_decoder import ContigMethod
 from dnarchive.decode.stages.decode_groups import Vote
-from dnarchive.decode.stages.group_reads.clustering import Sensitivity
-from dnarchive.decode.stages.group_reads.plan_shards import Effort
+from dnarchive.decode.stages.group_reads.clustering import Effort
 from dnarchive.decode.stages.join_fragments.assembly import Round
 
 log = logging.getLogger("dnarchive.decode")  # of every decision, at the level DEBUG
@@ -24,10 +23,10 @@ class StepCost(IntEnum):
 
 
 class Regrouping(NamedTuple):
-    in_memory: Sensitivity
-    in_shards: Effort
-    enough_reads: float  # with more of each missing oligo, two of them need fewer meetings
-    only_to_decode: bool = False  # a group that seems large enough seeks no further reads
+    of_few: Effort
+    of_many: Effort
+    enough_reads: float  # with more of each missing oligo, two of many need fewer meetings
+    only_to_decode: bool = False  # among many, a group that seems large enough seeks no further reads
 
 
 class WholeStep(NamedTuple):

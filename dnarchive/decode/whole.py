@@ -18,9 +18,17 @@ from dnarchive.codes.tree_search import MAX_READS, MAX_READS_AS_ONE, Beam
 from dnarchive.codes.windows import Windows
 from dnarchive.decode.stages.decode_groups import GroupResult, Vote, decode_shard, split_by_group
 from dnarchive.decode.stages.decode_singles import decode_alone
-from dnarchive.decode.stages.group_reads.clustering import RowBlock, Sensitivity, cluster_in_shards, cluster_windows
-from dnarchive.decode.stages.group_reads.plan_shards import plan_shards
-from dnarchive.decode.stages.group_reads.surplus import KEPT_COPIES, find_surplus, without_floods
+from dnarchive.decode.stages.group_reads.clustering import (
+    KEPT_COPIES,
+    NO_SURPLUS,
+    Effort,
+    RowBlock,
+    Surplus,
+    cluster_in_shards,
+    find_surplus,
+    plan_shards,
+    without_floods,
+)
 from dnarchive.decode.stages.group_reads.union_find import check_node_count
 from dnarchive.decode.stages.locate_payloads.locate import locate
 from dnarchive.decode.state.pending import PendingBatch
@@ -35,6 +43,7 @@ from dnarchive.system.spill import Spill
 
 SAMPLED_WINDOWS = 200  # of a block, which show how much of a payload a read covers
 LARGEST_GROUP = 32_768  # windows of a flood that one step loads
+MOST_LOADED = 400_000  # windows of all floods
 OUTLINE_BYTES = 32 << 20
 MILD_NOISE = 0.1  # above this error rate, each read of a group adds to a search's work
 LEAST_LARGE, LARGE_PER_ERROR = 4, 80  # reads that mostly decode together: at least, and by their error rate
@@ -146,48 +155,46 @@ class WholeReads:
                 self._record(result)
 
     def _regroup(self, regrouping: Regrouping) -> None:
-        if self.left:
-            picked, many = self._thinned(), self._options.many_windows
-            if self.left > many or picked.sum() > 4 * many:
-                grouping = self._grouped_in_shards(regrouping)
-            else:
-                grouping = self._grouped_in_memory(picked, regrouping.in_memory)
-            self._grouping, self._sizes = grouping, None
-
-    def _grouped_in_shards(self, regrouping: Regrouping) -> Grouping:
-        archive, picked, effort = self._archive, self._still_open(), regrouping.in_shards
+        """Of a flood that is grouped already, only a part is taken. Its other windows stay in groups of their own."""
+        if not self.left:
+            return
+        archive, picked, old = self._archive, self._thinned(), self._grouping.labels
+        unpicked, surplus = self._still_open() & ~picked, self._surplus(picked)
+        picked[surplus.windows] = False
         count, noise = int(np.count_nonzero(picked)), archive.model().noise
+        effort = self._effort_for_many(regrouping, count) if count > self._options.many_windows else regrouping.of_few
+        plan = plan_shards(count, archive.descriptor.length, noise, effort, self._options.sketch_shard_bytes)
+        blocks = [RowBlock(block.then(attrgetter("windows.rows")), own) for block, own in self._by_block(picked)]
+        labels, groups = cluster_in_shards(plan, blocks, picked, self._runner, self._progress)
+        surplus.follow_leaders(labels)
+        floods, numbers = np.unique(old[unpicked] >> 1, return_inverse=True)
+        labels[unpicked] = (old[unpicked] & 1) + 2 * (groups + numbers)
+        self._grouping, self._sizes = Grouping(labels, groups + len(floods)), None
+
+    def _effort_for_many(self, regrouping: Regrouping, count: int) -> Effort:
+        archive, effort = self._archive, regrouping.of_many
         # Foreign reads do not swell the descriptor's, though noise hides up to half of them.
         depth = min(
             count / max(archive.missing(), 1), 2.0 * median_low([1, *archive.errors.descriptors.reads.values()])
         )
-        effort = effort._replace(
-            meetings=effort.meetings * min(max(regrouping.enough_reads / depth, LEAST_MEETINGS), 1)
-        )
-        if regrouping.only_to_decode:
-            effort = effort._replace(large_group=round(max(LEAST_LARGE, LARGE_PER_ERROR * noise.total, depth / 2)))
-        blocks = [RowBlock(block.then(attrgetter("windows.rows")), own) for block, own in self._by_block(picked)]
-        plan = plan_shards(count, archive.descriptor.length, noise, effort, self._options.sketch_shard_bytes)
-        return cluster_in_shards(plan, blocks, picked, self._runner, self._progress)
+        share = min(max(regrouping.enough_reads / depth, LEAST_MEETINGS), 1)
+        large = round(max(LEAST_LARGE, LARGE_PER_ERROR * archive.model().noise.total, depth / 2))
+        return effort._replace(meetings=effort.meetings * share, large_group=large * regrouping.only_to_decode)
 
-    def _grouped_in_memory(self, picked: np.ndarray, sensitivity: Sensitivity) -> Grouping:
-        """The windows that are not picked stay in groups of their own."""
+    def _surplus(self, picked: np.ndarray) -> Surplus:
+        """In the large groups, unless those hold too many windows to load."""
+        labels, is_large = self._grouping.labels, self._group_sizes() > KEPT_COPIES
+        picked = picked & is_large[labels >> 1] if is_large.any() else picked[:0]
+        if not 0 < np.count_nonzero(picked) <= MOST_LOADED:
+            return NO_SURPLUS
         parts = (
             block.then(attrgetter("windows")).then(Windows.take, picked[own]) for block, own in self._by_block(picked)
         )
-        loaded, labels = Windows.joined(list(load_each(parts))), self._grouping.labels
-        old = Groups.of(labels[picked])
-        surplus = find_surplus(loaded, old.take(np.flatnonzero(old.sizes > KEPT_COPIES)))
-        kept = surplus.removed_from(np.arange(len(loaded)))
-        new = cluster_windows(sensitivity, loaded.take(kept), self._archive.model().noise, self._runner, self._progress)
-        own = np.empty(len(loaded), np.int32)
-        own[kept] = new.labels
-        surplus.follow_leaders(own)
-        left = self._still_open() & ~picked
-        floods, numbers = np.unique(labels[left] >> 1, return_inverse=True)
-        labels = labels & 1
-        labels[picked], labels[left] = own, labels[left] + 2 * (new.groups + numbers)
-        return Grouping(labels, new.groups + len(floods))
+        found, numbers = (
+            find_surplus(Windows.joined(list(load_each(parts))), Groups.of(labels[picked])),
+            np.flatnonzero(picked),
+        )
+        return Surplus(numbers[found.windows], numbers[found.leaders], found.flipped)
 
     def _decode_groups(self, step: WholeStep, orders: Orders) -> bool:
         sizes, are_due = self._group_sizes(), self._are_due(step)

@@ -10,9 +10,9 @@ from helpers import BARE, MILD, NANOPORE, Archived, either_strand, noisy, random
 import dnarchive
 from dnarchive.bases import to_letters
 from dnarchive.cli import main
+from dnarchive.decode import whole
 from dnarchive.decode.options import DecodeOptions
 from dnarchive.decode.stages.find_archives import finder
-from dnarchive.decode.stages.group_reads import clustering
 from dnarchive.format.descriptor import TAGS
 from dnarchive.reads.parsing import formats
 
@@ -125,10 +125,8 @@ def test_a_pool_without_primers(tmp_path):
 
 
 def test_only_the_first_grouping_takes_the_whole_flood(tmp_path, archived, monkeypatch):
-    grouped, build_index = [], clustering.build_index
-    monkeypatch.setattr(
-        clustering, "build_index", lambda rows, *more: grouped.append(len(rows)) or build_index(rows, *more)
-    )
+    grouped, plan_shards = [], whole.plan_shards
+    monkeypatch.setattr(whole, "plan_shards", lambda count, *more: grouped.append(count) or plan_shards(count, *more))
     restored(tmp_path, thin_run(archived.oligos) + flood_of("repeat", archived.oligos))
     assert grouped[0] >= FLOOD and 100 < max(grouped[1:]) < FLOOD / 6
 

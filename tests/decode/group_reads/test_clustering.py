@@ -5,14 +5,14 @@ from helpers import noisy, random_bases
 from dnarchive.bases import to_codes
 from dnarchive.codes.noise import Noise
 from dnarchive.codes.windows import Windows
-from dnarchive.decode.stages.group_reads import plan_shards
-from dnarchive.decode.stages.group_reads.clustering import QUICK, THOROUGH, RowBlock, cluster_in_shards, cluster_windows
-from dnarchive.decode.stages.group_reads.plan_shards import Effort
+from dnarchive.decode.driver import WHOLE_STEPS
+from dnarchive.decode.stages.group_reads.clustering import Effort, RowBlock, cluster_in_shards, plan_shards
 from dnarchive.decode.values.located import Groups
 from dnarchive.lab.channel import make_channel
 from dnarchive.runners.threads import ThreadRunner
 
 OLIGOS, RUNNER = 200, ThreadRunner(2)
+QUICK, CLOSE, *_ = (step.regroup.of_few for step in WHOLE_STEPS if step.regroup)
 
 
 def shuffled_run(errors, copies):
@@ -36,19 +36,19 @@ def in_shards(windows, noise, effort, picked=None, shard_bytes=1 << 26):
     picked = np.ones(len(windows), np.bool_) if picked is None else picked
     stretches = [slice(first, first + 97) for first in range(0, len(windows), 97)]
     blocks = [RowBlock(RUNNER.share(windows.rows[own]), own) for own in stretches]
-    plan = plan_shards.plan_shards(len(windows), 150, noise, effort, shard_bytes)
+    plan = plan_shards(len(windows), 150, noise, effort, shard_bytes)
     return plan, cluster_in_shards(plan, blocks, picked, RUNNER).labels
 
 
-@pytest.mark.parametrize(("errors", "copies", "sensitivity"), [(0.06, 4, QUICK), (0.2, 12, THOROUGH)])
-def test_groups_are_the_reads_of_one_oligo_on_one_strand(errors, copies, sensitivity):
+@pytest.mark.parametrize(("errors", "copies", "effort"), [(0.06, 4, QUICK), (0.2, 12, CLOSE)])
+def test_groups_are_the_reads_of_one_oligo_on_one_strand(errors, copies, effort):
     windows, noise, truth = shuffled_run(errors, copies)
-    assert_groups_are_oligos(cluster_windows(sensitivity, windows, noise, RUNNER).labels, truth)
+    assert_groups_are_oligos(in_shards(windows, noise, effort)[1], truth)
 
 
 @pytest.mark.parametrize("shard_bytes", [1 << 26, 1 << 14])
 @pytest.mark.parametrize(("errors", "copies", "effort"), [(0.06, 4, Effort(3, 150)), (0.16, 12, Effort(3, 500))])
-def test_the_same_in_shards_wherever_the_reads_stand(shard_bytes, errors, copies, effort):
+def test_the_same_in_many_shards_wherever_the_reads_stand(shard_bytes, errors, copies, effort):
     windows, noise, truth = shuffled_run(errors, copies)
     plan, labels = in_shards(windows, noise, effort, shard_bytes=shard_bytes)
     assert (plan.rounds[0].shards > 2) == (shard_bytes < 1 << 20)

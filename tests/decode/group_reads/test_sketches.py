@@ -5,7 +5,7 @@ from helpers import other_strand, random_bases
 
 from dnarchive.bases import to_codes
 from dnarchive.codes.windows import Windows
-from dnarchive.decode.stages.group_reads.sketches import (
+from dnarchive.decode.stages.group_reads.links import (
     HASH_SHIFT,
     NUMBER,
     PLACE_SHIFT,

@@ -3,7 +3,7 @@ from helpers import NANOPORE, noisy, random_bases
 
 from dnarchive.bases import to_codes
 from dnarchive.codes.windows import Windows
-from dnarchive.decode.stages.group_reads.surplus import KEPT_COPIES, Surplus, find_surplus, without_floods
+from dnarchive.decode.stages.group_reads.clustering import KEPT_COPIES, Surplus, find_surplus, without_floods
 from dnarchive.decode.values.located import Groups
 
 
@@ -19,7 +19,7 @@ def reads_of(copies):
 def test_each_molecule_of_a_mixed_group_keeps_its_copies():
     windows, molecule, turned = reads_of([1000, 400, 100, 3, 1])
     surplus = find_surplus(windows, Groups(np.arange(len(windows)), np.array([0, len(windows)]), turned))
-    kept = surplus.removed_from(np.arange(len(windows)))
+    kept = np.delete(np.arange(len(windows)), surplus.windows)
     assert np.bincount(molecule[kept]).tolist() == [KEPT_COPIES, KEPT_COPIES, 100, 3, 1]
     assert (molecule[surplus.windows] == molecule[surplus.leaders]).all() and np.isin(surplus.leaders, kept).all()
     assert (surplus.flipped == turned[surplus.windows] ^ turned[surplus.leaders]).all()

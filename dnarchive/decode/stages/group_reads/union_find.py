@@ -1,16 +1,20 @@
-"""Join links into groups. The doubtful ones come last, best first, and never merge two large groups."""
+"""Join links into groups. The doubtful ones come last, best first, and never merge two large groups.
+
+A link is a row of three numbers: a node, 2 × the other + whether their strands differ, and a rank. A lower rank is
+better, and those from WEAK_RANK on are doubtful.
+"""
 
 from collections.abc import Iterable
 
 import numpy as np
 
 from dnarchive.codes.memory import prefetch
-from dnarchive.decode.stages.group_reads.links import WEAK_RANK
 from dnarchive.decode.values.located import Grouping
 from dnarchive.errors import DnarchiveError
 from dnarchive.jit import i64, inline, kernel
 
 MOST_NODES = 1 << 30  # a link holds a node's number and a strand in 32 bits
+WEAK_RANK = 32  # there are as many ranks for strong links as for weak ones
 SMALL_GROUP = 2  # a weak link may attach a group of this size at most
 _AHEAD = 12  # links
 
