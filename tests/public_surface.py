@@ -45,6 +45,12 @@ COMMAND_LINES = (
     "inspect foreign.fasta",
     "roundtrip a.bin --seed 1 --sweep depth=5,10",
     "roundtrip a.bin --seed 1 --density 1.2 --depth 0.5",
+    "plan a.bin --years 50 --storage dried --depth 30",
+    "archive a.bin -o solid.fasta --solid --channel decay",
+    "simulate solid.fasta -o old.fastq --channel decay --seed 1",
+    "inspect old_R1.fastq old_R2.fastq",
+    "restore reads.fastq dimers.fasta -o flooded",
+    "selftest",
     "study rates --bits 200 --blocks 32 --periods 9",
     "study ber --del 0.02 --frames 20",
     "study ser --errors 0.01 --frames 5",
@@ -71,7 +77,7 @@ def python_facts():
 
 def call_facts(function):
     try:
-        parameters = inspect.signature(function).parameters.values()
+        parameters = [one for one in inspect.signature(function).parameters.values() if not one.name.startswith("_")]
     except ValueError:  # a class that takes what its built-in base takes
         return []
     named = [one for one in parameters if one.kind not in (one.VAR_POSITIONAL, one.VAR_KEYWORD)]
@@ -123,6 +129,9 @@ def json_facts():
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         write_file(Path("a.bin"), random_bytes(5000))
         write_file(Path("foreign.fasta"), b">other\n" + b"ACGGTCAT" * 20 + b"\n")
+        write_file(
+            Path("dimers.fasta"), (b">dimer\n" + b"AGATCGGAAGAGCACACGTCTGAACTCCAGTCAC" + b"G" * 100 + b"\n") * 999
+        )
         for line in COMMAND_LINES:
             done = CliRunner().invoke(main, [*shlex.split(line), "--json"], catch_exceptions=False)
             subject = f"{line} (again)" if line in facts else line

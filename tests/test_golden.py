@@ -39,3 +39,17 @@ def test_a_state_folder_still_opens(tmp_path):
     (archive,) = dnarchive.restore(foreign, tmp_path / "out", state=tmp_path / "state").archives
     assert archive.complete and digests(tree(tmp_path / "out")) == EXPECTED["tree"]
     assert archive.decoded_by.unrecorded and sum(astuple(archive.decoded_by)) == archive.oligos
+
+
+@pytest.mark.parametrize("release", ["13c8042", "42fb608", "42fb608-watch"])
+def test_a_restore_that_a_release_left_unfinished_goes_on(tmp_path, release):
+    """Each state holds the first 40 reads, which are given again."""
+    write_file(tmp_path / "state/journal", gzip.decompress((GOLDEN / f"states/{release}.gz").read_bytes()))
+    lines = gzip.decompress((GOLDEN / "tree/reads.fastq.gz").read_bytes()).splitlines(keepends=True)
+    foreign = write_reads(tmp_path / "foreign.fastq", ["ACGT" * 40])
+    kept = dnarchive.restore(foreign, None, state=tmp_path / "state")
+    assert kept.reads == 41 and kept.archives[0].oligos_found and not kept.complete
+    write_file(tmp_path / "run/first.fastq", b"".join(lines[:160]))
+    write_file(tmp_path / "run/second.fastq", b"".join(lines[160:]))
+    result = dnarchive.restore(tmp_path / "run", tmp_path / "out", state=tmp_path / "state")
+    assert result.reads == 1 + len(lines) // 4 and digests(tree(tmp_path / "out")) == EXPECTED["tree"]

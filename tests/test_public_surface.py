@@ -10,7 +10,7 @@ import public_surface
 import pytest
 
 ROOT = Path(__file__).parents[1]
-RELEASED = json.loads((ROOT / "tests/golden/public_surface.json").read_text(encoding="utf-8"))
+RELEASES = "13c8042", "42fb608"
 
 
 def broken(released, now):
@@ -22,7 +22,10 @@ def broken(released, now):
 
 @pytest.mark.parametrize("part", public_surface.PARTS)
 def test_all_that_was_released_is_still_there(part):
-    assert broken(RELEASED[part], public_surface.PARTS[part]()) == []
+    now = public_surface.PARTS[part]()
+    for release in RELEASES:
+        released = json.loads((ROOT / f"tests/golden/releases/{release}.json").read_text(encoding="utf-8"))
+        assert broken(released[part], now) == [], release
 
 
 @pytest.mark.parametrize(
