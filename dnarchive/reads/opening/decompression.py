@@ -23,6 +23,7 @@ MAX_WINDOW_LOG = 31  # the most that `zstd --long` writes; xz gets as much memor
 BGZF_BLOCK_BYTES = 1 << 16  # the most, packed or unpacked
 BGZF_HEADER_BYTES = 18
 _BGZF_HEADER = re.compile(rb"\x1f\x8b\x08\x04.{6}\x06\0BC\x02\0(..)", re.DOTALL)
+_TEXT_LIKE_BZIP2 = re.compile(rb"BZh[\t-~]{12}")  # in bzip2, the fifteenth byte or an earlier one is below a tab
 _TRUNCATED = "ends early, so the file is truncated"
 
 
@@ -91,6 +92,8 @@ class _Damage(Exception):
 
 
 def codec_of(head: bytes) -> Codec | None:
+    if _TEXT_LIKE_BZIP2.match(head):
+        return None
     return next((codec for codec in CODECS if head.startswith(codec.magics)), None)
 
 

@@ -1,5 +1,7 @@
 """Compression inside compression, and the limits on all that one file holds packed."""
 
+import re
+import tarfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -24,6 +26,7 @@ FREE_BYTES = 256 << 20  # any file may unpack to so much, and to MAX_RATIO times
 MAX_RATIO = 200  # reads pack about 4 to 1, and a run of nothing but dimers about 50 to 1
 ZIP_MAGIC = b"PK\x03\x04"
 TAR_MAGIC, TAR_MAGIC_PLACE = b"ustar", 257
+_TAR_NUMBER = re.compile(rb"[0-7]{6} ?\0")  # a header has six, from byte 100 to 156
 _PEEK_BYTES = BGZF_BLOCK_BYTES + 64
 
 
@@ -104,14 +107,19 @@ def unwrapped(data: ByteStream, nesting: Nesting, faults: Faults, block_bytes: i
         inner, codec = stream_of(blocks), next_codec
 
 
-def _is_container(head: bytes) -> bool:
-    if head.startswith(ZIP_MAGIC):
-        return True
-    if b"\0" not in head[:512]:
+def is_tar_header(block: bytes) -> bool:
+    """By its checksum, since the oldest tar format has no magic bytes."""
+    try:
+        tarfile.TarInfo.frombuf(block, "utf-8", "replace")
+    except (tarfile.HeaderError, ValueError):
         return False
-    # The oldest tar format has no magic bytes, but each header has a checksum.
-    checksum = b"%o" % (sum(head[:148]) + 8 * ord(" ") + sum(head[156:512]))
-    return head.startswith(TAR_MAGIC, TAR_MAGIC_PLACE) or head[148:156].strip(b"\0 ").lstrip(b"0") == checksum
+    return True
+
+
+def _is_container(head: bytes) -> bool:
+    # A tar whose first header fails its checksum must show more than the magic bytes, which any file may hold.
+    is_damaged_tar = head.startswith(TAR_MAGIC, TAR_MAGIC_PLACE) and bool(_TAR_NUMBER.search(head, 100, 156))
+    return head.startswith(ZIP_MAGIC) or is_damaged_tar or is_tar_header(head[: tarfile.BLOCKSIZE])
 
 
 def _compression_of(head: bytes) -> Codec | None:

@@ -2,12 +2,11 @@
 
 import tarfile
 from collections.abc import Generator, Iterator
-from contextlib import suppress
 
 from dnarchive.errors import DnarchiveError
 from dnarchive.reads.faults import Faults
 from dnarchive.reads.opening.content import Content, Slice, as_file, occurrences
-from dnarchive.reads.opening.nesting import TAR_MAGIC, TAR_MAGIC_PLACE
+from dnarchive.reads.opening.nesting import TAR_MAGIC, TAR_MAGIC_PLACE, is_tar_header
 
 LARGEST_HEADER = 1 << 20
 
@@ -52,7 +51,6 @@ def _members_from(tar: Content, start: int, faults: Faults) -> Generator[tuple[s
 
 def _next_header(tar: Content, start: int) -> int | None:
     for magic in occurrences(tar, TAR_MAGIC, start + TAR_MAGIC_PLACE):
-        with suppress(tarfile.HeaderError, ValueError):
-            tarfile.TarInfo.frombuf(tar.read_at(magic - TAR_MAGIC_PLACE, tarfile.BLOCKSIZE), "utf-8", "replace")
+        if is_tar_header(tar.read_at(magic - TAR_MAGIC_PLACE, tarfile.BLOCKSIZE)):
             return magic - TAR_MAGIC_PLACE
     return None

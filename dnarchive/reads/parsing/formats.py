@@ -20,7 +20,7 @@ RAW_SIGNAL = "it holds raw signal, not reads."
 _TITLE_AND_LINE = re.compile(r"^ *([@>])[^\n]*+\n\s*+([^@>\n][^\n]*)", re.MULTILINE)
 NAMED_AS_READS = re.compile(r"\.(fastq|fq|bam|sam|cram)(\.(gz|bgz|bz2|xz|zst))*$", re.IGNORECASE)
 _OTHER_FORMATS = (
-    ((b"\x8bPOD", b"\x89HDF", b"BLOW5", b"#slow5"), RAW_SIGNAL, "You need to basecall it first.", NoReads),
+    ((b"\x8bPOD", b"\x89HDF", b"BLOW5\x01", b"#slow5"), RAW_SIGNAL, "You need to basecall it first.", NoReads),
     ((b"PK\x07\x08",), "it is a part of a split zip file.", "Join the parts with `zip -s 0`.", UnusableFile),
     ((b"NCBI.sra",), "it is in the SRA's own format.", "Convert it with `fasterq-dump`.", UnusableFile),
     ((b"7z\xbc\xaf", b"Rar!\x1a", b"\x04\x22\x4d\x18"), "it is packed as 7z, RAR or LZ4.", "Unpack it.", UnusableFile),

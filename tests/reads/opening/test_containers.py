@@ -110,11 +110,26 @@ def test_members_of_plain_containers_go_to_workers(tmp_path):
         assert not portable or sum(map(len, read_run([pickle.loads(pickle.dumps(source))]))) == len(INSERTS)
 
 
-def test_a_tar_file_without_magic_bytes(tmp_path):
-    data = bytearray(tar({"a": PARTS["0.fastq"]}))
-    data[257:265], data[148:156] = bytes(8), b" " * 8
-    data[148:155] = b"%06o\0" % sum(data[:512])
+@pytest.mark.parametrize("magic", [bytes(8), b"ustar\x0000", b"ustar  \0"], ids=["oldest", "posix", "gnu"])
+@pytest.mark.parametrize("checksum", [b"%06o\0 ", b"%6o\0 ", b"%07o\0", b"%06o \0", b"%07o "])
+@pytest.mark.parametrize("summed_as", ["512B", "512b"], ids=["unsigned", "signed"])
+def test_a_tar_file_is_known_by_its_checksum(magic, checksum, summed_as, tmp_path):
+    data = bytearray(tar({"é": PARTS["0.fastq"]}, format=tarfile.USTAR_FORMAT, encoding="utf-8"))
+    data[257:265], data[148:156] = magic, b" " * 8
+    data[148:156] = checksum % sum(struct.unpack_from(summed_as, data))
     assert heard(save(tmp_path, run=bytes(data))) == (INSERTS[::4], [])
+
+
+def test_text_with_the_magic_bytes_of_tar_is_no_tar_file(tmp_path):
+    text = "".join(f">r{n}\n{insert}\n" for n, insert in enumerate(INSERTS)).encode()
+    reads, warnings = heard(save(tmp_path, run=text[:256] + b"\0ustar" + text[262:]))
+    assert reads == INSERTS[:1] + INSERTS[2:] and "FASTA" in warnings[0]
+
+
+@pytest.mark.parametrize("name", ["BZh", "BZh91AY&SY", "BLOW5", "CRAM", "BAM", "PK", "Rar!"])
+def test_a_sheet_may_start_with_the_letters_of_magic_bytes(name, tmp_path):
+    rows = [f"{name}_{n},{insert}\n" for n, insert in enumerate(INSERTS)]
+    assert heard(save(tmp_path, order=rows)) == (INSERTS, [])
 
 
 def test_clutter_and_odd_members(tmp_path):
@@ -159,7 +174,7 @@ def test_a_damaged_tar_header_costs_no_reads(damaged, tmp_path):
 def test_damage_anywhere_is_a_warning_or_a_refusal(pack, tmp_path):
     data = PACKED[pack]({name: part[:1000] for name, part in PARTS.items()})
 
-    @settings(derandomize=True, deadline=None, max_examples=60, database=None)
+    @settings(max_examples=60)
     @given(st.integers(0, len(data)), st.integers(0, 30), st.binary(max_size=30))
     def check(start, length, junk):
         try:
