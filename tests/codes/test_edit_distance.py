@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from dnarchive.bases import to_codes, to_letters
 from dnarchive.codes.edit_distance import best_match, edit_distance
 
-SEEDED = settings(derandomize=True, deadline=None, max_examples=60, database=None)
+SEEDED = settings(max_examples=60)
 
 
 @SEEDED

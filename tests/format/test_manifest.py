@@ -22,7 +22,7 @@ from dnarchive.format.frame import read_frame, write_frame
 from dnarchive.format.manifest import Entry, decode_manifest, encode_manifest
 from dnarchive.format.received import Received
 
-seeded = settings(derandomize=True, deadline=None, database=None, max_examples=100)
+seeded = settings(max_examples=100)
 
 parts = st.binary(min_size=1, max_size=8).filter(lambda part: part.strip(b".") and not set(part) & set(b"/\0"))
 times = st.integers(-(2**63), 2**63)

@@ -11,7 +11,7 @@ from dnarchive.bases import to_codes
 from dnarchive.format.constraints import Constraints, passes
 from dnarchive.format.descriptor import BODY_CODES, Descriptor, storable
 
-SEEDED = settings(derandomize=True, deadline=None, max_examples=200, database=None)
+SEEDED = settings(max_examples=200)
 DESCRIPTOR = Descriptor(150, 36, 14, 12, 5, 600, 200, id=7)
 
 

@@ -28,7 +28,7 @@ from dnarchive.reads.faults import MAX_READ_BASES, MAX_WARNINGS, Loss
 from dnarchive.reads.find_sources import find_sources
 from dnarchive.reads.parsing import fast_path, formats
 
-quick = settings(derandomize=True, deadline=None, max_examples=60, database=None)
+quick = settings(max_examples=60)
 
 
 def random_reads(count, length=100, seed=0):

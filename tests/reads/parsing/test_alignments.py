@@ -84,7 +84,7 @@ def test_records_of_every_shape_against_pysam(mode, tmp_path):
         st.lists(st.sampled_from(tags), unique_by=str),
     )
 
-    @settings(derandomize=True, deadline=None, max_examples=60, database=None)
+    @settings(max_examples=60)
     @given(st.lists(shapes, max_size=8), st.integers(10, 300), st.integers(1, 200))
     def check(shapes, chunk_bytes, block_bytes):
         entries = [

@@ -40,7 +40,7 @@ def through_biopython(text, fastq):
 
 
 @pytest.mark.parametrize("fastq", [True, False])
-@settings(derandomize=True, deadline=None, max_examples=120, database=None)
+@settings(max_examples=120)
 @given(data=st.data())
 def test_both_paths_agree(fastq, data):
     def fast(text, last=True):
