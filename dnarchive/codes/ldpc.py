@@ -6,8 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from dnarchive.codes.checked_arrays import checked_array, checked_offsets
 from dnarchive.codes.markers import FREE, bits_to_symbols
 from dnarchive.codes.splitmix import stream
+from dnarchive.errors import DnarchiveError
 
 MAX_WINDOW = 60  # the tree search keeps the open checks of a banded graph in one 64-bit word
 
@@ -21,16 +23,25 @@ class InnerCode:
     check_bits: np.ndarray  # int32: places in the word, ascending within a check
     parity: np.ndarray  # uint8 (checks,)
 
+    def __post_init__(self) -> None:
+        template = checked_array("template", self.template, np.int8, (None,), FREE, 1)
+        if len(template) % 2 or not len(template):
+            raise DnarchiveError(f"`template` has {len(template)} bits. Give two for each symbol, and at least two.")
+        bits = checked_array("check_bits", self.check_bits, np.int32, (None,), 0, len(template) - 1)
+        starts = checked_offsets("check_starts", self.check_starts, np.int32, len(bits))
+        parity = checked_array("parity", self.parity, np.uint8, (len(starts) - 1,), 0, 1)
+        vars(self).update(template=template, check_starts=starts, check_bits=bits, parity=parity)
+
     @staticmethod
     def over(template: np.ndarray, checks: Sequence[Sequence[int]]) -> "InnerCode":
         """Each check lists its bits by their rank among the template's free bits."""
-        free = np.flatnonzero(template == FREE)
-        starts = np.cumsum([0, *map(len, checks)]).astype(np.int32)
-        bits = free[[bit for check in checks for bit in sorted(check)]].astype(np.int32)
-        return InnerCode(template, starts, bits, np.zeros(len(checks), np.uint8))
+        free = np.flatnonzero(checked_array("template", template, np.int8, (None,), FREE, 1) == FREE)
+        ranks = [bit for check in checks for bit in sorted(check)]
+        bits = free[checked_array("checks", ranks, np.int64, (None,), -len(free), len(free) - 1)]
+        return InnerCode(template, np.cumsum([0, *map(len, checks)]), bits, np.zeros(len(checks), np.uint8))
 
     def coset(self, parity: np.ndarray) -> "InnerCode":
-        return replace(self, parity=parity.astype(np.uint8))
+        return replace(self, parity=np.array(parity))
 
     @property
     def length(self) -> int:
@@ -67,6 +78,7 @@ class InnerCode:
 
     def encode(self, messages: np.ndarray) -> np.ndarray:
         """Message bits (n, k) to symbols (n, L)."""
+        messages = checked_array("messages", messages, np.uint8, (None, len(self.message_places)), 0, 1)
         places, rows = self._solved
         words = np.tile(np.maximum(self.template, 0).astype(np.uint8), (len(messages), 1))
         words[:, self.message_places] = messages

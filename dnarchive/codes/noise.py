@@ -6,7 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from dnarchive.bases import BASE_MASK, QUALITY_BINS, QUALITY_SHIFT, UNKNOWN
+from dnarchive.codes.checked_arrays import checked_array
+from dnarchive.codes.checked_numbers import use_plain_numbers
 from dnarchive.codes.windows import BOUNDED
+from dnarchive.errors import DnarchiveError
 
 EDGE_REACH = 8  # bases by which a window's edge may be off
 _OPEN_SPREAD = 2.5  # standard deviation of an open edge, in bases
@@ -31,6 +34,29 @@ class Noise:
     quality_if_inserted: tuple[float, ...] = _EVEN
     # For a word's start and its end, if molecules often lose it: the chances that one lacks 0, 1, ... bases there.
     frayed: tuple[tuple[float, ...], tuple[float, ...]] = ((), ())
+
+    def __post_init__(self) -> None:
+        use_plain_numbers(self)
+
+    def check(self) -> None:
+        """Refuse what is no channel: a decoder's band would then leave its arrays."""
+        rates = self.substitution, self.insertion, self.deletion, 1 - (self.insertion + self.deletion)
+        bursts = self.deletion_burst, self.insertion_burst
+        if not (all(0 <= rate <= 1 for rate in rates) and all(0 <= burst < 1 for burst in bursts)):
+            raise DnarchiveError(
+                f"`noise` has the rates {rates[:3]} and the bursts {bursts}. "
+                "Give rates from 0 to 1, also for insertions and deletions together, and bursts from 0 to below 1."
+            )
+        for name in "quality_if_right", "quality_if_wrong", "quality_if_inserted":
+            checked_array(f"noise.{name}", getattr(self, name), np.float64, (QUALITY_BINS,), 0, np.inf)
+        if len(self.frayed) > 2 or any(
+            len(end) not in (0, EDGE_REACH + 1) or end and end[0] <= 0 for end in self.frayed
+        ):
+            raise DnarchiveError(
+                f"`noise.frayed` needs, for each end, no chances or {EDGE_REACH + 1}, the first above 0."
+            )
+        checked_array("noise.emission", self.emission, np.float32, (256, 4), 0, np.inf)
+        checked_array("noise.edges", self.edges, np.float32, (2, 3, 2 * EDGE_REACH + 1), 0, 1)
 
     @property
     def total(self) -> float:

@@ -30,6 +30,7 @@ from dnarchive.codes.ldpc import InnerCode
 from dnarchive.codes.markers import FREE, symbol_priors
 from dnarchive.codes.noise import EDGE_REACH, Noise
 from dnarchive.codes.windows import WindowArrays, Windows
+from dnarchive.errors import DnarchiveError
 from dnarchive.jit import f32, i64, inline, kernel, u32
 
 MAX_READS = 36  # a group's further reads are ignored: the product of more likelihoods could overflow float32
@@ -129,7 +130,7 @@ def code_tree(code: InnerCode) -> CodeTree:
     closes = code.check_bits[code.check_starts[1:] - 1] // 2
     opens = code.check_bits[code.check_starts[:-1]] // 2
     if (opens[64:] <= closes[: max(0, len(closes) - 64)]).any():
-        raise ValueError("the tree search needs a banded graph, with at most 64 checks open at once")
+        raise DnarchiveError("The tree search needs at most 64 checks open at once. Give a shorter `window`.")
     due, wanted = np.zeros((2, code.length), np.int64)
     np.bitwise_or.at(due, closes, flag)
     np.bitwise_or.at(wanted, closes, flag * code.parity)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, get_args
 
+from dnarchive.codes.checked_numbers import use_plain_numbers
 from dnarchive.errors import DnarchiveError
 from dnarchive.lab.stages import (
     FRACTION_HINT,
@@ -71,6 +72,7 @@ class Channel:
     library: Library | None = None  # None is read as a ligated one is
 
     def __post_init__(self) -> None:
+        use_plain_numbers(self)
         self._check_stages()
         for rate in "substitution", "insertion", "deletion":
             check_range(f"{rate} rate", getattr(self, rate), MAX_ERROR_RATE, RATE_HINT)

@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from dnarchive.codes.checked_numbers import check_sizes, use_plain_numbers
 from dnarchive.codes.ldpc import MAX_WINDOW, InnerCode, banded_graph
 from dnarchive.codes.markers import FREE, marker_template, symbols_to_bits
 from dnarchive.codes.noise import Noise
@@ -44,6 +45,7 @@ class Task:
     depth: int = 1
 
     def __post_init__(self) -> None:
+        use_plain_numbers(self)
         if not 0 < self.message_bits < 2 * self.length:
             raise DnarchiveError(
                 f"{self.length} bases cannot carry {self.message_bits} message bits and a code. "
@@ -51,6 +53,7 @@ class Task:
             )
         if not 1 <= self.depth <= MAX_READS:
             raise DnarchiveError(f"The depth is {self.depth}. Give from 1 to {MAX_READS} reads.")
+        check_sizes(1, length=self.length, message_bits=self.message_bits, depth=self.depth)
 
     @property
     def noise(self) -> Noise:
@@ -90,10 +93,12 @@ class Banded:
     checksum: int = 8
 
     def __post_init__(self) -> None:
+        use_plain_numbers(self)
         if not 1 <= self.weight <= self.window <= MAX_WINDOW or min(self.tail, self.checksum) < 0:
             raise DnarchiveError(
                 f"Cannot build {self!r}. Keep 1 <= weight <= window <= {MAX_WINDOW}, and none below 0."
             )
+        check_sizes(0, window=self.window, tail=self.tail, checksum=self.checksum)
 
     def __str__(self) -> str:
         return f"banded, weight {self.weight}, window {self.window}, tail {self.tail}, checksum {self.checksum}"
@@ -154,6 +159,10 @@ def frame_error_rate(
     """The share of random frames that come out wrong or not at all. One seed gives all candidates the same errors."""
     if frames < 1:
         raise DnarchiveError(f"Cannot measure on {frames} frames. Give at least one.")
+    check_sizes(1, frames=frames, **{f"beams[{n}].width": beam.width for n, beam in enumerate(beams)})
+    if not all(beam.depth >= 0 for beam in beams):
+        raise DnarchiveError("Each of `beams` needs a `depth` from 0 up.")
+    beams = [Beam(int(beam.width), float(beam.depth), bool(beam.as_one)) for beam in beams]
     code, noise = build(candidate, task.length, task.message_bits), task.noise
     message_rng, channel_rng = np.random.default_rng(seed).spawn(2)
     checksum = candidate.graph.checksum if isinstance(candidate.graph, Banded) else 0

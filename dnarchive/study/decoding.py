@@ -1,14 +1,18 @@
 """The paper's receiver, for any marker code: posteriors, bit LLRs and the turbo loop."""
 
 from collections.abc import Sequence
+from dataclasses import astuple
 
 import numpy as np
 
+from dnarchive.codes.checked_arrays import checked_array
+from dnarchive.codes.checked_numbers import MAX_SIZE
 from dnarchive.codes.forward_backward import symbol_likelihoods
 from dnarchive.codes.ldpc import InnerCode
 from dnarchive.codes.markers import FREE, symbol_priors, symbols_to_bits
 from dnarchive.codes.noise import Noise
 from dnarchive.codes.turbo import Schedule, turbo_decode
+from dnarchive.lab.stages import check_range
 from dnarchive.study.marker_code import MarkerCode
 from dnarchive.study.transmission import lay_out
 
@@ -53,6 +57,9 @@ def posteriors(code: MarkerCode, reads: Sequence[np.ndarray], bits: int, noise: 
 
 def turbo(code: InnerCode, reads: Sequence[np.ndarray], noise: Noise, rounds: int, iterations: int) -> np.ndarray:
     """Hard decisions on the LDPC word (reads, n), after up to `rounds` passes with `iterations` of LDPC after each."""
+    check_range("number of `rounds`", rounds, MAX_SIZE)
+    check_range("number of `iterations`", iterations, MAX_SIZE)
+    code = InnerCode(*astuple(code))  # a checked copy, since the caller may have changed the arrays
     windows, band = lay_out(reads, code.length, noise)
     words, _ = turbo_decode(windows, code, noise, Schedule(rounds, iterations), band)
     return data_bits(code, words)
@@ -60,4 +67,5 @@ def turbo(code: InnerCode, reads: Sequence[np.ndarray], noise: Noise, rounds: in
 
 def data_bits(code: InnerCode, words: np.ndarray) -> np.ndarray:
     """The paper's u: symbols (n, L) without their marker bits."""
+    checked_array("words", words, np.uint8, (*np.shape(words)[:-1], code.length), 0, 3)
     return symbols_to_bits(words)[..., code.template == FREE]

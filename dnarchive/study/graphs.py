@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from dnarchive.codes.checked_numbers import check_sizes
 from dnarchive.errors import DnarchiveError
 
 GALLAGER_WEIGHT = 3
@@ -14,6 +15,7 @@ def gallager_graph(bits: int, checks: int, seed: int = 0) -> list[list[int]]:
     """Gallager's three bands, each of which deals all bits evenly to its checks, with few cycles of length 4."""
     if not GALLAGER_WEIGHT <= checks <= bits:
         raise DnarchiveError(f"Cannot lay {checks} checks over {bits} bits. Give from {GALLAGER_WEIGHT} to {bits}.")
+    check_sizes(1, bits=bits, checks=checks)
     rng = np.random.default_rng(seed)
     meetings = np.zeros((bits, bits), np.int8)  # how many checks two bits share
     graph = []
@@ -54,6 +56,7 @@ def peg_graph(bits: int, checks: int, weights: Sequence[int], seed: int = 0) -> 
     """
     if not weights or not 1 <= min(weights) <= max(weights) <= checks:
         raise DnarchiveError(f"Cannot use the column weights {tuple(weights)}. Give some from 1 to {checks}.")
+    check_sizes(0, bits=bits, checks=checks)
     rng = np.random.default_rng(seed)
     graph: list[list[int]] = [[] for _ in range(checks)]
     neighbours = [0] * checks  # sets of checks are bit masks

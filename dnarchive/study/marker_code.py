@@ -6,6 +6,8 @@ from typing import Literal
 
 import numpy as np
 
+from dnarchive.codes.checked_arrays import checked_array
+from dnarchive.codes.checked_numbers import check_sizes, use_plain_numbers
 from dnarchive.codes.markers import FREE, bits_to_symbols, marker_template
 from dnarchive.errors import DnarchiveError
 
@@ -25,10 +27,12 @@ class MarkerCode:
     period: int
 
     def __post_init__(self) -> None:
+        use_plain_numbers(self)
         if not all(re.fullmatch("[01x]{2}", symbol) for symbol in self.pattern):
             raise DnarchiveError(f"Cannot read the pattern {self.pattern}. Give symbols such as ('1x', 'x0', '10').")
         if self.period < len(self.pattern) or 2 * self.period <= self.marker_bits:
             raise DnarchiveError(f"A period of {self.period} is too short for {self.name} and data. Give a longer one.")
+        check_sizes(1, period=self.period)
 
     @staticmethod
     def named(name: str, period: int) -> "MarkerCode":
@@ -62,6 +66,7 @@ class MarkerCode:
         """The shortest word that carries `bits` of data. A data bit left over in its last symbol is fixed at 0."""
         if bits < 1:
             raise DnarchiveError(f"A block cannot have {bits} bits. Give at least one.")
+        check_sizes(1, bits=bits)
         periods = bits // (2 * self.period - self.marker_bits) + 1
         template = marker_template(self.pattern, self.period, periods * self.period)
         free = np.flatnonzero(template == FREE)
@@ -74,6 +79,7 @@ class MarkerCode:
 
     def encode(self, data: np.ndarray) -> np.ndarray:
         """Bits (blocks, n) to symbols (blocks, L)."""
+        data = checked_array("data", data, np.uint8, None, 0, 1)
         template = self.template(data.shape[-1])
         words = np.tile(template, (*data.shape[:-1], 1))
         words[..., template == FREE] = data

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dnarchive.codes.checked_numbers import check_sizes
 from dnarchive.codes.lanes import LANES
 from dnarchive.codes.noise import Noise
 from dnarchive.errors import DnarchiveError
@@ -36,6 +37,7 @@ def achievable_rate(code: MarkerCode, noise: Noise, bits: int, blocks: int | Non
     blocks = default_blocks(bits) if blocks is None else blocks
     if blocks < MIN_BLOCKS:
         raise DnarchiveError(f"{blocks} blocks are too few for a confidence interval. Give at least {MIN_BLOCKS}.")
+    check_sizes(MIN_BLOCKS, blocks=blocks)
     rng = np.random.default_rng(seed)
     counts = np.zeros((min(blocks, MAX_PARTS), 2, BINS), np.int64)
     done, slipped = 0, 0.0

@@ -6,8 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from dnarchive.bases import BASE_MASK
+from dnarchive.codes.checked_arrays import checked_array
 from dnarchive.codes.noise import Noise
 from dnarchive.codes.windows import Windows
+from dnarchive.errors import DnarchiveError
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.sequencer import mutate
 
@@ -20,6 +22,9 @@ Seed = int | np.random.Generator
 
 def transmit(words: np.ndarray, noise: Noise, seed: Seed) -> list[np.ndarray]:
     """One read of each row. Each step inserts a random symbol, deletes the next one, or sends it, perhaps changed."""
+    words = checked_array("words", words, np.uint8, (None, None), 0, 3)
+    if not words.shape[1]:
+        raise DnarchiveError("`words` has rows of no symbols. Give at least one in each.")
     Channel(noise.substitution, noise.insertion, noise.deletion)  # refuses impossible rates by their own values
     steps = 1 / (1 - noise.insertion)  # the simulator counts errors per symbol, not per step
     sent = 1 - noise.insertion - noise.deletion
@@ -37,6 +42,9 @@ def draw_reads(words: np.ndarray, channel: Channel, depth: int, seed: Seed) -> l
 
 def lay_out(reads: Sequence[np.ndarray], length: int, noise: Noise) -> tuple[Windows, int]:
     """Windows for reads of `length` symbols, and a band that holds both ends of each and the drift between."""
+    noise.check()
+    if not all(isinstance(read, np.ndarray) and read.dtype == np.uint8 and read.ndim == 1 for read in reads):
+        reads = [checked_array(f"reads[{n}]", read, np.uint8, (None,), 0, 255) for n, read in enumerate(reads)]
     furthest = max((abs(len(read) - noise.read_length(length)) for read in reads), default=0)
     reach = math.ceil(furthest / 2 + BAND_SPREADS * noise.length_spread(length)) + BAND_SLACK
     margin = reach + 2 + math.ceil(length * noise.insertion / 2)
