@@ -1,7 +1,8 @@
 """The state folder: a journal of what each batch and each group gave, which a later run replays.
 
-The file is a header line, then records: a length (8 bytes), a CRC-32 (4 bytes) and a NumPy .npz archive. A record cut
-short by a kill or a power cut is dropped. Batches are known by their content, so no read is taken twice.
+The file is a header line, then records: a length (8 bytes), a CRC-32 (4 bytes) and a NumPy .npz archive. A last record
+cut short by a kill or a power cut is dropped. Other damage is passed over with a warning, and stays in the file.
+Batches are known by their content, so no read is taken twice.
 """
 
 import io
@@ -11,11 +12,13 @@ import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
+from dnarchive.codes.checked_arrays import checked_array, checked_offsets
 from dnarchive.decode.find_archives.tags import spot_tags
 from dnarchive.decode.state.batch_result import BatchResult
 from dnarchive.decode.state.read_fates import Fates
@@ -25,11 +28,15 @@ from dnarchive.errors import DnarchiveError
 from dnarchive.format.descriptor import Descriptor
 from dnarchive.progress import Progress
 from dnarchive.reads.batch import ReadBatch
+from dnarchive.reads.opening.content import OnDisk, occurrences
+from dnarchive.reads.opening.nesting import ZIP_MAGIC
+from dnarchive.system.escaping import printable
 from dnarchive.system.syncing import BackgroundSync, make_folders, sync_file, sync_folder
 
 FILE_NAME = "journal"
 HEADER = b"dnarchive state 1\n"
 _FRAME = struct.Struct(">QI")
+_MOST = 2**32 - 1  # of anything that one record counts
 
 
 class LotOligos(NamedTuple):
@@ -55,8 +62,15 @@ class Journal:
             )
         progress.stage("Loading the state", size, "B")
         end = file.tell() if head == HEADER else 0
-        for record in _records(file, size):
-            yield from _contents(record)
+        while end and (found := self._next_record(end, size)):
+            (start, record), fault = found, ""
+            try:
+                contents = list(_contents(_arrays(record)))
+            except Exception as error:  # zipfile and NumPy raise errors of many classes
+                contents, fault = [], f" ({type(error).__name__}: {str(error)[:200]})"
+            if fault or start > end:
+                progress.warn(printable(f"{self._path} is damaged after byte {end:,}{fault}. The rest is used."))
+            yield from contents
             progress.advance(file.tell() - end)
             end = file.tell()
         file.truncate(end)
@@ -64,6 +78,17 @@ class Journal:
         file.flush()
         sync_file(file.fileno())
         sync_folder(self._path.parent)
+
+    def _next_record(self, end: int, size: int) -> tuple[int, bytes] | None:
+        """The first with a right CRC from `end` on, and its place. The file is left after it."""
+        for body in chain(
+            [end + _FRAME.size], occurrences(OnDisk(str(self._path), size), ZIP_MAGIC, end + _FRAME.size)
+        ):
+            self._file.seek(start := body - _FRAME.size)
+            length, checksum = _FRAME.unpack(self._file.read(_FRAME.size).ljust(_FRAME.size, b"\0"))
+            if 0 < length <= size - body and zlib.crc32(record := self._file.read(length)) == checksum:
+                return start, record
+        return None
 
     def add_batch(self, batch: BatchResult) -> None:
         arrays = {
@@ -129,12 +154,11 @@ def _try_lock(file: BinaryIO) -> bool:
     return True
 
 
-def _records(file: BinaryIO, size: int) -> Iterator[dict[str, np.ndarray]]:
-    while len(frame := file.read(_FRAME.size)) == _FRAME.size:
-        length, checksum = _FRAME.unpack(frame)
-        if not 0 < length <= size - file.tell() or zlib.crc32(record := file.read(length)) != checksum:
-            return
-        yield dict(np.load(io.BytesIO(record), allow_pickle=False))
+def _arrays(record: bytes) -> dict[str, np.ndarray]:
+    archive = np.load(io.BytesIO(record), allow_pickle=False)
+    if any(member.compress_type for member in archive.zip.infolist()):
+        raise ValueError("its arrays are compressed, and might unpack to any size")
+    return dict(archive)
 
 
 def _named(descriptor: Descriptor, arrays: Mapping[str, Any]) -> dict[str, Any]:
@@ -152,20 +176,43 @@ def _by_archive(record: dict[str, np.ndarray]) -> dict[Descriptor, dict[str, np.
 
 
 def _contents(record: dict[str, np.ndarray]) -> Iterator[BatchResult | LotOligos]:
+    """The arrays reach kernels, so each is checked."""
     decoded, assigned = {}, {}
     for descriptor, arrays in _by_archive(record).items():
-        arrays.setdefault("origins", Origin.UNRECORDED.times(len(arrays["indices"])))  # a record may lack them
-        oligos = Oligos(*(arrays[name] for name in Oligos._fields))
+        count, last, no_errors = len(arrays["indices"]), descriptor.oligos - 1, ErrorCounts()
+        arrays.setdefault("origins", Origin.UNRECORDED.times(count))  # a record may lack them
+        oligos = Oligos(
+            _take(arrays, "indices", np.int64, (count,), last),
+            _take(arrays, "rows", np.uint16, (count, descriptor.columns), 0xFFFF),
+            _take(arrays, "payloads", np.uint8, (count, descriptor.length), 3),
+            checked_array("confidence", arrays["confidence"], np.float32, (count,), -_MOST, _MOST),
+            _take(arrays, "reads", np.int64, (count,)),
+            _take(arrays, "origins", np.uint8, (count,), max(Origin)),
+        )
         if "digest" not in record:
             yield LotOligos(descriptor, oligos)
             continue
-        errors = ErrorCounts(arrays["places"], arrays["qualities"], int(arrays["aligned"]))
-        decoded[descriptor] = Decoded(np.empty(0, np.bool_), oligos, arrays["recognised"].astype(np.int64), errors)
-        assigned[descriptor] = int(arrays["counted"])
+        places = _take(arrays, "places", np.float64, no_errors.by_place.shape)
+        qualities = _take(arrays, "qualities", np.float64, no_errors.by_quality.shape)
+        errors = ErrorCounts(places, qualities, int(_take(arrays, "aligned", np.int64, ())))
+        recognised = _take(arrays, "recognised", np.int64, (None,), last)
+        decoded[descriptor] = Decoded(np.empty(0, np.bool_), oligos, recognised, errors)
+        assigned[descriptor] = int(_take(arrays, "counted", np.int64, ()))
     if "digest" in record:
-        pending, fates = ReadBatch(record["symbols"], record["offsets"]), Fates(record["flags"])
-        digest = record["digest"].tobytes()
-        batch = BatchResult(int(record["reads"]), decoded, assigned, pending, fates, spot_tags(pending), digest)
-        if "used_symbols" in record:  # a record may lack them
-            batch = replace(batch, used_sample=ReadBatch(record["used_symbols"], record["used_offsets"]))
-        yield replace(batch, prints=record.get("prints"))
+        pending, reads = _reads(record, ""), int(_take(record, "reads", np.int64, ()))
+        fates = Fates(_take(record, "flags", np.uint8, (len(pending),), 7))
+        if not fates.assigned <= sum(assigned.values()) <= reads - len(pending) + fates.assigned:
+            raise ValueError("its counts of reads do not add up")
+        digest = _take(record, "digest", np.uint8, (32,), 255).tobytes()
+        prints = _take(record, "prints", np.uint64, (None, 2), 2**64 - 1) if "prints" in record else None
+        batch = BatchResult(reads, decoded, assigned, pending, fates, spot_tags(pending), digest, prints=prints)
+        yield replace(batch, used_sample=_reads(record, "used_")) if "used_symbols" in record else batch
+
+
+def _take(arrays: Mapping[str, Any], name: str, dtype: type, shape: tuple[Any, ...], most: int = _MOST) -> np.ndarray:
+    return checked_array(name, arrays[name], dtype, shape, 0, most)
+
+
+def _reads(record: Mapping[str, Any], prefix: str) -> ReadBatch:
+    symbols, name = _take(record, f"{prefix}symbols", np.uint8, (None,), 255), f"{prefix}offsets"
+    return ReadBatch(symbols, checked_offsets(name, record[name], np.int64, len(symbols)))

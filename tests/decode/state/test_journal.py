@@ -1,13 +1,19 @@
 import errno
+import gzip
+import io
 import os
+import struct
 import subprocess
 import sys
 import time
+import zlib
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
-from helpers import COMMAND, MILD, NANOPORE, Archived
+from helpers import COMMAND, MILD, NANOPORE, Archived, write_file, write_reads
+from read_files import Log
 
 import dnarchive
 from dnarchive.decode.state.journal import open_journal
@@ -75,3 +81,88 @@ def test_windows_locks_the_first_byte_where_it_can(tmp_path, monkeypatch):
     with open_journal(tmp_path), pytest.raises(dnarchive.DnarchiveError, match="Another restore"):
         open_journal(tmp_path).__enter__()
     assert calls == [(0, 2, 1)] * 2
+
+
+def framed(body):
+    return struct.pack(">QI", len(body), zlib.crc32(body)) + body
+
+
+def npz(arrays, save=np.savez):
+    save(packed := io.BytesIO(), **arrays)
+    return packed.getvalue()
+
+
+@pytest.fixture(scope="module")
+def golden():
+    """The header and the records of a journal that restores its archive."""
+    return gzip.decompress((Path(__file__).parents[2] / "golden/tree/journal.gz").read_bytes()).partition(b"1\n")
+
+
+@pytest.fixture(scope="module")
+def batch(tmp_path_factory):
+    """The arrays of a batch in which some reads gave oligos, and others stayed pending."""
+    archived = Archived(folder := tmp_path_factory.mktemp("batch"), 1000)
+    for seed in 1, 2:
+        start = (folder / "journal").stat().st_size if seed > 1 else 0
+        archived.restore(archived.simulate(MILD.changed(depth=0.8), seed, f"{seed}.fastq"), state=folder)
+    record = (folder / "journal").read_bytes()[start:]
+    arrays = dict(np.load(io.BytesIO(record[12 : 12 + int.from_bytes(record[:8])])))
+    return arrays | {"prints": np.zeros((arrays["reads"], 2), np.uint64)}
+
+
+def warnings_past(damage, golden, folder):
+    """Of a restore whose journal starts with `damage`. The records after it must be used, and all must be kept."""
+    journal, log = b"".join([*golden[:2], damage, golden[2]]), Log()
+    write_file(folder / "journal", journal)
+    result = dnarchive.restore(write_reads(folder / "reads.fastq", ["ACGT" * 40]), None, state=folder, progress=log)
+    assert any(archive.complete for archive in result.archives)
+    assert (folder / "journal").read_bytes().startswith(journal)
+    return [warning for warning in log.warnings if "journal is damaged after byte 18" in warning]
+
+
+MALFORMED = {
+    "offsets": [lambda a: a * 1000, lambda a: a[::-1], lambda a: a[:0], lambda a: a[[0, 2, 1, *range(3, len(a))]]],
+    "symbols": [lambda a: a[:10], lambda a: a[None], lambda a: a.astype("S1"), lambda a: a.astype(object)],
+    "used_offsets": [lambda a: a + 1],
+    "flags": [lambda a: np.tile(a, 2), lambda a: a + 8],
+    "prints": [lambda a: a[:, 0]],
+    "digest": [lambda a: a[1:]],
+    "reads": [lambda a: a * 0, lambda a: a * np.nan],
+    ".indices": [lambda a: a + 10**6, lambda a: ~a],
+    ".rows": [lambda a: a[1:], lambda a: a[:, 1:]],
+    ".payloads": [lambda a: np.tile(a, 2), lambda a: a + 4],
+    ".confidence": [lambda a: a * np.nan],
+    ".origins": [lambda a: a + 100],
+    ".recognised": [lambda a: np.append(a, 10**6)],
+    ".counted": [lambda a: a + 1],
+    ".places": [lambda a: a.T, lambda a: a - 1],
+    ".qualities": [lambda a: a + np.inf],
+}
+
+
+@pytest.mark.parametrize(("name", "spoil"), [(name, spoil) for name, ways in MALFORMED.items() for spoil in ways])
+def test_a_record_with_a_malformed_array_is_passed_over_and_kept(name, spoil, batch, golden, tmp_path):
+    (key,) = [key for key in batch if key == name or name[0] == "." and key.endswith(name)]
+    assert len(warnings_past(framed(npz(batch | {key: spoil(batch[key])})), golden, tmp_path)) == 1
+
+
+DAMAGE = {
+    "no zip file": lambda batch: framed(b"text"),
+    "half a zip file": lambda batch: framed(npz(batch)[:999]),
+    "an array is missing": lambda batch: framed(npz({"digest": batch["digest"]})),
+    "no descriptor": lambda batch: framed(npz(batch | {"z.indices": 0})),
+    "compressed": lambda batch: framed(npz(batch, np.savez_compressed)),
+    "wrong CRC": lambda batch: framed(npz(batch))[:-1] + b"?",
+    "wrong length": lambda batch: b"?" + framed(npz(batch))[1:],
+    "a hole": lambda batch: bytes(100_000),
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE.values(), ids=DAMAGE)
+def test_damage_costs_none_of_the_records_after_it(damage, batch, golden, tmp_path):
+    assert len(warnings_past(damage(batch), golden, tmp_path)) == 1
+
+
+def test_a_record_from_a_big_endian_machine_is_used(batch, golden, tmp_path):
+    swapped = {name: array.astype(array.dtype.newbyteorder(">")) for name, array in batch.items()}
+    assert warnings_past(framed(npz(swapped)), golden, tmp_path) == []
