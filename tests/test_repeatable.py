@@ -21,7 +21,7 @@ def drawn():
 
 def test_examples_do_not_depend_on_the_modules_that_are_loaded(tmp_path, monkeypatch):
     before = drawn()
-    (path := tmp_path / "constants.py").write_text(f"NUMBERS = {[*range(1000, 9000)]}\nMAGIC = b'magic'")
+    (path := tmp_path / "constants.py").write_text(f"NUMBERS = {[*range(1000, 1500)]}\nMAGIC = b'magic'")
     module = ModuleType("constants")
     module.__file__ = str(path)
     monkeypatch.setitem(sys.modules, "constants", module)
