@@ -47,14 +47,10 @@ class Noise:
                 f"`noise` has the rates {rates[:3]} and the bursts {bursts}. "
                 "Give rates from 0 to 1, also for insertions and deletions together, and bursts from 0 to below 1."
             )
-        for name in "quality_if_right", "quality_if_wrong", "quality_if_inserted":
-            checked_array(f"noise.{name}", getattr(self, name), np.float64, (QUALITY_BINS,), 0, np.inf)
-        if len(self.frayed) > 2 or any(
-            len(end) not in (0, EDGE_REACH + 1) or end and end[0] <= 0 for end in self.frayed
-        ):
-            raise DnarchiveError(
-                f"`noise.frayed` needs, for each end, no chances or {EDGE_REACH + 1}, the first above 0."
-            )
+        if min(len(self.quality_if_right), len(self.quality_if_wrong)) < QUALITY_BINS:
+            raise DnarchiveError(f"`noise` needs a weight for each of the {QUALITY_BINS} quality bins.")
+        if self.frayed[2:] or any(end and not (len(end) == EDGE_REACH + 1 and end[0] > 0) for end in self.frayed):
+            raise DnarchiveError(f"`noise.frayed` needs no chances for an end, or {EDGE_REACH + 1}, the first above 0.")
         checked_array("noise.emission", self.emission, np.float32, (256, 4), 0, np.inf)
         checked_array("noise.edges", self.edges, np.float32, (2, 3, 2 * EDGE_REACH + 1), 0, 1)
 
