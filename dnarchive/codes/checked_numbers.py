@@ -16,4 +16,5 @@ def check_sizes(least: int, **sizes: Any) -> None:
 
 def use_plain_numbers(settings: object) -> None:
     """Turn a dataclass's NumPy numbers into Python's, which cannot wrap around or change after they are checked."""
-    vars(settings).update({name: value.item() for name, value in vars(settings).items() if hasattr(value, "item")})
+    fields = vars(settings)
+    fields.update({name: value.item() for name, value in fields.items() if getattr(value, "size", None) == 1})

@@ -148,6 +148,10 @@ def test_it_does_not_matter_how_an_array_is_stored(stored):
     assert all(map(np.array_equal, study.transmit(stored(WORDS), NOISE, 1), study.transmit(WORDS, NOISE, 1)))
 
 
+def test_quality_weights_may_be_an_array():
+    assert np.array_equal(turbo(noise=replace(NOISE, quality_if_right=np.ones(32))), turbo())
+
+
 def test_empty_input_gives_empty_output():
     assert study.transmit(WORDS[:0], NOISE, 1) == []
     assert turbo(reads=[]).shape == (0, 60) and turbo(reads=[[]]).shape == (1, 60)
