@@ -67,7 +67,7 @@ class MarkerCode:
         if bits < 1:
             raise DnarchiveError(f"A block cannot have {bits} bits. Give at least one.")
         check_sizes(1, bits=bits)
-        periods = bits // (2 * self.period - self.marker_bits) + 1
+        periods = int(bits) // (2 * self.period - self.marker_bits) + 1
         template = marker_template(self.pattern, self.period, periods * self.period)
         free = np.flatnonzero(template == FREE)
         template[free[bits:]] = 0

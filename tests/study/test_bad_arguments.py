@@ -161,6 +161,7 @@ def test_narrow_integers_do_not_wrap_around():
     assert frames_lost(width=np.uint8(129)) == frames_lost(width=129)
     assert frames_lost(task=replace(TASK, length=np.int8(100))) == frames_lost()
     assert MarkerCode.named("HMC1", np.int8(100)).rate(400) == MarkerCode.named("HMC1", 100).rate(400)
+    assert MARKERS.rate(np.int8(100)) == MARKERS.rate(100)
     assert Noise(0, np.int8(1), np.int8(0)).read_length(100) == 200
     assert 2 * Channel(read_length=np.int8(100)).read_length == 200
 
