@@ -43,8 +43,7 @@ from dnarchive.progress import SILENT
 from dnarchive.reads.faults import Faults, Relay
 from dnarchive.reads.find_sources import find_sources
 from dnarchive.reads.parsing import bam, fast_path, fasta, fastq, formats
-from dnarchive.reads.parsing.quality import QualityScale
-from dnarchive.reads.parsing.records import Records
+from dnarchive.reads.parsing.records import QualityScale, Records
 from dnarchive.reads.read_batches import read_run
 
 HANG_SECONDS = 120  # leaves time to compile a kernel

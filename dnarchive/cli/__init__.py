@@ -11,8 +11,7 @@ from typing import Any
 
 import click
 
-from dnarchive.cli.ending import note_json_request
-from dnarchive.cli.failures import explained
+from dnarchive.cli.ending import explained, note_json_request
 from dnarchive.cli.wildcards import with_wildcards_expanded
 
 # In the order of use. The summaries stand here so that --help imports no command.

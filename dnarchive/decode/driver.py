@@ -21,7 +21,7 @@ import numpy as np
 from dnarchive.codes.tree_search import Beam
 from dnarchive.decode.fragments import FragmentReads, measure_fragments, spot_undecoded
 from dnarchive.decode.policy import Plain, Sample, Standing
-from dnarchive.decode.stages.decode_contigs.contig_decoder import ContigMethod, Evidence
+from dnarchive.decode.stages.decode_contigs.contig_decoder import ContigMethod, SearchedReads
 from dnarchive.decode.stages.decode_groups import Vote
 from dnarchive.decode.stages.group_reads.clustering import Effort
 from dnarchive.decode.stages.join_fragments.assembly import Round
@@ -58,11 +58,11 @@ WHOLE_STEPS = (
 )
 
 _AS_IS = ContigMethod(8)
-_NARROW = ContigMethod(2, Beam(16, 9.0), Evidence.MOLECULES)
-_USUAL = ContigMethod(4, Beam(64, 11.0), Evidence.MOLECULES)
-_WIDE = ContigMethod(8, Beam(512, 16.0), Evidence.MOLECULES)
-_WIDEST = ContigMethod(4, Beam(4096, 20.0), Evidence.MOLECULES)
-_USUAL_ON_READS, _WIDE_ON_READS = (one._replace(places=4, evidence=Evidence.READS) for one in (_USUAL, _WIDE))
+_NARROW = ContigMethod(2, Beam(16, 9.0), SearchedReads.MOLECULES)
+_USUAL = ContigMethod(4, Beam(64, 11.0), SearchedReads.MOLECULES)
+_WIDE = ContigMethod(8, Beam(512, 16.0), SearchedReads.MOLECULES)
+_WIDEST = ContigMethod(4, Beam(4096, 20.0), SearchedReads.MOLECULES)
+_USUAL_ON_READS, _WIDE_ON_READS = (one._replace(places=4, reads=SearchedReads.READS) for one in (_USUAL, _WIDE))
 _ON_CONSENSUS = ContigMethod(32, Beam(32, 10.0)), ContigMethod(4, Beam(192, 13.0))
 _QUICK, _REJOINING = (_AS_IS, _NARROW), Round(0.5, 4, 12)
 FRAGMENT_STEPS = (

@@ -1,8 +1,9 @@
-"""The output folder: where each restored file goes, so that nothing leaves the folder or is overwritten unasked."""
+"""The output folder: where each restored file goes, and under which name, so that nothing leaves it or is lost."""
 
 import hashlib
 import itertools
 import os
+import re
 import stat
 import sys
 from collections.abc import Iterable, Iterator
@@ -10,14 +11,45 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from dnarchive.files.local_names import allowed_name, with_tag
 from dnarchive.format.compression import Piece
+from dnarchive.format.limits import MAX_PART_BYTES
 from dnarchive.system.output import NO_ROOM, StagedFile, write_error
 from dnarchive.system.paths import Identity, file_identity, is_link, long_path
 from dnarchive.system.syncing import make_folders, sync_folder
 
+MAX_EXTENSION_BYTES = 16  # a longer ending is not an extension worth keeping last
+
+_NOT_UTF8 = r"[\udc80-\udcff]"  # as Python holds such bytes
+# Separators, drive letters, streams, endings that Windows drops, and the first letter of a device's name.
+_ON_WINDOWS = r'[\x00-\x1f\\:*?"<>|]|[. ]\Z|^(?=(con|conin\$|conout\$|prn|aux|nul|(com|lpt)[0-9¹²³]) *(\.|\Z)).'
+_FORBIDDEN = {"win32": f"{_ON_WINDOWS}|{_NOT_UTF8}", "darwin": _NOT_UTF8}
+
 # The years 1902 to 9999. Tools fail on times outside them, so such a file keeps the time of its restore.
 SANE_TIMES = range(-(2**31), 253_402_300_800)
+
+
+def allowed_name(part: str) -> str:
+    """With each character that this system forbids spelt as in a URL: `12:30.txt` is `12%3A30.txt` on Windows."""
+    if sys.platform not in _FORBIDDEN:
+        return part
+    allowed = re.sub(_FORBIDDEN[sys.platform], lambda found: f"%{ord(found[0]) & 0xFF:02X}", part, flags=re.I)
+    # A name that is cut short may have a forbidden ending.
+    return part if allowed == part else allowed_name(with_tag(allowed, ""))
+
+
+def with_tag(part: str, tag: str) -> str:
+    """`tag` goes before the extension."""
+    stem, extension = os.path.splitext(part)
+    if len(os.fsencode(extension)) > MAX_EXTENSION_BYTES:
+        stem, extension = part, ""
+    return with_ending(stem, tag + extension)
+
+
+def with_ending(part: str, ending: str) -> str:
+    """`part` and then `ending`, with `part` cut short if the two would be too long for a name."""
+    while len(os.fsencode(part + ending)) > MAX_PART_BYTES:
+        part = part[:-1]
+    return part + ending
 
 
 class Blocked(Exception):
@@ -25,7 +57,7 @@ class Blocked(Exception):
 
 
 @dataclass(frozen=True)
-class Content:
+class FileContent:
     """A file to write. `pieces` is read only if it has to be written."""
 
     pieces: Iterable[Piece]
@@ -61,7 +93,7 @@ class Destination:
             path = self._folders[key]
         return path
 
-    def put(self, name: str, label: str, content: Content) -> tuple[Path, bool]:
+    def put(self, name: str, label: str, content: FileContent) -> tuple[Path, bool]:
         """Put a file in place. Returns its path, and whether it had to be written."""
         parent, _, part = name.rpartition("/")
         folder = self.folder(parent, label)
@@ -140,7 +172,7 @@ def _candidates(folder: Path, part: str, label: str) -> Iterator[tuple[Path, os.
         yield path, found
 
 
-def _write(path: Path, content: Content, replace: bool) -> None:
+def _write(path: Path, content: FileContent, replace: bool) -> None:
     with StagedFile(path.parent, str(path), 0o777 if content.executable else 0o666) as staged:
         for piece in content.pieces:
             staged.file.write(piece)
@@ -157,7 +189,7 @@ def _set_time(path: Path, mtime: int) -> None:
             os.utime(path, (mtime, mtime))
 
 
-def _is_identical(path: Path, found: os.stat_result, content: Content) -> bool:
+def _is_identical(path: Path, found: os.stat_result, content: FileContent) -> bool:
     if not stat.S_ISREG(found.st_mode) or found.st_size != content.size:
         return False
     try:

@@ -7,9 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from dnarchive.files.destination import Blocked, Content, Destination
-from dnarchive.files.listing import Damage, SeparateFile, StoredFile, list_files, read_entries
-from dnarchive.files.salvage import write_remains
+from dnarchive.files.destination import Blocked, Destination, FileContent
+from dnarchive.files.listing import Damage, SeparateFile, StoredFile, list_files, read_entries, write_remains
 from dnarchive.files.selection import select
 from dnarchive.format.manifest import Entry
 from dnarchive.format.received import ByteRange, Received
@@ -99,7 +98,7 @@ class Extractor:
             return self._salvage_file(file, label, _lost(entry, damage))
         if self._destination is None:
             return _outcome(entry, "verified")
-        content = Content(file.pieces(), entry.size, entry.sha256, entry.mtime, entry.executable)
+        content = FileContent(file.pieces(), entry.size, entry.sha256, entry.mtime, entry.executable)
         try:
             path, written = self._destination.put(entry.text, label, content)
         except Blocked as reason:

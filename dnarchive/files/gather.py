@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import IO
 
 from dnarchive.errors import DnarchiveError
-from dnarchive.files.local_names import with_ending
+from dnarchive.files.destination import with_ending
 from dnarchive.files.shrink import THOROUGH_BYTES, Shrinker, read_pieces, shrink_stream
 from dnarchive.files.solid_saving import suggest_solid
 from dnarchive.format import limits

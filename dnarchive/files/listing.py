@@ -1,18 +1,73 @@
-"""The files in a recovered container, each able to verify itself and give its bytes, however it is stored."""
+"""The files in a recovered container. Each can verify itself and give its bytes, or what is left of them."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import NamedTuple
 
 from dnarchive.errors import DnarchiveError
-from dnarchive.files.destination import Content
-from dnarchive.files.salvage import Remains, start_of_file, until_damage, with_zeros
+from dnarchive.files.destination import Destination, FileContent, with_ending
 from dnarchive.format.compression import DamagedStream, Method, Piece, decompress
 from dnarchive.format.container import read_container
 from dnarchive.format.manifest import Entry
 from dnarchive.format.received import ByteRange, Received
 from dnarchive.format.solid_tar import Member, TarReader, is_solid
+
+
+@dataclass(frozen=True)
+class Remains:
+    content: FileContent
+    missing: tuple[ByteRange, ...]
+
+
+def with_zeros(stored: memoryview, gaps: tuple[ByteRange, ...]) -> Remains | None:
+    """A file that is stored as it is, with zeros in its gaps. None if nothing is left."""
+    return None if gaps == ((0, len(stored)),) else Remains(_measured(lambda: _zero_filled(stored, gaps)), gaps)
+
+
+def until_damage(pieces: Callable[[], Iterator[Piece]]) -> FileContent:
+    """What a compressed file gives before its stream fails."""
+
+    def readable() -> Iterator[Piece]:
+        with suppress(DamagedStream):
+            yield from pieces()
+
+    return _measured(readable)
+
+
+def start_of_file(start: FileContent, size: int) -> Remains | None:
+    """The first bytes of a file of `size` bytes, or None if there are none."""
+    return Remains(start, ((start.size, size),) if start.size < size else ()) if start.size else None
+
+
+def write_remains(destination: Destination, name: str, label: str, remains: Remains) -> Path:
+    """Write `NAME.LABEL.partial`, and its missing ranges in `NAME.LABEL.missing`."""
+    parent, slash, part = name.rpartition("/")
+    path, _ = destination.put(parent + slash + with_ending(part, f".{label}.partial"), label, remains.content)
+    lines = ["# Missing bytes: the first, counted from 0, and the one after the last. The rest is not verified.\n"]
+    lines += [f"{start}\t{stop}\n" for start, stop in remains.missing]
+    listing = _measured(lambda: iter(["".join(lines).encode()]))
+    destination.put(parent + slash + with_ending(part, f".{label}.missing"), label, listing)
+    return path
+
+
+def _measured(pieces: Callable[[], Iterator[Piece]]) -> FileContent:
+    digest, size = hashlib.sha256(), 0
+    for piece in pieces():
+        digest.update(piece)
+        size += len(piece)
+    return FileContent(pieces(), size, digest.digest())
+
+
+def _zero_filled(stored: memoryview, gaps: tuple[ByteRange, ...]) -> Iterator[Piece]:
+    position = 0
+    for start, stop in gaps:
+        yield stored[position:start]
+        yield bytes(stop - start)
+        position = stop
+    yield stored[position:]
 
 
 class Damage(NamedTuple):
@@ -80,7 +135,7 @@ class SolidFile:
 
     def remains(self) -> Remains | None:
         entry = self.member.entry
-        return start_of_file(Content(self.pieces(), self.member.bytes_read, entry.sha256), entry.size)
+        return start_of_file(FileContent(self.pieces(), self.member.bytes_read, entry.sha256), entry.size)
 
 
 StoredFile = SeparateFile | SolidFile

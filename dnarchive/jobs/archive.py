@@ -13,7 +13,7 @@ from dnarchive.lab.channel import Channel
 from dnarchive.lab.motifs import resolve_motifs
 from dnarchive.lab.primers import BUILT_IN, primer_warnings
 from dnarchive.planner.assumptions import assumptions
-from dnarchive.planner.choose import Design, Sizes, design_pool
+from dnarchive.planner.choose import PoolDesign, Sizes, design_pool
 from dnarchive.planner.doubts import ANY_POOL, doubts_about
 from dnarchive.planner.forecast import Forecast, forecasts
 from dnarchive.planner.model import restores
@@ -116,7 +116,7 @@ def sizes_of(container: Container) -> Sizes:
 
 
 def _warn(
-    design: Design,
+    design: PoolDesign,
     container: Container,
     settings: PoolSettings,
     channel: Channel | None,
@@ -141,7 +141,7 @@ def _warn(
         progress.warn("The pool meets --density for the files' original size, but not for their compressed size.")
 
 
-def _warn_of_doubts(design: Design, channel: Channel | None, progress: Progress) -> None:
+def _warn_of_doubts(design: PoolDesign, channel: Channel | None, progress: Progress) -> None:
     for doubt in doubts_about(channel or ANY_POOL[1]):
         if not restores(design.layout, doubt.channel, flanks=design.flanks):
             remedy = "Lower --density." if channel else "Lower --density, or say which --synthesis you order."

@@ -11,7 +11,7 @@ from dnarchive.lab.chain import is_broken
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.vendors import Cost, estimate_cost
 from dnarchive.planner.assumptions import assumptions
-from dnarchive.planner.choose import Design, Sizes, deeper_runs, design_pool
+from dnarchive.planner.choose import PoolDesign, Sizes, deeper_runs, design_pool
 from dnarchive.planner.forecast import Forecast, forecasts
 from dnarchive.planner.lifetime import AGED_RUN, Lifetime, lifetimes, nanograms_to_keep, sample_nanograms
 from dnarchive.planner.model import covered_share
@@ -84,7 +84,7 @@ def plan(
     )
 
     broken = channel if channel and is_broken(channel) else None
-    designs: dict[tuple[float | None, int], Design] = {}
+    designs: dict[tuple[float | None, int], PoolDesign] = {}
 
     def choice(density: float | None, length: int, period: int | None = settings.marker_period) -> Choice:
         design = design_pool(sizes, length, density, channel, constraints, period)
@@ -129,7 +129,7 @@ def plan(
     return PlanResult(sizes.input, sizes.stored, vendor, tuple(choices), best_length, deeper, assumed)
 
 
-def _best_length(designs: list[Design], density: float | None) -> int | None:
+def _best_length(designs: list[PoolDesign], density: float | None) -> int | None:
     """At a given density, the one with the widest margin. Else all are safe, so the one with the fewest bases."""
     if density is None:
         return min(designs, key=lambda one: one.oligos * (one.layout.length + sum(one.flanks))).layout.length

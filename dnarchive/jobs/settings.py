@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
+from dnarchive.codes.checked_numbers import use_plain_numbers
 from dnarchive.errors import DnarchiveError
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.primers import DEFAULT_PRIMERS, Primers
@@ -23,6 +24,9 @@ class PoolSettings:
     gc: tuple[float, float] = (0.40, 0.60)
     solid: bool = False  # pack the files together before they are compressed
     marker_period: int | None = None  # bases from one pair of half-markers to the next; None lets the planner choose
+
+    def __post_init__(self) -> None:
+        use_plain_numbers(self)
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,24 @@
-"""Where strands break, and which of their fragments are kept and read.
+"""Where strands break, which of their fragments are kept and read, and the bases that those hold.
 
-No fragment is stored. A strand's fate follows from the run's key, its oligo and its number, and is worked out anew
-for each read.
+No fragment is stored. A strand's fate, its errors and its tail follow from the run's key, its oligo and its number,
+and are worked out anew for each read. So every read of a fragment shows the same.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from dnarchive.bases import to_codes
 from dnarchive.codes.splitmix import mix_word
 from dnarchive.jit import inline, kernel, u64
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.draws import below, gap_scale, geometric, uniform
+from dnarchive.reads.batch import ReadBatch
 
 MOST_TRIES = 100_000  # for a fresh fragment, after which the strand is read whole; a valid channel needs far fewer
+
+FRAYING = 0.63  # the chance that a frayed end lacks one base more
+MOST_FRAYED = 9  # bases
 
 
 class Breaks(NamedTuple):
@@ -30,7 +35,7 @@ class Breaks(NamedTuple):
     strands: int  # of a molecule
 
 
-class Oligos(NamedTuple):
+class SourceOligos(NamedTuple):
     """Some oligos of the pool: their numbers, and where in `codes` each lies."""
 
     numbers: np.ndarray
@@ -48,8 +53,8 @@ class Stock(NamedTuple):
     next_unread: np.ndarray  # strand × most_kept + fragment, where each is read once
 
 
-class Fragments(NamedTuple):
-    """One for each of some `Oligos`. Places count along the strand that it is from."""
+class SampledFragments(NamedTuple):
+    """One for each of some `SourceOligos`. Places count along the strand that it is from."""
 
     starts: np.ndarray
     ends: np.ndarray
@@ -57,9 +62,9 @@ class Fragments(NamedTuple):
     molecule_seeds: np.ndarray  # the same for all fragments of a molecule
 
     @staticmethod
-    def empty(count: int) -> "Fragments":
+    def empty(count: int) -> "SampledFragments":
         starts, ends, reverse = np.zeros((3, count), np.int64)
-        return Fragments(starts, ends, reverse, np.zeros(count, np.uint64))
+        return SampledFragments(starts, ends, reverse, np.zeros(count, np.uint64))
 
 
 def breaks_of(channel: Channel) -> Breaks:
@@ -127,7 +132,7 @@ def _walk(oligo: np.ndarray, seed: np.uint64, reverse: int, wanted: int, breaks:
 
 
 @kernel
-def count_fragments(oligos: Oligos, stock: Stock, breaks: Breaks, counts: np.ndarray) -> None:
+def count_fragments(oligos: SourceOligos, stock: Stock, breaks: Breaks, counts: np.ndarray) -> None:
     """Fill in these oligos' kept fragments in `counts`, and their `stock.most_kept`."""
     for row, number in enumerate(oligos.numbers):
         oligo = oligos.codes[oligos.starts[row] : oligos.starts[row] + oligos.lengths[row]]
@@ -139,7 +144,9 @@ def count_fragments(oligos: Oligos, stock: Stock, breaks: Breaks, counts: np.nda
 
 
 @kernel
-def pick_from_stock(oligos: Oligos, stock: Stock, breaks: Breaks, once: bool, seed: int, picked: Fragments) -> None:
+def pick_from_stock(
+    oligos: SourceOligos, stock: Stock, breaks: Breaks, once: bool, seed: int, picked: SampledFragments
+) -> None:
     """Any kept fragment of each oligo, all alike likely, or with `once` the next one. There must be one.
 
     Every strand has `most_kept` slots, and slots are tried until one holds a fragment.
@@ -161,7 +168,7 @@ def pick_from_stock(oligos: Oligos, stock: Stock, breaks: Breaks, once: bool, se
 
 
 @kernel
-def pick_fresh(oligos: Oligos, breaks: Breaks, seed: int, picked: Fragments) -> None:
+def pick_fresh(oligos: SourceOligos, breaks: Breaks, seed: int, picked: SampledFragments) -> None:
     """A kept fragment of a new molecule of each oligo, as from a sample without end.
 
     One fragment starts at the strand's start and one after each break, so a start is drawn by those weights.
@@ -189,3 +196,108 @@ def pick_fresh(oligos: Oligos, breaks: Breaks, seed: int, picked: Fragments) -> 
             if is_kept and _is_readable(start, end, length, breaks):
                 picked.starts[row], picked.ends[row], picked.reverse[row] = start, end, reverse
                 break
+
+
+class _Errors(NamedTuple):
+    gap_scale: float
+    substituted: float  # this and the next are cumulative shares of the events; the rest are deletions
+    inserted: float
+    burst: float
+    long_burst: float
+    frayed_ends: float
+    fray_scale: float
+
+
+class _Tail(NamedTuple):
+    codes: np.ndarray
+    least: int
+    most: int
+
+
+def fragment_bases(oligos: SourceOligos, fragments: SampledFragments, channel: Channel) -> ReadBatch:
+    """Each fragment from its 5' end."""
+    tail = _Tail(to_codes(channel.fragmentation.tail_letters), *channel.fragmentation.tail_lengths)
+    room = (2 * (fragments.ends - fragments.starts) + tail.most).sum()  # a base brings one insertion at most
+    symbols, offsets = np.empty(room, np.uint8), np.zeros(len(oligos.numbers) + 1, np.int64)
+    _write(oligos, fragments, _errors_of(channel), tail, symbols, offsets)
+    return ReadBatch(symbols[: offsets[-1]], offsets)
+
+
+def _errors_of(channel: Channel) -> _Errors:
+    substitution, insertion, deletion = channel.shared_rates
+    bursts = deletion / channel.mean_burst
+    events = substitution + insertion + bursts
+    shares = (substitution / events, (substitution + insertion) / events) if events else (0.0, 0.0)
+    long_burst = channel.burst if channel.long_burst is None else channel.long_burst
+    frays = float(channel.fragmentation.frayed_ends), gap_scale(1 - FRAYING)
+    return _Errors(
+        gap_scale(events / (1 - deletion + bursts)), *shares, float(channel.burst), float(long_burst), *frays
+    )
+
+
+@inline
+def _frayed_bases(seed: np.uint64, side: int, errors: _Errors) -> int:
+    state, draw = uniform(mix_word(seed) + u64(side))
+    return 1 + geometric(state, errors.fray_scale, MOST_FRAYED - 1)[1] if draw <= errors.frayed_ends else 0
+
+
+@inline
+def _copy_with_errors(
+    oligo: np.ndarray, start: int, end: int, errors: _Errors, state: np.uint64, into: np.ndarray
+) -> int:
+    """Returns the bases written. Errors are drawn from the oligo's start on, so that fragments agree on them."""
+    at = written = 0
+    while True:
+        state, gap = geometric(state, errors.gap_scale, len(oligo))
+        stretch = oligo[max(at, start) : min(at + gap, end)]
+        for i in range(len(stretch)):
+            into[u64(written + i)] = stretch[i]
+        written += len(stretch)
+        at += gap
+        if at >= end:
+            return written
+        state, kind = uniform(state)
+        state, draw = uniform(state)
+        if kind > errors.inserted:
+            going_on = errors.burst
+            while draw <= going_on:
+                at += 1
+                going_on = errors.long_burst
+                state, draw = uniform(state)
+        elif at >= start and kind <= errors.substituted:
+            into[written] = (oligo[at] + int(np.ceil(3 * draw))) & 3
+            written += 1
+        elif at >= start:
+            into[written], into[written + 1] = int(np.ceil(4 * draw)) & 3, oligo[at]
+            written += 2
+        at += 1
+
+
+@kernel
+def _write(
+    oligos: SourceOligos,
+    fragments: SampledFragments,
+    errors: _Errors,
+    tail: _Tail,
+    symbols: np.ndarray,
+    offsets: np.ndarray,
+) -> None:
+    for row in range(len(oligos.numbers)):
+        length, into = oligos.lengths[row], symbols[offsets[row] :]
+        oligo = oligos.codes[oligos.starts[row] : oligos.starts[row] + length]
+        start, end = fragments.starts[row], fragments.ends[row]
+        seed, reverse = fragments.molecule_seeds[row], fragments.reverse[row]
+        if errors.frayed_ends:
+            start = min(max(start, _frayed_bases(seed, reverse, errors)), end)
+            end = max(min(end, length - _frayed_bases(seed, 1 - reverse, errors)), start)
+        if reverse:
+            written = _copy_with_errors(oligo, length - end, length - start, errors, seed, into)
+            for i in range((written + 1) // 2):
+                into[i], into[written - 1 - i] = into[written - 1 - i] ^ 3, into[i] ^ 3
+        else:
+            written = _copy_with_errors(oligo, start, end, errors, seed, into)
+        state, extra = below(mix_word(~seed) + u64(2 * start + reverse), tail.most - tail.least + 1)
+        for i in range(written, written + tail.least + extra):
+            state, letter = below(state, len(tail.codes))
+            into[i] = tail.codes[letter]
+        offsets[row + 1] = offsets[row] + written + tail.least + extra

@@ -3,11 +3,19 @@
 import numpy as np
 
 from dnarchive.errors import DnarchiveError
-from dnarchive.lab.breakage import Fragments, Oligos, Stock, breaks_of, count_fragments, pick_fresh, pick_from_stock
+from dnarchive.lab.breakage import (
+    SampledFragments,
+    SourceOligos,
+    Stock,
+    breaks_of,
+    count_fragments,
+    fragment_bases,
+    pick_fresh,
+    pick_from_stock,
+)
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.coverage import counts_by_weight, draw_counts
 from dnarchive.lab.draws import draw_seed
-from dnarchive.lab.fragment_bases import fragment_bases
 from dnarchive.lab.packed_pool import PackedPool
 from dnarchive.reads.batch import ReadBatch
 
@@ -48,7 +56,7 @@ class Sample:
 
     def draw_fragments(self, which: np.ndarray) -> ReadBatch:
         """A fragment of each of these oligos, as the library holds it."""
-        oligos, picked, seed = self._unpack(which), Fragments.empty(len(which)), draw_seed(self._rng)
+        oligos, picked, seed = self._unpack(which), SampledFragments.empty(len(which)), draw_seed(self._rng)
         if self._stock is None:
             pick_fresh(oligos, self._breaks, seed, picked)
         else:
@@ -57,5 +65,5 @@ class Sample:
             picked.reverse[:] = 0
         return fragment_bases(oligos, picked, self._channel)
 
-    def _unpack(self, which: np.ndarray) -> Oligos:
-        return Oligos(which, *self._pool.unpack(which))
+    def _unpack(self, which: np.ndarray) -> SourceOligos:
+        return SourceOligos(which, *self._pool.unpack(which))

@@ -47,7 +47,7 @@ class Sizes:
 
 
 @dataclass(frozen=True)
-class Design:
+class PoolDesign:
     layout: Descriptor  # with no id yet
     descriptors: int
     tolerance: float  # on the worst of the channels that it is planned for
@@ -72,7 +72,7 @@ def design_pool(
     channel: Channel | None,
     constraints: Constraints,
     period: int | None = None,
-) -> Design:
+) -> PoolDesign:
     """The best pool at `density` or, without one, the densest pool that has a safe margin."""
     if length not in LENGTHS:
         nearest = min(max(length, LENGTHS[0]), LENGTHS[-1])
@@ -108,7 +108,7 @@ class _Planner:
     constraints: Constraints
     period: int | None  # of the half-markers; None gives each split its best
 
-    def at_density(self, density: float, channel: Channel | None) -> Design | None:
+    def at_density(self, density: float, channel: Channel | None) -> PoolDesign | None:
         """If the compressed files are too few bytes to bear the overheads, the floor is on the input's bytes."""
         if design := self._at_size(_oligos_at(self.sizes.stored, self.length, density), channel):
             return design
@@ -117,7 +117,7 @@ class _Planner:
         safe = self.smallest_safe(0, (channel,) if channel else USUAL_CHANNELS)
         return self._at_size(min(safe.oligos, _oligos_at(self.sizes.input, self.length, density)), channel)
 
-    def _at_size(self, oligos: int, channel: Channel | None) -> Design | None:
+    def _at_size(self, oligos: int, channel: Channel | None) -> PoolDesign | None:
         """The untold pool stands the most surprises, so it is kept unless the channel clearly calls for another."""
         untold = self._untold(oligos)
         if channel is None:
@@ -135,12 +135,12 @@ class _Planner:
         """The oligos that are decoded, over those that are needed."""
         return oligo_yield(layout, channel, flanks=self.flanks) * layout.oligos / layout.data_oligos
 
-    def _untold(self, oligos: int) -> Design | None:
+    def _untold(self, oligos: int) -> PoolDesign | None:
         designs = (self.best(oligos, channels) for channels in (USUAL_CHANNELS, (MILD_CHANNEL, PRESETS["illumina"])))
         return next((design for design in designs if design and design.tolerance >= 1), None)
 
-    def smallest_safe(self, least: int, channels: Sequence[Channel]) -> Design:
-        def safe(oligos: int) -> Design | None:
+    def smallest_safe(self, least: int, channels: Sequence[Channel]) -> PoolDesign:
+        def safe(oligos: int) -> PoolDesign | None:
             return self.best(oligos, channels, only_safe=True)
 
         if least and (design := safe(least)):
@@ -185,7 +185,7 @@ class _Planner:
     def flanks(self) -> Flanks:
         return len(self.constraints.left), len(self.constraints.right)
 
-    def best(self, oligos: int, channels: Sequence[Channel], only_safe: bool = False) -> Design | None:
+    def best(self, oligos: int, channels: Sequence[Channel], only_safe: bool = False) -> PoolDesign | None:
         """The split of a pool of this size that stands the most stress or, if none stands any, loses the least.
 
         Among splits that survive the channels, the harder runs that they leave in doubt count too.
@@ -197,7 +197,7 @@ class _Planner:
             if not only_safe or self._is_safe(layout, channels)
         ]
 
-        def merit(design: Design) -> tuple[float, float, float]:
+        def merit(design: PoolDesign) -> tuple[float, float, float]:
             layout, survives = design.layout, design.tolerance >= 1
             harder = doubted if survives else []
             in_doubt = [tolerance(layout, one, flanks=self.flanks) for one in harder]
@@ -206,9 +206,9 @@ class _Planner:
 
         return max(designs, key=merit, default=None)
 
-    def _design(self, layout: Descriptor, descriptors: int, channels: Sequence[Channel]) -> Design:
+    def _design(self, layout: Descriptor, descriptors: int, channels: Sequence[Channel]) -> PoolDesign:
         stood = min(tolerance(layout, one, flanks=self.flanks) for one in channels)
-        return Design(layout, descriptors, stood, self.flanks)
+        return PoolDesign(layout, descriptors, stood, self.flanks)
 
     def _is_safe(self, layout: Descriptor, channels: Sequence[Channel]) -> bool:
         return all(

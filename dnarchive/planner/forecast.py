@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from dnarchive.format.descriptor import Descriptor
 from dnarchive.lab.channel import Channel
-from dnarchive.planner.choose import Design
+from dnarchive.planner.choose import PoolDesign
 from dnarchive.planner.doubts import ANY_POOL, doubts_about
 from dnarchive.planner.fragment_cover import NO_FLANKS, Flanks
 from dnarchive.planner.model import depth_for_yield, depth_needed
@@ -22,11 +22,11 @@ class Forecast:
     reads: int | None
 
 
-def forecasts(design: Design, channel: Channel | None) -> tuple[Forecast, ...]:
+def forecasts(design: PoolDesign, channel: Channel | None) -> tuple[Forecast, ...]:
     return tuple(_forecast(design, one) for one in ((channel,) if channel else ANY_POOL))
 
 
-def _forecast(design: Design, channel: Channel) -> Forecast:
+def _forecast(design: PoolDesign, channel: Channel) -> Forecast:
     needed = depth_needed(design.layout, channel, flanks=design.flanks)
     if needed is None:
         return Forecast(channel.name, None, None)

@@ -9,7 +9,7 @@ from dnarchive.lab.chain import USUAL_COPIES
 from dnarchive.lab.channel import MAX_BREAKAGE, Channel
 from dnarchive.lab.stages import Library
 from dnarchive.lab.storage import MEDIA, Storage
-from dnarchive.planner.choose import Design
+from dnarchive.planner.choose import PoolDesign
 from dnarchive.planner.doubts import ANY_POOL, possible_runs
 from dnarchive.planner.model import boundary, restores
 
@@ -35,7 +35,7 @@ class Lifetime:
     depth: float  # of that run
 
 
-def lifetimes(design: Design, channel: Channel) -> tuple[Lifetime, ...]:
+def lifetimes(design: PoolDesign, channel: Channel) -> tuple[Lifetime, ...]:
     """In the channel's storage or, if it has none, in each kind at room temperature."""
     breaks = -math.log1p(-_most_breakage(design, channel))
     found = []
@@ -62,7 +62,7 @@ def _two_digits(value: float) -> float:
     return float(f"{value:.2g}")
 
 
-def _most_breakage(design: Design, channel: Channel) -> float:
+def _most_breakage(design: PoolDesign, channel: Channel) -> float:
     """That storage may add to the channel's own."""
     yardstick = Storage("dried")
     if channel.library == Library.TAGMENTATION:  # which reads so few of the fragments that the sample's size matters

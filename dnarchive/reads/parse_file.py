@@ -13,7 +13,7 @@ from dnarchive.reads.opening.folders import unreadable
 from dnarchive.reads.opening.nesting import Expansion, Nesting, unwrapped
 from dnarchive.reads.parsing import formats
 from dnarchive.reads.parsing.records import Records
-from dnarchive.reads.parsing.sheets import sheet_text
+from dnarchive.reads.parsing.rows import sheet_text
 from dnarchive.reads.source import FileRange
 
 

@@ -12,10 +12,10 @@ from dnarchive.reads.counting.duplex_parents import ParentFilter
 from dnarchive.reads.counting.known_reads import KnownReads, NewReads
 from dnarchive.reads.faults import Faults, Relay, UnusableFile
 from dnarchive.reads.find_sources import sources_in
+from dnarchive.reads.pairing.detect_mates import has_stacked_mates
 from dnarchive.reads.pairing.pair_records import Patience, pair_one_file, pair_two_files, pair_two_streams
 from dnarchive.reads.pairing.read_names import NamedReads, name_chunks
 from dnarchive.reads.pairing.split_mates import split_pasted
-from dnarchive.reads.pairing.stacked_mates import has_stacked_mates
 from dnarchive.reads.parse_file import IsContainer, parse_file
 from dnarchive.reads.parsing import formats
 from dnarchive.reads.parsing.records import Records

@@ -6,12 +6,11 @@ from dataclasses import replace
 
 from dnarchive.progress import SILENT, Progress
 from dnarchive.reads.faults import Faults, Loss, NoReads, PastLimit, Relay, UnusableFile
-from dnarchive.reads.opening.content import Content, OnDisk, Slice, Unpacked
+from dnarchive.reads.opening.content import Content, DiskContent, Slice, Unpacked
 from dnarchive.reads.opening.folders import unreadable
+from dnarchive.reads.opening.members import is_workbook, tar_members, zip_directory, zip_members
 from dnarchive.reads.opening.nesting import ZIP_MAGIC, Nesting, unwrapped
-from dnarchive.reads.opening.tar_members import tar_members
-from dnarchive.reads.opening.zip_members import is_workbook, zip_directory, zip_members
-from dnarchive.reads.pairing.file_head import FileHead
+from dnarchive.reads.pairing.detect_mates import FileHead
 from dnarchive.reads.parse_file import IsContainer, nesting_of, open_part, parse_file
 from dnarchive.reads.parsing import formats
 from dnarchive.reads.parsing.records import Records
@@ -106,7 +105,7 @@ class Survey:
 def _under_compression(part: FileRange, nesting: Nesting, faults: Faults) -> Content:
     """Of a container, whose compression took it to `nesting`. Only the first pass over it tells of damage."""
     around = replace(nesting, layers=nesting_of(part).layers)
-    stored = replace(part, content=part.content or OnDisk(part.path, part.size or 0))
+    stored = replace(part, content=part.content or DiskContent(part.path, part.size or 0))
     assert stored.content
     if around == nesting:
         return stored.content

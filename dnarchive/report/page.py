@@ -9,8 +9,7 @@ from statistics import fmean
 from dnarchive.diagnose.outcome import COVERAGE_BINS, DECODERS, ArchiveOutcome, FragmentSummary, RestoreResult
 from dnarchive.files.extract import FAILED, FileOutcome
 from dnarchive.report import charts
-from dnarchive.report.markup import Html, join, table, tag
-from dnarchive.report.style import STYLE
+from dnarchive.report.markup import STYLE, Html, join, table, tag
 from dnarchive.system.output import atomic_output
 
 LISTED_FILES = 50  # of the fine files no more are listed; further troubled ones are folded away

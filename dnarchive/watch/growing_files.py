@@ -11,6 +11,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from dnarchive.progress import SILENT
+from dnarchive.reads.cut_sources import is_one_record
 from dnarchive.reads.faults import MAX_READ_BASES, Faults, Relay, UnusableFile
 from dnarchive.reads.opening import text_encoding
 from dnarchive.reads.opening.decompression import OUTPUT_STEP, Codec, codec_of
@@ -18,7 +19,6 @@ from dnarchive.reads.opening.folders import unreadable
 from dnarchive.reads.parse_file import parse_file
 from dnarchive.reads.parsing import bam, formats
 from dnarchive.reads.parsing.records import Records
-from dnarchive.reads.parsing.splitting import is_one_record
 from dnarchive.reads.source import FileRange
 from dnarchive.reads.survey import Survey
 from dnarchive.system.escaping import printable

@@ -13,9 +13,9 @@ from systems import change_status
 
 from dnarchive.errors import DnarchiveError
 from dnarchive.files import destination
+from dnarchive.files.destination import allowed_name
 from dnarchive.files.extract import Extractor
 from dnarchive.files.gather import pack
-from dnarchive.files.local_names import allowed_name
 from dnarchive.format.container import build_container
 from dnarchive.format.manifest import Entry
 from dnarchive.progress import Progress

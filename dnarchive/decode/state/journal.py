@@ -27,7 +27,7 @@ from dnarchive.errors import DnarchiveError
 from dnarchive.format.descriptor import Descriptor
 from dnarchive.progress import Progress
 from dnarchive.reads.batch import ReadBatch
-from dnarchive.reads.opening.content import OnDisk, occurrences
+from dnarchive.reads.opening.content import DiskContent, occurrences
 from dnarchive.reads.opening.nesting import ZIP_MAGIC
 from dnarchive.system.escaping import printable
 from dnarchive.system.syncing import BackgroundSync, make_folders, sync_file, sync_folder
@@ -38,7 +38,7 @@ _FRAME = struct.Struct(">QI")
 _MOST = 2**32 - 1  # of anything that one record counts
 
 
-class LotOligos(NamedTuple):
+class StepOligos(NamedTuple):
     """Oligos that a step decoded."""
 
     descriptor: Descriptor
@@ -51,7 +51,7 @@ class Journal:
     def __init__(self, file: BinaryIO, path: Path, sync: BackgroundSync) -> None:
         self._file, self._path, self._sync = file, path, sync
 
-    def earlier_records(self, progress: Progress) -> Iterator[BatchResult | LotOligos]:
+    def earlier_records(self, progress: Progress) -> Iterator[BatchResult | StepOligos]:
         file = self._file
         size, _ = file.seek(0, io.SEEK_END), file.seek(0)
         head = file.read(len(HEADER))
@@ -81,7 +81,7 @@ class Journal:
     def _next_record(self, end: int, size: int) -> tuple[int, bytes] | None:
         """The first with a right CRC from `end` on, and its place. The file is left after it."""
         for body in chain(
-            [end + _FRAME.size], occurrences(OnDisk(str(self._path), size), ZIP_MAGIC, end + _FRAME.size)
+            [end + _FRAME.size], occurrences(DiskContent(str(self._path), size), ZIP_MAGIC, end + _FRAME.size)
         ):
             self._file.seek(start := body - _FRAME.size)
             length, checksum = _FRAME.unpack(self._file.read(_FRAME.size).ljust(_FRAME.size, b"\0"))
@@ -174,7 +174,7 @@ def _by_archive(record: dict[str, np.ndarray]) -> dict[Descriptor, dict[str, np.
     return archives
 
 
-def _contents(record: dict[str, np.ndarray]) -> Iterator[BatchResult | LotOligos]:
+def _contents(record: dict[str, np.ndarray]) -> Iterator[BatchResult | StepOligos]:
     """The arrays reach kernels, so each is checked."""
     decoded, assigned = {}, {}
     for descriptor, arrays in _by_archive(record).items():
@@ -189,7 +189,7 @@ def _contents(record: dict[str, np.ndarray]) -> Iterator[BatchResult | LotOligos
             _take(arrays, "origins", np.uint8, (count,), max(Origin)),
         )
         if "digest" not in record:
-            yield LotOligos(descriptor, oligos)
+            yield StepOligos(descriptor, oligos)
             continue
         places = _take(arrays, "places", np.float64, no_errors.by_place.shape)
         qualities = _take(arrays, "qualities", np.float64, no_errors.by_quality.shape)

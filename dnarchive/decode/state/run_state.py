@@ -13,7 +13,7 @@ from dnarchive.decode.stages.find_archives.tags import DescriptorOligo, TaggedBa
 from dnarchive.decode.stages.locate_payloads.learn_layout import Overhangs
 from dnarchive.decode.stages.repair_blocks import BlockUse, Repaired, block_uses, rebuilt_payloads, repair_container
 from dnarchive.decode.state.archive_estimates import ErrorEstimate, FoldEstimate, LayoutEstimate
-from dnarchive.decode.state.journal import Journal, LotOligos
+from dnarchive.decode.state.journal import Journal, StepOligos
 from dnarchive.decode.state.pending import BatchResult, ReadTracker, RunSample
 from dnarchive.decode.values.contigs import LOW_NOISE, Breakage, MatchedReads
 from dnarchive.decode.values.error_counts import ErrorCounts
@@ -274,7 +274,7 @@ class RunState:
         self.reads.assign(archive.descriptor, matched.done)
         self.reads.assign_payloads(archive.descriptor, matched.in_part)
 
-    def add_from_journal(self, record: LotOligos) -> None:
+    def add_from_journal(self, record: StepOligos) -> None:
         if archive := self._archive_of(record.descriptor):
             archive.add_oligos(record.oligos)
 

@@ -13,7 +13,7 @@ from dnarchive.bases import BASE_MASK
 from dnarchive.jit import kernel
 from dnarchive.reads.batch import ReadBatch
 from dnarchive.reads.opening.shelves import Shelves
-from dnarchive.reads.pairing.file_head import FileHead, sharing_names
+from dnarchive.reads.pairing.detect_mates import FileHead, sharing_names
 from dnarchive.reads.pairing.read_names import FIRST, NamedReads, are_among, named_reads
 from dnarchive.reads.parsing.records import Records
 from dnarchive.reads.source import Copies

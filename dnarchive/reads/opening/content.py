@@ -28,7 +28,7 @@ class Content(Protocol):
 
 
 @dataclass(frozen=True)
-class OnDisk:
+class DiskContent:
     path: str
     size: int
     is_portable = True

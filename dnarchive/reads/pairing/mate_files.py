@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnarchive.reads.pairing.detect_mates import MIN_OVERLAP_SHARE, evidence_of_mates
-from dnarchive.reads.pairing.file_head import FileHead, sharing_names
+from dnarchive.reads.pairing.detect_mates import MIN_OVERLAP_SHARE, FileHead, evidence_of_mates, sharing_names
 from dnarchive.reads.pairing.read_names import FIRST, SECOND, UNMARKED, NamedReads, named_reads
 from dnarchive.reads.parsing.records import Records
 

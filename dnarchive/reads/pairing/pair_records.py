@@ -5,12 +5,17 @@ from enum import Enum, auto
 from itertools import chain
 
 from dnarchive.reads.faults import Faults
-from dnarchive.reads.pairing.detect_mates import has_index_reads, is_interleaved, without_index_reads
-from dnarchive.reads.pairing.file_head import FileHead
+from dnarchive.reads.pairing.detect_mates import (
+    FileHead,
+    has_index_reads,
+    is_interleaved,
+    may_have_later_mates,
+    pair_stacked,
+    without_index_reads,
+)
 from dnarchive.reads.pairing.match_mates import in_step, paired_batches
 from dnarchive.reads.pairing.mate_files import UNPAIRED, mate_files, numbered, unpaired_files
 from dnarchive.reads.pairing.read_names import FIRST, SECOND, NamedReads, name_chunks
-from dnarchive.reads.pairing.stacked_mates import may_have_later_mates, pair_stacked
 from dnarchive.reads.parsing.records import Records
 
 

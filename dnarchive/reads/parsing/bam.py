@@ -14,8 +14,7 @@ from dnarchive.jit import inline, kernel
 from dnarchive.reads.batch import ReadBatch
 from dnarchive.reads.faults import MAX_BARREN_BYTES, MAX_READ_BASES, Faults
 from dnarchive.reads.opening.decompression import BgzfText, DamagedText
-from dnarchive.reads.parsing.quality import SYMBOL_BITS
-from dnarchive.reads.parsing.records import Records
+from dnarchive.reads.parsing.records import SYMBOL_BITS, Records
 from dnarchive.reads.parsing.sam import FIRST_MATE, LAST_MATE, REPEAT_FLAGS, REVERSED
 
 BAM_MAGIC = b"BAM\x01"

@@ -10,8 +10,7 @@ from dnarchive.bases import QUALITY_BINS, QUALITY_SHIFT, UNKNOWN
 from dnarchive.codes.memory import memchr, memcmp, memcpy
 from dnarchive.jit import inline, kernel
 from dnarchive.reads.batch import ReadBatch
-from dnarchive.reads.parsing.quality import HIGHEST_LETTER, LOWEST_LETTER, QualityScale
-from dnarchive.reads.parsing.records import Records
+from dnarchive.reads.parsing.records import HIGHEST_LETTER, LOWEST_LETTER, QualityScale, Records
 
 MIN_CHUNK_BYTES = 1 << 19  # Biopython parses less than this sooner than the kernels load
 MIN_MEAN_RECORD_BYTES = 32  # sizes the tables; a chunk of shorter records is declined

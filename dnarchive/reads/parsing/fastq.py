@@ -6,8 +6,7 @@ from collections.abc import Iterator
 
 from dnarchive.reads.faults import Faults
 from dnarchive.reads.parsing import fast_path
-from dnarchive.reads.parsing.quality import QualityScale
-from dnarchive.reads.parsing.records import SEQUENCE_CLASS, Records
+from dnarchive.reads.parsing.records import SEQUENCE_CLASS, QualityScale, Records
 
 # A title, bases and a plus line. The title need not start a line: damage may have taken the line break.
 RECORD = re.compile(rf"@[^@\n]*+\n\s*+[{SEQUENCE_CLASS}][{SEQUENCE_CLASS}\s]*+(?<=\n)\+")

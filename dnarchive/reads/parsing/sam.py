@@ -3,8 +3,7 @@
 import re
 
 from dnarchive.reads.faults import Faults
-from dnarchive.reads.parsing.quality import NO_QUALITY
-from dnarchive.reads.parsing.records import Records
+from dnarchive.reads.parsing.records import NO_QUALITY, Records
 
 REVERSED, FIRST_MATE, LAST_MATE = 0x10, 0x40, 0x80
 REPEAT_FLAGS = 0x900  # secondary and supplementary alignments repeat a read

@@ -9,8 +9,8 @@ from dnarchive.decode.stages.decode_contigs.chains import ChainEffort, Strands, 
 from dnarchive.decode.stages.decode_contigs.contig_decoder import (
     MOST_TRACKS,
     ContigMethod,
-    Evidence,
     Reach,
+    SearchedReads,
     decode_contigs,
     place,
     track_windows,
@@ -21,7 +21,7 @@ from dnarchive.decode.values.oligos import TRUSTED
 
 OLIGOS = payloads(60)
 ONE = OLIGOS[0]
-SEARCH = ContigMethod(8, Beam(256, 14.0), Evidence.MOLECULES)
+SEARCH = ContigMethod(8, Beam(256, 14.0), SearchedReads.MOLECULES)
 
 
 def alone(reads):
@@ -102,7 +102,7 @@ def test_the_code_picks_the_true_chains(first, second):
     parts = [part for one in OLIGOS for part in (one[: 50 + first], one[50 : 100 + second], one[100:])]
     contigs, fragments = alone([other_strand(part) if rng.random() < 0.5 else part for part in parts])
     chains = chains_of(contigs)
-    attempt = ContigMethod(8) if second >= 0 else ContigMethod(2, Beam(32, 10.0), Evidence.MOLECULES)
+    attempt = ContigMethod(8) if second >= 0 else ContigMethod(2, Beam(32, 10.0), SearchedReads.MOLECULES)
     assert decoded(chained(contigs, chains), fragments, attempt, chains.prior) == set(OLIGOS)
 
 

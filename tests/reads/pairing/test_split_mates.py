@@ -8,7 +8,7 @@ from helpers import batch_of, other_strand
 from read_files import FORWARD, load, oligos, save, sequenced, single_records
 
 from dnarchive.bases import to_codes
-from dnarchive.reads.pairing import joints
+from dnarchive.reads.pairing import split_mates
 
 INSERTS = oligos(100)
 
@@ -66,8 +66,8 @@ def test_other_reads_stay_whole(change, tmp_path):
 def test_the_kernels_against_plain_versions():
     rng = random.Random(1)
     reads = ["".join(rng.choices("ACGTN", k=rng.randrange(150))) for _ in range(200)]
-    found = joints.at_spacers(batch_of(reads))
-    assert list(zip(*found, strict=True)) == [joints.spacer_in(to_codes(read).tobytes()) for read in reads]
+    found = split_mates.at_spacers(batch_of(reads))
+    assert list(zip(*found, strict=True)) == [split_mates.spacer_in(to_codes(read).tobytes()) for read in reads]
 
     def plain_cut(read):
         """Where the longest exact stem's first arm ends."""
@@ -79,5 +79,5 @@ def test_the_kernels_against_plain_versions():
         )[1]
 
     reads = [one[: rng.randint(85, 100)] + other_strand(one)[: rng.randint(85, 100)] for one in INSERTS[:20]]
-    cuts = joints.hairpin_cuts(batch_of([*reads, INSERTS[0]]))
+    cuts = split_mates.hairpin_cuts(batch_of([*reads, INSERTS[0]]))
     assert np.abs(cuts - [*map(plain_cut, reads), 0]).max() == 0

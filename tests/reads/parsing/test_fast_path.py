@@ -9,7 +9,7 @@ from dnarchive.reads.faults import Faults
 from dnarchive.reads.parsing.fast_path import parse_regular
 from dnarchive.reads.parsing.fasta import FastaParser
 from dnarchive.reads.parsing.fastq import FastqParser
-from dnarchive.reads.parsing.quality import QualityScale
+from dnarchive.reads.parsing.records import QualityScale
 
 
 @st.composite

@@ -219,7 +219,7 @@ def _freest(ends: np.ndarray, tracks: int) -> int:
     return best
 
 
-class Evidence(Enum):
+class SearchedReads(Enum):
     CONSENSUS = auto()
     MOLECULES = auto()  # one read of each, since its copies share its errors
     READS = auto()
@@ -228,11 +228,11 @@ class Evidence(Enum):
 class ContigMethod(NamedTuple):
     places: int  # tried for each contig
     beam: Beam | None = None  # with none, the consensus must be a codeword as it stands
-    evidence: Evidence = Evidence.CONSENSUS
+    reads: SearchedReads = SearchedReads.CONSENSUS
 
     def work(self, length: int) -> int:
         """For one contig, in prefixes × bases."""
-        tracks = 1 if self.evidence is Evidence.CONSENSUS else USUAL_TRACKS
+        tracks = 1 if self.reads is SearchedReads.CONSENSUS else USUAL_TRACKS
         return length * self.places * tracks * (self.beam.width if self.beam else 1)
 
     def least_prior(self, profile: Profile) -> float:
@@ -298,11 +298,11 @@ def _list_words(
     contigs: Contigs, fragments: ReadBatch, placements: Placements, model: ReadModel, method: ContigMethod
 ) -> Candidates:
     descriptor = model.descriptor
-    if method.evidence is Evidence.CONSENSUS:
+    if method.reads is SearchedReads.CONSENSUS:
         windows, starts = consensus_windows(contigs, placements, descriptor.length)
         noise = Noise(model.noise.substitution, model.noise.insertion, model.noise.deletion)
     else:
-        copies = method.evidence is Evidence.READS
+        copies = method.reads is SearchedReads.READS
         (windows, starts), noise = track_windows(contigs, fragments, placements, descriptor.length, copies), model.noise
     if method.beam is None:
         evidence = np.full(len(windows), descriptor.profile.redundancy, np.float32)
