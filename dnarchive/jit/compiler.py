@@ -69,6 +69,14 @@ _TYPING = _Typing()
 class _Part(codegen.CPUCodeLibrary):
     """A function as numba wrote it. Those that it calls are only listed."""
 
+    inlining: str | None = None  # LLVM's attribute for the function
+
+    def add_ir_module(self, module: Any) -> None:
+        if self.inlining:
+            # It is set here because up to llvmlite 0.47, a parsed function gives it to its result, and LLVM aborts.
+            next(function for function in module.functions if not function.is_declaration).attributes.add(self.inlining)
+        super().add_ir_module(module)
+
     def add_llvm_module(self, module: Any) -> None:
         self._final_module.link_in(module)
 
@@ -124,11 +132,8 @@ def _compile_part(function: Callable[..., Any], kinds: tuple[Any, ...], is_inlin
     flags.boundscheck = bool(vars(numba.config)["BOUNDSCHECK"])
     context = cpu_target.target_context
     library = _Part(context.codegen(), function.__qualname__)
-    part = compiler.compile_extra(_TYPING, context, function, kinds, None, flags, {}, library, _Pipeline)
-    library.get_function(part.fndesc.llvm_func_name).add_function_attribute(
-        "alwaysinline" if is_inlined else "noinline"
-    )
-    return part
+    library.inlining = "alwaysinline" if is_inlined else "noinline"
+    return compiler.compile_extra(_TYPING, context, function, kinds, None, flags, {}, library, _Pipeline)
 
 
 @cache
