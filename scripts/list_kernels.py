@@ -22,5 +22,6 @@ with tempfile.TemporaryDirectory() as cache:
         command = [sys.executable, "-m", "pytest", *TESTS, "--ignore=tests/jobs/test_selftest.py"]
         subprocess.run(command, cwd=ROOT, env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True)
     found = {signature for folder in sys.argv[1:] or [cache] for signature in signatures_in(Path(folder, "dnarchive"))}
-own = sorted(signature for signature in found if signature.startswith("dnarchive."))
+# The plain path adds " in " and a file to its signatures.
+own = sorted(signature for signature in found if signature.startswith("dnarchive.") and " in " not in signature)
 (ROOT / "dnarchive/jit/signatures.json").write_bytes(json.dumps(own, indent=0).encode() + b"\n")

@@ -50,6 +50,7 @@ def _described(installation: "Installation") -> str:
         "Processor": f"{installation.processor}, {installation.cores} core{'s' * (installation.cores > 1)}",
         "Vector instructions": installation.vector_instructions,
         "Packages": packages,
+        "Kernels": f"{installation.kernels} path, because {installation.kernels_reason}",
         "Compiled code": installation.cache or "cannot be kept. Set NUMBA_CACHE_DIR to a writable folder.",
     }
     return "".join(f"{label:21}{value}\n" for label, value in facts.items())

@@ -1,19 +1,18 @@
 """Kernels: Python functions that numba turns into machine code, which is cached, and runs without the GIL.
 
 A kernel takes numbers, arrays, and tuples of them, and returns numbers. It makes no array, so its machine code needs
-nothing of numba's, and a run that finds it in the cache never imports numba.
+nothing of numba's. On the fast path, a run that finds it in the cache never imports numba.
 
-dispatch            a call from Python finds the machine code for its arguments
-kernel_cache        keeps machine code on disk
-machine_code        loads it into the process
-compiler            makes it, with numba
-entry_point         the function through which Python enters it
-vector_type         a SIMD value for kernels
-*_intrinsics        what kernels can do with such values, and with memory
+dispatch            a call from Python finds the code for its arguments, on one of two paths
+plain_path          the path that needs only numba's public API
+machine_code        the fast path, which loads and calls the code itself
+compiler            makes that code, with numba's private parts
+kernel_cache        keeps the code of both on disk
+compile_ahead       fills the cache
+intrinsics          SIMD values and raw reads of memory, for kernels
 """
 
 from collections.abc import Callable
-from importlib import import_module
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -41,18 +40,25 @@ def inline(function: Function) -> Function:
     return cast(Function, Kernel(function, is_inlined=True))
 
 
-class _Intrinsic:
-    def __init__(self, module: str, name: str) -> None:
-        self._module, self._name = module, name
+class Intrinsic:
+    """Stands for a function of `intrinsics`, which is imported only when a kernel needs it."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def definition(self) -> Any:
+        from dnarchive.jit import intrinsics
+
+        return getattr(intrinsics, self._name)
 
     @property
     def _numba_type_(self) -> Any:
-        """Numba asks for this as it compiles a kernel that names the intrinsic."""
+        """On the fast path, numba asks for this as it compiles a kernel that names the intrinsic."""
         from dnarchive.jit.compiler import type_of
 
-        return type_of(getattr(import_module(f"{__name__}.{self._module}"), self._name))
+        return type_of(self.definition())
 
 
-def intrinsic(module: str, name: str) -> Any:
-    """Stands for a function that exists only inside kernels. Its `module` is imported only to compile one."""
-    return _Intrinsic(module, name)
+def intrinsic(family: str, name: str) -> Any:
+    """A function that exists only inside kernels. Its name alone finds it."""
+    return Intrinsic(name)

@@ -1,8 +1,9 @@
-"""A disk cache of compiled kernels that cannot go stale, and that heals itself.
+"""The disk cache of both paths, which cannot go stale and heals itself.
 
 A kernel also holds the functions and constants that it takes from other files, so each cache file's name starts with
-a digest of the whole package's source. A digest of the processor follows: machines that share the folder then never
-write to the same file. A file starts with a digest of its own content. If that is wrong, the kernel is compiled again.
+a digest of the whole package's source. A digest of the processor and the libraries follows: unlike machines that share
+the folder never write to the same file. A file starts with a digest of its own content. If that is wrong, the kernel is
+compiled again.
 """
 
 import hashlib
@@ -10,22 +11,26 @@ import json
 import os
 import re
 import sys
+import time
 from collections import defaultdict
 from contextlib import suppress
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import llvmlite
 import numpy as np
-from llvmlite import binding
 
-from dnarchive.jit.machine_code import MachineCode, entry_name, processor
+from dnarchive.system import compiling
 
 KEPT_SOURCES = 3  # versions of the source whose kernels stay in a folder, for those who switch between them
-_CACHE_FILE = re.compile(r"([0-9a-f]{12})-[0-9a-f]{8}-.+\.nbc")
+KEPT_DAYS = 90  # for the kernels of this source that were made for another machine or other libraries
+_CACHE_FILE = re.compile(r"([0-9a-f]{12})-([0-9a-f]{8})-.+\.nbc")
+_NUMBA_RECORD = re.compile(r"numba-(\d[^-]*)\.dist-info")
 _PACKAGE = os.path.dirname(os.path.dirname(__file__))
 _DIGEST_BYTES = 32
-_HARMLESS_SETTINGS = {"NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS"}  # numba's others may change the code that it makes
+_HARMLESS = {"NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS"}  # numba's other settings may change the code that it makes
 
 
 def source_digest() -> str | None:
@@ -53,16 +58,55 @@ def loaded_source() -> str | None:
 
 
 @cache
+def numba_version() -> str:
+    """From the name of the installer's record beside numba, if there is just one. Importing numba takes long."""
+    with suppress(OSError):
+        if (spec := find_spec("numba")) and spec.origin:
+            records = [name for name in map(_NUMBA_RECORD.fullmatch, os.listdir(Path(spec.origin).parents[1])) if name]
+            if len(records) == 1:
+                return records[0][1]
+    import numba
+
+    return str(numba.__version__)
+
+
+@cache
+def processor() -> tuple[str, str, str]:
+    """LLVM's names for this system, its processor, and the features of that, such as `+avx,-avx2`."""
+    from llvmlite import binding
+
+    try:
+        features = binding.get_host_cpu_features().flatten()
+    except RuntimeError:  # some systems do not tell
+        features = ""
+    return binding.get_process_triple(), binding.get_host_cpu_name(), features
+
+
 def _machine_digest() -> str:
     """Of the processor, and of the libraries and settings that compile for it."""
-    settings = {name: os.environ[name] for name in sorted(os.environ.keys() - _HARMLESS_SETTINGS) if "NUMBA_" in name}
-    versions = sys.implementation.cache_tag, object.__basicsize__, llvmlite.__version__, np.__version__
-    facts = binding.get_process_triple(), processor(), versions, settings
-    return hashlib.sha256(ascii(facts).encode()).hexdigest()[:8]
+    settings = {name: os.environ[name] for name in sorted(os.environ) if "NUMBA_" in name and name not in _HARMLESS}
+    with suppress(OSError):
+        settings["file"] = Path(".numba_config.yaml").read_bytes().hex()
+    versions = sys.implementation.cache_tag, object.__basicsize__, numba_version(), llvmlite.__version__, np.__version__
+    return hashlib.sha256(ascii((processor(), versions, settings)).encode()).hexdigest()[:8]
+
+
+_first_machine_digest = cache(_machine_digest)
+
+
+def digest() -> str:
+    """Of all that a kernel's code depends on, besides its signature."""
+    return f"{_SOURCE}-{_first_machine_digest()}"
+
+
+def entry_name(signature: str) -> str:
+    """The kernel's name, and a digest that tells it from all others."""
+    name = re.sub(r"[^A-Za-z0-9]", "_", signature.split()[0].rpartition(":")[2])
+    return f"{name}_{hashlib.sha256(ascii(signature).encode()).hexdigest()[:16]}"
 
 
 def _file_name(signature: str) -> str:
-    return f"{_SOURCE}-{_machine_digest()}-{entry_name(signature)}.nbc"
+    return f"{digest()}-{entry_name(signature)}.nbc"
 
 
 def folders() -> list[Path]:
@@ -92,33 +136,38 @@ def writable_folder() -> Path | None:
     return None
 
 
-def read(signature: str) -> MachineCode | None:
-    """None if no folder holds it undamaged."""
-    return next(filter(None, (_read_file(folder / _file_name(signature)) for folder in folders())), None)
+def announce_compiling() -> None:
+    compiling.announce(writable_folder() is not None)
+
+
+def read(signature: str) -> tuple[Any, bytes] | None:
+    """The facts and the code that `write` took. None if no folder holds them undamaged."""
+    return next((found[1:] for folder in folders() if (found := _read_file(folder / _file_name(signature)))), None)
 
 
 def signatures_in(folder: Path) -> list[str]:
-    return [code.signature for path in folder.iterdir() if (code := _read_file(path))]
+    return [found[0] for path in folder.iterdir() if (found := _read_file(path))]
 
 
-def _read_file(path: Path) -> MachineCode | None:
+def _read_file(path: Path) -> tuple[str, Any, bytes] | None:
     try:
         content = path.read_bytes()
     except OSError:
         return None
-    digest, body = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
-    if digest != _seal(path.name, body):
+    seal, body = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
+    if seal != _seal(path.name, body):
         return None
-    header, _, object_file = body.partition(b"\n")
-    signature, results = json.loads(header)
-    return MachineCode(signature, results, object_file)
+    header, _, code = body.partition(b"\n")
+    signature, facts = json.loads(header)
+    return signature, facts, code
 
 
-def write(code: MachineCode) -> None:
-    # After an upgrade or an edit under a running process, its kernels may be of either source.
-    if (folder := writable_folder()) is None or source_digest() != _SOURCE:
+def write(signature: str, facts: Any, code: bytes) -> None:
+    """`facts` are plain JSON values."""
+    # After an upgrade, an edit or a new setting under a running process, its kernels may be of the old or the new.
+    if (folder := writable_folder()) is None or f"{source_digest()}-{_machine_digest()}" != digest():
         return
-    name, body = _file_name(code.signature), json.dumps(code[:2]).encode() + b"\n" + code.object_file
+    name, body = _file_name(signature), json.dumps([signature, facts]).encode() + b"\n" + code
     with suppress(OSError):  # a full disk is no reason to fail
         # Half a file, which a crash or another process may leave, fails its digest.
         (folder / name).unlink(missing_ok=True)
@@ -135,6 +184,8 @@ def _remove_old_kernels(folder: Path) -> None:
     for path in folder.iterdir():
         if (name := _CACHE_FILE.fullmatch(path.name)) and name[1] != _SOURCE:
             others[name[1]].append(path)
+        elif name and name[2] != _first_machine_digest() and path.stat().st_mtime < time.time() - KEPT_DAYS * 86_400:
+            path.unlink(missing_ok=True)
     newest_first = sorted(others.values(), key=lambda paths: -max(path.stat().st_mtime for path in paths))
     for paths in newest_first[KEPT_SOURCES - 1 :]:
         for path in paths:

@@ -1,10 +1,12 @@
 """What a bug report needs to know of this installation and this machine."""
 
+import os
 import platform
 from dataclasses import dataclass
 from importlib import metadata
 
 from dnarchive.jit import kernel_cache
+from dnarchive.jit.dispatch import compiler_lock, kernel_path
 from dnarchive.runners.thread_runner import cores_to_use
 
 PACKAGES = ("numba", "llvmlite", "numpy", "biopython", "click", "rich", "xopen", "matplotlib", "pysam", "distributed")
@@ -22,12 +24,17 @@ class Installation:
     cores: int
     packages: dict[str, str | None]  # versions; None for one that is not installed
     cache: str | None  # the folder for compiled kernels; None if none is writable
+    kernels: str  # the path on which they run: "fast" or "plain"
+    kernels_reason: str
 
 
 def describe_installation() -> Installation:
-    from dnarchive.jit.compiler import target
-
-    triple, processor, features = target()
+    with compiler_lock:
+        path, (triple, processor, features) = kernel_path(), kernel_cache.processor()
+    processor = os.environ.get("NUMBA_CPU_NAME", processor)
+    if os.environ.get("NUMBA_ENABLE_AVX") == "0":
+        features = features.replace("+avx", "-avx").replace("+fma", "-fma")
+    features = os.environ.get("NUMBA_CPU_FEATURES", "" if processor == "generic" else features)
     cache = kernel_cache.writable_folder()
     return Installation(
         version=_version("dnarchive"),
@@ -39,6 +46,8 @@ def describe_installation() -> Installation:
         cores=cores_to_use(None),
         packages={name: _version(name) for name in PACKAGES},
         cache=str(cache) if cache else None,
+        kernels=path.name,
+        kernels_reason=path.reason,
     )
 
 

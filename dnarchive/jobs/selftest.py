@@ -11,6 +11,7 @@ from pathlib import Path
 
 from dnarchive.errors import DnarchiveError
 from dnarchive.jit.compile_ahead import compile_all
+from dnarchive.jit.dispatch import kernel_path
 from dnarchive.jobs.installation import Installation, describe_installation
 from dnarchive.jobs.restore import restore
 from dnarchive.jobs.roundtrip import roundtrip
@@ -42,14 +43,14 @@ class SelftestResult:
 
 def selftest(*, jobs: int | None = None, progress: Progress = SILENT) -> SelftestResult:
     """Compile every kernel, restore a pool of the first release, and run round trips. A failure raises nothing."""
-    cores, installation = cores_to_use(jobs), describe_installation()
-    checks = [_check("Compiling", lambda: f"{compile_all(cores, progress)} kernels are ready.")]
+    cores = cores_to_use(jobs)
+    checks = [_check("Compiling", partial(_compile, cores, progress))]
     trials = {"Golden pool": partial(_restore_golden_pool, cores)}
     trials |= {f"Round trip: {name}": partial(_round_trip, channel, cores) for channel, name in ROUND_TRIPS.items()}
     for name, trial in trials.items():
         progress.stage(name)
         checks.append(_check(name, trial))
-    return SelftestResult(all(check.passed for check in checks), installation, tuple(checks))
+    return SelftestResult(all(check.passed for check in checks), describe_installation(), tuple(checks))
 
 
 def _check(name: str, trial: Callable[[], str]) -> Check:
@@ -61,6 +62,11 @@ def _check(name: str, trial: Callable[[], str]) -> Check:
     except Exception:  # whatever it is, a bug report should hold it
         passed, detail = False, traceback.format_exc()
     return Check(name, passed, time.perf_counter() - start, detail)
+
+
+def _compile(cores: int, progress: Progress) -> str:
+    intended, kernels, taken = kernel_path(), compile_all(cores, progress), kernel_path()
+    return f"{kernels} kernels are ready{'' if taken == intended else f' on the plain path, because {taken.reason}'}."
 
 
 def _test_data() -> bytes:

@@ -8,8 +8,8 @@ import pytest
 
 from dnarchive.codes.edit_distance import compare
 from dnarchive.jit import inline, kernel
-from dnarchive.jit.dispatch import Kernel, _flattened
-from dnarchive.jit.signatures import example_call, signature_of
+from dnarchive.jit.compile_ahead import example_call
+from dnarchive.jit.dispatch import Kernel, _flattened, signature_of
 
 
 @pytest.fixture(autouse=True)
