@@ -1,6 +1,8 @@
-"""Kernels against the Python functions that they are made from."""
+"""Kernels against the Python functions that they are made from, on both paths."""
 
 import pickle
+import struct
+import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -9,19 +11,41 @@ import pytest
 from dnarchive.codes.edit_distance import compare
 from dnarchive.jit import inline, kernel
 from dnarchive.jit.compile_ahead import example_call
-from dnarchive.jit.dispatch import Kernel, _flattened, signature_of
+from dnarchive.jit.dispatch import Kernel, _flattened, kernel_path, signature_of
 
 
 @pytest.fixture(autouse=True)
-def own_cache(monkeypatch, tmp_path):
+def own_cache(path, monkeypatch, tmp_path):
     """The package's digest does not cover the kernels of this file."""
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    for one in same, weighted_sum, fill, wait_for_answer:
+        monkeypatch.setattr(one, "_prepared", {})
 
 
 class Table(NamedTuple):
     scale: float
     values: np.ndarray
     bounds: tuple[int, int]
+
+
+class Span(NamedTuple):
+    start: int
+    end: int
+
+
+@inline
+def ratio(a, b):
+    return a / b
+
+
+@kernel
+def wait_for_answer(flags, same_flags, zero):
+    """The compiler cannot know that `zero` is 0, so it writes and reads the memory in each round."""
+    for count in range(1, 10**11):
+        flags[count * zero] = count
+        if same_flags[1 + count * zero]:
+            return True
+    return False
 
 
 @kernel
@@ -91,14 +115,45 @@ def test_a_kernel_writes_in_place_and_its_exception_arrives():
         fill(values, 0)
 
 
-def test_a_read_only_array_is_not_written():
+def test_a_read_only_array_is_not_written(path):
     with pytest.raises(Exception, match="readonly"):
         fill(np.frombuffer(bytes(4), np.uint8), 1)
+    assert kernel_path().name == path
 
 
-def test_a_kernel_that_needs_numba_to_run_is_refused():
-    with pytest.raises(TypeError, match="must not need numba"):
-        kernel(lambda values: values.reshape(-1)[0])(VALUES)
+def test_a_named_tuple_comes_back_as_a_plain_one():
+    assert repr(same((Span(1, 2), 3))) == "((1, 2), 3)"
+
+
+def test_too_large_a_number_is_refused_and_leaves_no_trace():
+    with pytest.raises(struct.error):
+        same(2**63)
+    assert same(-1) == -1
+
+
+def test_a_division_by_zero_is_as_in_numpy():
+    assert kernel(lambda a, b: ratio(a, b) + a / b)(1.0, 0.0) == np.inf
+
+
+def test_other_threads_run_beside_a_kernel():
+    flags = np.zeros(2, np.int64)
+
+    def answer():
+        while not flags[0]:
+            pass
+        flags[1] = 1
+
+    wait_for_answer.prepare(flags, flags, 0)
+    thread = threading.Thread(target=answer, daemon=True)
+    thread.start()
+    assert wait_for_answer(flags, flags, 0)
+    thread.join()
+
+
+@pytest.mark.parametrize("path", ["fast"], indirect=True)
+def test_a_kernel_that_needs_numba_to_run_is_refused_by_the_fast_path():
+    assert kernel(lambda values: values.reshape(-1)[9])(VALUES) == 9
+    assert kernel_path().name == "plain" and "must not need numba" in kernel_path().reason
 
 
 def test_a_kernel_is_pickled_by_its_name():

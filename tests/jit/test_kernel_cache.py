@@ -1,15 +1,17 @@
-"""The kernel cache, on a copy of the package that the tests upgrade."""
+"""The kernel cache of both paths, on a copy of the package that the tests upgrade."""
 
 import os
 import shutil
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
 import dnarchive
-from dnarchive.jit.kernel_cache import KEPT_SOURCES, folders
+from dnarchive.jit.kernel_cache import KEPT_DAYS, KEPT_SOURCES, folders
 
 HELPER = "from dnarchive.jit import inline\n@inline\ndef factor(): return {}\n"
 KERNEL = """
@@ -21,10 +23,17 @@ def scale(x): return factor() * x
 PROGRAM = """
 import sys
 import dnarchive.jit
+from dnarchive.system import compiling
 {}
 from dnarchive.probe import scale
-print(scale(10), "compiled" if "numba" in sys.modules else "cached")
+notices = []
+with compiling.listening(notices.append):
+    result = scale(10)
+path = dnarchive.jit.dispatch.kernel_path()
+assert "failed" not in path.reason and ("numba" in sys.modules) == (path.name == "plain" or bool(notices))
+print(result, "compiled" if notices else "cached")
 """
+pytestmark = [pytest.mark.usefixtures("path"), pytest.mark.slow]
 
 
 class Install:
@@ -88,6 +97,48 @@ def test_only_the_oldest_kernels_are_removed(install):
     assert foreign.exists() and len(install.cached_files()) == KEPT_SOURCES * len(one_version) + 1
     install.upgrade(3)
     assert install.run() == "30 cached"
+
+
+def test_kernels_for_other_libraries_are_kept_apart_and_removed_when_old(install):
+    other_numba = "dnarchive.jit.kernel_cache.numba_version = lambda: '0.62.99'"
+    assert install.run() == "20 compiled"
+    (old,) = install.cached_files()
+    os.utime(old, (time.time() - (KEPT_DAYS + 1) * 86_400,) * 2)
+    digest = "print(dnarchive.jit.kernel_cache.digest()); sys.exit()"
+    assert old.name.startswith(install.run(digest)) and not old.name.startswith(install.run(f"{other_numba}; {digest}"))
+    install.run(NUMBA_OPT="2")
+    assert len(install.cached_files()) == 1 and not old.exists()
+
+
+def test_a_new_time_on_the_same_source_costs_one_compile_at_most(install):
+    install.run()
+    os.utime(install.package / "probe.py", (1.6e9, 1.6e9))
+    assert install.run().startswith("20 ") and install.run() == "20 cached"
+
+
+def test_processes_may_fill_it_together(install):
+    with ThreadPoolExecutor(4) as threads:
+        assert [output[:3] for output in threads.map(install.run, [""] * 4)] == ["20 "] * 4
+    assert install.run() == "20 cached"
+
+
+def test_a_folder_that_cannot_be_written_costs_only_time(install):
+    (install.folder / "shared").touch()
+    assert [install.run(), install.run()] == ["20 compiled"] * 2
+
+
+@pytest.mark.parametrize("path", ["plain"], indirect=True)
+def test_numba_loads_what_was_kept_and_needs_no_temporary_folder(install):
+    assert "data saved" in install.run(NUMBA_DEBUG_CACHE="1")
+    assert "data loaded" in (told := install.run(NUMBA_DEBUG_CACHE="1")) and "data saved" not in told
+    assert install.run("import tempfile; tempfile.tempdir = 'missing'") == "20 compiled"
+
+
+@pytest.mark.parametrize("path", ["plain"], indirect=True)
+def test_it_stays_fresh_if_numba_chooses_its_own_folder(install):
+    assert install.run(NUMBA_CACHE_LOCATOR_CLASSES="InTreeCacheLocator") == "20 compiled"
+    install.upgrade(3)
+    assert install.run(NUMBA_CACHE_LOCATOR_CLASSES="InTreeCacheLocator") == "30 compiled"
 
 
 DAMAGES = {

@@ -12,6 +12,7 @@ from click.testing import CliRunner
 
 import dnarchive
 from dnarchive.cli import main
+from dnarchive.jit import dispatch
 from dnarchive.jit.compile_ahead import listed_signatures
 from dnarchive.jobs import selftest
 from dnarchive.jobs.installation import vector_instructions
@@ -33,15 +34,20 @@ def installed(tmp_path_factory):
     return cache, command("selftest", "--json", folder=folder, **cache)
 
 
+@pytest.mark.slow
 def test_it_passes_and_tells_what_a_bug_report_needs(installed):
     result, told = json.loads(installed[1].stdout), installed[1].stderr
     assert result["passed"] and [check["passed"] for check in result["checks"]] == [True] * 5
     assert result["installation"]["packages"]["numpy"] == np.__version__
     assert f"numpy {np.__version__}" in told and result["installation"]["vector_instructions"] in told
+    path = result["installation"]["kernels"], result["installation"]["kernels_reason"]
+    assert "{} path, because {}".format(*path) in told and "failed" not in path[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("channel", ["nanopore", "illumina", "decay"])
 def test_no_command_needs_the_compiler_afterwards(installed, tmp_path, channel):
+    is_fast = json.loads(installed[1].stdout)["installation"]["kernels"] == "fast"
     (tmp_path / "data").write_bytes(np.random.default_rng(1).bytes(20_000))
     (tmp_path / "run").mkdir()
     for line in (
@@ -51,7 +57,8 @@ def test_no_command_needs_the_compiler_afterwards(installed, tmp_path, channel):
         "inspect pool.fasta",
     ):
         imports = command(*line.split(), folder=tmp_path, PYTHONPROFILEIMPORTTIME="1", **installed[0]).stderr
-        assert "llvmlite" in imports and " numba" not in imports, f"{line}: {REMEDY}"
+        assert "llvmlite" in imports and "Compiling" not in imports, f"{line}: {REMEDY}"
+        assert not (is_fast and " numba" in imports), line
 
 
 def kernels_that_python_calls():
@@ -67,6 +74,21 @@ def kernels_that_python_calls():
 
 def test_the_list_holds_every_kernel_that_python_calls():
     assert set(kernels_that_python_calls()) == {signature.split()[0] for signature in listed_signatures()}, REMEDY
+
+
+def test_a_fast_path_that_fails_meanwhile_is_told(monkeypatch):
+    def compile_all(*_):
+        dispatch._fast_path_faults.append("OSError: no room")
+        return 88
+
+    monkeypatch.delenv("DNARCHIVE_KERNELS", raising=False)
+    monkeypatch.setattr(dispatch, "_fast_path_faults", [])
+    monkeypatch.setattr(selftest, "compile_all", compile_all)
+    monkeypatch.setattr(selftest, "_restore_golden_pool", str)
+    monkeypatch.setattr(selftest, "ROUND_TRIPS", {})
+    result = selftest.selftest()
+    assert result.passed and result.installation.kernels == "plain"
+    assert "no room" in result.installation.kernels_reason and "no room" in result.checks[0].detail
 
 
 def test_a_failure_is_told_with_its_cause_and_the_other_checks_go_on(monkeypatch):
