@@ -27,7 +27,7 @@ from dnarchive.system import compiling
 KEPT_SOURCES = 3  # versions of the source whose kernels stay in a folder, for those who switch between them
 KEPT_DAYS = 90  # for the kernels of this source that were made for another machine or other libraries
 _CACHE_FILE = re.compile(r"([0-9a-f]{12})-([0-9a-f]{8})-.+\.nbc")
-_NUMBA_RECORD = re.compile(r"numba-(\d[^-]*)\.dist-info")
+_NUMBA_RECORD = re.compile(r"numba-(\d[^-]*)(-py.*)?\.(dist|egg)-info")
 _PACKAGE = os.path.dirname(os.path.dirname(__file__))
 _DIGEST_BYTES = 32
 _HARMLESS = {"NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS"}  # numba's other settings may change the code that it makes

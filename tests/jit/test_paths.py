@@ -1,4 +1,4 @@
-"""Which path a kernel takes, and what must hold on both: forks, bounds checks, and the same pools."""
+"""Which path a kernel takes, and what must hold on both: forks and bounds checks."""
 
 import ast
 import os
@@ -52,6 +52,12 @@ def test_only_tested_versions_take_the_fast_path(path, monkeypatch, numba_versio
     monkeypatch.setattr(llvmlite, "__version__", llvmlite_version)
     name, reason = dispatch.kernel_path()
     assert name == expected and f"numba {numba_version} and llvmlite {llvmlite_version}" in reason
+
+
+@pytest.mark.parametrize("record", ["numba-0.1.2.dist-info", "numba-0.1.2.egg-info", "numba-0.1.2-py3.11.egg-info"])
+def test_the_installers_record_gives_the_version(monkeypatch, record):
+    monkeypatch.setattr(os, "listdir", lambda _: ["numba", "numba_cuda-0.9.0.dist-info", record])
+    assert kernel_cache.numba_version.__wrapped__() == "0.1.2"
 
 
 @pytest.mark.parametrize("records", [[], ["numba-0.1.0.dist-info", "numba-0.2.0.dist-info"]], ids=["none", "two"])
