@@ -1,4 +1,4 @@
-"""What very noisy reads cost beside the first release, and what a restore costs that fails."""
+"""What very noisy reads cost beside the last release, and what a restore costs that fails."""
 
 import subprocess
 from collections.abc import Callable, Iterator
@@ -8,7 +8,7 @@ from pathlib import Path
 from benchmarks.common import NANOPORE, WARM_UP_BYTES, Usage, print_table, scratch, simulated_run, timed_restore
 from dnarchive.lab.channel import Channel, make_channel
 
-RELEASE = "13c8042"
+RELEASE = "42fb608"
 HARSH = make_channel(substitution=0.06, insertion=0.06, deletion=0.06, depth=10, fixed_depth=True)
 BARE = "--primers", "none"
 FEWER = 0.95  # reads in each step towards a failure

@@ -1,4 +1,4 @@
-"""What a small job costs beside the first release: with nothing compiled yet, and with everything."""
+"""What a small job costs beside the last release: with nothing compiled yet, and with everything."""
 
 import os
 import statistics

@@ -1,10 +1,9 @@
-"""Sixteen floats in one SIMD value, which has the operators + - * and /.
+"""What kernels can do that numba does not offer: SIMD values, and raw reads of memory.
 
-The functions here exist only inside kernels. Arrays that they touch are C-contiguous float32.
+The functions here exist only inside kernels. Arrays that they touch are C-contiguous.
 """
 
 import math
-from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,25 +12,35 @@ from dnarchive.jit import LANES, inline, intrinsic
 
 Lanes: TypeAlias = Any  # such a value in a kernel's annotations; Python has no type for it
 
-_intrinsic = partial(intrinsic, "float_intrinsics")
-load = _intrinsic("load")  # (array, index)
-store = _intrinsic("store")  # (array, index, value)
-lane = _intrinsic("lane")  # (value, number)
-splat = _intrinsic("splat")  # a number in every lane
-where_less = _intrinsic("where_less")  # (a, b, if_less, otherwise)
-minimum = _intrinsic("minimum")
-maximum = _intrinsic("maximum")
-magnitude = _intrinsic("magnitude")
-times_sign = _intrinsic("times_sign")  # a, negated where b is negative
-shift_up = _intrinsic("shift_up")
-shift_down = _intrinsic("shift_down")
-pair_sums = _intrinsic("pair_sums")  # a0 + a1, a2 + a3, ..., b0 + b1, ...
-_bits_of = _intrinsic("bits_of")
-_from_bits = _intrinsic("from_bits")
+# Sixteen floats in one value, which has the operators + - * and /.
+load = intrinsic("load")  # (array, index)
+store = intrinsic("store")  # (array, index, value)
+lane = intrinsic("lane")  # (value, number)
+splat = intrinsic("splat")  # a number in every lane
+where_less = intrinsic("where_less")  # (a, b, if_less, otherwise)
+minimum = intrinsic("minimum")
+maximum = intrinsic("maximum")
+magnitude = intrinsic("magnitude")
+times_sign = intrinsic("times_sign")  # a, negated where b is negative
+shift_up = intrinsic("shift_up")
+shift_down = intrinsic("shift_down")
+pair_sums = intrinsic("pair_sums")  # a0 + a1, a2 + a3, ..., b0 + b1, ...
+_bits_of = intrinsic("bits_of")
+_from_bits = intrinsic("from_bits")
 
 # A float's bits, read as an integer, are a piecewise straight logarithm, good to 0.06.
 _BITS_OF_ONE = float(127 << 23)
 _BITS_PER_NAT = (1 << 23) / np.log(2.0)
+
+# Sixteen unsigned 32-bit words in one value, which has + - & | ^ << and >>.
+load_words = intrinsic("load_words")  # a row of a C-contiguous uint32 array of shape (n, 16)
+word = intrinsic("word")  # (value, number)
+splat_words = intrinsic("splat_words")  # a number in every lane
+least_words = intrinsic("least_words")
+
+eight_bytes = intrinsic("eight_bytes")  # (array, place): from any place, as one word
+prefetch = intrinsic("prefetch")  # (array, flat index): starts to load the item. An index out of range does no harm.
+memchr, memcpy, memcmp = map(intrinsic, ("memchr", "memcpy", "memcmp"))  # C's, on addresses
 
 
 @inline

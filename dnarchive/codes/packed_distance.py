@@ -7,10 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnarchive.codes.lanes import LANES
-from dnarchive.codes.memory import eight_bytes
+from dnarchive.codes.lanes import LANES, eight_bytes, load_words, splat_words, word
 from dnarchive.codes.splitmix import mix_word
-from dnarchive.codes.word_lanes import load_words, splat_words, word
 from dnarchive.jit import i64, inline, kernel, u32, u64
 
 WORD = 32  # bases

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dnarchive.bases import UNKNOWN
-from dnarchive.codes.memory import prefetch
+from dnarchive.codes.lanes import prefetch
 from dnarchive.jit import kernel, u64
 
 # How well the place of a word's first or last symbol in a read is known.

@@ -39,7 +39,8 @@ CHEAP, MODERATE, COSTLY = StepCost
 _QUICKLY = Regrouping(Effort(4.0, 150, 0.02), Effort(1.5, 150, 0.08), 5, only_to_decode=True)
 _CLOSELY = Regrouping(Effort(6.0, 500), Effort(5.0, 500, 0.02), 20)
 _FULLY = Regrouping(Effort(12.0, 1500), Effort(10.0, 1500, 0.005), np.inf)
-# The numbers after a method are the fewest and the most reads of a group that it takes.
+# A `Beam` is a tree search, by its width. The numbers after it are the fewest and the most reads of a group that it
+# takes. Searching a group as one molecule keeps an error that all its reads share from outvoting the code.
 WHOLE_STEPS = (
     WholeStep("Group the reads", CHEAP, regroup=_QUICKLY),
     WholeStep("Vote in each group", CHEAP, Vote(8), 3),
@@ -57,12 +58,14 @@ WHOLE_STEPS = (
     WholeStep("Search lone reads widest", COSTLY, Beam(8192, 20.0), 1, 1, last_resort=True),
 )
 
-_AS_IS = ContigMethod(8)
+# A `Round` joins contigs, the more boldly the later it comes. A method tries so many places for the payload in each.
+_AS_IS = ContigMethod(8)  # the consensus must be a codeword
 _NARROW = ContigMethod(2, Beam(16, 9.0), SearchedReads.MOLECULES)
 _USUAL = ContigMethod(4, Beam(64, 11.0), SearchedReads.MOLECULES)
 _WIDE = ContigMethod(8, Beam(512, 16.0), SearchedReads.MOLECULES)
 _WIDEST = ContigMethod(4, Beam(4096, 20.0), SearchedReads.MOLECULES)
 _USUAL_ON_READS, _WIDE_ON_READS = (one._replace(places=4, reads=SearchedReads.READS) for one in (_USUAL, _WIDE))
+_IN_MANY_PLACES = _USUAL._replace(places=8)
 _ON_CONSENSUS = ContigMethod(32, Beam(32, 10.0)), ContigMethod(4, Beam(192, 13.0))
 _QUICK, _REJOINING = (_AS_IS, _NARROW), Round(0.5, 4, 12)
 FRAGMENT_STEPS = (
@@ -73,9 +76,7 @@ FRAGMENT_STEPS = (
     ContigStep("Rejoin", MODERATE, _REJOINING, _QUICK, same_shards=True),
     ContigStep("Undo weak joins again", MODERATE, _REJOINING, _QUICK, loosening=True),
     ContigStep("Rejoin again", MODERATE, _REJOINING, same_shards=True),
-    ContigStep(
-        "Join the shortest overlaps", MODERATE, Round(2.0, 8, 9), (_AS_IS, _USUAL._replace(places=8)), same_shards=True
-    ),
+    ContigStep("Join the shortest overlaps", MODERATE, Round(2.0, 8, 9), (_AS_IS, _IN_MANY_PLACES), same_shards=True),
     ContigStep("Search with every read", MODERATE, None, (_USUAL_ON_READS,), same_shards=True),
     ContigStep("Search each consensus", MODERATE, None, _ON_CONSENSUS, same_shards=True),
     ContigStep("Chain short contigs", MODERATE, chaining=14, on_chains=(_AS_IS,)),
@@ -131,13 +132,12 @@ def margin_to_reach(step: Step, now: Standing, policy: Plain, is_alone: bool) ->
     """
     if not policy.finishes(step, now):
         return 0.0
-    is_spared = (
-        isinstance(step, WholeStep) and not step.is_vote and now.is_large and is_alone and not policy.is_thorough
-    )
-    return policy.options.large_run_margin if is_spared else np.inf
+    is_large_search = isinstance(step, WholeStep) and not step.is_vote and now.is_large
+    return policy.options.large_run_margin if is_large_search and is_alone and not policy.is_thorough else np.inf
 
 
 def reason_not_to_search(step: Step, search: Search, now: Standing, policy: Plain, is_long_shot: bool) -> str | None:
+    """A long shot seldom pays, and is worth its work only if it can make up the whole shortfall."""
     must_suffice = step.cost == COSTLY or (isinstance(step, ContigStep) and step.chaining)
     if must_suffice and search.most_gain < now.shortfall:
         return "they are too few to make up the shortfall"
@@ -171,6 +171,14 @@ def sample_of(search: Search, tallies: Sequence[Tally], missing: Sequence[int], 
     return Sample(last.done - first.done, untried, gained, last.work - first.work, last.words, ends_pilot)
 
 
+def _purpose(now: Standing, margin: float) -> str:
+    if now.is_enough:
+        return "for the margin"
+    if now.shortfall > 0 and not now.is_verified:
+        return f"since the oligos are {now.shortfall:,} short"
+    return "since that is cheap, and makes the counts truer" if margin else "since the files do not verify yet"
+
+
 def standing(archive: ArchiveState, run: RunState) -> Standing:
     reads, pool = run.reads, archive.descriptor
     depth = max(reads.total, reads.bases_kept / USUAL_READ) / pool.oligos
@@ -187,10 +195,8 @@ class Driver:
         self._spare_for_repair = 0
 
     def attempt(self, most_cost: StepCost, reason: str) -> None:
-        archive, kind = (
-            self._archive,
-            "measuring" if self._policy.only_measures else type(self._policy).__name__.lower(),
-        )
+        archive = self._archive
+        kind = "measuring" if self._policy.only_measures else type(self._policy).__name__.lower()
         name = f"Archive {archive.descriptor.label}: {kind} attempt on {self._run.reads.pending:,} reads"
         with self._logged(f"{name}, up to {most_cost.name.lower()} steps, since {reason}", depth=0):
             if not self._seems_whole() and measure_fragments(archive, self._run, is_last=False).is_mostly_broken:
@@ -263,11 +269,9 @@ class Driver:
             if reason := reason_to_skip(step, now, policy):
                 log.debug("  %s: skipped, since %s.", step.name, reason)
                 continue
-            purpose = "for the margin" if archive.complete or now.shortfall <= 0 else f"short by {now.shortfall:,}"
-            with self._logged(f"{'; '.join(one.name for one in (step, *with_it))} ({purpose})"):
-                if isinstance(step, WholeStep) and (
-                    reason := reason_not_to_regroup(step, now, policy, regrouping_gain)
-                ):
+            with self._logged(f"{'; '.join(one.name for one in (step, *with_it))}, {_purpose(now, margin)}"):
+                reason = reason_not_to_regroup(step, now, policy, regrouping_gain)
+                if reason and isinstance(step, WholeStep):
                     log.debug("    The groups stay as they are, since %s.", reason)
                     step = step._replace(regroup=None)
                 first_new_read = policy.first_new_read(step) if remembers else 0
@@ -282,11 +286,8 @@ class Driver:
         """Run it as far as it pays. Gives the items that were tried."""
         if not search.size:
             return 0
-        policy, is_long_shot, now = (
-            self._policy,
-            search.are_strays or (step.is_long_shot and not margin),
-            self._now(margin),
-        )
+        policy, now = self._policy, self._now(margin)
+        is_long_shot = search.are_strays or (step.is_long_shot and not margin)
         if reason := reason_not_to_search(step, search, now, policy, is_long_shot):
             log.debug("    %s not tried: %s, since %s.", search.items.capitalize(), f"{search.size:,}", reason)
             return 0
@@ -302,11 +303,9 @@ class Driver:
                     break
         done, _, work, _ = tallies[-1]
         ending = f" Stopped, since {reason or 'the step may spend no more'}." if done < search.size else ""
-        counts = (
-            f"{search.items.capitalize()} tried: {done:,} of {search.size:,}. Oligos: {missing[0] - missing[-1]:+,}"
-        )
         if ending or search.parts == 1:
-            log.debug("    %s. Work: %.2g.%s", counts, work, ending)
+            tried = f"{search.items.capitalize()} tried: {done:,} of {search.size:,}"
+            log.debug("    %s. Oligos: %s. Work: %.2g.%s", tried, f"{missing[0] - missing[-1]:+,}", work, ending)
         return done
 
     def _now(self, margin: float = np.inf) -> Standing:

@@ -139,10 +139,8 @@ class FragmentReads:
 
     def _load(self) -> "_ContigWork":
         parts, self._parts, archive = self._parts, [], self._archive
-        assembly, add = (
-            Assembly.joined(list(load_each(part for part, _ in parts))),
-            partial(self._run.add_from_contigs, archive),
-        )
+        assembly = Assembly.joined(list(load_each(part for part, _ in parts)))
+        add = partial(self._run.add_from_contigs, archive)
         work = _ContigWork(
             assembly, self._setting, add, lambda: archive.known_payloads()[0], self._runner, self._progress
         )
@@ -174,11 +172,9 @@ class FragmentReads:
         (parts, sizes), self._parts, runner = zip(*self._parts, strict=True), [], self._runner
         bases, shard_bases = np.concatenate([size.bases for size in sizes]), self._setting.options.fragment_shard_bases
         starts = np.cumsum([0, *(len(size.bases) for size in sizes)]).tolist()
-        consensus, missing, model = (
-            sum(size.consensus for size in sizes),
-            max(1, self._archive.missing()),
-            self._setting.model,
-        )
+        consensus = sum(size.consensus for size in sizes)
+        missing = max(1, self._archive.missing())
+        model = self._setting.model
         keying = Keying.choose(consensus, missing, model.descriptor.length, model.noise.total)
         self._progress.stage("Sorting fragments into shards")
         sequences = (
@@ -268,10 +264,8 @@ class _ContigWork:
         parts: int = 1,
     ) -> tuple[Search, list[np.ndarray]]:
         """On one of so many `parts` of a step's work. As it runs, the list gains the contigs that are decoded."""
-        which, work = (
-            which[prior[which] >= method.least_prior(self._model.descriptor.profile)],
-            method.work(self._length),
-        )
+        which = which[prior[which] >= method.least_prior(self._model.descriptor.profile)]
+        work = method.work(self._length)
         total = len(which) if cost == StepCost.CHEAP else min(len(which), int(self._setting.budget / parts / work))
         cuts, decoded = [*range(0, total, 1 + int(self._setting.options.task_work / work)), total], [which[:0]]
         pieces = [which[start:stop] for start, stop in pairwise(cuts)]
@@ -299,10 +293,8 @@ class _ContigWork:
         parts = min(MOST_PARTS, max(min(SAMPLED_PARTS, len(starts)) * orders.is_for_margin, 1 + count // STARTS_A_PART))
 
         def tasks(_: int | None) -> Generator[Tally, None, None]:
-            strands, tree = (
-                Strands.of(self._contigs, self._model.noise.total),
-                code_tree(self._model.descriptor.code.inner),
-            )
+            strands = Strands.of(self._contigs, self._model.noise.total)
+            tree = code_tree(self._model.descriptor.code.inner)
             effort, work = ChainEffort.within(step.chaining, self._setting.budget / LINK_WORK / count), 0
             for part in range(parts):
                 self._progress.stage("Chaining fragments")

@@ -181,9 +181,8 @@ class Live(Plain):
             self.plan_next(now, stats.more_reads(unsearched, surely=False), foreign_share)
             if self.only_measures and not self._is_last_try and unsearched >= now.shortfall:
                 self._outlook.due_at = now.reads
-            forecast = (
-                f"{self._outlook.enough_at:,} reads should do" if self._outlook.enough_at else "More reads hardly help"
-            )
+            enough_at = self._outlook.enough_at
+            forecast = f"{enough_at:,} reads should do" if enough_at else "More reads would hardly help"
             log.debug("  %s. The next attempt is due at %s.", forecast, f"{self._outlook.due_at:,}")
         if not self._is_last_try:
             self._report()

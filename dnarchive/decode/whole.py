@@ -73,13 +73,8 @@ class WholeReads:
     def __init__(
         self, archive: ArchiveState, run: RunState, runner: Runner, progress: Progress, keeps_failures: bool
     ) -> None:
-        self._archive, self._run, self._runner, self._progress, self._options = (
-            archive,
-            run,
-            runner,
-            progress,
-            run.options,
-        )
+        self._archive, self._run, self._runner, self._progress = archive, run, runner, progress
+        self._options = run.options
         self._blocks, self._outlines, self._starts = [], [], [0]
         spill, twins = Spill(OUTLINE_BYTES), [np.empty(0, np.bool_)]
         for block, outline in self._decode_alone(keeps_failures):
@@ -190,10 +185,8 @@ class WholeReads:
         parts = (
             block.then(attrgetter("windows")).then(Windows.take, picked[own]) for block, own in self._by_block(picked)
         )
-        found, numbers = (
-            find_surplus(Windows.joined(list(load_each(parts))), Groups.of(labels[picked])),
-            np.flatnonzero(picked),
-        )
+        found = find_surplus(Windows.joined(list(load_each(parts))), Groups.of(labels[picked]))
+        numbers = np.flatnonzero(picked)
         return Surplus(numbers[found.windows], numbers[found.leaders], found.flipped)
 
     def _decode_groups(self, step: WholeStep, orders: Orders) -> bool:

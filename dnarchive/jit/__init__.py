@@ -59,6 +59,4 @@ class Intrinsic:
         return type_of(self.definition())
 
 
-def intrinsic(family: str, name: str) -> Any:
-    """A function that exists only inside kernels. Its name alone finds it."""
-    return Intrinsic(name)
+intrinsic: Callable[[str], Any] = Intrinsic  # only kernels can call it, so Python has no type for it

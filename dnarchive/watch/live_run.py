@@ -41,7 +41,7 @@ BACKLOG_READS = 50_000  # past so many, the status is told while more lie ready
 
 
 class EarlierReads:
-    """Those of the state folder, and of the runs in the watched folder that had ended."""
+    """Those of the state folder, and of runs that had ended. They may be of another pool, and so stop nothing."""
 
     def __init__(self, run: RunState, arrivals: Arrivals, progress: Progress) -> None:
         self._run, self._arrivals, self._progress = run, arrivals, progress
@@ -93,6 +93,8 @@ def _labels(run: RunState) -> str:
 
 
 class Pace:
+    """When to look again. Only pauses count as time, so that slow decoding is not taken for a quiet sequencer."""
+
     def __init__(self) -> None:
         self.age = 0.0
         self._changed_at = self._batch_at = self._longest_wait = 0.0
@@ -294,7 +296,7 @@ def begin_watch(
     scheduler: str | None,
     progress: Progress,
 ) -> Watch | None:
-    """None if the run has ended already, so that a plain restore will do."""
+    """Checks all that would otherwise go wrong hours later. None if the run has ended, so a plain restore will do."""
     if scheduler:
         raise DnarchiveError("--watch decodes on this machine, as the reads come. Leave out --scheduler.")
     _check_folders(paths)

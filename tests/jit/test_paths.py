@@ -172,8 +172,8 @@ def test_a_child_that_is_forked_while_a_thread_compiles_can_compile(path, output
 BOUNDS_PROGRAM = """
 import numpy as np
 from dnarchive.codes.lanes import lane, load, store
-from dnarchive.codes.memory import eight_bytes
-from dnarchive.codes.word_lanes import load_words, word
+from dnarchive.codes.lanes import eight_bytes
+from dnarchive.codes.lanes import load_words, word
 from dnarchive.jit import dispatch, inline, kernel
 
 @inline

@@ -8,7 +8,7 @@ import numpy as np
 
 from dnarchive.bases import UNKNOWN, UNPACKED
 from dnarchive.codes.edit_distance import compare_to_words
-from dnarchive.codes.memory import eight_bytes, prefetch
+from dnarchive.codes.lanes import eight_bytes, prefetch
 from dnarchive.codes.mending import MENDED_ODDS, Mended, edits_to_mend, mend
 from dnarchive.codes.turbo import Schedule, turbo_decode
 from dnarchive.codes.windows import WindowArrays, Windows

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dnarchive.bases import UNPACKED
-from dnarchive.codes.memory import eight_bytes, prefetch
+from dnarchive.codes.lanes import eight_bytes, prefetch
 from dnarchive.codes.splitmix import mix_word
 from dnarchive.decode.values.error_counts import ErrorCounts
 from dnarchive.format.descriptor import Descriptor

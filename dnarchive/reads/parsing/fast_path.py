@@ -7,7 +7,7 @@ them in a single loop, which the compiler vectorises; a loop a read would spend 
 import numpy as np
 
 from dnarchive.bases import QUALITY_BINS, QUALITY_SHIFT, UNKNOWN
-from dnarchive.codes.memory import memchr, memcmp, memcpy
+from dnarchive.codes.lanes import memchr, memcmp, memcpy
 from dnarchive.jit import inline, kernel
 from dnarchive.reads.batch import ReadBatch
 from dnarchive.reads.parsing.records import HIGHEST_LETTER, LOWEST_LETTER, QualityScale, Records

@@ -8,8 +8,8 @@ import numpy as np
 
 from dnarchive.bases import BASE_MASK, UNKNOWN, reverse_complement
 from dnarchive.codes.edit_distance import best_match, pattern_masks
+from dnarchive.codes.lanes import least_words, load_words, splat_words, word
 from dnarchive.codes.windows import BOUNDED, OPEN, Span, Windows
-from dnarchive.codes.word_lanes import least_words, load_words, splat_words, word
 from dnarchive.decode.values.located import PADDING, Fold
 from dnarchive.decode.values.used_bases import ROOM, unmarked
 from dnarchive.format.descriptor import BODY, TAG_LENGTH, TAGS, Descriptor

@@ -10,8 +10,7 @@ import numpy as np
 
 from dnarchive.bases import UNKNOWN
 from dnarchive.codes.kmers import roll
-from dnarchive.codes.lanes import LANES
-from dnarchive.codes.memory import prefetch
+from dnarchive.codes.lanes import LANES, prefetch
 from dnarchive.codes.packed_distance import WORD, PairLanes, copy_strand, measure_pairs, pack, put_pair
 from dnarchive.codes.splitmix import mix_word
 from dnarchive.decode.stages.group_reads.union_find import WEAK_RANK

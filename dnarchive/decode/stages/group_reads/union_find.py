@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from dnarchive.codes.memory import prefetch
+from dnarchive.codes.lanes import prefetch
 from dnarchive.decode.values.located import Grouping
 from dnarchive.errors import DnarchiveError
 from dnarchive.jit import i64, inline, kernel

@@ -6,7 +6,7 @@ import numpy as np
 
 from dnarchive.bases import UNKNOWN
 from dnarchive.codes.kmers import hash_either_strand, roll
-from dnarchive.codes.memory import prefetch
+from dnarchive.codes.lanes import prefetch
 from dnarchive.codes.overlaps import LONGEST, MATCH, Overlap, OverlapSpace, align, best_stretch, fetch
 from dnarchive.codes.windows import Span
 from dnarchive.decode.values.contigs import Placed

@@ -146,7 +146,7 @@ class Tiling(NamedTuple):
     length: int  # of a payload as it was written
     read_length: float  # and as it is read, on average
     joint: int  # the usual number of bases between two
-    phase: int  # of staggered and sparse tiles; it changes as oligos are decoded, so that each turn tries others
+    phase: int  # of staggered and sparse tiles; it changes as oligos are decoded, so each attempt tries others
 
     @staticmethod
     def of(length: int, read_length: float, anchors: Anchors, lead: int, phase: int) -> "Tiling":
