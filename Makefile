@@ -2,8 +2,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 DNARCHIVE := $(BIN)/python -m dnarchive
+PYTEST := $(BIN)/python -m pytest --numprocesses auto --dist worksteal --timeout 600
+# The tests start hundreds of commands, and without bytecode each would parse the package anew.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test bench bench-full
+.PHONY: demo test test-slow bench bench-full
 
 demo: .venv/runtime.stamp
 	$(BIN)/python -c "import os, shutil; shutil.rmtree('demo', ignore_errors=True); os.mkdir('demo')"
@@ -12,12 +15,19 @@ demo: .venv/runtime.stamp
 	$(DNARCHIVE) restore demo/reads.fastq -o demo/restored
 	$(BIN)/python scripts/compare_trees.py sample_data demo/restored/sample_data
 
+# selftest fills the cache of compiled kernels, which all the tests' processes then share.
 test: .venv/dev.stamp
 	$(BIN)/ruff check .
 	$(BIN)/mypy dnarchive
+	$(DNARCHIVE) selftest
+	$(PYTEST) -m "not slow"
+
+test-slow: .venv/dev.stamp
 	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32 dnarchive
 	$(BIN)/mypy --platform darwin --cache-dir .mypy_cache/darwin dnarchive
-	$(BIN)/python -m pytest
+	$(DNARCHIVE) selftest --quiet
+	$(PYTEST) -m slow
+	$(BIN)/python scripts/check_builds.py
 
 bench: .venv/dev.stamp
 	$(BIN)/python -m benchmarks --quick

@@ -26,6 +26,7 @@ def expected(tmp_path_factory):
     return tree(folder)
 
 
+@pytest.mark.slow
 def test_from_files_to_an_order_and_back(tmp_path):
     data = write_file(tmp_path / "data", bytes(range(256)) * 4)
     pool, sheet, reads, report = (tmp_path / name for name in ("pool.fasta", "order.xlsx", "reads.fastq.gz", "r.html"))
@@ -37,6 +38,7 @@ def test_from_files_to_an_order_and_back(tmp_path):
     assert tree(tmp_path / "out") == {"data": data.read_bytes()} and "<svg" in report.read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_zstd(tmp_path, expected):
     zstd = import_module("compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd")
     reads = write_file(tmp_path / "reads.fastq.zst", zstd.compress(gzip.decompress(READS.read_bytes())))
@@ -50,12 +52,14 @@ def test_cram(tmp_path, expected):
     assert tree(tmp_path / "out") == expected
 
 
+@pytest.mark.slow
 def test_dask_workers(tmp_path, expected):
     pytest.importorskip("distributed")
     dnarchive("restore", READS, "-o", tmp_path, "--scheduler", "local", "-j", 2)
     assert tree(tmp_path) == expected
 
 
+@pytest.mark.slow
 def test_a_plot(tmp_path):
     data = write_file(tmp_path / "data", b"some bytes")
     dnarchive("roundtrip", data, "--sweep", "depth=10,20", "--seed", 1, "--plot", tmp_path / "plot.png")

@@ -27,6 +27,7 @@ def folder(tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", ["README.md", "docs/lab-guide.md", "docs/fragments.md", "docs/storage.md"])
 @needs_posix
 def test_the_commands(folder, page):
@@ -37,6 +38,7 @@ def test_the_commands(folder, page):
     assert tree(folder / "restored/sample_data") == tree(ROOT / "sample_data")
 
 
+@pytest.mark.slow
 def test_the_python_example(folder):
     (program,) = blocks("docs/commands.md", "python")
     subprocess.run([sys.executable, "-c", program], cwd=folder, check=True)

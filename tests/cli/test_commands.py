@@ -90,6 +90,7 @@ def test_each_planned_command_writes_the_pool_that_was_planned(call):
         assert (pool["oligos"], pool["forecasts"]) == (choice["oligos"], choice["forecasts"])
 
 
+@pytest.mark.slow
 def test_plan_shows_the_length_that_suits_the_breakage(call):
     line = "plan 'a b.bin' --channel illumina --depth 30 --breakage 0.03"
     result = json.loads(call(f"{line} --json").stdout)
@@ -107,6 +108,7 @@ def test_plan_takes_a_size_and_a_price(call):
     assert "June 2025" in call("plan --size 5MB").stderr
 
 
+@pytest.mark.slow
 def test_the_recommended_depth_restores_and_half_of_it_does_not(call):
     depth = json.loads(call("plan 'a b.bin' --channel nanopore --json").stdout)["choices"][0]["forecasts"][0]["depth"]
     line = "roundtrip 'a b.bin' --channel nanopore --trials 4 --seed 1 --plot p.png --json"

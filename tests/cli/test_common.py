@@ -181,6 +181,7 @@ def test_bar_is_drawn_on_a_terminal(tmp_path):
     assert all(part in drawn for part in (b"Reading", b"50%", b"1,000 reads", b"left"))
 
 
+@pytest.mark.slow
 @needs_posix
 def test_compiling_is_announced_until_it_is_cached(tmp_path):
     kernel = "from dnarchive.jit import kernel\n@kernel\ndef double(x): return 2 * x"

@@ -52,6 +52,7 @@ def test_table_csv_and_plot(tmp_path: Path, arguments: str, rows: int, shown: st
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_design_keeps_to_one_family_and_a_fixed_checksum() -> None:
     found = as_json(f"{DESIGN} --family banded --checksum 10 --depth 2")
     assert found["message_bits"] == 84

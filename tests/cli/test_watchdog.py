@@ -189,6 +189,7 @@ def test_the_bar_is_taken_down(stop):
     assert drawn.rindex(b"Reading") < drawn.rindex(b"\x1b[?25h") < drawn.index(b"Interrupted.")
 
 
+@pytest.mark.slow
 def test_local_workers_go_quietly(stop, tmp_path):
     pytest.importorskip("distributed")
     lines = ["from dnarchive.runners.dask.connection import connect", "with connect('local', 1): kernel()"]
@@ -196,6 +197,7 @@ def test_local_workers_go_quietly(stop, tmp_path):
     assert os.listdir(tmp_path) == []
 
 
+@pytest.mark.slow
 def test_an_interrupted_restore_resumes(tmp_path):
     archived, state = Archived(tmp_path, 100_000), tmp_path / "state"
     [path] = archived.simulate(MILD.changed(depth=12))

@@ -76,6 +76,7 @@ def test_part_of_the_run_was_left_out(given, left_out, named, oligos, tmp_path):
     assert "left out" not in failure([tmp_path / given, tmp_path / left_out])
 
 
+@pytest.mark.slow
 def test_one_mate_of_two(oligos, tmp_path):
     firsts, seconds = mate_records(molecules(oligos, 3), 100, CASAVA)
     save(tmp_path, **{"s_R1.fastq": firsts, "s_R2.fastq": seconds, "a/one.fastq": firsts, "b/two.fastq": seconds})
@@ -84,6 +85,7 @@ def test_one_mate_of_two(oligos, tmp_path):
     assert "If the run has an R2 file" in failure(tmp_path / "a")
 
 
+@pytest.mark.slow
 def test_reads_that_a_tool_has_scrambled(oligos, tmp_path):
     reads = [read[:105] + other_strand(read[105:135]) + read[:135:-1] for read in oligos * 3]
     message = failure(save(tmp_path, reads=single_records(reads)))
@@ -125,6 +127,7 @@ def test_pieces_of_oligos(oligos, tmp_path):
     assert "Most reads are fragments" in message and "more reads would do" in message and "longer" not in message
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_result(oligos, tmp_path):
     records = single_records(molecules(oligos, 0.6), UUID)
     save(tmp_path / "cut", a=gzip.compress("".join(records).encode())[:-50])

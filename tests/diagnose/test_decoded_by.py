@@ -31,6 +31,7 @@ def test_an_oligo_counts_for_the_first_read_that_gave_it(pool, tmp_path):
     assert sum(counts(faulty_first).values()) == faulty_first.archives[0].oligos < 1.1 * counts(faulty_first)["mended"]
 
 
+@pytest.mark.slow
 def test_single_reads_with_more_errors_count_for_forward_backward(pool, tmp_path):
     result = restored(tmp_path, noisy(pool.oligos, MILD.changed(substitution=0.015), 1))
     assert min(counts(result)[name] for name in ("clean", "mended", "forward_backward")) > 5

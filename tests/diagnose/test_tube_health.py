@@ -7,6 +7,8 @@ from helpers import MILD, NANOPORE, Archived, run, write_reads
 
 import dnarchive
 
+pytestmark = pytest.mark.slow
+
 BROKEN = dnarchive.make_channel("illumina", breakage=0.02)
 
 

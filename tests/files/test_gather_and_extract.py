@@ -42,6 +42,7 @@ contents = st.builds(lambda piece, count: piece * count, st.binary(max_size=40),
 trees = st.recursive(contents, lambda inner: st.dictionaries(names, inner, max_size=4), max_leaves=8)
 
 
+@pytest.mark.slow
 @either_way
 @settings(derandomize=True, deadline=None, database=None, max_examples=40)
 @given(tree=st.dictionaries(names, trees, min_size=1, max_size=3))

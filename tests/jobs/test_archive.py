@@ -43,6 +43,7 @@ def through_nanopore(folder, pool_settings=None, channel=NANOPORE):
     assert tree(folder / "out") == tree(folder / "in")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "content"),
     [
@@ -83,6 +84,7 @@ def test_counts_at_a_power_of_two_and_at_a_block_boundary(tmp_path, oligos):
     assert (tmp_path / "out/a.bin").read_bytes() == original.read_bytes()
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None, max_examples=25, database=None)
 @given(
     st.dictionaries(st.text("abé _.", min_size=1, max_size=6).map("f{}".format), st.binary(max_size=400), min_size=1),
@@ -96,6 +98,7 @@ def test_any_files_come_back(tmp_path_factory, files, length, primers):
     through_nanopore(folder, PoolSettings(length=length, primers=primers))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("length", "density"), list(product((80, 81, 117, 150, 229, 300), (0.4, 1.0, 1.4, 1.7))))
 def test_a_setting_restores_or_is_refused_with_one_that_does(tmp_path, length, density):
     try:
@@ -177,6 +180,7 @@ def test_too_few_copies_warn_that_no_depth_will_do(tmp_path):
     assert result.forecasts[0].depth is None and "No depth makes up for only 2 copies" in warnings.text
 
 
+@pytest.mark.slow
 def test_a_kinder_channel_gets_a_denser_pool(tmp_path):
     channels = NANOPORE.changed(depth=3), NANOPORE.changed(depth=10), MILD.changed(depth=30)
     pools = [Archived(tmp_path / str(n), 20_000, BARE, channel) for n, channel in enumerate(channels)]

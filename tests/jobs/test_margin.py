@@ -16,6 +16,8 @@ from dnarchive.decode.values.oligos import Oligos, Origin
 from dnarchive.format.descriptor import Descriptor
 from dnarchive.reads.parsing import formats
 
+pytestmark = pytest.mark.slow
+
 AS_IF_LARGE = DecodeOptions(few_left=0, few_pending=0)  # a small run gets no steps that its files do not need
 restored = partial(helpers.restored, _options=AS_IF_LARGE)
 

@@ -76,6 +76,7 @@ def test_a_flood_is_named_and_changes_neither_depth_nor_errors(tmp_path, archive
     assert total_errors(archive) == pytest.approx(0.058, abs=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", KINDS)
 def test_a_thin_run_gets_the_same_advice_beside_a_flood(tmp_path, archived, name):
     reads = thin_run(archived.oligos)
@@ -89,6 +90,7 @@ def test_a_thin_run_gets_the_same_advice_beside_a_flood(tmp_path, archived, name
     assert order == pytest.approx(archive.more_reads * result.reads / len(reads), rel=0.12)
 
 
+@pytest.mark.slow
 def test_a_flood_hides_neither_lost_oligos_nor_short_reads(tmp_path, archived):
     flood = flood_of("repeat", archived.oligos, MILD)
     lost = restored(tmp_path, noisy(archived.oligos[::2], MILD, 6) + flood)
@@ -97,6 +99,7 @@ def test_a_flood_hides_neither_lost_oligos_nor_short_reads(tmp_path, archived):
     assert short.archives[0].short_reads == 90
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["adapter dimer", "primer dimer", "repeat", "descriptor chimera"])
 def test_without_a_descriptor_the_other_reads_tell_whether_there_is_a_pool(tmp_path, archived, name):
     flood, rng = flood_of(name, archived.oligos, MILD), np.random.default_rng(0)
@@ -111,6 +114,7 @@ def test_a_run_of_nothing_but_dimers_is_not_blamed_on_the_wrong_files(tmp_path):
     assert result.verdict == "no_archive" and "adapter dimers" in result.message and "right files" not in result.message
 
 
+@pytest.mark.slow
 def test_a_flood_with_a_clear_tag_leaves_room_for_the_descriptor(tmp_path, archived):
     flood = flood_of("descriptor chimera", archived.oligos, MILD, 10 * finder.MOST_WAITING)
     assert restored(tmp_path, flood + noisy(archived.oligos, NANOPORE, 5)).complete
@@ -124,6 +128,7 @@ def test_a_pool_without_primers(tmp_path):
     assert [(flood.kind, round(flood.reads, -2)) for flood in result.floods] == [("amplified", 3000), ("poly_g", 1000)]
 
 
+@pytest.mark.slow
 def test_only_the_first_grouping_takes_the_whole_flood(tmp_path, archived, monkeypatch):
     grouped, plan_shards = [], whole.plan_shards
     monkeypatch.setattr(whole, "plan_shards", lambda count, *more: grouped.append(count) or plan_shards(count, *more))
@@ -131,6 +136,7 @@ def test_only_the_first_grouping_takes_the_whole_flood(tmp_path, archived, monke
     assert grouped[0] >= FLOOD and 100 < max(grouped[1:]) < FLOOD / 6
 
 
+@pytest.mark.slow
 def test_a_flood_of_many_attempts_is_counted_from_a_sample_and_parts_no_reads(tmp_path, archived, monkeypatch):
     monkeypatch.setattr(formats, "CHUNK_BYTES", 1_000_000)
     options = DecodeOptions(early_attempt_reads=3000, sampled_reads=2000, pending_memory_bytes=100_000)

@@ -14,6 +14,8 @@ from dnarchive.decode.state import pending
 from dnarchive.format.descriptor import TAGS
 from dnarchive.reads.parsing import formats
 
+pytestmark = pytest.mark.slow
+
 TRUSEQ = "AGATCGGAAGAGCACACGTCTGAACTCCAGTCAC"
 
 

@@ -35,6 +35,7 @@ def assert_alike(result, reference, within=0.03):
         assert archive.depth == pytest.approx(apart.depth, rel=within)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [2, 100, 1000])
 @pytest.mark.parametrize(
     ("settings", "joint"),
@@ -54,6 +55,7 @@ def test_rolling_circles(tmp_path, settings):
     assert_alike(restored(tmp_path, either_strand(joined(copies, 6))), restored(tmp_path, copies), within=0.07)
 
 
+@pytest.mark.slow
 def test_archives_that_share_their_reads(tmp_path):
     kinds = [None, None, PoolSettings(length=100, primers=BUILT_IN["pair2"])]
     oligos = [Archived(tmp_path, 2000, settings, seed=seed).oligos for seed, settings in enumerate(kinds)]
@@ -61,6 +63,7 @@ def test_archives_that_share_their_reads(tmp_path):
     assert_alike(restored(tmp_path, joined(molecules, 50)), restored(tmp_path, molecules))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [None, BARE], ids=["primers", "bare"])
 def test_a_payload_counts_once_across_batches_the_disk_and_a_resume(tmp_path, monkeypatch, settings):
     molecules = either_strand(noisy(Archived(tmp_path, 4000, settings).oligos, MILD, 12))

@@ -74,6 +74,7 @@ def test_forged_oligos_are_outvoted(tmp_path, pool):
     assert restore(tmp_path, damaged(pool, 0, 100) + 3 * damaged(pool, 0, 0)).complete
 
 
+@pytest.mark.slow
 def test_a_third_of_the_reads_are_chimeras(tmp_path):
     archived, rng = Archived(tmp_path, 8000), np.random.default_rng(0)
     reads = noisy(archived.oligos, NANOPORE, 6)
@@ -91,6 +92,7 @@ def test_the_loss_that_archive_promises_is_survived_in_one_stretch(tmp_path, sta
     assert archived.is_back
 
 
+@pytest.mark.slow
 def test_a_failure_explains_itself_and_its_advice_works(tmp_path):
     archived = Archived(tmp_path, 15_000)
     first = archived.simulate(NANOPORE.changed(depth=1.5))
@@ -137,6 +139,7 @@ def test_only_that_matches_nothing_is_an_error(tmp_path):
         archived.restore(archived.pool, only="*.jpg")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("channel", [MILD, NANOPORE], ids=["mild", "nanopore"])
 def test_several_archives_in_one_tube(tmp_path, channel):
     kinds = [None, None, PoolSettings(length=100, density=0.7), PoolSettings(primers=BUILT_IN["pair2"]), BARE]
@@ -153,6 +156,7 @@ def small_batches(monkeypatch):
     monkeypatch.setattr(formats, "CHUNK_BYTES", 200_000)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("small_batches")
 @pytest.mark.parametrize("channel", [MILD, NANOPORE], ids=["mild", "nanopore"])
 def test_a_rare_archive_at_the_end_is_missed_only_when_stopping_early(tmp_path, channel):
@@ -163,6 +167,7 @@ def test_a_rare_archive_at_the_end_is_missed_only_when_stopping_early(tmp_path, 
     assert restore(tmp_path, reads).complete and rare.is_back
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("small_batches")
 def test_reads_that_spill_to_disk_give_the_same(tmp_path):
     archived = Archived(tmp_path, 10_000)
@@ -185,6 +190,7 @@ def test_a_descriptor_that_cannot_be_read_is_named(tmp_path, pool, change, messa
     assert result.verdict == "unreadable" and message in result.message
 
 
+@pytest.mark.slow
 def test_a_large_claim_with_few_reads_is_too_few_reads(tmp_path, pool):
     claim = replace(pool.descriptor, data_oligos=1 << 24, parity_oligos=1 << 22)
     (archive,) = restore(tmp_path, letters(claim.payloads(10, SCREEN))).archives

@@ -14,6 +14,7 @@ OWN_PRIMERS = Primers("GTTCAGAGTTCTACAGTCCG", "CCTTGGCACCCGAGAATTCA")
 ADAPTERS = "CTGTCTCTTATACACATCTCCGAGCCCACGAGAC", "CTGTCTCTTATACACATCTGACGCTGCCGACGA"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [None, BARE], ids=["primers", "bare"])
 @pytest.mark.parametrize("preset", PRESETS)
 def test_each_preset(tmp_path, preset, settings):
@@ -163,6 +164,7 @@ def test_the_error_rates_are_learnt(tmp_path):
     assert archive.depth == pytest.approx(10, rel=0.06)
 
 
+@pytest.mark.slow
 def test_qualities_decode_more_oligos(tmp_path):
     archived = Archived(tmp_path, 15_000, BARE)
     (fastq,) = archived.simulate(make_channel(substitution=0.04, depth=1.5))

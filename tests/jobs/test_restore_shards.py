@@ -12,6 +12,8 @@ from dnarchive.decode.options import DecodeOptions
 from dnarchive.progress import Progress
 from dnarchive.reads.parsing import formats
 
+pytestmark = pytest.mark.slow
+
 HARSH = dnarchive.make_channel(substitution=0.05, insertion=0.04, deletion=0.05)
 AS_IF_LARGE = DecodeOptions(
     many_windows=50,

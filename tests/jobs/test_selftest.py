@@ -17,6 +17,8 @@ from dnarchive.jit.compile_ahead import listed_signatures
 from dnarchive.jobs import selftest
 from dnarchive.jobs.installation import vector_instructions
 
+pytestmark = pytest.mark.slow
+
 PACKAGE = Path(dnarchive.__file__).parent
 REMEDY = "Run scripts/list_kernels.py."
 
@@ -34,7 +36,6 @@ def installed(tmp_path_factory):
     return cache, command("selftest", "--json", folder=folder, **cache)
 
 
-@pytest.mark.slow
 def test_it_passes_and_tells_what_a_bug_report_needs(installed):
     result, told = json.loads(installed[1].stdout), installed[1].stderr
     assert result["passed"] and [check["passed"] for check in result["checks"]] == [True] * 5
@@ -44,7 +45,6 @@ def test_it_passes_and_tells_what_a_bug_report_needs(installed):
     assert "{} path, because {}".format(*path) in told and "failed" not in path[1]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("channel", ["nanopore", "illumina", "decay"])
 def test_no_command_needs_the_compiler_afterwards(installed, tmp_path, channel):
     is_fast = json.loads(installed[1].stdout)["installation"]["kernels"] == "fast"

@@ -36,6 +36,7 @@ def planned(folder, settings=None):
     return dnarchive.plan(folder, settings, progress=log).choices[0].oligos, log.warnings
 
 
+@pytest.mark.slow
 def test_a_thousand_tiny_files_take_an_eighth_of_the_oligos(tmp_path):
     folder = folder_of(tmp_path, [b"file %04d\n" % number for number in range(1000)])
     pool = dnarchive.archive(folder, tmp_path / "pool.fasta", SOLID)

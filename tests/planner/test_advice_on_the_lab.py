@@ -92,6 +92,7 @@ def test_telling_a_kind_channel_keeps_the_untold_pool():
     assert designed(1.0, make_channel("illumina", depth=30)).layout == designed(1.0, None).layout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("synthesis", "copies", "least"), [("deposition", 2, 1.2), ("electrochemical", 5, 1.0)])
 def test_few_copies_get_a_dense_pool_that_restores_from_a_poor_batch(tmp_path, synthesis, copies, least):
     channel = make_channel(synthesis=synthesis, copies=copies, depth=30)
@@ -120,6 +121,7 @@ def test_a_large_pool_keeps_the_margin_of_a_small_one():
     assert oligo_yield(layout, at_depth) > layout.data_oligos / layout.oligos + 0.04
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("primers", "library", "single", "paired"),
     [("default", "pcr", 150, 75), ("pair1", "pcr", 170, 95), ("default", "ligation", 171, 96)],
@@ -135,6 +137,7 @@ def test_the_read_lengths_that_plan_names_restore(tmp_path, primers, library, si
             assert dnarchive.restore(reads, None).complete
 
 
+@pytest.mark.slow
 def test_single_reads_of_125_fail_after_pcr_and_archive_says_so(tmp_path):
     channel = make_channel("illumina", library="pcr", read_length=125)
     archived = Archived(tmp_path)
@@ -143,6 +146,7 @@ def test_single_reads_of_125_fail_after_pcr_and_archive_says_so(tmp_path):
     assert planned(make_channel("nanopore")).read_lengths == ()
 
 
+@pytest.mark.slow
 def test_years_follow_the_storage_and_the_cold():
     years = {one.storage: one for one in planned().lifetimes}
     assert years["solution"].years < years["dried"].years < years["silica"].years < years["capsule"].years
@@ -151,6 +155,7 @@ def test_years_follow_the_storage_and_the_cold():
     assert fridge.years / room.years == pytest.approx(39, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("library", [None, "pcr"])
 def test_a_pool_lasts_the_years_that_plan_shows_and_not_half_as_long_again(library):
     channel = make_channel(years=50, storage="dried", depth=30, library=library, copies=1000)
@@ -159,6 +164,7 @@ def test_a_pool_lasts_the_years_that_plan_shows_and_not_half_as_long_again(libra
     assert years >= 50 and [restores(design.layout, one) for one in aged] == [True, False]
 
 
+@pytest.mark.slow
 def test_a_pool_that_is_planned_for_fifty_years_restores_after_them(tmp_path):
     channel = make_channel(years=50, storage="dried", depth=30)
     archived = Archived(tmp_path, 3000, None, channel)
@@ -166,12 +172,14 @@ def test_a_pool_that_is_planned_for_fifty_years_restores_after_them(tmp_path):
     assert any("extrapolation" in sentence for sentence in archived.result.assumptions)
 
 
+@pytest.mark.slow
 def test_nanograms_are_the_mass_of_the_copies():
     small, large = (planned(make_channel(copies=100), size=size) for size in (15_000, 1_000_000_000))
     assert small.sample_nanograms == pytest.approx(100 * small.oligos * 191 * 650 / 6.022e23 * 1e9, rel=0.05)
     assert small.nanograms == 10 and large.nanograms == pytest.approx(100 * large.sample_nanograms, rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("period", PERIODS)
 def test_every_marker_period_is_written_and_restores(tmp_path, period):
     archived = Archived(tmp_path, 2000, PoolSettings(marker_period=period))
@@ -195,6 +203,7 @@ def test_a_marker_period_that_cannot_be_is_refused(period, density, reason):
         designed(density, None, period=period)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("told", "words"),
     [
@@ -211,6 +220,7 @@ def test_plan_says_what_it_assumes(told, words):
     assert words in " ".join(dnarchive.plan(None, BARE, make_channel(**told), size=15_000).assumptions)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("told", [{"fixed_depth": True}, {"library": "tagmentation"}, {"copies": 20}])
 def test_a_pool_lasts_the_years_that_it_is_planned_for(told):
     assert planned(make_channel(years=50, storage="dried", depth=30, **told)).lifetimes[0].years >= 50

@@ -115,6 +115,7 @@ def test_further_reads_of_broken_dna_are_enough_and_not_many_more():
     assert more < further_reads(layout, Channel(0.005, spread=0.5), found, reads)  # whole reads gain more slowly
 
 
+@pytest.mark.slow
 def test_plan_finds_shorter_payloads_for_more_breakage():
     plans = [dnarchive.plan(None, None, DECAY.changed(breakage=rate), size=SIZE) for rate in (0, 0.002, 0.023, 0.045)]
     assert plans[0].best_length is None and plans[0].choices[0].covered is None
@@ -123,6 +124,7 @@ def test_plan_finds_shorter_payloads_for_more_breakage():
     assert covered == pytest.approx({80: 0.97, 110: 0.96, 150: 0.94, 200: 0.9, 250: 0.84, 300: 0.78}, abs=0.01)
 
 
+@pytest.mark.slow
 def test_plan_names_the_length_that_would_do_if_the_given_one_does_not():
     channel = Channel(breakage=0.06, depth=16)
     with pytest.raises(DnarchiveError, match="The longest payload that would survive") as refusal:
@@ -137,6 +139,7 @@ def test_the_shortest_payload_is_planned_for_the_noisiest_fragments():
     assert 0 < covered_share(80, (0, 0), Channel(0.25, 0.25, 0.25, breakage=0.01)) < 1
 
 
+@pytest.mark.slow
 def test_plan_names_a_depth_that_saves_oligos():
     thin = Channel(breakage=0.03, depth=10)
     first = dnarchive.plan(None, None, thin, size=SIZE)

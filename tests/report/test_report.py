@@ -148,6 +148,7 @@ def test_a_browser_shows_names_as_text_and_fits_a_phone(success, tmp_path):
     assert len(set(seen["colours"])) == 3 and all(200 < width < 360 for width in seen["marks"])
 
 
+@pytest.mark.slow
 def test_a_sweep_is_drawn_in_order_with_intervals(folder, tmp_path):
     result = roundtrip(folder / "a.bin", trials=2, seed=1, sweep=Sweep("depth", [5, 0.02]), jobs=1)
     curves = sweep_curves(result)

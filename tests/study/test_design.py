@@ -71,12 +71,14 @@ def test_an_irregular_graph_beats_the_papers_on_the_same_decoder() -> None:
     assert frame_error_rate(irregular, task, 4000).high < 0.6 * frame_error_rate(PAPER, task, 4000).low
 
 
+@pytest.mark.slow
 def test_wider_beams_save_frames() -> None:
     candidate, task = Candidate(NO_MARKERS, Banded()), Task(150, 252, NANOPORE, 2)
     narrow, wide = (frame_error_rate(candidate, task, 400, beams=BEAMS[:count]) for count in (1, 3))
     assert wide.high < narrow.low
 
 
+@pytest.mark.slow
 def test_the_search_ranks_as_fresh_frames_do() -> None:
     task = Task(100, 100, Channel(0.02, 0, 0.05))
     ranked = search_family(task, "peg", effort=0.1)
@@ -84,6 +86,7 @@ def test_the_search_ranks_as_fresh_frames_do() -> None:
     assert best.high < middle.low
 
 
+@pytest.mark.slow
 def test_the_baseline_loses_a_tenth_at_the_operating_point() -> None:
     task = operating_point(80, 80)
     baseline = search_family(task, "gallager", effort=0.1)[0]

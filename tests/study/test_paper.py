@@ -52,6 +52,7 @@ def test_histograms_give_the_capacity_of_a_channel_without_deletions() -> None:
     assert 0 < rate.high - rate.low < 0.008
 
 
+@pytest.mark.slow
 def test_half_markers_beat_standard_markers_of_the_same_rate() -> None:
     table = rate_table(TABLE_I, 2000, [5, 9, 13], blocks=800)
     for number, period in itertools.product("12", [5, 9, 13]):
@@ -71,6 +72,7 @@ def test_half_markers_and_the_turbo_loop_each_lower_the_bit_error_rate() -> None
     assert ber["HMC1 5x4"].high < ber["HMC1 1x20"].low
 
 
+@pytest.mark.slow
 def test_hmc2_has_the_lowest_symbol_error_rate() -> None:
     ser = {name: curve[0.04] for name, curve in symbol_error_rates([0.04], 1500).items()}
     for better, worse in itertools.pairwise(["HMC2", "SMC2", "watermark", "DNA-LM"]):
@@ -99,6 +101,7 @@ def test_dna_lm_is_systematic_and_has_the_papers_length() -> None:
     np.testing.assert_array_equal(words.reshape(2, 6, 41)[:, :, :30].reshape(2, 180), data)
 
 
+@pytest.mark.slow
 def test_dna_lm_corrects_every_single_edit() -> None:
     awkward = [np.resize(cycle, 180) for cycle in ([0], [3], [0, 1, 2, 3])]
     assert_corrects_every_edit(

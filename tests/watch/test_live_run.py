@@ -23,6 +23,8 @@ from dnarchive.decode.state.run_state import ArchiveState
 from dnarchive.decode.steps import StepCost
 from dnarchive.watch import live_run
 
+pytestmark = pytest.mark.slow
+
 SUMMARY = "final_summary_FAX1_0a1b2c3d_4e5f6a7b.txt"
 
 

@@ -19,6 +19,7 @@ import dnarchive
 from dnarchive.decode.state.journal import open_journal
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("channel", [MILD.changed(depth=0.9), NANOPORE.changed(depth=1.6)], ids=["mild", "nanopore"])
 def test_a_later_run_adds_to_the_state(tmp_path, channel):
     archived, state = Archived(tmp_path, 15_000), tmp_path / "state"
@@ -31,6 +32,7 @@ def test_a_later_run_adds_to_the_state(tmp_path, channel):
     assert archived.is_back and after.archive_reads <= after.reads == 2 * before.reads
 
 
+@pytest.mark.slow
 def test_a_killed_restore_resumes(tmp_path):
     archived, journal = Archived(tmp_path, 200_000), tmp_path / "state/journal"
     reads = Path(archived.simulate(MILD.changed(depth=12))[0]).read_bytes()
@@ -140,6 +142,7 @@ MALFORMED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "spoil"), [(name, spoil) for name, ways in MALFORMED.items() for spoil in ways])
 def test_a_record_with_a_malformed_array_is_passed_over_and_kept(name, spoil, batch, golden, tmp_path):
     (key,) = [key for key in batch if key == name or name[0] == "." and key.endswith(name)]

@@ -197,6 +197,7 @@ def test_members_that_cannot_be_read_say_why(tmp_path):
         load(save(tmp_path, run=zipped({"notes.txt": b"none\n"})) / "run")
 
 
+@pytest.mark.slow
 def test_the_limits(tmp_path, monkeypatch):
     monkeypatch.setattr(nesting, "FREE_BYTES", 1 << 20)
     monkeypatch.setattr(nesting, "MAX_MEMBERS", 50)
