@@ -24,6 +24,7 @@ CONNECT_SECONDS = 10
 WORKER_SECONDS = 600  # to wait for a worker, which a batch system may still have in its queue
 QUIET_SECONDS = 5  # of that wait go unsaid, since Dask replaces a worker that dies
 CHECK_SECONDS = 1.0  # between two looks at the scheduler and its workers
+STRANDED_SECONDS = 5  # of one wait between two looks for stranded tasks, each of which the scheduler logs
 RESUMING = "With --state, a restore goes on from where it stopped."
 
 
@@ -70,16 +71,11 @@ class Connection:
         self._name = "The local Dask scheduler" if self._is_local else f"The Dask scheduler at {scheduler}"
         self._threads: dict[str, int] = {}
         self._counted_at = -CHECK_SECONDS
-        self._has_lost_a_worker = False
 
     def workers(self) -> dict[str, int]:
         """The threads of each, by its address, as of a moment ago. Waits until there is one."""
         if time.monotonic() - self._counted_at >= CHECK_SECONDS:
-            threads = self._count_workers() or self._wait_for_workers()
-            self._has_lost_a_worker |= bool(self._threads.keys() - threads.keys())
-            self._threads = threads
-            if self._has_lost_a_worker:
-                self._free_stranded_tasks()
+            self._threads = self._count_workers() or self._wait_for_workers()
             self._counted_at = time.monotonic()
         return self._threads
 
@@ -100,11 +96,15 @@ class Connection:
             return await request(self.client)
 
         asked = self.send(lambda client: asyncio.run_coroutine_threadsafe(answer(), client.loop.asyncio_loop))
+        freed_at = time.monotonic()
         try:
             while not concurrent.futures.wait([asked], CHECK_SECONDS).done and not asked.cancelled():
                 self._check_scheduler()
                 if needs_workers:
                     self.workers()
+                    if time.monotonic() - freed_at >= STRANDED_SECONDS:
+                        self._free_stranded_tasks()
+                        freed_at = time.monotonic()
             return asked.result()
         except (concurrent.futures.CancelledError, CommClosedError):
             raise self._scheduler_lost() from None
@@ -130,7 +130,7 @@ class Connection:
         return threads
 
     def _free_stranded_tasks(self) -> None:
-        """If all workers were dead at once, Dask keeps a task that wished for one of them waiting for it for ever."""
+        """If all workers were dead or paused at once, Dask gives a task that wished for one of them to no other."""
 
         def free(dask_scheduler: Any) -> None:  # an inner function travels as code, so the scheduler needs no dnarchive
             stranded = {task.key: "processing" for task in dask_scheduler.unrunnable if task.loose_restrictions}
