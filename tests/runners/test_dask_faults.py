@@ -7,7 +7,7 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
@@ -48,6 +48,14 @@ def wait_until(holds, process):
     while not holds():
         assert process.poll() is None
         time.sleep(0.05)
+
+
+def worker_pids(cluster):
+    """Once both answer. A worker that an earlier test killed may still be listed, or its successor be starting."""
+    with distributed.Client(cluster.scheduler_address, set_as_default=False) as client:
+        while len(pids := client.run(os.getpid, on_error="ignore")) < 2:
+            time.sleep(0.05)
+    return list(pids.values())
 
 
 @pytest.fixture
@@ -152,6 +160,25 @@ def test_a_task_that_wished_for_the_last_worker_goes_to_a_later_one(tmp_path, sc
             assert cluster.fetch(task) == 1
 
 
+def test_a_task_that_wished_for_a_paused_worker_goes_to_one_that_resumes(tmp_path, scheduler):
+    """Dask pauses a worker that is short of memory. None is lost here."""
+
+    def set_status(name, dask_worker):
+        dask_worker.status = type(dask_worker.status)[name]
+
+    start = partial(worker_of, scheduler, tmp_path, DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE="False")  # or it resumes
+    with start(), start(), connection.connect(scheduler.address, 1) as link:
+        cluster, client = Cluster(link), link.client
+        wait_until(lambda: len(link.workers()) == 2, scheduler)
+        wished, other = link.workers()
+        client.run(set_status, "paused")
+        wait_until(lambda: client.run_on_scheduler(lambda dask_scheduler: not dask_scheduler.running), scheduler)
+        task = cluster.submit(abs, (-1,), worker=wished)
+        wait_until(lambda: client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.unrunnable)), scheduler)
+        client.run(set_status, "running", workers=[other])
+        assert cluster.fetch(task) == 1
+
+
 def test_a_file_that_workers_do_not_find(tmp_path, cluster):
     pool = archive_as_if_large(tmp_path, 100).pool
 
@@ -166,8 +193,7 @@ def test_a_file_that_workers_do_not_find(tmp_path, cluster):
 
 @pytest.mark.parametrize("name", ["reads.fastq", "reads.fastq.gz"])
 def test_a_worker_is_killed_while_the_reads_come_in(name, tmp_path, cluster):
-    cluster.wait_for_workers(2)
-    archived, victims = archive_as_if_large(tmp_path, 100_000), [next(iter(cluster.workers.values())).pid]
+    archived, victims = archive_as_if_large(tmp_path, 100_000), worker_pids(cluster)[:1]
 
     class Killer(dnarchive.Progress):
         def advance(self, amount):
@@ -179,18 +205,27 @@ def test_a_worker_is_killed_while_the_reads_come_in(name, tmp_path, cluster):
     assert not victims and archived.is_back and result.reads == 8 * len(archived.oligos)
 
 
-@pytest.mark.parametrize(("pieces", "name"), [("SketchPiece", "reads.fastq"), ("GroupPiece", "reads.fastq.gz")])
-def test_a_worker_is_killed_in_the_middle_of_a_shuffle(pieces, name, tmp_path, cluster, monkeypatch):
-    """It dies as it gathers a shard, with pending reads, windows and pieces in its memory."""
-    death = tmp_path / "death"
+@pytest.mark.parametrize(
+    ("pieces", "name", "deaths"),
+    [("SketchPiece", "reads.fastq", 1), ("GroupPiece", "reads.fastq.gz", 1), ("GroupPiece", "reads.fastq.gz", 2)],
+)
+def test_a_worker_is_killed_in_the_middle_of_a_shuffle(pieces, name, deaths, tmp_path, cluster, monkeypatch):
+    """It dies as it gathers a shard, with pending reads, windows and pieces in its memory.
+
+    If both die, the parts of a compressed file are to be read again while there is no worker.
+    """
+    death, pids = tmp_path / "death", worker_pids(cluster)
 
     def gather_or_die(*bundles):
         from dnarchive.runners.dask.runner import _gather_shard
 
         shard = _gather_shard(*bundles)
-        if type(shard[0]).__name__ == pieces and not death.exists():
-            death.touch()
-            os.kill(os.getpid(), signal.SIGKILL)
+        if type(shard[0]).__name__ == pieces:
+            with suppress(FileExistsError):
+                death.touch(exist_ok=False)  # both workers may come here at the same moment
+                others = [pid for pid in pids if pid != os.getpid()]
+                for pid in [*others[: deaths - 1], os.getpid()]:
+                    os.kill(pid, signal.SIGKILL)
         return shard
 
     monkeypatch.setattr(runner, "_gather_shard", gather_or_die)
