@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 DNARCHIVE := $(BIN)/python -m dnarchive
-PYTEST := $(BIN)/python -m pytest --numprocesses auto --dist worksteal --timeout 600
+PYTEST := $(BIN)/python -m pytest --numprocesses auto --dist worksteal
 # The tests start hundreds of commands, and without bytecode each would parse the package anew.
 unexport PYTHONDONTWRITEBYTECODE
 

@@ -39,7 +39,9 @@ def install(folder: Path, pins: list[str]) -> Path:
     if not folder.exists():
         venv.create(folder, with_pip=True, symlinks=sys.platform != "win32")
         pip = [python, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--only-binary=:all:"]
-        subprocess.run([*pip, "--editable", f".[{','.join(EXTRAS)}]", "pytest", *pins], cwd=ROOT, check=True)
+        subprocess.run(
+            [*pip, "--editable", f".[{','.join(EXTRAS)}]", "pytest", "pytest-timeout", *pins], cwd=ROOT, check=True
+        )
     return python
 
 

@@ -5,8 +5,6 @@ from collections import defaultdict
 from functools import cache
 from pathlib import Path
 
-import pytest
-
 import dnarchive
 
 # A package may import only those before it. The modules at the top level come before all.
@@ -73,7 +71,6 @@ def test_no_module_imports_a_higher_layer():
     assert [(own, name) for own, name in imports() if name[0] == "dnarchive" and rank(name[1]) > rank(own[0])] == []
 
 
-@pytest.mark.slow
 def test_no_part_of_a_package_imports_what_drives_it():
     for package, ranks in ("decode", DECODE_RANKS), ("reads", READS_RANKS):
         inner = {
@@ -83,20 +80,17 @@ def test_no_part_of_a_package_imports_what_drives_it():
         assert [(one, other) for one, other in inner if one != other and ranks[other] >= ranks[one]] == []
 
 
-@pytest.mark.slow
 def test_a_stage_imports_no_other():
     stages = ["dnarchive", "decode", "stages"]
     pairs = {(own[2], name[3]) for own, name in imports() if list(own[:2]) == stages[1:] and name[:3] == stages}
     assert pairs and all(one == other for one, other in pairs)
 
 
-@pytest.mark.slow
 def test_the_work_of_a_step_knows_no_policy():
     used = {name[2] for own, name in imports() if own[1:] in [("whole",), ("fragments",)] and name[1:2] == ["decode"]}
     assert "steps" in used and not used & {"policy", "driver", "whole", "fragments"}
 
 
-@pytest.mark.slow
 def test_only_the_runners_know_how_decoding_is_spread_over_cores():
     parallel = {"threading", "concurrent", "multiprocessing", "dask", "distributed"}
     assert {own[0] for own, name in imports() if name[0] in parallel} & {"decode", "watch", "jobs", "runners"} == {

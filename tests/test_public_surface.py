@@ -20,7 +20,6 @@ def broken(released, now):
     ]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("part", public_surface.PARTS)
 def test_all_that_was_released_is_still_there(part):
     now = public_surface.PARTS[part]()

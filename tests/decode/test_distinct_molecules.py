@@ -51,7 +51,6 @@ def test_the_kernel_agrees_with_a_plain_version(seed):
     assert kept(*groups) == list(map(plainly_kept, groups))
 
 
-@pytest.mark.slow
 def test_few_molecules_give_more_oligos_as_witnesses_than_as_reads(tmp_path, monkeypatch):
     archived = Archived(tmp_path, 3000, PoolSettings(density=0.7, length=126, primers=BARE.primers))
     reads = archived.simulate(make_channel(synthesis=Synthesis(deletion=0.03), copies=3, depth=12))

@@ -32,7 +32,6 @@ def test_it_takes_further_reads_after_an_attempt_that_fell_short(pool):
     assert sum(archive.stats.rates) == pytest.approx(NANOPORE.error_rate, rel=0.15)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("command", [["restore", "-o", "out"], ["inspect"]], ids=["restore", "inspect"])
 def test_verbose_accounts_for_every_oligo_found(pool, tmp_path, command):
     write_reads(tmp_path / "reads.fastq", either_strand(noisy(pool.oligos, NANOPORE, 3)))

@@ -201,7 +201,6 @@ def test_reads_an_executable_file(tmp_path):
     assert plain.read_container(container) == files
 
 
-@pytest.mark.slow
 def test_reads_short_counts_above_1024(tmp_path):
     files = {"a.bin": random.Random(3).randbytes(30_000)}
     oligos = scramble(write_pool(tmp_path, files, density=0.7, length=80))

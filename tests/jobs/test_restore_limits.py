@@ -139,7 +139,6 @@ def test_only_that_matches_nothing_is_an_error(tmp_path):
         archived.restore(archived.pool, only="*.jpg")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("channel", [MILD, NANOPORE], ids=["mild", "nanopore"])
 def test_several_archives_in_one_tube(tmp_path, channel):
     kinds = [None, None, PoolSettings(length=100, density=0.7), PoolSettings(primers=BUILT_IN["pair2"]), BARE]

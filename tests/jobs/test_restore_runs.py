@@ -14,7 +14,6 @@ OWN_PRIMERS = Primers("GTTCAGAGTTCTACAGTCCG", "CCTTGGCACCCGAGAATTCA")
 ADAPTERS = "CTGTCTCTTATACACATCTCCGAGCCCACGAGAC", "CTGTCTCTTATACACATCTGACGCTGCCGACGA"
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("settings", [None, BARE], ids=["primers", "bare"])
 @pytest.mark.parametrize("preset", PRESETS)
 def test_each_preset(tmp_path, preset, settings):

@@ -24,6 +24,7 @@ from dnarchive.runners.dask.runner import DaskRunner
 
 skip_module_on_windows()
 distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.slow
 archive_as_if_large = partial(Archived, options=AS_IF_LARGE)
 
 ON_LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]

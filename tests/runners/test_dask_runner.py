@@ -21,6 +21,7 @@ from dnarchive.reads import cut_sources
 from dnarchive.reads.parsing import formats
 
 pytest.importorskip("distributed")
+pytestmark = pytest.mark.slow
 archive_as_if_large = partial(Archived, options=AS_IF_LARGE)
 
 SHALLOW = NANOPORE.changed(depth=4)

@@ -19,7 +19,6 @@ def runner(request):
         yield entered
 
 
-@pytest.mark.slow
 def test_results_keep_the_order_of_their_tasks(runner):
     assert list(runner.distribute(divmod, ((number, 3) for number in range(20)))) == [divmod(n, 3) for n in range(20)]
 

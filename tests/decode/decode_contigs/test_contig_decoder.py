@@ -84,7 +84,6 @@ def test_the_search_gives_more_than_the_consensus():
     assert searched <= set(OLIGOS) and len(searched) >= max(50, len(plain) + 15)
 
 
-@pytest.mark.slow
 def test_foreign_contigs_give_nothing():
     rng = np.random.default_rng(2)
     assert decoded(*alone([random_bases(150 + extra % 9 - 4, rng) for extra in range(200)]), SEARCH) == set()

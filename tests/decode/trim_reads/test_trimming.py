@@ -61,7 +61,6 @@ def test_nothing_is_learnt_from_payload_alone(inserts):
     assert not kit.adapters and not kit.tails.trims.any() and not kit.read_length
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("error", [0, 0.02])
 def test_primers_and_an_adapter_are_learnt_to_the_base(rng, error):
     adapter, words = random_bases(45, rng), [random_bases(150, rng) for _ in range(300)]
