@@ -20,7 +20,7 @@ import numpy as np
 
 from dnarchive.codes.tree_search import Beam
 from dnarchive.decode.fragments import FragmentReads, measure_fragments, spot_undecoded
-from dnarchive.decode.policy import Plain, Sample, Standing
+from dnarchive.decode.policy import Plain, SearchSample, Standing
 from dnarchive.decode.stages.decode_contigs.contig_decoder import ContigMethod, SearchedReads
 from dnarchive.decode.stages.decode_groups import Vote
 from dnarchive.decode.stages.group_reads.clustering import Effort
@@ -146,7 +146,7 @@ def reason_not_to_search(step: Step, search: Search, now: Standing, policy: Plai
     return "new reads lie ready, which give more for less" if is_long_shot and policy.is_overtaken(now) else None
 
 
-def reason_to_stop(step: Step, sample: Sample, now: Standing, policy: Plain, is_long_shot: bool) -> str | None:
+def reason_to_stop(step: Step, sample: SearchSample, now: Standing, policy: Plain, is_long_shot: bool) -> str | None:
     """Why a search ends after this sample of it."""
     if isinstance(step, WholeStep) and step.is_vote and sample.words < policy.options.least_voted * sample.tried:
         return "too few votes give a codeword"
@@ -161,14 +161,14 @@ def reason_to_stop(step: Step, sample: Sample, now: Standing, policy: Plain, is_
     return "new reads lie ready, which give more for less" if is_long_shot and policy.is_overtaken(now) else None
 
 
-def sample_of(search: Search, tallies: Sequence[Tally], missing: Sequence[int], pilot: int | None) -> Sample:
+def sample_of(search: Search, tallies: Sequence[Tally], missing: Sequence[int], pilot: int | None) -> SearchSample:
     """From the tally and the oligos missing before the first task, and after each."""
     # Where the best items come first, the yield falls, and only the later half tells what is to come.
     start = (len(tallies) - 1) // 2 if search.is_best_first else 0
     first, last = tallies[start], tallies[-1]
     untried, gained = (last.total - last.done) * search.parts, missing[start] - missing[-1]
     ends_pilot = pilot is not None and last.done >= pilot
-    return Sample(last.done - first.done, untried, gained, last.work - first.work, last.words, ends_pilot)
+    return SearchSample(last.done - first.done, untried, gained, last.work - first.work, last.words, ends_pilot)
 
 
 def _purpose(now: Standing, margin: float) -> str:

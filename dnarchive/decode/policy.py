@@ -36,7 +36,7 @@ class Standing(NamedTuple):
     last_gain: int = 0  # oligos, by the step before
 
 
-class Sample(NamedTuple):
+class SearchSample(NamedTuple):
     """The part of a search that tells what the rest will give."""
 
     tried: int
@@ -87,7 +87,7 @@ class Plain:
         """Whether a step goes on even though the files verify."""
         return step.cost <= (StepCost.MODERATE if now.left <= self.options.few_left else StepCost.CHEAP)
 
-    def pays(self, sample: Sample, now: Standing) -> bool:
+    def pays(self, sample: SearchSample, now: Standing) -> bool:
         """Whether a search that the files do not need, or that cannot save them, is worth going on with."""
         return False
 
@@ -104,7 +104,7 @@ class Plain:
     def first_new_read(self, step: Step) -> int:
         return 0
 
-    def note_sample(self, step: Step, sample: Sample) -> None:
+    def note_sample(self, step: Step, sample: SearchSample) -> None:
         pass
 
     def note_searched(self, step: Step, next_read: int) -> None:
@@ -119,7 +119,7 @@ class Thorough(Plain):
     def wants_margin(self, now: Standing) -> bool:
         return now.missing > self.options.negligible_margin * now.pool.oligos
 
-    def pays(self, sample: Sample, now: Standing) -> bool:
+    def pays(self, sample: SearchSample, now: Standing) -> bool:
         return self.wants_margin(now) and sample.work <= self.options.work_per_spare * (
             sample.gained + self.options.luck
         )
@@ -206,7 +206,7 @@ class Live(Plain):
     def finishes(self, step: Step, now: Standing) -> bool:
         return step.cost == StepCost.CHEAP
 
-    def pays(self, sample: Sample, now: Standing) -> bool:
+    def pays(self, sample: SearchSample, now: Standing) -> bool:
         return not now.is_verified and sample.work <= self.options.live_work_per_oligo * sample.gained
 
     def reason_to_skip(self, step: Step, now: Standing) -> str | None:
@@ -231,7 +231,7 @@ class Live(Plain):
         """A group that has not grown would fail again. But an early attempt knows the errors too little to tell."""
         return 0 if self.only_measures else self._outlook.searched.get(step, 0)
 
-    def note_sample(self, step: Step, sample: Sample) -> None:
+    def note_sample(self, step: Step, sample: SearchSample) -> None:
         """A wider search would find the oligos of the one before it too, and so takes its place."""
         if isinstance(step, WholeStep) and not (step.is_vote or step.is_as_one):
             self._unsearched[step.is_on_lone_reads] = sample.expected()

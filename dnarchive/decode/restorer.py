@@ -26,7 +26,7 @@ from dnarchive.decode.steps import StepCost, log
 from dnarchive.decode.values.oligos import Origin
 from dnarchive.format.descriptor import Descriptor
 from dnarchive.progress import SILENT, Progress
-from dnarchive.reads.counting.known_reads import KnownReads, NewReads
+from dnarchive.reads.counting.known_reads import KnownReads, NewReads, unrecorded
 from dnarchive.reads.read_batches import read_unknown
 from dnarchive.reads.source import Source
 from dnarchive.runners.threads import ThreadRunner
@@ -92,15 +92,15 @@ class Restorer:
         if self._runner.cluster and not run.known_reads.one_by_one:
             from dnarchive.decode.cluster_pass import ClusterFirstPass
 
-            self._take(
-                ClusterFirstPass(self._runner.cluster, run, progress, policy.stops_early).results(sources), policy
-            )
+            first_pass = ClusterFirstPass(self._runner.cluster, run, progress, policy.stops_early)
+            self._take(first_pass.results(sources), policy)
         else:
             self.feed(read_unknown(sources, run.known_reads, progress, policy.stops_early), policy)
 
     def feed(self, batches: Iterable[NewReads], policy: Plain | None = None) -> None:
         """Take them through the first pass. Between batches, the `policy` may call for an attempt, or for an end."""
-        self._take(decode_batches(batches, self.run, self._runner), policy)
+        new = (batch if batch.digest else unrecorded(batch, self.run.known_reads.batches) for batch in batches)
+        self._take(decode_batches((batch for batch in new if len(batch.reads)), self.run, self._runner), policy)
 
     def attempt(self, policy: Plain, has_backlog: bool = False) -> None:
         """Give an attempt to each archive for which the policy says that one is due."""
@@ -135,8 +135,9 @@ class Restorer:
         drivers = [Driver(archive, run, self._runner, policy, self._progress) for archive in due]
         for driver in drivers:
             driver.attempt_concatemers()
-        for driver in drivers if (are_several := len(run.archives) > 1) else ():
-            driver.attempt(StepCost.CHEAP, "each archive first takes its easy reads out of the others' way")
+        if are_several := len(run.archives) > 1:
+            for driver in drivers:
+                driver.attempt(StepCost.CHEAP, "each archive first takes its easy reads out of the others' way")
         for archive, driver in zip(due, drivers, strict=True):
             if not (are_several and archive.complete) or policy.wants_margin(standing(archive, run)):
                 driver.attempt(StepCost.COSTLY, "reading has stopped" if run.stopped_early else "the input has ended")

@@ -8,7 +8,7 @@ import pytest
 from dnarchive.decode import driver
 from dnarchive.decode.driver import FRAGMENT_STEPS, WHOLE_STEPS
 from dnarchive.decode.options import DEFAULT_OPTIONS
-from dnarchive.decode.policy import Live, Plain, Sample, Standing, Thorough
+from dnarchive.decode.policy import Live, Plain, SearchSample, Standing, Thorough
 from dnarchive.decode.steps import Search, StepCost, Tally
 from dnarchive.format.descriptor import Descriptor
 
@@ -160,24 +160,24 @@ def test_when_a_search_is_not_begun(step, most_gain, now, policy, words):
 @pytest.mark.parametrize(
     ("step", "sample", "now", "policy", "words"),
     [
-        (GROUPS, Sample(100, 900, 0, 1e7), short(1000), Plain(), None),
-        (WIDE, Sample(100, 900, 0, 1e7), short(1000), Plain(), "of the 1,000 oligos lacking"),
-        (WIDE_CONTIGS, Sample(100, 900, 0, 1e7), short(1000), Plain(), "of the 1,000 oligos lacking"),
-        (WIDE, Sample(100, 900, 40, 1e7), short(1000), Plain(), None),
-        (WIDE, Sample(500, 500, 200, 1e7), short(800), Plain(), "lacking"),  # only the untried count
-        (WIDE, Sample(2, 998, 0, 1e7), short(1000), Plain(), None),  # so small a sample may be bad luck
-        (LONE, Sample(100, 900, 40, 1e7), short(1000), live(), "lacking"),
-        (LONE, Sample(100, 900, 40, 1e6), short(1000), live(), None),  # the work would only be done later
-        (GROUPS, Sample(100, 900, 90, 1e6), verified(), Plain(), "the files verify"),
-        (GROUPS, Sample(100, 900, 90, 1e6), verified(), live(), "the files verify"),
-        (GROUPS, Sample(100, 900, 5, 1e7), verified(), Thorough(), None),
-        (GROUPS, Sample(100, 900, 4, 1e7), verified(), Thorough(), "not worth the work"),
-        (WIDE, Sample(100, 900, 5, 1e7), short(1000), Thorough(), None),
-        (VOTE, Sample(100, 900, 19, 1e5, words=19), short(1000), Thorough(), "votes"),
-        (VOTE, Sample(100, 900, 5, 1e5, words=20), short(1000), Plain(), None),
-        (GROUPS, Sample(100, 900, 5, 1e6, ends_pilot=True), short(1000), live(measuring=True), "forecast"),
-        (LONE, Sample(100, 900, 0, 1e6), short(1000), live(measuring=True), None),
-        (LONE, Sample(100, 900, 90, 1e6), short(100), live(growth=0.05), "new reads"),
+        (GROUPS, SearchSample(100, 900, 0, 1e7), short(1000), Plain(), None),
+        (WIDE, SearchSample(100, 900, 0, 1e7), short(1000), Plain(), "of the 1,000 oligos lacking"),
+        (WIDE_CONTIGS, SearchSample(100, 900, 0, 1e7), short(1000), Plain(), "of the 1,000 oligos lacking"),
+        (WIDE, SearchSample(100, 900, 40, 1e7), short(1000), Plain(), None),
+        (WIDE, SearchSample(500, 500, 200, 1e7), short(800), Plain(), "lacking"),  # only the untried count
+        (WIDE, SearchSample(2, 998, 0, 1e7), short(1000), Plain(), None),  # so small a sample may be bad luck
+        (LONE, SearchSample(100, 900, 40, 1e7), short(1000), live(), "lacking"),
+        (LONE, SearchSample(100, 900, 40, 1e6), short(1000), live(), None),  # the work would only be done later
+        (GROUPS, SearchSample(100, 900, 90, 1e6), verified(), Plain(), "the files verify"),
+        (GROUPS, SearchSample(100, 900, 90, 1e6), verified(), live(), "the files verify"),
+        (GROUPS, SearchSample(100, 900, 5, 1e7), verified(), Thorough(), None),
+        (GROUPS, SearchSample(100, 900, 4, 1e7), verified(), Thorough(), "not worth the work"),
+        (WIDE, SearchSample(100, 900, 5, 1e7), short(1000), Thorough(), None),
+        (VOTE, SearchSample(100, 900, 19, 1e5, words=19), short(1000), Thorough(), "votes"),
+        (VOTE, SearchSample(100, 900, 5, 1e5, words=20), short(1000), Plain(), None),
+        (GROUPS, SearchSample(100, 900, 5, 1e6, ends_pilot=True), short(1000), live(measuring=True), "forecast"),
+        (LONE, SearchSample(100, 900, 0, 1e6), short(1000), live(measuring=True), None),
+        (LONE, SearchSample(100, 900, 90, 1e6), short(100), live(growth=0.05), "new reads"),
     ],
 )
 def test_when_a_search_stops(step, sample, now, policy, words):
@@ -187,10 +187,10 @@ def test_when_a_search_stops(step, sample, now, policy, words):
 @pytest.mark.parametrize(
     ("kind", "pilot", "sample"),
     [
-        ({}, None, Sample(40, 60, 16, 400, 16)),
-        ({}, 40, Sample(40, 60, 16, 400, 16, ends_pilot=True)),
-        ({"is_best_first": True}, None, Sample(20, 60, 1, 200, 16)),
-        ({"parts": 4}, None, Sample(40, 240, 16, 400, 16)),
+        ({}, None, SearchSample(40, 60, 16, 400, 16)),
+        ({}, 40, SearchSample(40, 60, 16, 400, 16, ends_pilot=True)),
+        ({"is_best_first": True}, None, SearchSample(20, 60, 1, 200, 16)),
+        ({"parts": 4}, None, SearchSample(40, 240, 16, 400, 16)),
     ],
 )
 def test_the_sample_of_a_search(kind, pilot, sample):

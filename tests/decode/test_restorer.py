@@ -32,6 +32,14 @@ def test_it_takes_further_reads_after_an_attempt_that_fell_short(pool):
     assert sum(archive.stats.rates) == pytest.approx(NANOPORE.error_rate, rel=0.15)
 
 
+def test_a_state_keeps_reads_that_were_fed_and_counts_them_once(pool, tmp_path):
+    first, second = (NewReads(batch_of(noisy(pool.oligos, NANOPORE, 3, seed))) for seed in (1, 2))
+    for batches, reads in ([first], 3), ([first, second], 6), ([], 6):
+        with Restorer(ThreadRunner(1), state=tmp_path) as restorer:
+            restorer.feed(batches)
+            assert restorer.results().reads.total == reads * len(pool.oligos)
+
+
 @pytest.mark.parametrize("command", [["restore", "-o", "out"], ["inspect"]], ids=["restore", "inspect"])
 def test_verbose_accounts_for_every_oligo_found(pool, tmp_path, command):
     write_reads(tmp_path / "reads.fastq", either_strand(noisy(pool.oligos, NANOPORE, 3)))

@@ -6,6 +6,7 @@ import re
 import zipfile
 from itertools import product
 
+import numpy as np
 import pytest
 from helpers import BARE, MILD, NANOPORE, Archived, oligos_of, other_strand, random_bytes, tree, write_file
 from hypothesis import given, settings
@@ -187,3 +188,8 @@ def test_a_kinder_channel_gets_a_denser_pool(tmp_path):
     assert pools[0].result.density < pools[1].result.density < pools[2].result.density
     for pool, channel in zip(pools, channels, strict=True):
         assert pool.restore(pool.simulate(channel)).complete
+
+
+def test_numpy_numbers_give_the_same_pool(tmp_path):
+    plain = Archived(tmp_path / "plain", settings=PoolSettings(length=200))
+    assert Archived(tmp_path / "numpy", settings=PoolSettings(length=np.uint8(200))).oligos == plain.oligos

@@ -84,10 +84,6 @@ class Located:
         """Of its payload, by each window."""
         return np.count_nonzero(self.windows.rows[:, PADDING:-PADDING] & UNKNOWN == 0, axis=1)
 
-    def still_open(self, assigned: np.ndarray) -> np.ndarray:
-        """The windows still worth decoding: not the assigned ones, and not the other guesses at an assigned read."""
-        return np.flatnonzero(are_open(assigned, self.twins))
-
     @property
     def twins(self) -> np.ndarray:
         """Whether each window is a further guess at the payload of the one before."""
@@ -116,6 +112,7 @@ class Located:
 
 
 def are_open(assigned: np.ndarray, twins: np.ndarray) -> np.ndarray:
+    """The windows still worth decoding: not the assigned ones, and not the other guesses at an assigned read."""
     done = assigned.copy()
     done[1:] |= twins[1:] & assigned[:-1]
     done[:-1] |= twins[1:] & assigned[1:]
