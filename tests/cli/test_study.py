@@ -33,6 +33,7 @@ def test_rates_come_by_code_and_period_and_repeat_with_their_seed() -> None:
     assert first["rates"] == again["rates"] != other["rates"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "rows", "shown"),
     [

@@ -141,6 +141,7 @@ def test_frame_survives_exactly_half_lost():
     assert read_frame(damaged(frame, 1, lambda row: row < 61)) is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("size", "row_bytes", "least"), [(53, 8, 14), (53, 72, 9), (300, 27, 16), (1500, 8, 20)])
 def test_frame_usually_survives_a_third_lost(size, row_bytes, least):
     random = np.random.default_rng(size)

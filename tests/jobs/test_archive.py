@@ -72,6 +72,7 @@ def test_a_tree_keeps_its_shape_times_and_modes(tmp_path):
     assert (tmp_path / "out/d/e/f/deep.txt").stat().st_mtime == 1.7e9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("oligos", [255, 256, 257, 65534, 65535, 65536, 65537])
 def test_counts_at_a_power_of_two_and_at_a_block_boundary(tmp_path, oligos):
     data = 200 if oligos < 1000 else 64768

@@ -60,6 +60,7 @@ def test_roundtrip_compares_the_files_inside(tmp_path):
     assert (result.successes, result.wrong_files, result.pool.files) == (1, 0, 20)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "contents",
     [noise(30, 10), noise(300, 10), records(200), records(2500), noise(1, 30_000) * 2],
@@ -73,6 +74,7 @@ def test_the_warning_tells_the_saving_in_oligos(tmp_path, contents):
     assert "no file verifies" in warning and not warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "contents",
     [[bytes(5000)], noise(3, 10), [b""] * 300, noise(100, 200), noise(100, 10) + noise(1, 200_000)],

@@ -66,6 +66,7 @@ def test_a_dropout_is_suspected_of_few_molecules():
     assert 2 < doubts_about(told)[0].channel.copies < 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", ["illumina", "nanopore", "array", "photolithography", "paper", "decay"])
 @pytest.mark.parametrize("more", [{}, {"depth": 3}, {"depth": 30, "dropout": 0.3}, {"depth": 30, "copies": 3}])
 @pytest.mark.parametrize("density", [0.7, 1.0, 1.4])

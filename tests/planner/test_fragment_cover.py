@@ -51,6 +51,7 @@ def test_covered_shares_are_those_of_the_decay_challenge(length, flank, share):
     assert covered_share(length, (flank, flank), DECAY, overlap=12) == pytest.approx(share, abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flank", "channel"),
     [

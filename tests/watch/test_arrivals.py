@@ -57,6 +57,7 @@ def forms(folder, count):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["fastq", "crlf", "gzip", "members", "bzip2", "xz", "bam", "fasta", "rows"])
 @pytest.mark.parametrize(("count", "step"), [(4, 1), (900, 9973)], ids=["every byte", "several blocks"])
 def test_a_file_may_stall_anywhere(tmp_path, form, count, step):

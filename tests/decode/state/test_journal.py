@@ -142,6 +142,7 @@ MALFORMED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "spoil"), [(name, spoil) for name, ways in MALFORMED.items() for spoil in ways])
 def test_a_record_with_a_malformed_array_is_passed_over_and_kept(name, spoil, batch, golden, tmp_path):
     (key,) = [key for key in batch if key == name or name[0] == "." and key.endswith(name)]

@@ -170,6 +170,7 @@ def test_a_damaged_tar_header_costs_no_reads(damaged, tmp_path):
     assert sorted(reads) == sorted(INSERTS) and "header in the tar file is damaged" in warnings[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pack", ["tar", "tar.gz", "zip", "lzma zip", "streamed zip64", "zip in tar.gz"])
 def test_damage_anywhere_is_a_warning_or_a_refusal(pack, tmp_path):
     data = PACKED[pack]({name: part[:1000] for name, part in PARTS.items()})

@@ -122,6 +122,7 @@ def test_bam_in_any_wrapping_and_joined(repack, tmp_path):
     assert heard(save(tmp_path, a=repack(gzip.decompress(one)) + repack(gzip.decompress(other)))) == (READS[:1000], [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("streamed", [False, True])
 def test_damage_costs_only_its_block(streamed, tmp_path, monkeypatch):
     data = in_blocks(gzip.decompress(write(tmp_path / "a", unmapped(READS)).read_bytes()))
