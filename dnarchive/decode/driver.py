@@ -1,11 +1,14 @@
 """What is tried on a read, in which order, and why it stops.
 
-1. As it streams in, each read is decoded alone (`first_pass`). If that fails, it stays pending.
-2. When its policy says so, and at the end of the input, an archive gets an attempt at the pending reads: `Driver`.
+1. As it streams in, each read is decoded alone (`first_pass`), if a sample of its batch shows that to pay. If not, or
+   if that fails, it stays pending.
+2. An archive gets an attempt at the pending reads (`Driver`) at the end of the input. It gets one sooner if they pile
+   up, or if they may be enough in a watch or with `--stop-early`. Several archives first get a cheap attempt each.
 3. The attempt tries each read alone once more, and then takes those left through WHOLE_STEPS. If most molecules are
-   broken, it takes them through FRAGMENT_STEPS instead. If the one kind falls short, the other follows.
+   broken, it takes them through FRAGMENT_STEPS instead. If the last attempt falls short, the other kind follows.
 4. Steps rise in cost, until `reason_to_end` has one. Mostly it is that the files verify.
 5. A step's search runs a task at a time. Those done are a sample of the rest, by which `reason_to_stop` judges it.
+   A long shot is a search that seldom gives much: a costly one, or one on lone reads. It stops if it cannot suffice.
 
 The numbers are in `options`, and `policy` has what differs between a plain, a thorough and a live restore.
 Each decision is logged, which `--verbose` shows.
@@ -36,6 +39,7 @@ from dnarchive.runners.protocol import Runner
 
 CHEAP, MODERATE, COSTLY = StepCost
 
+# An `Effort` is the shared k-mers wanted for two reads of one oligo, and the comparisons that each read may cost.
 _QUICKLY = Regrouping(Effort(4.0, 150, 0.02), Effort(1.5, 150, 0.08), 5, only_to_decode=True)
 _CLOSELY = Regrouping(Effort(6.0, 500), Effort(5.0, 500, 0.02), 20)
 _FULLY = Regrouping(Effort(12.0, 1500), Effort(10.0, 1500, 0.005), np.inf)
@@ -58,7 +62,8 @@ WHOLE_STEPS = (
     WholeStep("Search lone reads widest", COSTLY, Beam(8192, 20.0), 1, 1, last_resort=True),
 )
 
-# A `Round` joins contigs, the more boldly the later it comes. A method tries so many places for the payload in each.
+# A `Round` joins contigs. Its last number is the bits by which an overlap must beat chance, so later ones are bolder.
+# A `ContigMethod` tries so many places for the payload in each contig.
 _AS_IS = ContigMethod(8)  # the consensus must be a codeword
 _NARROW = ContigMethod(2, Beam(16, 9.0), SearchedReads.MOLECULES)
 _USUAL = ContigMethod(4, Beam(64, 11.0), SearchedReads.MOLECULES)
@@ -203,7 +208,7 @@ class Driver:
                 self._from_fragments(most_cost, "most molecules are broken")
                 if most_cost == COSTLY and (not archive.complete or self._wants_margin()):
                     # Only reads that were too noisy to join can gain from the costly steps.
-                    cost = COSTLY if archive.errors.noise().total > LOW_NOISE else MODERATE
+                    cost = COSTLY if self._now().error_rate > LOW_NOISE else MODERATE
                     self._from_whole_reads(cost, "some that are left may be whole")
             else:
                 self._from_whole_reads(most_cost, "most molecules are whole")
@@ -220,7 +225,7 @@ class Driver:
                 self.attempt(cost, "payloads lie back to back, and known ones place their neighbours")
 
     def _seems_whole(self) -> bool:
-        is_noisy = self._archive.errors.noise().total >= self._options.very_noisy
+        is_noisy = self._now().error_rate >= self._options.very_noisy
         return self._archive.whole_share >= (self._options.noisy_whole if is_noisy else self._options.surely_whole)
 
     def _may_hold_fragments(self, most_cost: StepCost) -> bool:

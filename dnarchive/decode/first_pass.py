@@ -29,8 +29,7 @@ LEAST_ASSIGNED = 4  # of those. With fewer the batch is not located, since the s
 MOST_ROUNDS = 8  # of recruiting; each reaches about half a fragment further into the descriptors
 MOST_RECRUITED = 60_000  # reads that are joined in one
 BLOCK_READS = 160_000  # searched in one task
-STRAY_TAGS, STRAY_SHARE = 8, 0.03  # so many reads with a sure tag and no archive may be of a further one
-JOININGS = Round(0.12, 2, 16), Round(0.5, 4, 12), Round(0.5, 4, 7)
+JOININGS = Round(0.12, 2, 16), Round(0.5, 4, 12), Round(0.5, 4, 7)  # of the recruited reads, ever more boldly
 
 
 def decode_batch(batch: NewReads, archives: Sequence[tuple[ReadModel, OligoTable]]) -> BatchResult:
@@ -103,7 +102,7 @@ def _join_descriptors(run: RunState, runner: Runner, progress: Progress, last_ch
 
 
 def has_stray_tags(run: RunState) -> bool:
-    return run.finder.unexplained_tags >= STRAY_TAGS + STRAY_SHARE * _descriptor_reads(run)
+    return run.finder.unexplained_tags >= run.options.stray_tags + run.options.stray_tag_share * _descriptor_reads(run)
 
 
 def _descriptor_reads(run: RunState) -> int:

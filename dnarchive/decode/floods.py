@@ -49,13 +49,12 @@ class FloodSurvey(NamedTuple):
         return sum(flood.reads for flood in self.floods)
 
 
-def survey_floods(run: RunState, with_pending: bool = True) -> FloodSurvey:
-    """Without the pending reads it is quick, and finds only the oligos that are jackpots."""
+def survey_floods(run: RunState) -> FloodSurvey:
     amplified = {descriptor: _amplified_oligos(archive, run.reads) for descriptor, archive in run.archives.items()}
     parts = [flood for flood in amplified.values() if flood]
     assigned = {descriptor: flood.reads if flood else 0 for descriptor, flood in amplified.items()}
     total = run.reads.total - sum(assigned.values())
-    if not with_pending or (not parts and run.reads.pending < LEAST_JACKPOT):
+    if not parts and run.reads.pending < LEAST_JACKPOT:
         return FloodSurvey(_merged(parts), assigned, ReadBatch.of_arrays([]), 1.0)
     sample, left = _sample(run.reads, run.options.sampled_reads)
     pilot = sample.take(np.arange(min(PILOT, len(sample))))

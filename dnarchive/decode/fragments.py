@@ -40,7 +40,15 @@ from dnarchive.decode.state.archive_estimates import KEPT_OVERHANGS
 from dnarchive.decode.state.pending import PendingBatch, TrimmedSample
 from dnarchive.decode.state.run_state import ArchiveState, RunState
 from dnarchive.decode.steps import ContigStep, Orders, Search, Step, StepCost, Tally
-from dnarchive.decode.values.contigs import Assembly, Breakage, Contigs, Fragments, MatchedReads, Placed, lone_share
+from dnarchive.decode.values.contigs import (
+    Assembly,
+    Breakage,
+    Contigs,
+    Fragments,
+    MatchedReads,
+    Placed,
+    unrepeated_share,
+)
 from dnarchive.decode.values.located import ReadModel
 from dnarchive.decode.values.oligos import TRUSTED, Oligos
 from dnarchive.progress import SILENT, Progress
@@ -52,7 +60,7 @@ MOST_MISSING = 16  # bases; a shorter contig is not tried alone
 KNOWN_SHARE = 0.6  # of a contig's bases that must fit a decoded oligo for it to be dropped
 STARTS_A_TASK, STARTS_A_PART, MOST_PARTS = 64, 4096, 64  # of chains
 SAMPLED_PARTS = 16  # at least, once the files verify, so that the first is a small sample
-LINK_WORK = 2  # of trying one
+LINK_WORK = 2  # that it takes to try one link of a chain
 
 
 class _Size(NamedTuple):
@@ -123,7 +131,7 @@ class FragmentReads:
             orders.search(Search("shards", len(shards), partial(self._shard_tasks, shards, steps)))
         else:
             self._loaded = self._load() if self._loaded is None else self._loaded
-            self._note_lone_reads(self._loaded.run(steps, orders))
+            self._note_unrepeated(self._loaded.run(steps, orders))
         self._is_fresh = False
         return False
 
@@ -155,13 +163,13 @@ class FragmentReads:
         archive, runner, setting, parts = self._archive, self._runner, self._setting._replace(shards=len(shards)), []
         known = None if self._is_fresh else runner.share(KnownPayloads.of(archive.known_payloads()[0]))
         self._progress.stage("Joining and decoding fragments", len(shards), "shards")
-        for part, (size, found, lone_reads) in runner.keep(
+        for part, (size, found, unrepeated) in runner.keep(
             _run_shard, ((one, known, steps, setting) for one in shards)
         ):
             parts.append((part, size))
             for oligos in found:
                 self._run.add_from_contigs(archive, oligos)
-            self._note_lone_reads(lone_reads)
+            self._note_unrepeated(unrepeated)
             self._progress.advance(1)
             is_costly = steps[0].cost == StepCost.COSTLY  # other steps hardly touch their budget
             yield Tally(len(parts), len(shards), setting.budget * len(parts) * is_costly)
@@ -189,9 +197,9 @@ class FragmentReads:
         own = (shard[component[start:stop]] for start, stop in pairwise(starts))
         return runner.shuffle(_split, ((*task, count) for task in zip(parts, own, strict=True)), count)
 
-    def _note_lone_reads(self, share: float | None) -> None:
+    def _note_unrepeated(self, share: float | None) -> None:
         if share is not None:
-            self._archive.note_lone_reads(share)
+            self._archive.note_unrepeated(share)
 
     def _shared_oligos(self) -> Held[_KnownOligos]:
         payloads, indices = self._archive.known_payloads()
@@ -199,7 +207,7 @@ class FragmentReads:
 
 
 class _ContigWork:
-    """The steps on contigs in memory, be they all or one shard. It calls `add` with oligos, and `known` for those."""
+    """The steps on contigs in memory, be they all or one shard. `add` takes new oligos; `known` gives all payloads."""
 
     def __init__(
         self,
@@ -220,12 +228,12 @@ class _ContigWork:
 
     def run(self, steps: Sequence[ContigStep], orders: Orders) -> float | None:
         """If they are the first, gives the share of the fragments that are the only read of their molecule."""
-        lone_reads = None
+        unrepeated = None
         for step in takewhile(lambda _: len(self), steps):
             if step.joining:
                 self._join(step.joining, step.loosening)
             if self._is_fresh:
-                lone_reads, self._is_fresh = lone_share(self._contigs), False
+                unrepeated, self._is_fresh = unrepeated_share(self._contigs), False
             for method in step.methods:
                 contigs = self._contigs
                 long = np.flatnonzero(contigs.lengths >= self._length - MOST_MISSING)
@@ -235,7 +243,7 @@ class _ContigWork:
                 self._drop(np.concatenate(decoded))
             if step.chaining:
                 self._decode_chains(step, orders)
-        return lone_reads
+        return unrepeated
 
     def rest(self) -> Assembly:
         self._drop_known()
@@ -249,7 +257,7 @@ class _ContigWork:
     def _join(self, rules: Round, loosening: bool) -> None:
         """A shard holds the chance overlaps of all the others too, since their k-mers brought them here."""
         self._drop_known()
-        rules = rules._replace(margin=rules.margin + int(np.log2(self._setting.shards)))
+        rules = rules._replace(lead=rules.lead + int(np.log2(self._setting.shards)))
         firm, loose = loosen(self._contigs, self._fragments) if loosening else (self._contigs, None)
         firm = join_contigs(firm, self._fragments, self._length, rules, self._threads, self._progress)
         self._contigs = firm if loose is None else Contigs.joined([firm, loose])
@@ -404,5 +412,5 @@ def _run_shard(
     work = _ContigWork(Assembly.joined(pieces), setting, found.append, trusted)
     if known:
         work.drop_fitting(known)
-    lone_reads, rest = work.run(steps, Orders()), work.rest()
-    return rest, (_Size.of(rest), found, lone_reads)
+    unrepeated, rest = work.run(steps, Orders()), work.rest()
+    return rest, (_Size.of(rest), found, unrepeated)

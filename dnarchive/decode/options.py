@@ -1,7 +1,7 @@
-"""Every threshold by which a restore decides, and every size by which it cuts up its work.
+"""The thresholds by which the driver and the policies decide, and the sizes by which a restore cuts up its work.
 
-Work is counted in the tree search's prefixes × bases, so that no decision depends on the machine's speed. One CPU
-second is about 30 million.
+Those that tune a single stage stand beside it. Work is counted in the tree search's prefixes × bases, so that a restore
+of given reads decides the same on any machine. One CPU second is about 30 million.
 """
 
 from dataclasses import dataclass
@@ -15,6 +15,8 @@ class DecodeOptions:
     early_attempt_growth: float = 2  # of the reads, before the next
     stop_early_growth: float = 1.25  # the same with --stop-early
     concatemer_gain: float = 1.02  # in payloads matched, for payloads that lie back to back to be located again
+    stray_tags: int = 8  # reads with a descriptor's tag and no archive, at which a further archive is sought,
+    stray_tag_share: float = 0.03  # and so many more for each read of a known descriptor
 
     # Whole reads or fragments, by the share of the descriptor's reads that reach both its ends.
     surely_whole: float = 0.96
@@ -67,6 +69,16 @@ class DecodeOptions:
     easily_grouped: float = 0.08  # errors a base; with fewer, a better grouping would hardly change the forecast
     overtaking_growth: float = 0.03  # of the run, during an attempt: so many new reads give more than a long shot
     nearly_done: float = 0.005  # of the oligos needed: a search for so few is quicker than another attempt
+
+    # The pace of a watch. Only its pauses count as time.
+    pause_seconds: tuple[float, float] = (0.2, 10.0)  # between two looks at the folder: the least and the most
+    pause_share: float = 0.01  # of the time watched so far
+    looking_share: float = 0.004  # of a core, at most, however many files there are
+    gathered_share: float = 0.03  # of the reads so far. Fewer wait for more, since each batch has a fixed cost,
+    gathering_share: float = 0.05  # but only for this share of the time so far
+    quiet_seconds: float = 10.0  # without a read, after which every step is tried,
+    quiet_waits: float = 2.0  # unless so many times the longest wait so far is more
+    settling_seconds: tuple[float, float] = (1.0, 10.0)  # to wait after the run's summary; if files are unfinished
 
     # Memory.
     pending_memory_bytes: int = 96 << 20  # of pending reads; the rest goes to disk

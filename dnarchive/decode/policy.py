@@ -63,11 +63,11 @@ class Plain:
 
     def __init__(self, options: DecodeOptions = DEFAULT_OPTIONS, stops_early: bool = False) -> None:
         self.options, self.stops_early, self.optimism = options, stops_early, options.optimism
-        self._not_before = 0
+        self._not_before: dict[Descriptor, int] = {}  # the reads at which each archive may get its next attempt
 
     def attempt_due(self, now: Standing, has_backlog: bool) -> Due | None:
         """Between two batches. With a backlog, more reads lie ready."""
-        if now.is_verified or now.reads < self._not_before:
+        if now.is_verified or now.reads < self._not_before.get(now.pool, 0):
             return None
         if self.stops_early:
             return Due(StepCost.MODERATE, "the reads may be enough") if now.pending >= 2 * now.shortfall else None
@@ -77,7 +77,7 @@ class Plain:
     def begin(self, now: Standing, most_cost: StepCost) -> "Plain":
         """Gives the policy for an attempt that comes before the input has ended."""
         growth = self.options.stop_early_growth if self.stops_early else self.options.early_attempt_growth
-        self._not_before = int(now.reads * growth)
+        self._not_before[now.pool] = int(now.reads * growth)
         return Plain(self.options) if self.stops_early else self
 
     def wants_margin(self, now: Standing) -> bool:
@@ -202,6 +202,15 @@ class Live(Plain):
             due_at = outlook.enough_at * (options.aim + options.foreign_caution * foreign_share)
         least_growth = options.growth_after_misses[: outlook.misses + 1][-1]
         outlook.due_at = round(max(due_at, least_growth * now.reads + 1))
+
+    def more_reads(self, now: Standing) -> float | None:
+        """The likeliest number of further reads until an attempt verifies the archive. None if there is no forecast."""
+        options, outlook = self.options, self.outlooks[now.pool]
+        if outlook.enough_at is None:
+            return None
+        affordable_at = outlook.reads_taken / (options.most_passes - now.pending / now.reads)
+        soonest = max(outlook.due_at, affordable_at, options.growth_after_misses[0] * now.reads)
+        return max(outlook.enough_at, soonest) - now.reads
 
     def finishes(self, step: Step, now: Standing) -> bool:
         return step.cost == StepCost.CHEAP

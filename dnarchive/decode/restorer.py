@@ -110,10 +110,11 @@ class Restorer:
 
     def attempt_all(self, policy: Plain, reason: str) -> None:
         """Try every step, as if the input had ended, unless that was done with the same reads."""
-        for archive in self.run.commonest_first():
-            if not (archive.complete or self._has_tried_all(archive)):
-                self._attempt(archive, policy, Due(StepCost.COSTLY, reason), self._progress)
-                self._tried_all_at[archive.descriptor] = self.run.reads.total
+        due = [one for one in self.run.commonest_first() if not (one.complete or self._has_tried_all(one))]
+        self._clear_the_way(due, Plain(policy.options))
+        for archive in due:
+            self._attempt(archive, policy, Due(StepCost.COSTLY, reason), self._progress)
+            self._tried_all_at[archive.descriptor] = self.run.reads.total
 
     def seek_archives(self, growth: float = 1, in_any_case: bool = False) -> None:
         """Before the input has ended, look for those that no single read shows, if the run has grown so many times."""
@@ -135,11 +136,9 @@ class Restorer:
         drivers = [Driver(archive, run, self._runner, policy, self._progress) for archive in due]
         for driver in drivers:
             driver.attempt_concatemers()
-        if are_several := len(run.archives) > 1:
-            for driver in drivers:
-                driver.attempt(StepCost.CHEAP, "each archive first takes its easy reads out of the others' way")
+        self._clear_the_way(due, policy)
         for archive, driver in zip(due, drivers, strict=True):
-            if not (are_several and archive.complete) or policy.wants_margin(standing(archive, run)):
+            if not (len(run.archives) > 1 and archive.complete) or policy.wants_margin(standing(archive, run)):
                 driver.attempt(StepCost.COSTLY, "reading has stopped" if run.stopped_early else "the input has ended")
         return self.results(policy.is_thorough)
 
@@ -173,9 +172,14 @@ class Restorer:
         if not archive.complete:
             driver.attempt(*due)
         if isinstance(policy, Live):
-            stats = RunStats.of(archive, run, survey_floods(run, with_pending=False))
+            stats = RunStats.of(archive, run, survey_floods(run))
             foreign = run.reads.counts().foreign if stats.layout.left else 0  # without primers, all would seem so
             policy.end(standing(archive, run), stats, foreign / run.reads.total)
+
+    def _clear_the_way(self, archives: list[ArchiveState], policy: Plain) -> None:
+        for archive in archives if len(self.run.archives) > 1 else ():
+            driver = Driver(archive, self.run, self._runner, policy, self._progress)
+            driver.attempt(StepCost.CHEAP, "each archive first takes its easy reads out of the others' way")
 
     def _has_tried_all(self, archive: ArchiveState) -> bool:
         return self._tried_all_at.get(archive.descriptor) == self.run.reads.total

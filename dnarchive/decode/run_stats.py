@@ -54,7 +54,7 @@ class RunStats:
     layout: Layout  # the commonest
     blocks: tuple[BlockUse, ...]
     breakage: Breakage | None = None  # measured only where reads may be fragments
-    lone_reads: float = 1.0  # the share of the fragments that are the only read of their molecule
+    unrepeated: float = 1.0  # the share of the fragments that are the only read of their molecule
     matched_share: float = 0.0  # of the run's fragments, those that are of the oligos found
     short_reads: int | None = None  # the payload bases that the usual read covers, if longer reads would help
 
@@ -78,7 +78,7 @@ class RunStats:
             layout=archive.layouts[0],
             blocks=archive.blocks(),
             breakage=archive.breakage,
-            lone_reads=archive.lone_reads,
+            unrepeated=archive.unrepeated,
             matched_share=archive.matched_share,
             short_reads=None if archive.complete or archive.is_broken else _short_reads(archive, floods, own_reads),
         )
@@ -131,7 +131,7 @@ class RunStats:
             return None
         fresh = further_reads(self.descriptor, self.channel, found, self.reads_seen, self._flanks, surely)
         # Further fragments of a library fall ever more on molecules that are read already.
-        return reads_with_repeats(self.reads_seen, fresh, self.lone_reads) if fresh and self.is_broken else fresh
+        return reads_with_repeats(self.reads_seen, fresh, self.unrepeated) if fresh and self.is_broken else fresh
 
     def lacks_oligos(self, found: int) -> bool:
         """Whether the sample itself holds too few of the oligos, since new ones have stopped turning up."""
@@ -157,7 +157,7 @@ class RunStats:
             return max(oligo_yield(self.descriptor, deep, flanks=self._flanks), 1e-9)
 
         # Where reads fall on molecules at random, those that are alone on theirs show how many are still unread.
-        unread = min(max(self.lone_reads, 1e-6), 1 - 1e-6)
+        unread = min(max(self.unrepeated, 1e-6), 1 - 1e-6)
         molecules, present = self.depth / -math.log(unread), 1.0
         for _ in range(2):  # the oligos that are there share all the reads
             own = molecules / present

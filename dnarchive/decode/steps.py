@@ -25,7 +25,7 @@ class StepCost(IntEnum):
 class Regrouping(NamedTuple):
     of_few: Effort
     of_many: Effort
-    enough_reads: float  # with more of each missing oligo, two of many need fewer meetings
+    enough_reads: float  # for each missing oligo; in a large run with more, two reads need share fewer k-mers
     only_to_decode: bool = False  # among many, a group that seems large enough seeks no further reads
 
 

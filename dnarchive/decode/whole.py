@@ -47,7 +47,7 @@ MOST_LOADED = 400_000  # windows of all floods
 OUTLINE_BYTES = 32 << 20
 MILD_NOISE = 0.1  # above this error rate, each read of a group adds to a search's work
 LEAST_LARGE, LARGE_PER_ERROR = 4, 80  # reads that mostly decode together: at least, and by their error rate
-LEAST_MEETINGS = 0.2  # of an effort's, however deep the run is: some oligos are not
+LEAST_MEETINGS = 0.2  # of the shared k-mers that an effort wants: even a deep run has oligos with few reads
 
 
 class _Keep(Enum):

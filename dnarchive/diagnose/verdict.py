@@ -1,6 +1,6 @@
 """Judge a restore, and say in words what happened and what would help.
 
-Reads that the user has come before any that cost money.
+The advice names reads that the user already has, such as a file that was left out, before any that must be bought.
 """
 
 from collections.abc import Sequence

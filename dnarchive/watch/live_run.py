@@ -8,6 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from time import sleep
 
+from dnarchive.decode.driver import standing
+from dnarchive.decode.options import DecodeOptions
 from dnarchive.decode.policy import Live, Plain
 from dnarchive.decode.restorer import DecodedRun, Restorer
 from dnarchive.decode.stages.decode_singles import would_assign
@@ -27,16 +29,6 @@ from dnarchive.watch.arrivals import Arrivals
 from dnarchive.watch.run_folders import MissingFolders, RunFolder
 
 LEAST_SHARE, LEAST_READS = 0.02, 4  # of the live run's sample. A washed flow cell carries over less of its last pool.
-
-SHORTEST_PAUSE, LONGEST_PAUSE = 0.2, 10.0  # seconds between two looks
-PAUSE_SHARE = 0.01  # of the time watched so far
-LOOKING_SHARE = 0.004  # of a core, at most, however many files there are
-GATHERED_SHARE = 0.03  # of the reads so far. Fewer wait for more, since each batch has a fixed cost,
-GATHERING_SHARE = 0.05  # but only for this share of the time so far
-LEAST_PATIENCE = 10.0  # seconds without a read, after which no more are expected,
-PATIENCE = 2.0  # or so many times the longest wait so far
-SETTLING, SETTLING_UNFINISHED = 1.0, 10.0  # seconds without a change, since a copy may bring the summary too soon
-
 BACKLOG_READS = 50_000  # past so many, the status is told while more lie ready
 
 
@@ -95,14 +87,15 @@ def _labels(run: RunState) -> str:
 class Pace:
     """When to look again. Only pauses count as time, so that slow decoding is not taken for a quiet sequencer."""
 
-    def __init__(self) -> None:
-        self.age = 0.0
+    def __init__(self, options: DecodeOptions) -> None:
+        self._options, self.age = options, 0.0
         self._changed_at = self._batch_at = self._longest_wait = 0.0
         self._reads_at: float | None = None
 
     def pause(self, look_seconds: float) -> None:
         """`look_seconds` is the processor's time for a look that finds nothing."""
-        seconds = max(min(PAUSE_SHARE * self.age, LONGEST_PAUSE), SHORTEST_PAUSE, look_seconds / LOOKING_SHARE)
+        options, (shortest, longest) = self._options, self._options.pause_seconds
+        seconds = max(min(options.pause_share * self.age, longest), shortest, look_seconds / options.looking_share)
         sleep(seconds)
         self.age += seconds
 
@@ -110,7 +103,7 @@ class Pace:
         self._changed_at = self.age
 
     def has_settled(self, has_unfinished_files: bool) -> bool:
-        return self.age - self._changed_at >= (SETTLING_UNFINISHED if has_unfinished_files else SETTLING)
+        return self.age - self._changed_at >= self._options.settling_seconds[has_unfinished_files]
 
     def note_reads(self) -> None:
         if self._reads_at is not None:
@@ -119,13 +112,15 @@ class Pace:
 
     @property
     def is_quiet(self) -> bool:
-        return self.age - (self._reads_at or 0) >= max(LEAST_PATIENCE, PATIENCE * self._longest_wait)
+        patience = max(self._options.quiet_seconds, self._options.quiet_waits * self._longest_wait)
+        return self.age - (self._reads_at or 0) >= patience
 
     def note_batch(self) -> None:
         self._batch_at = self.age
 
     def is_batch_due(self, gathered: int, total: int) -> bool:
-        return gathered >= GATHERED_SHARE * total or self.age - self._batch_at >= GATHERING_SHARE * self.age
+        has_waited = self.age - self._batch_at >= self._options.gathering_share * self.age
+        return has_waited or gathered >= self._options.gathered_share * total
 
 
 class ArrivalRate:
@@ -147,12 +142,10 @@ class ArrivalRate:
 
 def watch_status(run: RunState, policy: Live, rate: ArrivalRate, is_quiet: bool, has_ended: bool) -> WatchStatus:
     archives, reads = run.archives.values(), run.reads.total
-    short = [policy.outlooks[archive.descriptor] for archive in archives if not archive.complete]
-    is_stuck = any(one.tried_at and one.enough_at is None for one in short)
-    more = None
-    if short and all(one.enough_at for one in short):
-        least = (run.options.growth_after_misses[0] - 1) * reads
-        more = rounded_up(max(max(one.enough_at or 0 for one in short) - reads, least))
+    short = [standing(archive, run) for archive in archives if not archive.complete]
+    forecasts = [more for now in short if (more := policy.more_reads(now)) is not None]
+    more = rounded_up(max(forecasts)) if short and len(forecasts) == len(short) else None
+    is_stuck = any(policy.outlooks[now.pool].tried_at and policy.more_reads(now) is None for now in short)
     state: WatchState = "stuck" if is_stuck else "quiet" if is_quiet else "reading"
     return WatchStatus(
         state="verified" if run.complete else "ended" if has_ended else state,
@@ -172,7 +165,7 @@ def _found(archive: ArchiveState) -> int:
 class Watch:
     def __init__(self, paths: Sequence[str | Path], arrivals: Arrivals, progress: Progress) -> None:
         self.arrivals, self._paths, self._progress = arrivals, paths, progress
-        self._pace, self._rate = Pace(), ArrivalRate()
+        self._rate = ArrivalRate()
         self._gathered: list[NewReads] = []
         self._reads_come = 0
         self._reported_at = 0
@@ -181,7 +174,7 @@ class Watch:
 
     def follow(self, restorer: Restorer, at_the_end: Plain) -> DecodedRun:
         """The policy `at_the_end` is for a run that ends before its files verify."""
-        self._restorer, self._run = restorer, restorer.run
+        self._restorer, self._run, self._pace = restorer, restorer.run, Pace(restorer.run.options)
         self._policy = Live(restorer.run.options, self.arrivals.growth_since_look, self._report)
         self._earlier = EarlierReads(self._run, self.arrivals, self._progress)
         with closing(self.arrivals):

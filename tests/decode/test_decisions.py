@@ -285,3 +285,26 @@ def test_only_a_full_live_attempt_remembers_what_it_has_searched(policy, first_n
 
 def test_a_live_run_that_has_gone_quiet_gets_a_plain_attempt():
     assert type(live().begin(short(100, reads=20_000), COSTLY)) is Plain
+
+
+@pytest.mark.parametrize("stops_early", [False, True])
+def test_an_attempt_on_one_archive_does_not_make_another_wait(stops_early):
+    policy, now = Plain(stops_early=stops_early), short(1000, reads=2_000_000, pending=2_000_000)
+    policy.begin(now, CHEAP)
+    assert not policy.attempt_due(now, True) and policy.attempt_due(now._replace(pool=replace(POOL, id=1)), True)
+
+
+@pytest.mark.parametrize(
+    ("outlook", "more"),
+    [
+        ({}, None),
+        ({"enough_at": 30_000, "due_at": 28_000}, 10_000),
+        ({"enough_at": 20_010}, 400),
+        ({"enough_at": 21_000, "due_at": 30_000}, 10_000),  # after misses
+        ({"enough_at": 21_000, "reads_taken": 39_000}, 19_000),  # the attempts have cost all that they may
+    ],
+)
+def test_a_live_forecast_counts_the_reads_until_an_attempt_can_come(outlook, more):
+    policy = Live(DEFAULT_OPTIONS, float, print)
+    vars(policy.outlooks[POOL]).update(outlook)
+    assert policy.more_reads(short(100, reads=20_000, pending=20_000)) == more

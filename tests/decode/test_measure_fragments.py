@@ -8,6 +8,7 @@ from dnarchive.decode.stages.join_fragments.find_overlaps import KnownPayloads, 
 from dnarchive.decode.stages.measure_fragments import measure
 from dnarchive.decode.stages.trim_reads.learn_kit import learn_kit
 from dnarchive.decode.stages.trim_reads.trimming import Kit, trim
+from dnarchive.decode.values.contigs import FEWEST_MEASURED
 from dnarchive.reads.batch import ReadBatch
 
 OLIGOS = payloads(60)
@@ -74,3 +75,8 @@ def test_trimmed_and_scrambled_reads_show_no_breaks():
 def test_no_matches():
     breakage, errors = measured(batch_of([]))
     assert not (breakage.is_shown or breakage.is_whole or errors.aligned)
+
+
+def test_a_few_broken_reads_that_make_a_run_broken_also_show_its_breaks():
+    breakage = measured(batch_of([one[40:110] for one in OLIGOS[:6]]))[0]
+    assert breakage.measured < FEWEST_MEASURED and breakage.is_mostly_broken and breakage.is_shown

@@ -36,7 +36,7 @@ def breakage(per_base, broken=0.9):
         (stats([20] * 500, foreign=2000), False),
         (stats([12] * 400, breakage=breakage(0.03), matched_share=0.6), True),
         (stats([12] * 400, breakage=breakage(0.03), matched_share=0.99), False),
-        (stats([12] * 400, breakage=breakage(0.03), matched_share=0.6, lone_reads=0.02), False),
+        (stats([12] * 400, breakage=breakage(0.03), matched_share=0.6, unrepeated=0.02), False),
         (stats([12] * 400, breakage=breakage(0.4), matched_share=0.6), False),
     ],
 )

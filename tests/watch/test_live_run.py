@@ -6,6 +6,7 @@ import math
 import signal
 import subprocess
 import sys
+from dataclasses import replace
 from itertools import repeat
 
 import numpy as np
@@ -16,7 +17,7 @@ from read_files import Log, append
 import dnarchive
 from dnarchive import Channel
 from dnarchive.decode.driver import WHOLE_STEPS, Driver
-from dnarchive.decode.options import DecodeOptions
+from dnarchive.decode.options import DEFAULT_OPTIONS, DecodeOptions
 from dnarchive.decode.policy import Due, Live
 from dnarchive.decode.run_stats import RunStats
 from dnarchive.decode.state.run_state import ArchiveState
@@ -43,7 +44,6 @@ class Lab:
         self.oligos, self.written, self.attempts = len(self.archived.oligos), 0, []
         self._monkeypatch, begin = monkeypatch, Live.begin
         self.run.mkdir()
-        monkeypatch.setattr(live_run, "LOOKING_SHARE", math.inf)
         monkeypatch.setattr(
             Live, "begin", lambda one, now, cost: self.attempts.append((now.reads, cost)) or begin(one, now, cost)
         )
@@ -64,7 +64,7 @@ class Lab:
     def end(self):
         yield (self.run / SUMMARY).touch()
 
-    def watch(self, *scripts, pauses=600, **options):
+    def watch(self, *scripts, pauses=600, _options=DEFAULT_OPTIONS, **options):
         """After the scripts and so many more pauses, Ctrl-C is pressed."""
         steps = (step for script in (*scripts, repeat(None, pauses)) for step in script)
 
@@ -73,6 +73,7 @@ class Lab:
                 raise KeyboardInterrupt
 
         self._monkeypatch.setattr(live_run, "sleep", pause)
+        options["_options"] = replace(_options, looking_share=math.inf)
         return self.archived.restore(self.run, watch=True, jobs=1, progress=self.heard, **options)
 
 
@@ -136,10 +137,10 @@ def test_a_quiet_watch_tries_all_that_it_holds_once(lab, monkeypatch):
     assert "quiet" in {status.state for status in lab.heard.statuses}
 
 
-def test_a_slow_sequencer_is_not_taken_for_a_quiet_one(lab, monkeypatch):
-    monkeypatch.setattr(live_run, "PAUSE_SHARE", 0)
+def test_a_slow_sequencer_is_not_taken_for_a_quiet_one(lab):
     slowly = (pause for _ in lab.files(lab.records(NANOPORE.changed(depth=5))) for pause in repeat(None, 100))
-    assert lab.watch(slowly).complete and sum(cost == StepCost.COSTLY for _, cost in lab.attempts) <= 1
+    assert lab.watch(slowly, _options=DecodeOptions(pause_share=0)).complete
+    assert sum(cost == StepCost.COSTLY for _, cost in lab.attempts) <= 1
 
 
 def test_attempts_thin_out_in_a_hopeless_run(lab):

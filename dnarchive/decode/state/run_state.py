@@ -15,7 +15,7 @@ from dnarchive.decode.stages.repair_blocks import BlockUse, Repaired, block_uses
 from dnarchive.decode.state.archive_estimates import ErrorEstimate, FoldEstimate, LayoutEstimate
 from dnarchive.decode.state.journal import Journal, StepOligos
 from dnarchive.decode.state.pending import BatchResult, ReadTracker, RunSample
-from dnarchive.decode.values.contigs import LOW_NOISE, Breakage, MatchedReads
+from dnarchive.decode.values.contigs import FEWEST_MEASURED, LOW_NOISE, Breakage, MatchedReads
 from dnarchive.decode.values.error_counts import ErrorCounts
 from dnarchive.decode.values.located import Layout, Located, ReadModel
 from dnarchive.decode.values.oligos import TRUSTED, Decoded, Oligos, OligoTable, Origin
@@ -47,7 +47,7 @@ class ArchiveState:
         self._fold = FoldEstimate()
         self.bases_read: float | None = None  # of a payload, by the usual read that did not decode at once
         self.breakage: Breakage | None = None  # measured only where reads may be fragments
-        self.lone_reads = 1.0  # the share of the fragments read that are the only read of their molecule
+        self.unrepeated = 1.0  # the share of the fragments read that are the only read of their molecule
         self.matched_share = 0.0  # of the run's fragments, those that are of its known oligos
         self._only, self._fixed_model, self._distribute = only, fixed_model, distribute
         self._repaired: Repaired | None = None
@@ -139,14 +139,15 @@ class ArchiveState:
         """While whole reads are still to be decoded, they teach their errors better than a few matches can."""
         self.breakage, self.matched_share = breakage, matched
         may_be_untrimmed = breakage.is_partial and sum(errors.rates()) < LOW_NOISE
-        if (breakage.is_shown and (is_last or breakage.is_mostly_broken)) or (is_last and may_be_untrimmed):
+        is_better = breakage.is_mostly_broken or (is_last and (breakage.is_shown or may_be_untrimmed))
+        if is_better and breakage.measured >= FEWEST_MEASURED:
             self.errors.replace(errors)
 
     def learn_flanks_of_fragments(self, overhangs: Sequence[Overhangs]) -> None:
         self._layout.learn_from_fragments(overhangs)
 
-    def note_lone_reads(self, share: float) -> None:
-        self.lone_reads = share
+    def note_unrepeated(self, share: float) -> None:
+        self.unrepeated = share
 
     def blocks(self) -> tuple[BlockUse, ...]:
         return block_uses(self.descriptor, self.oligos, self._repaired.wrong if self._repaired else {})

@@ -96,7 +96,7 @@ class Breakage:
 
     @property
     def is_shown(self) -> bool:
-        return self.measured >= FEWEST_MEASURED and self.broken >= SHOWN
+        return self.is_mostly_broken or (self.measured >= FEWEST_MEASURED and self.broken >= SHOWN)
 
     @property
     def is_mostly_broken(self) -> bool:
@@ -184,7 +184,7 @@ def molecule_starts(members: Members, contig: np.ndarray) -> tuple[np.ndarray, n
     return order, np.diff(keys[order], prepend=-1) != 0
 
 
-def lone_share(contigs: Contigs, most: int = 5000) -> float:
+def unrepeated_share(contigs: Contigs, most: int = 5000) -> float:
     """Of the members of a sample of the contigs, those that are the only read of their molecule."""
     members, starts = contigs.members_of(np.arange(0, len(contigs), 1 + len(contigs) // most))
     _, is_first = molecule_starts(members, np.repeat(np.arange(len(starts) - 1), np.diff(starts)))

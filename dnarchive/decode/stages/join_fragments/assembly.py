@@ -37,7 +37,7 @@ _SEEDS = np.arange(14, 27)
 class Round(NamedTuple):
     chance: float  # that a seed is met by chance; more makes seeds shorter
     tries: int  # candidates aligned for each end of a sequence
-    margin: int  # bits by which an overlap must outscore the best that chance gives one end
+    lead: int  # bits by which an overlap must outscore the best that chance gives one end
 
 
 def join_contigs(
@@ -58,7 +58,7 @@ def join_contigs(
 
 def _links(sequences: ReadBatch, rules: Round, runner: Threads, progress: Progress) -> Links:
     index = index_sequences(sequences, Seeding.choose(len(sequences.symbols), rules.chance))
-    least_score = int(np.log2(2 * len(sequences) + 1)) + rules.margin
+    least_score = int(np.log2(2 * len(sequences) + 1)) + rules.lead
     chunks = [(start, min(start + _CHUNK, len(sequences))) for start in range(0, max(len(sequences), 1), _CHUNK)]
     parts = []
     for (start, stop), part in zip(
