@@ -23,6 +23,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 BUILDS = {"floors": {}, "plain": {"DNARCHIVE_KERNELS": "plain"}, "bounds": {"NUMBA_BOUNDSCHECK": "1"}}
 EXTRAS = ("bam", "cluster")
+TEST_TOOLS = ("hypothesis", "pytest", "pytest-timeout")
 TESTS = ("tests/test_golden.py", "tests/test_dependencies.py")
 
 
@@ -39,9 +40,7 @@ def install(folder: Path, pins: list[str]) -> Path:
     if not folder.exists():
         venv.create(folder, with_pip=True, symlinks=sys.platform != "win32")
         pip = [python, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--only-binary=:all:"]
-        subprocess.run(
-            [*pip, "--editable", f".[{','.join(EXTRAS)}]", "pytest", "pytest-timeout", *pins], cwd=ROOT, check=True
-        )
+        subprocess.run([*pip, "--editable", f".[{','.join(EXTRAS)}]", *TEST_TOOLS, *pins], cwd=ROOT, check=True)
     return python
 
 
