@@ -112,8 +112,10 @@ def reason_to_end(step: Step, now: Standing, policy: Plain, most_cost: StepCost)
 def reason_to_skip(step: Step, now: Standing, policy: Plain) -> str | None:
     if isinstance(step, ContigStep):
         return "chains need all contigs in one place, and they are too many" if step.chaining and now.is_large else None
-    if step.is_vote and not now.is_large:
+    if step.is_vote and not (now.is_large or now.unknown_bases > policy.options.searched_unknown):
         return "the groups are few enough to search"
+    if isinstance(step.method, Beam) and now.free_bits > policy.options.searched_free_bits:
+        return "the bases that every read lacks leave more words than a search can list"
     profile = now.pool.profile
     bits_needed, bits = profile.length * now.error_rate * BITS_PER_ERROR, profile.redundancy + profile.checksum_bits
     if step.is_on_lone_reads and bits_needed > policy.options.hopeless_lone_reads * bits:
@@ -188,7 +190,7 @@ def standing(archive: ArchiveState, run: RunState) -> Standing:
     reads, pool = run.reads, archive.descriptor
     depth = max(reads.total, reads.bases_kept / USUAL_READ) / pool.oligos
     counts = archive.missing(), archive.shortfall(), archive.complete, reads.total, reads.pending
-    return Standing(pool, *counts, depth, sum(archive.errors.rates()))
+    return Standing(pool, *counts, depth, sum(archive.errors.rates()), len(archive.cycles.unknown), archive.free_bits)
 
 
 class Driver:

@@ -8,13 +8,21 @@ from collections.abc import Generator, Iterable, Sequence
 import numpy as np
 
 from dnarchive.decode.stages.decode_singles import are_mendable, decode_alone, would_assign
-from dnarchive.decode.stages.find_archives.tags import TaggedBatch, descriptor_probes, probe_words, recruited, spot_tags
+from dnarchive.decode.stages.find_archives.tags import (
+    TaggedBatch,
+    descriptor_probes,
+    probe_words,
+    recruited,
+    spot_bare_bodies,
+    spot_tags,
+)
 from dnarchive.decode.stages.join_fragments.assembly import Round, join_contigs
 from dnarchive.decode.stages.locate_payloads.locate import locate
 from dnarchive.decode.stages.trim_reads.trimming import trim
 from dnarchive.decode.state.pending import BatchResult, Fates, PendingBatch, left_pending, sample_of_used
 from dnarchive.decode.state.run_state import RunState
 from dnarchive.decode.values.contigs import Contigs
+from dnarchive.decode.values.cycles import LONGEST_READ
 from dnarchive.decode.values.located import ReadModel
 from dnarchive.decode.values.oligos import OligoTable
 from dnarchive.format.profile import LENGTHS
@@ -25,6 +33,8 @@ from dnarchive.runners.protocol import Runner
 
 PILOT_READS = 256  # of a large batch, which show whether an archive would take any out of it
 LEAST_ASSIGNED = 4  # of those. With fewer the batch is not located, since the second pass does that anyway.
+
+MOST_CROPPED = 100_000  # reads that are searched for descriptors without a tag
 
 MOST_ROUNDS = 8  # of recruiting; each reaches about half a fragment further into the descriptors
 MOST_RECRUITED = 60_000  # reads that are joined in one
@@ -76,6 +86,7 @@ def search_for_archives(batch: TaggedBatch, run: RunState) -> None:
 def search_last_time(run: RunState, runner: Runner, progress: Progress) -> None:
     """After the last read. Only the reads near a tag are joined, so a large foreign run costs a few quick passes."""
     run.add_descriptor_reads(run.finder.search_jointly(last_chance=True, distribute=runner.distribute))
+    _search_cropped(run)
     if run.reads.pending and not run.stopped_early and (has_stray_tags(run) or not _descriptor_reads(run)):
         _join_descriptors(run, runner, progress, last_chance=True)
 
@@ -85,6 +96,17 @@ def search_meanwhile(run: RunState, runner: Runner, progress: Progress, in_any_c
     run.add_descriptor_reads(run.finder.search_jointly())
     if has_stray_tags(run) or (in_any_case and not run.archives):
         _join_descriptors(run, runner, progress, last_chance=False)
+
+
+def _search_cropped(run: RunState) -> None:
+    if run.archives or run.unreadable:
+        return
+    batches, reads = [], 0
+    for batch, ids in run.reads.pending_batches():
+        batches.append(TaggedBatch(batch, spot_bare_bodies(batch), 0, ids))
+        if (reads := reads + len(batch)) >= MOST_CROPPED or len(batch.symbols) > LONGEST_READ * len(batch):
+            break
+    run.add_descriptor_reads(run.finder.search_cropped(batches))
 
 
 def _join_descriptors(run: RunState, runner: Runner, progress: Progress, last_chance: bool) -> None:

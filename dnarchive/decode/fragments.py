@@ -346,7 +346,7 @@ def measure_fragments(archive: ArchiveState, run: RunState, is_last: bool = True
     if run.sample.learn_spacers(placed, archive.descriptor.length):
         placed = match(known, run.sample.trimmed().fragments.bases)
     sample = run.sample.trimmed()
-    breakage, errors = measure(sample.fragments, stride * sample.weights, placed, payloads)
+    breakage, errors = measure(sample.fragments, stride * sample.weights, placed, payloads, archive.cycles.unread)
     archive.add_measurement(breakage, stride * matched_share(sample.fragments, sample.weights, placed), errors, is_last)
     if archive.is_broken:
         archive.learn_flanks_of_fragments(_overhangs(sample, placed, archive.descriptor.length))

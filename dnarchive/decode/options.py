@@ -31,6 +31,8 @@ class DecodeOptions:
     # When a step is left out.
     many_windows: int = 100_000  # more are voted on before they are searched, and grouped with less effort
     hopeless_lone_reads: float = 2.5  # times the code's redundancy that the usual read needs
+    searched_unknown: int = 1  # bases that every read lacks; more crowd a narrow search, so groups are voted on too
+    searched_free_bits: int = 7  # of such bases, that no check tells; with more, a search finds as much wrong as right
     regrouping_gain: float = 5  # a costly grouping of many gives at most so many times the oligos of the one before
     costly_contig_gain: float = 0.12  # of the oligos needed: about the most that costly steps add to fragments
 

@@ -29,6 +29,8 @@ class Standing(NamedTuple):
     pending: int = 0
     most_depth: float = 0.0  # if all the reads were its own
     error_rate: float = 0.0
+    unknown_bases: int = 0  # of each payload, in all its reads
+    free_bits: int = 0  # of those bases, that the checks cannot tell
     # Within an attempt:
     is_enough: bool = False  # the files verify, with the margin that this step runs to
     left: int = 0  # windows or contigs

@@ -53,7 +53,7 @@ class Restorer:
     """A context. `read` or `feed` it any number of times, and then `finish`.
 
     `primers` are likely ones. An archive is complete when the files that match `only` verify. `state` is a folder that
-    keeps progress between runs. If the run `is_live`, its files still grow.
+    keeps progress between runs. If the run `is_live`, its files still grow. If it `has_mates`, most reads are pairs.
     """
 
     def __init__(
@@ -65,8 +65,9 @@ class Restorer:
         state: str | Path | None = None,
         progress: Progress = SILENT,
         is_live: bool = False,
+        has_mates: bool = False,
     ) -> None:
-        self.run = RunState(primers, only, distribute=runner.distribute, options=options)
+        self.run = RunState(primers, only, distribute=runner.distribute, options=options, has_mates=has_mates)
         self._runner, self._state, self._progress, self._is_live = runner, state, progress, is_live
         self.run.known_reads = KnownReads(one_by_one=is_live)
         self._searched_at = 0  # the run's reads at the last search for archives that no single read shows

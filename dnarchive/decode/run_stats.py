@@ -19,6 +19,7 @@ from dnarchive.decode.stages.locate_payloads.locate import locate
 from dnarchive.decode.stages.repair_blocks import BlockUse
 from dnarchive.decode.state.run_state import ArchiveState, RunState
 from dnarchive.decode.values.contigs import Breakage
+from dnarchive.decode.values.cycles import BadCycles
 from dnarchive.decode.values.error_counts import ErrorCounts
 from dnarchive.decode.values.located import Layout
 from dnarchive.errors import DnarchiveError
@@ -57,6 +58,7 @@ class RunStats:
     unrepeated: float = 1.0  # the share of the fragments that are the only read of their molecule
     matched_share: float = 0.0  # of the run's fragments, those that are of the oligos found
     short_reads: int | None = None  # the payload bases that the usual read covers, if longer reads would help
+    bad_cycles: tuple[BadCycles, ...] = ()
 
     @staticmethod
     def of(archive: ArchiveState, run: RunState, floods: FloodSurvey) -> "RunStats":
@@ -81,6 +83,7 @@ class RunStats:
             unrepeated=archive.unrepeated,
             matched_share=archive.matched_share,
             short_reads=None if archive.complete or archive.is_broken else _short_reads(archive, floods, own_reads),
+            bad_cycles=archive.cycles.bad,
         )
 
     @property

@@ -12,6 +12,7 @@ from dnarchive.decode.stages.label_floods import Flood
 from dnarchive.decode.stages.repair_blocks import BlockUse
 from dnarchive.decode.stages.trim_reads.trimming import Kit
 from dnarchive.decode.values.contigs import Breakage
+from dnarchive.decode.values.cycles import BadCycles
 from dnarchive.decode.values.error_counts import DELETED, INSERTED, RIGHT, WRONG
 from dnarchive.diagnose.health import TubeHealth, tube_health
 from dnarchive.files.extract import Extraction, FileOutcome
@@ -149,6 +150,7 @@ class ArchiveOutcome:
     decoded_by: DecodedBy
     margin_is_lower_bound: bool  # oligos are missing, and decoding was not thorough or reading stopped early
     health: TubeHealth | None  # None unless decoding was thorough, and None where the reads are at fault
+    bad_cycles: tuple[BadCycles, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -196,7 +198,7 @@ def archive_outcome(
         marker_period=descriptor.period,
         ldpc_checks=descriptor.profile.checks,
         flanks=(stats.layout.left, stats.layout.right),
-        overhangs=(stats.layout.lead, stats.layout.trail),
+        overhangs=(max(stats.layout.lead, 0), max(stats.layout.trail, 0)),
         errors=_error_rates(stats),
         coverage=(descriptor.oligos - len(depths), *np.bincount(depths)[1:].tolist()),
         blocks=stats.blocks,
@@ -205,6 +207,7 @@ def archive_outcome(
         decoded_by=_decoded_by(archive),
         margin_is_lower_bound=not is_measured and stats.found < descriptor.oligos,
         health=tube_health(stats, verifies, margin, more) if tells_of_the_tube else None,
+        bad_cycles=stats.bad_cycles,
     )
 
 

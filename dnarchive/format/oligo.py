@@ -4,13 +4,14 @@ The message is seed, checksum, index and data, most significant bit first. Kerne
 the first three fields at the end of four header words.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from dnarchive.bases import UNPACKED
+from dnarchive.codes.erasures import Solver
 from dnarchive.codes.ldpc import InnerCode
 from dnarchive.codes.markers import FREE
 from dnarchive.codes.splitmix import mix, mix_word, stream
@@ -34,6 +35,13 @@ class _Header(NamedTuple):
     seed_bits: np.uint64
     checksum_bits: np.uint64
     index_bits: np.uint64
+
+
+class _Messages(NamedTuple):
+    """Still masked."""
+
+    fields: np.ndarray  # uint64 (n,): seed, checksum and index
+    columns: np.ndarray  # uint16 (n, columns)
 
 
 class _Generator(NamedTuple):
@@ -84,6 +92,26 @@ class OligoCode:
         places = self.inner.message_places.astype(np.uint32)
         _parse(np.ascontiguousarray(payloads), self._header, self.fingerprints, places, parsed)
         return parsed
+
+    def solver(self, indices: int) -> Solver:
+        """For payloads with unknown bases, whose index is below `indices`."""
+        profile = self.profile
+        return Solver(self.fingerprints, profile.redundancy, profile.checksum_bits, partial(self._choose, indices))
+
+    def _choose(self, indices: int, words: np.ndarray, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        versions = np.zeros((1, words.shape[1]), np.uint8)
+        for change in changes:
+            versions = np.concatenate([versions, versions ^ change])
+        messages, changed, choices = self._messages(words), self._messages(versions), np.empty(len(words), np.int64)
+        unchanged = 0 if changed.fields.any() else int(np.argmax(changed.columns.any(axis=0)))
+        _choose(messages, changed, unchanged, self._header, indices, choices)
+        return choices >= 0, words[choices >= 0] ^ versions[choices[choices >= 0]]
+
+    def _messages(self, words: np.ndarray) -> _Messages:
+        places, header_bits = self.inner.message_places, self.profile.header_bits
+        bits = np.pad(words[:, places >> 1] >> (~places & 1).astype(np.uint8) & 1, ((0, 0), (64 - header_bits, 0)))
+        packed = np.ascontiguousarray(np.packbits(bits, axis=1))
+        return _Messages(packed[:, :8].view(">u8").ravel().astype(u64), packed[:, 8:].view(">u2").astype(np.uint16))
 
     @cached_property
     def _generator(self) -> _Generator:
@@ -185,22 +213,51 @@ def _field(payload: np.ndarray, places: np.ndarray, start: int, bits: int) -> np
     return value
 
 
+@inline
+def _unmasked(fields: np.uint64, header: _Header) -> tuple[np.uint64, np.uint64, np.uint64]:
+    """The checksum, the index, and the mask of the row."""
+    key, _, checksum_bits, index_bits = header
+    mask = mix_word(key + (fields >> index_bits + checksum_bits))
+    checksum = _low(fields >> index_bits ^ mask, checksum_bits)
+    mask = mix_word(mask + checksum)
+    index = _low(fields ^ mask, index_bits)
+    return checksum, index, mix_word(mask + index)
+
+
+@kernel
+def _choose(
+    messages: _Messages, changes: _Messages, unchanged: int, header: _Header, indices: int, choices: np.ndarray
+) -> None:
+    """For each message, the only change with which its checksum holds, or -1. None touches the `unchanged` columns."""
+    for n in range(len(choices)):
+        row, passed = messages.columns[n], 0
+        checksum = index = mask = begun = u64(0)
+        for change in range(len(changes.fields)):
+            if change == 0 or not unchanged:
+                checksum, index, mask = _unmasked(messages.fields[n] ^ changes.fields[change], header)
+                begun = mix_word(header.key ^ index)
+                for column in range(unchanged):
+                    begun = mix_word(begun ^ _low(u64(row[column]) ^ mix_word(mask + u64(column)), u64(SYMBOL_BITS)))
+            state = begun
+            for column in range(unchanged, len(row)):
+                word = u64(row[column] ^ changes.columns[change, column]) ^ mix_word(mask + u64(column))
+                state = mix_word(state ^ _low(word, u64(SYMBOL_BITS)))
+            if _low(state, header.checksum_bits) == checksum and index < u64(indices):
+                passed, choices[n] = passed + 1, change
+        if passed != 1:
+            choices[n] = -1
+
+
 @kernel
 def _parse(payloads: np.ndarray, header: _Header, fingerprints: np.ndarray, places: np.ndarray, parsed: Parsed) -> None:
-    key, seed_bits, checksum_bits, index_bits = header
-    header_bits = i64(seed_bits + checksum_bits + index_bits)
+    header_bits = i64(header.seed_bits + header.checksum_bits + header.index_bits)
     for oligo in range(len(payloads)):
         payload, row, fingerprint = payloads[oligo], parsed.rows[oligo], u64(0)
         for i in range(len(payload)):
             fingerprint ^= fingerprints[i, u64(payload[i] & 7)]
         if fingerprint:
             continue
-        fields = _field(payload, places, 0, header_bits)
-        mask = mix_word(key + (fields >> index_bits + checksum_bits))
-        checksum = _low(fields >> index_bits ^ mask, checksum_bits)
-        mask = mix_word(mask + checksum)
-        index = _low(fields ^ mask, index_bits)
-        mask = mix_word(mask + index)
+        checksum, index, mask = _unmasked(_field(payload, places, 0, header_bits), header)
         for column in range(len(row)):
             word = _field(payload, places, header_bits + SYMBOL_BITS * column, SYMBOL_BITS)
             row[column] = word ^ mix_word(mask + u64(column))

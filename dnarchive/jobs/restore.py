@@ -53,7 +53,8 @@ def restore(
         live = begin_watch(paths, output, state, force, scheduler, reading)
     sources = [] if live else find_sources(paths, reading)
     policy = (Thorough if thorough else Plain)(_options, stops_early=stop_early and not live)
-    with Restorer(runner, _options, _likely_primers(primers), only, state, reading, bool(live)) as restorer:
+    has_mates = any(source.has_mates for source in sources)
+    with Restorer(runner, _options, _likely_primers(primers), only, state, reading, bool(live), has_mates) as restorer:
         if live:
             decoded, sources = live.follow(restorer, policy), live.arrivals.sources()
         else:

@@ -45,6 +45,11 @@ class Source:
         return self.parts[0].size is None
 
     @property
+    def has_mates(self) -> bool:
+        """As far as the heads of its files show."""
+        return len(self.parts) > 1 or self.is_interleaved
+
+    @property
     def size(self) -> int | None:
         """Bytes on disk."""
         return None if self.is_stream else sum(part.size or 0 for part in self.parts)

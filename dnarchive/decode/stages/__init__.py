@@ -1,6 +1,7 @@
 """The algorithms of a restore. A stage takes values and gives values, and imports no other stage.
 
     find_archives      reads of descriptor oligos tell which archives there are, and their codes
+    learn_cycles       those reads show which of the sequencer's cycles are bad, in which mate
     locate_payloads    primers, adapters or a read's own ends place each payload in a window
     decode_singles     a window is recognised as a known oligo, or decoded alone
     group_reads        the windows left are clustered by oligo

@@ -10,6 +10,7 @@ import numpy as np
 from dnarchive.bases import BASE_MASK
 from dnarchive.codes.consensus import find_consensus
 from dnarchive.codes.edit_distance import compare_to_words
+from dnarchive.codes.erasures import FILLED_ODDS, fill_erasures
 from dnarchive.codes.mending import MENDED_ODDS, edits_to_mend, mend
 from dnarchive.codes.tree_search import Beam, Candidates, search
 from dnarchive.codes.windows import WindowArrays, Windows
@@ -145,10 +146,14 @@ def _search(model: ReadModel, beam: Beam, windows: Windows, starts: np.ndarray) 
 
 def _mend(model: ReadModel, consensus: Windows, _: np.ndarray) -> _Words:
     """Each error that is mended costs confidence."""
-    descriptor, redundancy = model.descriptor, model.descriptor.profile.redundancy
-    mended = mend(consensus, np.arange(len(consensus)), False, descriptor.code.fingerprints, edits_to_mend(redundancy))
-    evidence = (redundancy - BITS_PER_ERROR * mended.edits).astype(f32)
-    listed = Candidates(mended.words, mended.found, np.minimum(evidence, MENDED_ODDS[mended.edits]), evidence)
+    descriptor, redundancy, every = model.descriptor, model.descriptor.profile.redundancy, np.arange(len(consensus))
+    mended = mend(consensus, every, False, descriptor.code.fingerprints, edits_to_mend(redundancy))
+    filled = fill_erasures(consensus, np.delete(every, mended.found), False, descriptor.code.solver(descriptor.oligos))
+    groups = np.append(mended.found, np.delete(every, mended.found)[filled.found])
+    evidence = redundancy - np.append(BITS_PER_ERROR * mended.edits, BITS_PER_ERROR * filled.edits + filled.solved_bits)
+    odds = np.minimum(evidence, np.append(MENDED_ODDS[mended.edits], FILLED_ODDS[filled.edits]))
+    odds[len(mended.found) :] -= filled.free_bits
+    listed = Candidates(np.concatenate([mended.words, filled.words]), groups, odds.astype(f32), evidence.astype(f32))
     return _best_words(listed, Origin.CONSENSUS, model)
 
 

@@ -1,4 +1,7 @@
-"""Decode each read alone: it is of a known oligo, or within two edits of a codeword, or goes through the turbo loop."""
+"""Decode each read alone.
+
+It is of a known oligo, or near a codeword but for two edits or a few unknown bases, or it goes through the turbo loop.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -8,6 +11,7 @@ import numpy as np
 
 from dnarchive.bases import UNKNOWN, UNPACKED
 from dnarchive.codes.edit_distance import compare_to_words
+from dnarchive.codes.erasures import FILLED_ODDS, Filled, fill_erasures
 from dnarchive.codes.lanes import eight_bytes, prefetch
 from dnarchive.codes.mending import MENDED_ODDS, Mended, edits_to_mend, mend
 from dnarchive.codes.turbo import Schedule, turbo_decode
@@ -41,7 +45,7 @@ SURE_HITS = 5  # the pilot ends at once if none decodes among reads that should 
 TURBO_YIELD = 0.12  # below this share decoded, grouping is the cheaper way
 
 # Takes windows, the numbers of those to try, and whether to try their other strand.
-Decode = Callable[[Windows, np.ndarray, bool], Mended]
+Decode = Callable[[Windows, np.ndarray, bool], Mended | Filled]
 
 
 class Matches(NamedTuple):
@@ -203,6 +207,9 @@ def _decoders(model: ReadModel, turbo_yield: float | None, is_sample: bool = Fal
     most_edits = edits_to_mend(model.descriptor.profile.redundancy) if pays else 0
     mending = partial(mend, fingerprints=model.descriptor.code.fingerprints, most_edits=most_edits)
     decoders = [Decoder(mending, MENDED_ODDS, (Origin.CLEAN, Origin.MENDED))]
+    if pays:
+        filling = partial(fill_erasures, solver=model.descriptor.code.solver(model.descriptor.oligos))
+        decoders.append(Decoder(filling, FILLED_ODDS, (Origin.MENDED,)))
     if turbo_yield is not None:
         turbo = partial(_turbo, model, turbo_yield, is_sample)
         decoders.append(Decoder(turbo, MENDED_ODDS[:1], (Origin.FORWARD_BACKWARD,)))
@@ -246,13 +253,17 @@ def _turbo(
     return Mended(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _accept(which: np.ndarray, mended: Mended, decoder: Decoder, model: ReadModel) -> tuple[np.ndarray, Oligos]:
+def _accept(
+    which: np.ndarray, mended: Mended | Filled, decoder: Decoder, model: ReadModel
+) -> tuple[np.ndarray, Oligos]:
     """Keep the words that pass the checksum, and give their windows. Each error that was mended costs confidence."""
     descriptor = model.descriptor
     parsed = descriptor.code.parse(mended.words)
     good = np.flatnonzero(parsed.valid & (parsed.indices < descriptor.oligos))
-    checksum, edits = descriptor.checksum_bits, mended.edits[good]
-    confidence = descriptor.profile.redundancy + checksum - BITS_PER_ERROR * edits
+    edits = mended.edits[good]
+    solved, free = (mended.solved_bits[good], mended.free_bits[good]) if isinstance(mended, Filled) else (0, 0)
+    checksum = descriptor.checksum_bits - free
+    confidence = descriptor.profile.redundancy - solved + checksum - BITS_PER_ERROR * edits
     confidence = np.clip(confidence, 2, checksum + decoder.most_odds.take(edits, mode="clip")).astype(np.float32)
     origins = np.array(decoder.origins, np.uint8).take(edits, mode="clip")
     oligos = Oligos(

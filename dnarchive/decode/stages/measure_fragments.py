@@ -21,18 +21,23 @@ ANCHOR, ANCHOR_REACH, ANCHOR_DRIFT = 6, 12, 2  # right bases in a row, sought so
 
 
 def measure(
-    fragments: Fragments, weights: np.ndarray, placed: Placed, payloads: np.ndarray
+    fragments: Fragments, weights: np.ndarray, placed: Placed, payloads: np.ndarray, cropped: tuple[int, int] = (0, 0)
 ) -> tuple[Breakage, ErrorCounts]:
-    """Each fragment stands for its weight in reads. An amplified molecule hardly counts."""
+    """Each fragment stands for its weight in reads. An amplified molecule hardly counts.
+
+    The payload bases that were `cropped` from the start and the end of every read are no sign of a break.
+    """
     placed = placed.take(fair_share(placed.payload, len(payloads)))
     own = weights[placed.fragment]
     drawn = np.unique(np.searchsorted(np.cumsum(own), np.linspace(0, own.sum(), ALIGNED, endpoint=False)))
     some = placed.take(drawn[: len(own)])
     errors = ErrorCounts.of(_windows(fragments, some, payloads), payloads[some.payload])
-    return _breakage(fragments, placed, own, payloads.shape[1]), errors
+    return _breakage(fragments, placed, own, payloads.shape[1], cropped), errors
 
 
-def _breakage(fragments: Fragments, placed: Placed, weights: np.ndarray, length: int) -> Breakage:
+def _breakage(
+    fragments: Fragments, placed: Placed, weights: np.ndarray, length: int, cropped: tuple[int, int]
+) -> Breakage:
     if not len(weights):
         return Breakage(0, 0.0, 0.0, 0.0, ())
     firsts = np.flatnonzero(placed.is_first_of_its_read(fragments))
@@ -43,6 +48,7 @@ def _breakage(fragments: Fragments, placed: Placed, weights: np.ndarray, length:
     )
     unread = np.stack([low, length - high], axis=1)  # payload bases before each read's start, and after its end
     unread[placed.flipped[firsts]] = unread[placed.flipped[firsts], ::-1]
+    unread = (unread - cropped).clip(0)
     beside, clips = _ends(fragments, placed.take(firsts), placed.take(lasts))
     is_break = (unread - clips > NEAR_THE_END) & (beside != UNREAD) & (clips <= LONGEST_CLIP)
     at_start, at_end = weights @ is_break

@@ -8,8 +8,10 @@ from statistics import median_low
 
 import numpy as np
 
+from dnarchive.bases import BASE_MASK, UNKNOWN
 from dnarchive.codes.noise import Noise
-from dnarchive.decode.stages.find_archives.tags import DescriptorOligo, body_windows
+from dnarchive.decode.stages.find_archives.tags import DescriptorOligo, TaggedRead, body_windows
+from dnarchive.decode.stages.learn_cycles import CycleFindings, KnownRead, Mate, learn_cycles, place
 from dnarchive.decode.stages.locate_payloads.learn_layout import (
     FEWEST_READS,
     Overhangs,
@@ -20,9 +22,10 @@ from dnarchive.decode.stages.locate_payloads.learn_layout import (
     overhangs_of,
     turning_of,
 )
+from dnarchive.decode.values.cycles import LONGEST_READ
 from dnarchive.decode.values.error_counts import JACKPOT_DEPTHS, LEAST_JACKPOT, PRIOR_BASES, ErrorCounts
 from dnarchive.decode.values.located import Fold, Layout
-from dnarchive.format.descriptor import TAG_LENGTH
+from dnarchive.format.descriptor import BODY, TAG_LENGTH
 from dnarchive.reads.batch import ReadBatch
 
 DESCRIPTOR_SAMPLE = 12  # reads of one descriptor oligo that are aligned at a time
@@ -31,6 +34,8 @@ WELL_SAMPLED = 4000  # reads aligned, after which smaller samples do
 
 KEPT_TURNINGS = 96  # the first half of them stays, and the second follows the run
 TURNINGS_AN_OLIGO = 3  # taken at a time
+
+KNOWN_READS, KNOWN_READS_AN_OLIGO = 128, 8  # that teach the cycles; reads of one oligo may share its errors
 
 KEPT_OVERHANGS = 96  # the first half of them stays, and the second follows the run
 OVERHANGS_AN_OLIGO = KEPT_OVERHANGS // 8  # taken at a time, so that no one oligo fills the sample
@@ -52,7 +57,7 @@ class DescriptorTally:
         own = self._errors_of[payload]
         # In a deep run the first oligo to be added seems a jackpot until the others follow, so it keeps a sample.
         if not own.aligned if payload in self._jackpots else self.errors.aligned < self._most_aligned:
-            windows = body_windows(oligo.reads[:DESCRIPTOR_SAMPLE])
+            windows = body_windows([one.with_gap_of(BODY.length) for one in oligo.reads[:DESCRIPTOR_SAMPLE]])
             counts = ErrorCounts.of(windows, np.tile(oligo.body, (len(windows), 1)), offset=TAG_LENGTH)
             own.add(counts)
             if payload not in self._jackpots:
@@ -108,7 +113,7 @@ class FoldEstimate:
 
     def add_descriptor_reads(self, oligo: DescriptorOligo) -> None:
         for one in oligo.reads[:TURNINGS_AN_OLIGO]:
-            if one.size == len(one.read):
+            if one.size == len(one.read) and one.gap < 0:
                 self._turnings.append(Turning(one.size, None) if one.reverse else turning_of(one.read, oligo.payload))
         del self._turnings[KEPT_TURNINGS // 2 : -KEPT_TURNINGS // 2]
         self.fold = learn_fold(self._turnings)
@@ -116,6 +121,50 @@ class FoldEstimate:
     def unfolded(self, oligo: DescriptorOligo) -> DescriptorOligo:
         fold = self.fold
         return replace(oligo, reads=[one.unfolded(fold) or one for one in oligo.reads]) if fold else oligo
+
+
+class CycleEstimate:
+    def __init__(self, length: int, has_mates: bool) -> None:
+        self._length, self._has_mates = length, has_mates
+        self._reads: list[KnownRead] = []
+        self._taken: Counter[bytes] = Counter()  # of each payload
+        self._findings: CycleFindings | None = None
+
+    @property
+    def findings(self) -> CycleFindings:
+        self._findings = self._findings or learn_cycles(self._reads, self._length, self._has_mates)
+        return self._findings
+
+    def add_descriptor_reads(self, oligo: DescriptorOligo) -> None:
+        payload = oligo.payload.tobytes()
+        room = min(KNOWN_READS_AN_OLIGO - self._taken[payload], KNOWN_READS - len(self._reads))
+        for one in islice(filter(_is_in_cycles, oligo.reads), room):
+            self._reads.append(KnownRead.of(one.as_it_came, one.reverse, oligo.payload))
+            self._taken[payload] += 1
+            self._findings = None
+
+    def corrected(self, oligo: DescriptorOligo) -> DescriptorOligo:
+        """With the payload's own bases for those that are erased, so that its ends and its other errors show."""
+        which = [number for number, one in enumerate(oligo.reads) if _is_in_cycles(one)]
+        if not (which and (cycles := self.findings.cycles)):
+            return oligo
+        reads = list(oligo.reads)
+        corrected = cycles.corrected(ReadBatch.of_arrays([reads[number].as_it_came for number in which]))
+        for at, number in enumerate(which):
+            read, reverse = corrected[at], reads[number].reverse
+            mate = max((place(read & BASE_MASK, oligo.payload, way) for way in (reverse, not reverse)), key=_is_placed)
+            if mate.end:
+                read = np.where(mate.bases == UNKNOWN, mate.truth, read)
+                reads[number] = reads[number].rewritten(read, mate.reverse, oligo.payload)
+        return replace(oligo, reads=reads)
+
+
+def _is_in_cycles(tagged: TaggedRead) -> bool:
+    return tagged.size == len(tagged.read) <= LONGEST_READ
+
+
+def _is_placed(mate: Mate) -> bool:
+    return mate.end > 0
 
 
 class LayoutEstimate:

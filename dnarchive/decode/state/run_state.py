@@ -2,17 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import starmap
 
 import numpy as np
 
+from dnarchive.codes.erasures import free_bits
 from dnarchive.decode.options import DEFAULT_OPTIONS, DecodeOptions
 from dnarchive.decode.stages.find_archives.finder import ArchiveFinder
 from dnarchive.decode.stages.find_archives.tags import DescriptorOligo, TaggedBatch
+from dnarchive.decode.stages.learn_cycles import CycleFindings
 from dnarchive.decode.stages.locate_payloads.learn_layout import Overhangs
 from dnarchive.decode.stages.repair_blocks import BlockUse, Repaired, block_uses, rebuilt_payloads, repair_container
-from dnarchive.decode.state.archive_estimates import ErrorEstimate, FoldEstimate, LayoutEstimate
+from dnarchive.decode.state.archive_estimates import CycleEstimate, ErrorEstimate, FoldEstimate, LayoutEstimate
 from dnarchive.decode.state.journal import Journal, StepOligos
 from dnarchive.decode.state.pending import BatchResult, ReadTracker, RunSample
 from dnarchive.decode.values.contigs import FEWEST_MEASURED, LOW_NOISE, Breakage, MatchedReads
@@ -38,6 +41,7 @@ class ArchiveState:
         only: Sequence[str],
         fixed_model: ReadModel | None = None,
         distribute: Distribute = starmap,
+        has_mates: bool = False,
     ) -> None:
         """A worker, which sees little of the run, is given a `fixed_model` of what the whole run has taught."""
         self.descriptor = descriptor
@@ -45,6 +49,7 @@ class ArchiveState:
         self.errors = ErrorEstimate()
         self._layout = LayoutEstimate(primers, descriptor.length)
         self._fold = FoldEstimate()
+        self._cycles = CycleEstimate(descriptor.length, has_mates)
         self.bases_read: float | None = None  # of a payload, by the usual read that did not decode at once
         self.breakage: Breakage | None = None  # measured only where reads may be fragments
         self.unrepeated = 1.0  # the share of the fragments read that are the only read of their molecule
@@ -60,7 +65,18 @@ class ArchiveState:
 
     @property
     def layouts(self) -> tuple[Layout, ...]:
-        return self._layout.layouts
+        (usual, *others), (head, tail) = self._layout.layouts, self.cycles.unread
+        return replace(usual, lead=-head or usual.lead, trail=-tail or usual.trail), *others
+
+    @property
+    def cycles(self) -> CycleFindings:
+        return self._cycles.findings
+
+    @property
+    def free_bits(self) -> int:
+        """Of each payload, those that no read shows and no check tells."""
+        unknown = () if self.shows_breaks else self.cycles.unknown
+        return free_bits(self.descriptor.code.fingerprints, unknown) if unknown else 0
 
     @property
     def is_broken(self) -> bool:
@@ -74,7 +90,7 @@ class ArchiveState:
 
     @property
     def whole_share(self) -> float:
-        return self._layout.whole_share()
+        return 1.0 if any(self.cycles.unread) else self._layout.whole_share()
 
     @property
     def payloads_read(self) -> int:
@@ -82,19 +98,25 @@ class ArchiveState:
         return int(self.oligos.reads.sum()) + self.errors.descriptors.reads.total()
 
     def model(self) -> ReadModel:
-        return self._fixed_model or ReadModel(
-            self.descriptor, self.layouts, self.errors.noise(), self.errors.sample_size, self._fold.fold
-        )
+        if self._fixed_model:
+            return self._fixed_model
+        noise, sample_size = self.errors.noise(), self.errors.sample_size
+        return ReadModel(self.descriptor, self.layouts, noise, sample_size, self._fold.fold, self.cycles.cycles)
 
-    def learn_fold(self, oligo: DescriptorOligo) -> None:
-        if not self._fixed_model:
+    def add_descriptor_reads(self, oligos: Sequence[DescriptorOligo]) -> list[DescriptorOligo]:
+        """Each lesson is learnt from all of them before it is applied to any. Gives them with cycles corrected."""
+        if self._fixed_model:
+            return list(oligos)
+        for oligo in oligos:
             self._fold.add_descriptor_reads(oligo)
-
-    def add_descriptor_reads(self, oligo: DescriptorOligo) -> None:
-        if not self._fixed_model:
-            oligo = self._fold.unfolded(oligo)
+        unfolded = [self._fold.unfolded(oligo) for oligo in oligos]
+        for oligo in unfolded:
+            self._cycles.add_descriptor_reads(oligo)
+        corrected = [self._cycles.corrected(oligo) for oligo in unfolded]
+        for oligo in corrected:
             self.errors.add_descriptor_reads(oligo)
             self._layout.add_descriptor_reads(oligo)
+        return corrected if self.cycles.cycles else list(oligos)
 
     def learn_flanks_if_due(self) -> None:
         self._layout.learn_if_doubled()
@@ -191,9 +213,11 @@ class RunState:
         fixed_models: Iterable[ReadModel] = (),
         distribute: Distribute = starmap,
         options: DecodeOptions = DEFAULT_OPTIONS,
+        has_mates: bool = False,
     ) -> None:
         """`primers` are likely ones. An archive is complete when the files that match `only` verify."""
         self.primers, self.only, self.options, self._distribute = tuple(primers), only, options, distribute
+        self._has_mates = has_mates
         self.reads = ReadTracker(options)
         self.sample = RunSample(self.reads, options.sampled_reads)
         self.finder = ArchiveFinder()
@@ -236,12 +260,10 @@ class RunState:
         by_archive = defaultdict(list)
         for oligo in oligos:
             if archive := self._archive_of(oligo.descriptor):
-                archive.learn_fold(oligo)  # from all of them, before any is unfolded
                 by_archive[archive].append(oligo)
         for archive, own in by_archive.items():
             alone, in_concatemers = [], []
-            for oligo in own:
-                archive.add_descriptor_reads(oligo)
+            for oligo in archive.add_descriptor_reads(own):
                 for read in oligo.reads:
                     if read.has_room_beside(len(oligo.payload)):
                         in_concatemers.append((read.read_id, *read.place_of(oligo.payload)))
@@ -296,5 +318,7 @@ class RunState:
             if not descriptor.is_readable:
                 self.unreadable.add(descriptor)
                 return None
-            self.archives[descriptor] = ArchiveState(descriptor, self.primers, self.only, None, self._distribute)
+            self.archives[descriptor] = ArchiveState(
+                descriptor, self.primers, self.only, None, self._distribute, self._has_mates
+            )
         return self.archives[descriptor]

@@ -9,6 +9,7 @@ import numpy as np
 from dnarchive.bases import GAP, UNKNOWN, reverse_complement
 from dnarchive.codes.noise import Noise
 from dnarchive.codes.windows import BOUNDED, Windows, rows_of
+from dnarchive.decode.values.cycles import Cycles
 from dnarchive.format.descriptor import Descriptor
 
 PADDING = 16  # of a window, on each side of a payload of the right length
@@ -38,7 +39,7 @@ class Layout:
     left: str = ""  # the flanks, on the payload's strand; N is a base that varies
     right: str = ""
     lead: int = 0  # the usual number of bases before the payload in a read, and after it
-    trail: int = 0
+    trail: int = 0  # below 0, the payload's bases that reads lack there
     tells_strand: bool = True  # primers do; adapters that were ligated to either end do not
     back_to_back: bool = False  # payloads often follow each other with no flank between them
 
@@ -52,6 +53,7 @@ class ReadModel:
     noise: Noise
     sample_size: int  # reads of a batch to learn the errors from
     fold: Fold | None = None  # of the reads that are two mates pasted together
+    cycles: Cycles | None = None  # if some are bad, or mates wait to be merged by them
 
     def sample(self, reads: np.ndarray) -> np.ndarray:
         return reads[:: max(1, len(reads) // self.sample_size)]

@@ -13,13 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnarchive.bases import BASE_MASK, QUALITY_BINS, QUALITY_SHIFT, reverse_complement
+from dnarchive.bases import BASE_MASK, QUALITY_BINS, QUALITY_SHIFT
 from dnarchive.errors import DnarchiveError
 from dnarchive.reads.batch import ReadBatch
 from dnarchive.reads.faults import Faults
 from dnarchive.reads.opening.shelves import Shelves
 from dnarchive.reads.pairing.match_mates import in_step, match_mates, paired_batches
-from dnarchive.reads.pairing.merge_mates import merge_mates
+from dnarchive.reads.pairing.merge_mates import MAX_MATE_BASES, MIN_OVERLAP_SHARE, copy_share, merge_mates
 from dnarchive.reads.pairing.read_names import (
     FIRST,
     MIN_MARKED_SHARE,
@@ -36,12 +36,10 @@ from dnarchive.reads.parsing.records import Records
 JUDGED_PAIRS = 200
 SEARCHED_PAIRS = 5000  # for so many that differ
 TELLING_BASES = slice(24, 40)  # past a primer
-MIN_OVERLAP_SHARE = 0.3  # strangers overlap only when they happen to be of one oligo
 MAX_COPY_SHARE = 0.1  # mates are of opposite strands, but two reads of one oligo are of the same strand half the time
 MIN_INTERLEAVED_SHARE = 0.5  # of unmarked reads, in pairs
 MAX_INDEX_BASES = 30  # an index with a molecular identifier is still shorter
 
-MAX_MATE_BASES = 700  # above the longest that short-read instruments give
 LOOKED_UP = 1000  # names of a chunk; if none is among the first chunk's, a later chunk will show one
 MAX_JUDGEMENTS = 8  # names that keep coming back and are no mates are only numbers
 
@@ -58,7 +56,10 @@ class Evidence(NamedTuple):
     overlap_share: float
     copy_share: float
 
-    def shows_mates(self, vouched: bool) -> bool:
+    def shows_mates(self, vouched: bool, may_be_turned: bool = False) -> bool:
+        """Second mates that a tool has turned round look like copies, so it takes the surest names to allow them."""
+        if may_be_turned and self.overlap_share <= MAX_COPY_SHARE:
+            return True
         return self.copy_share <= MAX_COPY_SHARE and (vouched or self.overlap_share >= MIN_OVERLAP_SHARE)
 
 
@@ -68,11 +69,9 @@ def evidence_of_mates(named: NamedReads) -> Evidence:
     firsts, seconds, count = firsts[judged], seconds[judged], len(judged)
     if not count:
         return Evidence(0, 0.0, 0.0)
-    turned = ReadBatch.of_arrays(
-        [*(named.reads[read] for read in firsts), *(reverse_complement(named.reads[read]) for read in seconds)]
+    return Evidence(
+        count, merge_mates(named.reads, firsts, seconds)[1] / count, copy_share(named.reads, firsts, seconds)
     )
-    copies = merge_mates(turned, np.arange(count), np.arange(count, 2 * count))[1]
-    return Evidence(count, merge_mates(named.reads, firsts, seconds)[1] / count, copies / count)
 
 
 def distinct_pairs(reads: ReadBatch, firsts: np.ndarray, seconds: np.ndarray) -> np.ndarray:
@@ -106,7 +105,8 @@ def is_interleaved(named: NamedReads) -> bool:
     named = without_index_reads(named) if has_index_reads(named) else named
     marks = np.count_nonzero(np.bincount(named.marks)[UNMARKED + 1 :])
     if marks > 1:  # more than two are the numbers of copies
-        return marks == 2 and evidence_of_mates(named).shows_mates(named.style.sure_marks)
+        sure, of_instrument = named.style.sure_marks, named.style.may_have_mates
+        return marks == 2 and evidence_of_mates(named).shows_mates(sure, may_be_turned=sure and of_instrument)
     firsts, seconds = match_mates(named)
     if 2 * len(firsts) < MIN_INTERLEAVED_SHARE * len(named):
         return False
@@ -168,7 +168,10 @@ class _Watch:
         both = self._head.followed_by(chunk.where(are_among(chunk.keys, self._keys)))
         evidence = evidence_of_mates(both)
         self._judgements += evidence.pairs > 0
-        return evidence.pairs > 0 and evidence.shows_mates(may_have_later_mates(self._head))
+        vouched, are_marked = may_have_later_mates(self._head), chunk.marks.max() > self._head.marks.max() > UNMARKED
+        return evidence.pairs > 0 and evidence.shows_mates(
+            vouched, vouched and are_marked and both.style.may_have_mates
+        )
 
 
 @dataclass(frozen=True)

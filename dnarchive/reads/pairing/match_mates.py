@@ -8,7 +8,7 @@ import numpy as np
 from dnarchive.jit import kernel
 from dnarchive.reads.faults import Faults
 from dnarchive.reads.opening.shelves import Shelves
-from dnarchive.reads.pairing.merge_mates import merge_mates
+from dnarchive.reads.pairing.merge_mates import merge_run
 from dnarchive.reads.pairing.read_names import UNMARKED, NamedReads
 
 # The table of reads that wait for a mate. Past either bound, the oldest half go to disk, on shelves by name.
@@ -62,7 +62,7 @@ def _merged_and_left(named: NamedReads) -> tuple[NamedReads, NamedReads]:
     firsts, seconds = match_mates(named)
     alone = np.ones(len(named), bool)
     alone[firsts] = alone[seconds] = False
-    merged = merge_mates(named.reads, firsts, seconds)[0]
+    merged = merge_run(named.reads, firsts, seconds)
     return NamedReads(merged, named.keys[firsts], np.zeros(len(firsts), np.uint8), named.style), named.where(alone)
 
 

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnarchive.reads.pairing.detect_mates import MIN_OVERLAP_SHARE, FileHead, evidence_of_mates, sharing_names
+from dnarchive.reads.pairing.detect_mates import FileHead, evidence_of_mates, sharing_names
+from dnarchive.reads.pairing.merge_mates import MIN_OVERLAP_SHARE
 from dnarchive.reads.pairing.read_names import FIRST, SECOND, UNMARKED, NamedReads, named_reads
 from dnarchive.reads.parsing.records import Records
 
@@ -55,7 +56,8 @@ def mate_files(heads: Sequence[FileHead], sample: Callable[[str], Records]) -> l
             in_order = evidence_of_mates(numbered(firsts).followed_by(numbered(seconds)))
             by_order = in_order.shows_mates(vouched=False)
             evidence = in_order if by_order else evidence
-        if evidence and evidence.shows_mates(vouched):
+        surely = (marked and (one.style.may_have_mates or bool(alike))) or (bool(alike) and one.style.may_have_mates)
+        if evidence and evidence.shows_mates(vouched, may_be_turned=surely or alike == "R"):
             nearness = len(os.path.commonprefix([one.path, other.path]))
             rank = evidence.overlap_share >= MIN_OVERLAP_SHARE, bool(alike), _shares(one, other.keys), nearness
             ranked.append((rank, MateFiles(one.path, other.path, by_order)))

@@ -11,11 +11,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnarchive.bases import BASE_MASK, COMPLEMENT, UNKNOWN, reverse_complement
+from dnarchive.bases import BASE_MASK, COMPLEMENT, GAP, QUALITY_SHIFT, UNKNOWN, reverse_complement
 from dnarchive.jit import inline, kernel
 from dnarchive.reads.batch import ReadBatch
-from dnarchive.reads.pairing.detect_mates import MAX_MATE_BASES, MIN_OVERLAP_SHARE, distinct_pairs
-from dnarchive.reads.pairing.merge_mates import MIN_SCORE, MISMATCH_COST, SEED, merge_mates
+from dnarchive.reads.pairing.detect_mates import distinct_pairs
+from dnarchive.reads.pairing.merge_mates import (
+    MAX_MATE_BASES,
+    MIN_OVERLAP_SHARE,
+    MIN_SCORE,
+    MISMATCH_COST,
+    SEED,
+    merge_mates,
+    merge_run,
+)
 from dnarchive.reads.pairing.read_names import NamedReads
 
 MIN_MATE_BASES = 30
@@ -23,10 +31,13 @@ SLACK = 4  # an arm's end is uncertain by so many bases, since bases match by ch
 MAX_STEMS = 8  # tried for a read; only repeats propose more
 
 MIN_EVIDENCE = 3  # reads
-MIN_SPACER = 5  # so many Ns in the middle of most reads are a spacer, whether or not the mates overlap
+MIN_SPACER = 5  # so many Ns between equal halves of most reads are a spacer, whether or not the mates overlap
+USUAL_SPACER = 8  # and so many anywhere,
+NO_CALL_BIN = 2  # unless they have Phred 2, which Illumina gives an N
 TELLING_SAMPLE = 100  # distinct reads; after fewer, as in a flood, the next chunk is looked at too
 MAX_TRIES = 20
 SEARCHED_READS = 2000  # for a pool that is a small part of the run
+SEARCHED_SYMBOLS = 1 << 16  # for the gap between two mates
 SHORT_OVERLAP = 6  # bases; with fewer, nothing shows here
 PROBE = 12  # bases
 
@@ -133,11 +144,13 @@ class Pasting(NamedTuple):
 def split_pasted(chunks: Iterator[NamedReads]) -> Iterator[NamedReads]:
     pasting, tries = None, MAX_TRIES
     for chunk in chunks:
+        if tries and np.any(chunk.reads.symbols[:SEARCHED_SYMBOLS] == GAP):  # these are pairs already
+            tries = 0
         if tries and len(chunk):
             sample = _sample(chunk.reads)
             pasting = _pasting_of(sample) or _pasting_of_a_few(chunk.reads)
             tries = 0 if pasting or len(sample) >= TELLING_SAMPLE else tries - 1
-        yield replace(chunk, reads=_merged(chunk.reads, pasting)[0]) if pasting and len(chunk) else chunk
+        yield replace(chunk, reads=merge_run(*_mates(chunk.reads, pasting))) if pasting and len(chunk) else chunk
 
 
 def _sample(reads: ReadBatch) -> ReadBatch:
@@ -153,18 +166,27 @@ def _pasting_of(sample: ReadBatch) -> Pasting | None:
     spacers = [spacer_in(read) for read in codes]
     if sum(stop > start for start, stop in spacers) >= max(enough, len(sample) / 2):
         as_read, turned = Pasting(at_spacers, False), Pasting(at_spacers, True)
-        overlaps = _merged(sample, as_read)[1], _merged(sample, turned)[1]
+        overlaps = _overlapping(sample, as_read), _overlapping(sample, turned)
         if max(overlaps) >= enough:
             return as_read if overlaps[0] > overlaps[1] else turned
-        if np.median([stop - start for start, stop in spacers]) >= MIN_SPACER:
+        if _are_spacers(sample, spacers):
             return as_read if _mates_start_alike(codes, spacers) else turned
     for pasting, is_turned in (_by_hairpins, False), (_by_halves, True):
         # Primers may make a hairpin too, but always the same one.
         if len({_repeated_word(read, is_turned) for read in codes} - {b""}) >= enough:
             found = pasting(sample)
-            if found and _merged(sample, found)[1] >= enough:
+            if found and _overlapping(sample, found) >= enough:
                 return found
     return _by_short_overlap(sample, enough)
+
+
+def _are_spacers(sample: ReadBatch, runs: list[tuple[int, int]]) -> bool:
+    """Whether these runs of Ns were put between mates that do not overlap. A sequencer's dead cycles look alike."""
+    starts, stops = np.array(runs).T
+    if np.mean(sample.symbols[(sample.offsets[:-1] + starts)[stops > starts]] >> QUALITY_SHIFT == NO_CALL_BIN) > 0.5:
+        return False
+    are_halves = np.median(np.abs(np.diff(sample.offsets) - stops - starts)) == 0
+    return bool(np.median(stops - starts) >= (MIN_SPACER if are_halves else USUAL_SPACER))
 
 
 def _by_short_overlap(sample: ReadBatch, enough: float) -> Pasting | None:
@@ -212,20 +234,24 @@ def _pasting_of_a_few(reads: ReadBatch) -> Pasting | None:
     return Pasting(partial(at_one_cut, cut), False) if is_sure else None
 
 
-def _merged(reads: ReadBatch, pasting: Pasting) -> tuple[ReadBatch, int]:
-    """As `merge_mates` gives."""
+def _mates(reads: ReadBatch, pasting: Pasting) -> tuple[ReadBatch, np.ndarray, np.ndarray]:
+    """As `merge_mates` takes them."""
     joints, starts = pasting.find_joints(reads), reads.offsets[:-1]
     borders = np.column_stack([starts, starts + joints.first_end, starts + joints.second_start]).ravel()
     thirds = ReadBatch(reads.symbols, np.append(borders, reads.offsets[-1]))  # a mate, the spacer and the other mate
     firsts = np.arange(0, len(thirds), 3)
     if not pasting.turned:
-        return merge_mates(thirds, firsts, firsts + 2)
+        return thirds, firsts, firsts + 2
     total = reads.offsets[-1]
     both = ReadBatch(
         np.concatenate([reads.symbols, reverse_complement(reads.symbols)]),
         np.concatenate([thirds.offsets, 2 * total - thirds.offsets[-2::-1]]),
     )
-    return merge_mates(both, firsts, len(both) - 1 - (firsts + 2))
+    return both, firsts, len(both) - 1 - (firsts + 2)
+
+
+def _overlapping(reads: ReadBatch, pasting: Pasting) -> int:
+    return merge_mates(*_mates(reads, pasting))[1]
 
 
 def _mates_start_alike(reads: list[bytes], spacers: list[tuple[int, int]]) -> bool:
@@ -246,7 +272,7 @@ def _repeated_word(read: bytes, as_it_is: bool) -> bytes:
 def _by_halves(sample: ReadBatch) -> Pasting | None:
     """Mates of one length, the second turned round. If they overlap wholly, the read is an oligo twice."""
     pasting = Pasting(lambda reads: Joints(*[np.diff(reads.offsets) // 2] * 2), True)
-    longer = np.diff(_merged(sample, pasting)[0].offsets) > np.diff(sample.offsets) // 2 + SLACK
+    longer = np.diff(merge_mates(*_mates(sample, pasting))[0].offsets) > np.diff(sample.offsets) // 2 + SLACK
     return pasting if longer.mean() > 0.9 else None
 
 

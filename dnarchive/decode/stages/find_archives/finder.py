@@ -15,6 +15,7 @@ from dnarchive.codes.edit_distance import best_match, compare_rows
 from dnarchive.codes.noise import Noise
 from dnarchive.codes.tree_search import Beam, Candidates, search
 from dnarchive.codes.windows import Windows
+from dnarchive.decode.stages.find_archives.guess_cycles import solve_bodies
 from dnarchive.decode.stages.find_archives.tags import (
     CLEAR_TAG,
     FAINT_TAG,
@@ -41,6 +42,8 @@ NEIGHBOUR = 0.8  # the similarity that puts a read in a seed's group
 MEMBER = 1.5  # and that makes it a read of a decoded body
 LEAST_CONFIDENCE = 10.0  # bits
 FILLER_PROBE = 40
+SAME_CYCLES = 0.2  # of the reads have their bodies in one place, if bad cycles can hide them all
+MOST_SOLVED = 16  # reads of a tag
 _NOISES = Noise(0.02, 0.015, 0.02, 0.2, 0.1), Noise(0.1, 0.02, 0.1)
 
 
@@ -54,6 +57,7 @@ class ArchiveFinder:
         self._bodies: dict[int, dict[bytes, DescriptorOligo]] = defaultdict(dict)  # by tag; decoded, proven or not
         self._votes: Counter[Descriptor] = Counter()
         self._proven: set[Descriptor] = set()
+        self._given = 0  # reads, to proven oligos
         self._next_joint_search = 0
 
     def search(self, batch: TaggedBatch) -> list[DescriptorOligo]:
@@ -71,6 +75,7 @@ class ArchiveFinder:
             self._decode([[one] for one in unknown], _NOISES[0], Beam(48, 11.0))
             unfolded = (one.unfolded() for one in self._unclaimed(unknown))  # a body may span two pasted mates
             self._decode([[one] for one in unfolded if one], _NOISES[0], Beam(48, 11.0))
+        fresh = self._search_other_mates(fresh)
         tags = {one.tag for one in fresh}
         for tag in tags:
             self._waiting[tag][:0] = [one for one in fresh if one.tag == tag]
@@ -98,9 +103,24 @@ class ArchiveFinder:
                 due += groups[tag, len(reads)]
             self._decode(due, noise, Beam(192, 14.0), distribute)
             self._claim_waiting()
+        clear = [one for reads in self._waiting for one in reads if one.edits <= CLEAR_TAG]
+        if self._lie_on_same_cycles(clear):
+            for reverse in False, True:
+                own = _clearest([one for one in clear if one.reverse == reverse], MOST_SOLVED)
+                self._accept_guesses(solve_bodies(own))
+            self._claim_waiting()
         if last_chance and not self._proven:
             self._proven.update(descriptor for descriptor in self._votes if descriptor.is_readable)
             self._claim_waiting()
+        return self._take_new_reads()
+
+    def search_cropped(self, batches: Iterable[TaggedBatch]) -> list[DescriptorOligo]:
+        """Their hits are bodies that have lost their tags."""
+        waiting = {one.read_id for own in self._waiting for one in own}
+        tagged = [batch.tagged_read(hit) for batch in batches for hit in range(len(batch.hits.read))]
+        self._accept_guesses((one, body_windows([one]).rows[0, PADDING:-PADDING] & 3) for one in tagged)
+        self._claim([one for one in tagged if one.read_id not in waiting])
+        self._claim_waiting()
         return self._take_new_reads()
 
     def search_contigs(self, consensus: ReadBatch) -> None:
@@ -131,6 +151,39 @@ class ArchiveFinder:
     def _knowledge(self) -> tuple[int, int]:
         return self._votes.total(), len(self._proven)
 
+    def _search_other_mates(self, reads: list[TaggedRead]) -> list[TaggedRead]:
+        """Where one mate has failed, its other may not. Gives the reads that this has not placed."""
+        others = (one.in_other_mate() for one in self._unclaimed([one for one in reads if one.edits <= CLEAR_TAG]))
+        if not (twins := _clearest([one for one in others if one], MOST_ALONE)):
+            return reads
+        self._decode([[one] for one in self._unclaimed(twins)], _NOISES[0], Beam(48, 11.0))
+        placed = {one.read_id for one in twins} - {one.read_id for one in self._claim(twins)}
+        return [one for one in reads if one.read_id not in placed]
+
+    def _lie_on_same_cycles(self, reads: list[TaggedRead]) -> bool:
+        """Whether bad cycles may be why these did not decode. A few of the reads fail in any run."""
+        most = max(Counter((one.reverse, one.body_start) for one in reads).values(), default=0)
+        return most >= max(2, SAME_CYCLES * len(reads), SAME_CYCLES * self._given + 2 * bool(self._given))
+
+    def _accept_guesses(self, guesses: Iterable[tuple[TaggedRead, np.ndarray]]) -> None:
+        """Some of so many would pass a checksum by chance, so only the filler or another tag makes a body count."""
+        found: dict[Descriptor, dict[bytes, tuple[TaggedRead, np.ndarray]]] = defaultdict(dict)
+        for tagged, body in guesses:
+            found[_descriptor_of(tagged.tag, body)][body.tobytes()] = tagged, body
+        for descriptor, bodies in found.items():
+            tags = {tagged.tag for tagged, _ in bodies.values()}
+            for tagged, body in bodies.values():
+                oligo = _oligo(descriptor, tagged.tag, body)
+                if len(tags) > 1 or descriptor in self._proven or _shows_filler(tagged, oligo):
+                    self._add_body(descriptor, tagged.tag, body)
+                    self._proven.add(descriptor)
+
+    def _add_body(self, descriptor: Descriptor, tag: int, body: np.ndarray) -> DescriptorOligo:
+        if body.tobytes() not in self._bodies[tag]:
+            self._bodies[tag][body.tobytes()] = _oligo(descriptor, tag, body)
+            self._votes[descriptor] += 1
+        return self._bodies[tag][body.tobytes()]
+
     def _decode(
         self, groups: list[list[TaggedRead]], noise: Noise, beam: Beam, distribute: Distribute = starmap
     ) -> None:
@@ -142,12 +195,8 @@ class ArchiveFinder:
         for (tag, mine), listed in zip(by_tag.items(), distribute(_likely_bodies, tasks), strict=True):
             parsed = BODY_CODES[tag].parse(listed.words)
             for word in np.flatnonzero(parsed.valid):
-                descriptor, body = Descriptor.of_body(parsed.indices[word], parsed.rows[word]), listed.words[word]
-                if body.tobytes() not in self._bodies[tag]:
-                    length = min(descriptor.length, LENGTHS[-1])
-                    self._bodies[tag][body.tobytes()] = DescriptorOligo(descriptor, whole_payload(tag, body, length))
-                    self._votes[descriptor] += 1
-                oligo = self._bodies[tag][body.tobytes()]
+                descriptor = Descriptor.of_body(parsed.indices[word], parsed.rows[word])
+                oligo = self._add_body(descriptor, tag, listed.words[word])
                 if self._votes[descriptor] > 1 or any(_proves(one, oligo) for one in mine[listed.group[word]]):
                     self._proven.add(descriptor)
 
@@ -180,8 +229,18 @@ class ArchiveFinder:
             for key, one in bodies.items():
                 if one.reads:
                     oligos.append(one)
+                    self._given += len(one.reads)
                     bodies[key] = DescriptorOligo(one.descriptor, one.payload)
         return oligos
+
+
+def _oligo(descriptor: Descriptor, tag: int, body: np.ndarray) -> DescriptorOligo:
+    return DescriptorOligo(descriptor, whole_payload(tag, body, min(descriptor.length, LENGTHS[-1])))
+
+
+def _descriptor_of(tag: int, body: np.ndarray) -> Descriptor:
+    parsed = BODY_CODES[tag].parse(body[None])
+    return Descriptor.of_body(parsed.indices[0], parsed.rows[0])
 
 
 def _likely_bodies(windows: Windows, starts: np.ndarray, tag: int, noise: Noise, beam: Beam) -> Candidates:
@@ -229,9 +288,12 @@ def _clearest(reads: list[TaggedRead], most: int) -> list[TaggedRead]:
 
 
 def _proves(tagged: TaggedRead, oligo: DescriptorOligo) -> bool:
+    is_clean = best_match(oligo.body, tagged.read[tagged.body_start :][: BODY.length + 2])[0] <= 1
+    return is_clean or _shows_filler(tagged, oligo)
+
+
+def _shows_filler(tagged: TaggedRead, oligo: DescriptorOligo) -> bool:
     behind = tagged.read[tagged.body_start :]
-    if best_match(oligo.body, behind[: BODY.length + 2])[0] <= 1:
-        return True
     filler = oligo.payload[TAG_LENGTH + BODY.length :][:FILLER_PROBE]
     return (
         len(filler) >= 20

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnarchive.bases import BASE_MASK, UNKNOWN, reverse_complement
+from dnarchive.bases import BASE_MASK, GAP, UNKNOWN, reverse_complement
 from dnarchive.codes.edit_distance import best_match, pattern_masks
 from dnarchive.codes.lanes import least_words, load_words, splat_words, word
 from dnarchive.codes.windows import BOUNDED, OPEN, Span, Windows
 from dnarchive.decode.values.located import PADDING, Fold
 from dnarchive.decode.values.used_bases import ROOM, unmarked
-from dnarchive.format.descriptor import BODY, TAG_LENGTH, TAGS, Descriptor
+from dnarchive.format.descriptor import BODY, BODY_CODES, TAG_LENGTH, TAGS, Descriptor
 from dnarchive.format.profile import LENGTHS
 from dnarchive.jit import kernel, u64
 from dnarchive.reads.batch import ReadBatch
@@ -23,11 +23,13 @@ FAINT_TAG = 6  # about one in ten does, but it takes this to see most tags at 24
 LONG_READ, SEGMENT = 512, 128  # a long read is searched in segments of about so many bases, each for its best hit
 _OVERLAP = TAG_LENGTH + FAINT_TAG
 _MASKS = np.stack([pattern_masks(tag) for tag in TAGS], axis=1).astype(np.uint32)
+_MASKS[UNKNOWN] = _MASKS[1] | _MASKS[2]  # N counts as C or G, so that dead cycles cost half and a read of Ns is no tag
 # Row 8 × a base of one strand + the base as far from the read's other end: the tags' masks for both strands.
 _BOTH_STRANDS = np.array([[*_MASKS[a], *_MASKS[b ^ 3 if b < UNKNOWN else b]] for a in range(8) for b in range(8)])
 
 _CONTEXT = LENGTHS[-1] + 120  # bases kept on each side of the longest payload, to learn flanks and neighbours from
 _END_PROBE = 32  # bases that find a payload's end
+_NEARBY = np.array(sorted(range(-8, 9), key=abs))
 
 WORD = 12
 MOST_PROBES = 64
@@ -57,6 +59,36 @@ def spot_tags(batch: ReadBatch) -> TagHits:
     hits = TagHits(read, edits, tag, strand, end + np.where(strand, size - stops, starts))
     kept = (edits <= FAINT_TAG) & ~_seen_better(hits)
     return TagHits(*(column[kept] for column in hits))
+
+
+def spot_bare_bodies(batch: ReadBatch) -> TagHits:
+    """In reads that were cropped of all or most of a tag: the bodies without an error, right at a read's end."""
+    prints = np.stack([code.fingerprints[0, 0] for code in BODY_CODES])
+    found = np.full((len(batch), 3), -1, np.int64)
+    _spot_bodies(batch.symbols, batch.offsets, BODY_CODES[0].fingerprints, prints ^ prints[0], found)
+    reads = np.flatnonzero(found[:, 0] >= 0)
+    hits = TagHits(reads, np.zeros_like(reads), *found[reads].T)
+    tagged = (TaggedBatch(batch, hits, 0).tagged_read(hit) for hit in range(len(reads)))
+    bodies = ((one.tag, one.read[None, one.body_start : one.body_start + BODY.length] & 3) for one in tagged)
+    are_valid = np.array([BODY_CODES[tag].parse(body).valid[0] for tag, body in bodies], np.bool_)
+    return TagHits(*(column[are_valid] for column in hits))
+
+
+@kernel
+def _spot_bodies(
+    symbols: np.ndarray, offsets: np.ndarray, fingerprints: np.ndarray, cosets: np.ndarray, found: np.ndarray
+) -> None:
+    """The tags' codes differ only in the sum that their words have. `found` takes a tag, a strand and a start."""
+    for number in range(len(found)):
+        read = symbols[offsets[number] : offsets[number + 1]]
+        for start in range(min(TAG_LENGTH, len(read) - len(fingerprints) + 1)):
+            forward = backward = u64(0)
+            for i in range(len(fingerprints)):
+                forward ^= fingerprints[i, u64(read[u64(start + i)] & BASE_MASK)]
+                backward ^= fingerprints[i, u64(read[u64(len(read) - 1 - start - i)] & BASE_MASK ^ 3)]
+            for tag in range(len(cosets)):
+                if cosets[tag] == forward or cosets[tag] == backward:
+                    found[number, 0], found[number, 1], found[number, 2] = tag, cosets[tag] == backward, start
 
 
 def _seen_better(hits: TagHits) -> np.ndarray:
@@ -109,6 +141,40 @@ class TaggedRead(NamedTuple):
         """All of it but the last few bases, which the checksum can find."""
         return len(self.read) - self.body_start >= BODY.length - 3
 
+    @property
+    def gap(self) -> int:
+        """Its place, or -1."""
+        return (self.read & BASE_MASK).tobytes().find(GAP)
+
+    def with_gap_of(self, bases: int) -> "TaggedRead":
+        """With so many unknown bases between its mates. Below 0, they overlap."""
+        gap, unknown = self.gap, np.full(max(bases, 0), UNKNOWN, np.uint8)
+        if gap < self.body_start:
+            return self
+        return self._replace(read=np.concatenate([self.read[:gap], unknown, self.read[gap + 1 - min(bases, 0) :]]))
+
+    @property
+    def as_it_came(self) -> np.ndarray:
+        return reverse_complement(self.read) if self.reverse else self.read
+
+    def rewritten(self, read: np.ndarray, reverse: bool, payload: np.ndarray) -> "TaggedRead":
+        """With a whole other `read` of this payload, as it came."""
+        read = reverse_complement(read) if reverse else read
+        end = best_match(payload[TAG_LENGTH : TAG_LENGTH + BODY.length], read)[1]
+        body_start = _body_start(read, payload[: 2 * TAG_LENGTH], end - BODY.length)
+        return self._replace(read=read, reverse=reverse, body_start=body_start, size=len(read))
+
+    def anchored(self) -> "TaggedRead":
+        """With the body where the tag fits best without gaps. A tag whose last bases are bad seems to end early."""
+        return self._replace(body_start=_body_start(self.read, TAGS[self.tag], self.body_start))
+
+    def in_other_mate(self) -> "TaggedRead | None":
+        """Mates that overlap, and were only joined, show the tag twice."""
+        gap = self.gap
+        start, stop = (gap + 1, len(self.read)) if self.body_start <= gap else (0, gap)
+        edits, end = best_match(TAGS[self.tag], self.read[start:stop]) if gap >= 0 else (TAG_LENGTH, 0)
+        return self._replace(edits=edits, body_start=start + end) if edits <= FAINT_TAG else None
+
     def unfolded(self, fold: Fold | None = None) -> "TaggedRead | None":
         """As two pasted mates, by default of equal length. None if it cannot be: such mates show a tag forwards."""
         fold = fold or Fold(self.size, self.size // 2)
@@ -131,6 +197,15 @@ class TaggedRead(NamedTuple):
         start += self.skipped
         end = min(self.size, start + (size if edits <= _END_PROBE // 4 else len(payload)))
         return (self.size - end, self.size - start) if self.reverse else (start, end)
+
+
+def _body_start(read: np.ndarray, start: np.ndarray, about: int) -> int:
+    """Where, within a few bases of `about`, the `start` of a descriptor's payload has most bases right."""
+    padded = np.full(len(read) + 8 * TAG_LENGTH, UNKNOWN, np.uint8)
+    padded[4 * TAG_LENGTH : -4 * TAG_LENGTH] = read & BASE_MASK
+    places = max(about, 0) + _NEARBY
+    fits = (padded[places[:, None] + 3 * TAG_LENGTH + np.arange(len(start))] == start).sum(axis=1)
+    return max(0, int(places[fits.argmax()]))
 
 
 class TaggedBatch(NamedTuple):

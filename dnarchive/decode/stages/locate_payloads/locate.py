@@ -16,6 +16,7 @@ from dnarchive.decode.stages.locate_payloads.cutting import (
     find_concatemers,
     unused_windows,
 )
+from dnarchive.decode.values.cycles import LONGEST_READ
 from dnarchive.decode.values.located import PADDING, Fold, Layout, Located, ReadModel
 from dnarchive.decode.values.oligos import OligoTable
 from dnarchive.decode.values.used_bases import unmarked
@@ -26,7 +27,12 @@ def locate(batch: ReadBatch, model: ReadModel, oligos: OligoTable | None = None)
     """The payloads that are not used yet. The decoded `oligos` help to place those that lie back to back."""
     sizes, is_concatemer = np.diff(batch.offsets), find_concatemers(batch, model)
     is_pasted = ~is_concatemer & (sizes == (model.fold.size if model.fold else -1))
-    parts = _in_single_reads(batch, np.flatnonzero(~is_concatemer & ~is_pasted & (sizes >= MIN_BASES)), model)
+    is_single = ~is_concatemer & ~is_pasted & (sizes >= MIN_BASES)
+    is_corrected = is_single & (sizes <= (LONGEST_READ if model.cycles else 0))
+    parts = _in_single_reads(batch, np.flatnonzero(is_single & ~is_corrected), model)
+    if model.cycles and len(reads := np.flatnonzero(is_corrected)):
+        located = _in_rewritten(model.cycles.corrected(batch.take(reads)), sizes[reads], model)
+        parts.append(replace(located, read=reads[located.read]))
     if model.fold and len(reads := np.flatnonzero(is_pasted)):
         located = _in_pasted_mates(batch.take(reads), model.fold, model)
         parts.append(replace(located, read=reads[located.read]))
@@ -47,11 +53,15 @@ def _in_single_reads(batch: ReadBatch, reads: np.ndarray, model: ReadModel) -> l
 
 
 def _in_pasted_mates(batch: ReadBatch, fold: Fold, model: ReadModel) -> Located:
-    """A pair holds one payload, so each window's place is the whole read."""
     rows = fold.unfold(batch.symbols.reshape(-1, fold.size))
     pairs = ReadBatch(rows.ravel(), np.arange(len(batch) + 1) * rows.shape[1])
-    located = Located.joined(_in_single_reads(pairs, np.arange(len(pairs)), model))
-    located.places[:] = 0, fold.size
+    return _in_rewritten(model.cycles.corrected(pairs) if model.cycles else pairs, np.diff(batch.offsets), model)
+
+
+def _in_rewritten(batch: ReadBatch, sizes: np.ndarray, model: ReadModel) -> Located:
+    """Each stands for a read of its size in `sizes`, with one payload. So each window's place is that whole read."""
+    located = Located.joined(_in_single_reads(batch, np.flatnonzero(np.diff(batch.offsets) >= MIN_BASES), model))
+    located.places[:, 0], located.places[:, 1] = 0, sizes[located.read]
     return located
 
 

@@ -1,0 +1,226 @@
+"""Learn the errors of each cycle and mate, from reads whose payload is known: those of the descriptor.
+
+They are a fair sample, since a descriptor is read even where no data oligo can be. Only substitutions and Ns count.
+They are what a sequencer's cycle makes, while insertions, deletions and early ends are the molecule's.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from dnarchive.bases import BASE_MASK, GAP, QUALITY_BINS, UNKNOWN, reverse_complement
+from dnarchive.decode.values.cycles import ERASED, FIRST, LONGEST_READ, SECOND, WHOLE, WHOLE_END, BadCycles, Cycles
+from dnarchive.reads.batch import ReadBatch
+from dnarchive.reads.pairing.merge_mates import merge_mates
+
+WORD, WORD_STEP = 10, 2  # bases that a mate must share with the payload, to be placed on it
+MOST_DRIFT = 24  # bases by which indels may move it; a word further off is chance
+MOST_INDELS = 0.012  # a base; with more, the reads are no sequencer's cycles, or their own faults hide those
+FEWEST_MATES = 6
+LOST_END, LOST_RATE = 12, 0.55  # a mate's last bases, at least, that are so wrong that the molecule may have ended
+SHARED = 0.7  # of the mates, for a trait to be the run's
+SAME_CYCLE = 16  # within which the middle half of such ends must lie, to be the sequencer's fault
+
+BAD_RATE, BAD_TIMES, FEWEST_WRONG = 0.2, 4, 4  # a bad cycle's errors: their rate, against a good cycle's, and at least
+INDEL_REACH = 25  # times the rate of indels is less than a bad cycle's, since those near a mate's end go unseen
+DARK_SHARE = 0.85  # of a cycle's calls are one base, if it tells nothing
+HOPELESS_RATE = 0.6  # from here on too
+DOUBTFUL_RATE, SMOOTHED = 0.03, 15  # the least that lowers a cycle's quality, as a mean of so many cycles
+SELDOM_SEEN = 0.25  # of the most reads that a place has. A read that has lost a base shows one further.
+MOST_UNREAD = 24  # bases at a payload's end; reads that lack more are placed by their other end
+
+
+class Mate(NamedTuple):
+    """One mate or a whole read, as it was sequenced."""
+
+    row: int  # FIRST, SECOND or WHOLE
+    bases: np.ndarray
+    truth: np.ndarray  # UNKNOWN where it is not on the payload, or its place there is not clear
+    places: np.ndarray  # in the payload, of the other bases
+    lead: int  # its bases before the payload, and after it; below 0, the payload's that it lacks
+    trail: int
+    indels: int
+    end: int  # the last word that fits ends here; 0 if none does
+    reverse: bool
+
+
+def place(bases: np.ndarray, payload: np.ndarray, reverse: bool, row: int = WHOLE) -> Mate:
+    """On the payload's other strand if `reverse`."""
+    strand, truth = reverse_complement(payload) if reverse else payload, np.full(len(bases), UNKNOWN, np.uint8)
+    seen, written, places = bases.tobytes(), strand.tobytes(), np.zeros(len(bases), np.int64)
+    words = ((at, seen.find(written[at : at + WORD])) for at in range(0, len(written) - WORD + 1, WORD_STEP))
+    hits = [(found, found - at) for at, found in words if found >= 0]
+    usual = sorted(shift for _, shift in hits)[len(hits) // 2] if hits else 0
+    if len(hits := [(found, shift) for found, shift in hits if abs(shift - usual) <= MOST_DRIFT]) < 2:
+        return Mate(row, bases, truth, places, 0, 0, 0, 0, reverse)
+    bends = [(one, other) for one, other in pairwise(hits) if one[1] != other[1]]
+    starts = [(0, hits[0][1]), *(other for _, other in bends)]
+    for (start, shift), stop in zip(starts, [*(one[0] + WORD for one, _ in bends), len(bases)], strict=True):
+        cycles = np.arange(max(start, shift), min(stop, shift + len(strand)))
+        truth[cycles], places[cycles] = strand[cycles - shift], cycles - shift
+    trail = len(bases) - hits[-1][1] - len(strand)
+    places = len(strand) - 1 - places if reverse else places
+    return Mate(row, bases, truth, places, hits[0][1], trail, len(bends), hits[-1][0] + WORD, reverse)
+
+
+class KnownRead(NamedTuple):
+    mates: tuple[Mate, ...]
+    was_left_unmerged: bool
+
+    @staticmethod
+    def of(read: np.ndarray, reverse: bool, payload: np.ndarray) -> "KnownRead":
+        """`read` is as it came, and shows the payload's other strand if `reverse`."""
+        bases = read & BASE_MASK
+        gap = bases.tobytes().rfind(GAP)
+        if gap < 0:
+            return KnownRead((place(bases, payload, reverse),), False)
+        mates = []
+        for row, own in (FIRST, bases[:gap]), (SECOND, reverse_complement(bases[gap + 1 :])):
+            mate = place(own, payload, reverse != (row == SECOND), row)
+            mates.append(mate if mate.end else place(own, payload, not mate.reverse, row))
+        pair = ReadBatch.of_arrays([read[:gap], reverse_complement(read[gap + 1 :])])
+        return KnownRead(tuple(mates), bool(merge_mates(pair, np.array([0]), np.array([1]))[1]))
+
+
+class CycleFindings(NamedTuple):
+    cycles: Cycles | None = None  # None if the reads need no correction
+    bad: tuple[BadCycles, ...] = ()
+    unread: tuple[int, int] = (0, 0)  # payload bases that nearly every read lacks, before its start and after its end
+    unknown: tuple[int, ...] = ()  # the places in the payload that they all lack, or have bad cycles at
+
+
+class _Counts(NamedTuple):
+    """By row and cycle."""
+
+    calls: np.ndarray  # and by the base that was called, or N
+    wrong: np.ndarray
+
+    @property
+    def rates(self) -> np.ndarray:
+        return self.wrong / np.maximum(self.calls.sum(axis=2), 1)
+
+    @property
+    def smoothed_rates(self) -> np.ndarray:
+        seen, wrong = (
+            np.array([np.convolve(row, np.ones(SMOOTHED), "same") for row in counts])
+            for counts in (self.calls.sum(axis=2), self.wrong)
+        )
+        return wrong / np.maximum(seen, SMOOTHED)
+
+    def only(self, are_kept: np.ndarray) -> "_Counts":
+        return _Counts(self.calls * are_kept[..., None], self.wrong * are_kept)
+
+    def are_bad(self, indel_rate: float) -> np.ndarray:
+        seen = self.calls.sum(axis=2)
+        good = np.quantile(self.smoothed_rates[2 * seen >= seen.max()], 0.25)
+        return (self.rates >= max(BAD_RATE, BAD_TIMES * good, INDEL_REACH * indel_rate)) & (self.wrong >= FEWEST_WRONG)
+
+
+def learn_cycles(reads: Sequence[KnownRead], length: int, has_mates: bool) -> CycleFindings:
+    placed = [mate for read in reads for mate in read.mates if mate.end]
+    spanned = sum(mate.end - max(mate.lead, 0) for mate in placed)
+    indel_rate = sum(mate.indels for mate in placed) / max(spanned, 1)
+    if len(placed) < FEWEST_MATES or indel_rate > MOST_INDELS:
+        return CycleFindings()
+    pairs = [read.mates for read in reads if len(read.mates) == 2]
+    is_paired = len(pairs) >= max(FEWEST_MATES, len(reads) / 2)
+    first_dead, second_dead = (is_paired and _are_most([not pair[row].end for pair in pairs]) for row in (0, 1))
+    are_turned = is_paired and _are_most([a.reverse == b.reverse for a, b in pairs if a.end and b.end])
+    counts = _counted(_without_lost_ends(placed), has_mates)
+    are_bad = counts.are_bad(indel_rate)
+    bad = (*_dead_mates(pairs, (first_dead, second_dead)), *_stretches(counts, are_bad, has_mates or is_paired))
+    cycles = Cycles(_best_bins(counts, are_bad), (first_dead, second_dead), has_mates, are_turned)
+    is_needed = bool(bad) or are_turned or any(read.was_left_unmerged for read in reads)
+    return CycleFindings(cycles if is_needed else None, bad, _unread(reads), _unknown(placed, length, cycles))
+
+
+def _are_most(traits: Sequence[bool]) -> bool:
+    return sum(traits) >= max(SHARED * len(traits), FEWEST_MATES / 2)
+
+
+def _without_lost_ends(mates: Sequence[Mate]) -> Iterator[Mate]:
+    """A molecule that ends early is followed by adapter. Such ends count only if most mates have them at one cycle."""
+    for row in FIRST, SECOND, WHOLE:
+        own = [mate for mate in mates if mate.row == row]
+        tails = ((mate.bases != mate.truth)[mate.end :][mate.truth[mate.end :] != UNKNOWN] for mate in own)
+        are_lost = [len(wrong) >= LOST_END and float(wrong.mean()) >= LOST_RATE for wrong in tails]
+        ends = sorted(mate.end for mate, is_lost in zip(own, are_lost, strict=True) if is_lost)
+        are_shared = _are_most(are_lost) and ends[3 * len(ends) // 4] - ends[len(ends) // 4] <= SAME_CYCLE
+        for mate, is_lost in zip(own, are_lost, strict=True):
+            yield mate._replace(truth=mate.truth[: mate.end]) if is_lost and not are_shared else mate
+
+
+def _cells(mate: Mate, has_mates: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The mate's bases that lie on the payload, and the place of each in a flattened table of rows and cycles."""
+    own, size = np.flatnonzero(mate.truth != UNKNOWN), len(mate.bases)
+    cells = mate.row * LONGEST_READ + own
+    if has_mates and mate.row == WHOLE:
+        cells = np.where(2 * own < size, cells, WHOLE_END * LONGEST_READ + size - 1 - own)
+    return own, cells
+
+
+def _counted(mates: Iterator[Mate], has_mates: bool) -> _Counts:
+    cells, calls, wrong = [], [], []
+    for mate in mates:
+        own, cell = _cells(mate, has_mates)
+        cells.append(cell)
+        calls.append(mate.bases[own])
+        wrong.append(mate.truth[own] != calls[-1])
+    cell, size = np.concatenate(cells), 4 * LONGEST_READ
+    by_call = np.bincount(5 * cell + np.minimum(np.concatenate(calls), UNKNOWN), minlength=5 * size)
+    return _Counts(by_call.reshape(4, -1, 5), np.bincount(cell, np.concatenate(wrong), size).reshape(4, -1))
+
+
+def _best_bins(counts: _Counts, are_bad: np.ndarray) -> np.ndarray:
+    """A cycle that is often wrong is not erased, since many reads together may still tell its base."""
+    rates = np.where(are_bad, counts.rates, counts.only(~are_bad).smoothed_rates)
+    phred = -10 * np.log10(np.maximum(rates, DOUBTFUL_RATE))
+    bins = np.where(rates >= DOUBTFUL_RATE, 1 + phred // 2, QUALITY_BINS - 1).astype(np.uint8)
+    is_dark = counts.calls.max(axis=2) >= DARK_SHARE * counts.calls.sum(axis=2)
+    bins[are_bad & (is_dark | (rates >= HOPELESS_RATE))] = ERASED
+    for mate, merged in (FIRST, WHOLE), (SECOND, WHOLE_END):  # few pairs may have stayed apart, to show it themselves
+        bins[mate] = np.where(are_bad[merged], np.minimum(bins[mate], bins[merged]), bins[mate])
+    return bins
+
+
+def _dead_mates(pairs: Sequence[Sequence[Mate]], are_dead: tuple[bool, bool]) -> Iterator[BadCycles]:
+    for row in np.flatnonzero(are_dead).tolist():
+        bases = np.concatenate([pair[row].bases for pair in pairs])
+        by_chance = 0.25 * np.count_nonzero(bases != UNKNOWN) / len(bases)
+        yield BadCycles(row + 1, 1, max(len(pair[row].bases) for pair in pairs), 1 - by_chance)
+
+
+def _stretches(counts: _Counts, are_bad: np.ndarray, has_mates: bool) -> Iterator[BadCycles]:
+    """Doubtful cycles join two stretches of bad ones."""
+    around = counts.only(~are_bad).smoothed_rates
+    for mate, rows in enumerate(([FIRST, WHOLE], [SECOND, WHOLE_END]), 1):
+        cycles = np.flatnonzero(are_bad[rows].any(axis=0))
+        good_before = np.cumsum((around[rows].max(axis=0) < 2 * DOUBTFUL_RATE) & ~are_bad[rows].any(axis=0))
+        is_apart = np.diff(good_before[cycles]) > 0
+        for own in np.split(cycles, np.flatnonzero(is_apart) + 1) if len(cycles) else ():
+            first, last = int(own[0]), int(own[-1])
+            part = [row for row in rows if are_bad[row, own].any()], slice(first, last + 1)
+            rate = float(counts.wrong[part].sum() / counts.calls[part].sum())
+            yield BadCycles(mate * has_mates, first + 1, last + 1, round(rate, 3))
+
+
+def _unread(reads: Sequence[KnownRead]) -> tuple[int, int]:
+    leads = [read.mates[0].lead for read in reads if read.mates[0].end]
+    lasts = (read.mates[-1] for read in reads if read.mates[-1].end)
+    trails = [mate.trail if mate.row == WHOLE else mate.lead for mate in lasts]
+
+    def usual(beyond: list[int]) -> int:
+        middle = sorted(beyond)[len(beyond) // 2] if beyond else 0
+        return -middle if -MOST_UNREAD <= middle < 0 and _are_most([abs(one - middle) <= 1 for one in beyond]) else 0
+
+    return usual(leads), usual(trails)
+
+
+def _unknown(mates: Sequence[Mate], length: int, cycles: Cycles) -> tuple[int, ...]:
+    seen = np.zeros(length, np.int64)
+    for mate in mates:
+        own, cells = _cells(mate, cycles.has_mates)
+        seen[mate.places[own[cycles.best_bins.ravel()[cells] != ERASED]]] += 1
+    return tuple(np.flatnonzero(seen < SELDOM_SEEN * seen.max()).tolist())

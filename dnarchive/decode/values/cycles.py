@@ -1,0 +1,78 @@
+"""The errors of each sequencing cycle of each mate, and reads that are corrected by them.
+
+A fault of one cycle strikes every oligo in the same place, so parity oligos are no help. But the inner code can solve
+for a base that is known to be bad, at far less cost than it takes to find one, and a good mate can stand in for it.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from dnarchive.bases import BASE_MASK, COMPLEMENT, GAP, QUALITY_SHIFT, UNKNOWN
+from dnarchive.jit import i64, inline, kernel
+from dnarchive.reads.batch import ReadBatch
+from dnarchive.reads.pairing.merge_mates import MAX_MATE_BASES, merge_run
+
+LONGEST_READ = 2 * MAX_MATE_BASES + 1  # a longer one was not read in cycles
+# The rows of a table. A read without a gap is WHOLE. In a run of pairs it is merged, and its later half is WHOLE_END,
+# which counts from the end, as its second mate did.
+FIRST, SECOND, WHOLE, WHOLE_END = range(4)
+ERASED, USUAL_BIN = 0, 16  # in place of a quality bin; and the bin of a base that came without one
+
+
+@dataclass(frozen=True)
+class BadCycles:
+    """A stretch of cycles with far more errors than the others. They count from 1, in the reads as they were given."""
+
+    mate: int  # 1 or 2; 0 in single reads
+    first: int
+    last: int
+    error_rate: float  # the share of the bases that are wrong or N
+
+    def describe(self) -> str:
+        cycles = f"cycle {self.first}" if self.first == self.last else f"cycles {self.first} to {self.last}"
+        return f"{cycles}{f' of R{self.mate}' if self.mate else ''} ({self.error_rate:.0%} wrong or N)"
+
+
+class Cycles(NamedTuple):
+    best_bins: np.ndarray  # uint8 (4, LONGEST_READ): the best quality that each cycle deserves, or ERASED
+    are_dead: tuple[bool, bool]  # for each mate: it holds nothing of its oligo
+    has_mates: bool
+    are_turned: bool  # the second mates came turned round
+
+    def corrected(self, reads: ReadBatch) -> ReadBatch:
+        """Bad cycles are erased or marked as doubtful, and mates that were only joined are merged by that."""
+        symbols, borders = reads.symbols.copy(), np.empty((len(reads), 4), np.int64)
+        _correct(symbols, reads.offsets, self, borders)
+        firsts = np.arange(0, borders.size, 4)
+        return merge_run(ReadBatch(symbols, borders.ravel()), firsts, firsts + 2, leave_disputes=False)
+
+
+@inline
+def _capped(symbol: int, best_bin: int) -> int:
+    quality = min(symbol >> QUALITY_SHIFT if symbol >> QUALITY_SHIFT else USUAL_BIN, best_bin)
+    return UNKNOWN if best_bin == ERASED or symbol & UNKNOWN else symbol & BASE_MASK | quality << QUALITY_SHIFT
+
+
+@kernel
+def _correct(symbols: np.ndarray, offsets: np.ndarray, cycles: Cycles, borders: np.ndarray) -> None:
+    """Leaves each mate as it was sequenced. `borders` takes the start and the end of both."""
+    bins = cycles.best_bins
+    for number in range(len(borders)):
+        start, read = offsets[number], symbols[offsets[number] : offsets[number + 1]]
+        size = gap = len(read)
+        for j in range(size):
+            gap = j if read[j] & BASE_MASK == GAP else gap
+        for j in range(gap):
+            is_late = gap == size and cycles.has_mates and 2 * j >= size
+            best_bin = bins[WHOLE_END, size - 1 - j] if is_late else bins[WHOLE if gap == size else FIRST, j]
+            read[j] = _capped(i64(read[j]), i64(best_bin))
+        second = read[gap + 1 :]
+        for j in range(0 if cycles.are_turned else (len(second) + 1) // 2):
+            second[j], second[-1 - j] = COMPLEMENT[second[-1 - j]], COMPLEMENT[second[j]]
+        for j in range(len(second)):
+            second[j] = _capped(i64(second[j]), i64(bins[SECOND, j]))
+        borders[number, 0], borders[number, 1] = start, start + (0 if cycles.are_dead[0] and gap < size else gap)
+        borders[number, 2] = start + size - len(second)
+        borders[number, 3] = start + size - len(second) * cycles.are_dead[1]
