@@ -1,7 +1,7 @@
 """Store files in DNA, and get them back from sequencing reads alone.
 
 The names in `__all__` are the public API, with those of `dnarchive.study`. Each is imported on first use,
-so that the command line starts without numpy.
+so that the command line starts without numpy. A function is then wrapped, so that its arguments are checked.
 """
 
 from importlib import import_module
@@ -75,7 +75,13 @@ _MODULES = {
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULES.get(name, f'jobs.{name}')}"), name)
+    value = getattr(import_module(f"{__name__}.{_MODULES.get(name, f'jobs.{name}')}"), name)
+    if not isinstance(value, type):
+        from dnarchive.arguments import checked
+
+        value = checked(value)
+        value.__module__ = __name__  # where pickle finds it
+    return globals().setdefault(name, value)
 
 
 def __dir__() -> list[str]:

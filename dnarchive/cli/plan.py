@@ -1,6 +1,5 @@
 """The plan command."""
 
-import re
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
@@ -12,8 +11,7 @@ from dnarchive.cli.common import Terminal, format_size, table, with_terminal
 from dnarchive.cli.formatting import command_line
 from dnarchive.cli.planning_text import read_lengths_text, reads_to_order, storage_advice, years_text
 from dnarchive.cli.pool_options import pool_options
-from dnarchive.errors import DnarchiveError
-from dnarchive.jobs.settings import PoolSettings
+from dnarchive.jobs.settings import PoolSettings, parse_size
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.vendors import VENDORS, Cost
 
@@ -57,7 +55,7 @@ def command(
     """
     from dnarchive.jobs.plan import plan
 
-    size_bytes = None if size is None else _parse_size(size)
+    size_bytes = None if size is None else parse_size(size)
     result = plan(paths, settings, channel, size=size_bytes, progress=terminal.progress, **options)
     commands = [_archive_command(paths, choice) for choice in result.choices]
     data = asdict(result)
@@ -83,12 +81,6 @@ def command(
         if note
         else "No price is known for this vendor and length. Give --price-per-base.",
     )
-
-
-def _parse_size(text: str) -> int:
-    if not (match := re.fullmatch(r"(\d*\.?\d+)\s*(?:([kmgt])(i)?)?b?", text.strip().lower())):
-        raise DnarchiveError(f"--size {text} is not a size. Write it as 5MB, 300kB or 1024.")
-    return round(float(match[1]) * (1024 if match[3] else 1000) ** " kmgt".index(match[2] or " "))
 
 
 def _archive_command(paths: tuple[str, ...], choice: "Choice") -> str:

@@ -1,14 +1,12 @@
 """The options that shape a pool, shared by archive, roundtrip and plan."""
 
-import re
 from collections.abc import Callable
 from functools import wraps
 from typing import Any
 
 import click
 
-from dnarchive.errors import DnarchiveError
-from dnarchive.jobs.settings import PoolSettings
+from dnarchive.jobs.settings import PoolSettings, parse_gc
 from dnarchive.lab.primers import BUILT_IN, parse_primers
 
 _DEFAULTS = PoolSettings()
@@ -73,16 +71,10 @@ def pool_options(command: Callable[..., Any]) -> Callable[..., Any]:
         plain = {
             name: options.pop(name) for name in ("density", "length", "avoid", "max_run", "solid", "marker_period")
         }
-        return command(*args, settings=PoolSettings(primers=parse_primers(primers), gc=_gc(gc), **plain), **options)
+        return command(
+            *args, settings=PoolSettings(primers=parse_primers(primers), gc=parse_gc(gc), **plain), **options
+        )
 
     for option in reversed(_OPTIONS):
         with_settings = option(with_settings)  # type: ignore[assignment]
     return with_settings
-
-
-def _gc(text: str) -> tuple[float, float]:
-    """Percentages or fractions."""
-    if not (match := re.fullmatch(r"(\d*\.?\d+)%?\s*[-–,:]\s*(\d*\.?\d+)%?", text.strip())):
-        raise DnarchiveError(f"--gc {text} is not a range. Write it as 45-55.")
-    low, high = float(match[1]), float(match[2])
-    return (low / 100, high / 100) if high > 1 else (low, high)

@@ -1,6 +1,5 @@
 """The roundtrip command."""
 
-import math
 from collections import Counter
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
@@ -11,15 +10,12 @@ from dnarchive.cli.archive import pool_facts
 from dnarchive.cli.channel_options import channel_options
 from dnarchive.cli.common import Terminal, facts, table, with_terminal
 from dnarchive.cli.pool_options import pool_options
-from dnarchive.errors import DnarchiveError
-from dnarchive.jobs.settings import PoolSettings, Sweep
+from dnarchive.jobs.settings import PoolSettings, parse_sweep
 from dnarchive.lab.channel import Channel
 from dnarchive.system.output import check_not_input
 
 if TYPE_CHECKING:
     from dnarchive.jobs.roundtrip import RoundtripResult
-
-MOST_POINTS = 1000
 
 
 @click.command("roundtrip")
@@ -65,7 +61,7 @@ def command(
     """
     from dnarchive.jobs.roundtrip import roundtrip
 
-    swept = None if sweep is None else _parse_sweep(sweep)
+    swept = None if sweep is None else parse_sweep(sweep)
     if plot is not None:
         from dnarchive.report.sweep import check_plot, plot_sweep
 
@@ -87,22 +83,6 @@ def command(
             f"{result.trials - result.successes} of {result.trials} trials failed. Raise --depth, or lower --density."
         )
         raise SystemExit(1)
-
-
-def _parse_sweep(text: str) -> Sweep:
-    over, _, listed = text.partition("=")
-    try:
-        if ":" in listed:
-            start, stop, step = map(float, listed.split(":"))
-            count = math.floor((stop - start) / step + 1e-9) + 1
-            values = [round(start + n * step, 10) for n in range(count)] if count <= MOST_POINTS else []
-        else:
-            values = [float(value) for value in listed.split(",")]
-    except (ValueError, ArithmeticError):
-        values = []
-    if not values or over not in ("depth", "error"):
-        raise DnarchiveError(f"--sweep {text} is not understood. Write depth=2,3,5 or error=0.02:0.10:0.02.")
-    return Sweep("depth" if over == "depth" else "error", values)
 
 
 def _points(result: "RoundtripResult") -> Any:

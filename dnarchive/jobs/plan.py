@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from dnarchive.errors import DnarchiveError
 from dnarchive.files.gather import pack
 from dnarchive.jobs.archive import constraints_of, sizes_of
-from dnarchive.jobs.settings import Paths, PoolSettings, path_list
+from dnarchive.jobs.settings import Paths, PoolSettings, Size, path_list
 from dnarchive.lab.chain import is_broken
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.vendors import Cost, estimate_cost
@@ -67,15 +67,15 @@ def plan(
     settings: PoolSettings | None = None,
     channel: Channel | None = None,
     *,
-    size: int | None = None,
+    size: Size | None = None,
     vendor: str = "twist",
     price_per_base: float | None = None,
     progress: Progress = SILENT,
 ) -> PlanResult:
     """Plan for `paths`, or for one file of `size` bytes that does not compress."""
     settings = settings or PoolSettings()
-    if bool(paths) == (size is not None) or (size or 0) < 0:
-        raise DnarchiveError("Give either files and folders or a --size, such as 5MB.")
+    if bool(paths) == (size is not None):
+        raise DnarchiveError("Give either the paths of files and folders or a --size, such as 5MB.")
     constraints = constraints_of(settings, progress)
     sizes = (
         sizes_of(pack(path_list(paths), progress, solid=settings.solid))

@@ -10,7 +10,7 @@ from dnarchive.diagnose.outcome import ArchiveOutcome, RestoreResult, archive_ou
 from dnarchive.diagnose.verdict import InputFaults, judge
 from dnarchive.errors import DnarchiveError
 from dnarchive.files.extract import Extraction, Extractor, verifies
-from dnarchive.jobs.settings import Paths, path_list
+from dnarchive.jobs.settings import Paths, Scheduler, path_list
 from dnarchive.lab.primers import BUILT_IN, Primers
 from dnarchive.progress import SILENT, Progress
 from dnarchive.reads.faults import Relay
@@ -31,7 +31,7 @@ def restore(
     state: str | Path | None = None,
     force: bool = False,
     jobs: int | None = None,
-    scheduler: str | None = None,
+    scheduler: Scheduler | None = None,
     progress: Progress = SILENT,
     _options: DecodeOptions = DEFAULT_OPTIONS,
 ) -> RestoreResult:

@@ -13,7 +13,7 @@ from dnarchive.files.gather import pack
 from dnarchive.format.container import Container
 from dnarchive.jobs.archive import ArchiveResult, constraints_of, write_pool
 from dnarchive.jobs.restore import restore
-from dnarchive.jobs.settings import Paths, PoolSettings, Sweep, path_list
+from dnarchive.jobs.settings import Paths, PoolSettings, Scheduler, Sweep, path_list
 from dnarchive.jobs.simulate import SEED_BITS, simulate
 from dnarchive.lab.channel import Channel, make_channel
 from dnarchive.progress import SILENT, Progress
@@ -80,7 +80,7 @@ def roundtrip(
     seed: int | None = None,
     sweep: Sweep | None = None,
     jobs: int | None = None,
-    scheduler: str | None = None,
+    scheduler: Scheduler | None = None,
     progress: Progress = SILENT,
 ) -> RoundtripResult:
     """Try `paths` on `channel`, for which the pool is also planned. Trial t uses the seed `seed + t`."""

@@ -1,17 +1,24 @@
 """What a user may ask of a pool and of its trials. Nothing here is slow to import."""
 
+import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from dnarchive.codes.checked_numbers import use_plain_numbers
+from dnarchive.arguments import WrongKindError, check_fields, converts
 from dnarchive.errors import DnarchiveError
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.primers import DEFAULT_PRIMERS, Primers
 from dnarchive.lab.synthesis import Synthesis
 
 Paths = str | Path | Sequence[str | Path]
+Size = Annotated[int, "bytes"]
+GcRange = Annotated[tuple[float, float], "the least and the most, as fractions"]
+Scheduler = Annotated[str, "a Dask address, or local"]
+
+MOST_POINTS = 1000  # of a sweep that is given by its step
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,12 +28,12 @@ class PoolSettings:
     primers: Primers = DEFAULT_PRIMERS
     avoid: Sequence[str] = ()  # IUPAC motifs, or names of restriction enzymes
     max_run: int = 4
-    gc: tuple[float, float] = (0.40, 0.60)
+    gc: GcRange = (0.40, 0.60)
     solid: bool = False  # pack the files together before they are compressed
     marker_period: int | None = None  # bases from one pair of half-markers to the next; None lets the planner choose
 
     def __post_init__(self) -> None:
-        use_plain_numbers(self)
+        check_fields(self)
 
 
 @dataclass(frozen=True)
@@ -36,9 +43,12 @@ class Sweep:
     over: Literal["depth", "error"]
     values: Sequence[float]
 
+    def __post_init__(self) -> None:
+        check_fields(self)
+
     def channels(self, base: Channel) -> list[Channel]:
-        if self.over not in ("depth", "error") or not self.values:
-            raise DnarchiveError("A sweep is over depth or error, and needs at least one value.")
+        if not self.values:
+            raise DnarchiveError("A sweep needs at least one value, and its `values` are empty.")
         if self.over == "depth" and base.sampling.read_once:
             raise DnarchiveError("A channel that reads each fragment once has no depth to sweep.")
         if self.over == "depth":
@@ -55,6 +65,52 @@ def _with_errors_times(channel: Channel, factor: float) -> Channel:
     synthesis = channel.synthesis and replace(channel.synthesis, **scaled(channel.synthesis))
     pcr = channel.pcr and replace(channel.pcr, error_rate=channel.pcr.error_rate * factor)
     return channel.changed(**scaled(channel), synthesis=synthesis, pcr=pcr)
+
+
+@converts('a dnarchive.Sweep, or a string such as "depth=2,3,5"')
+def parse_sweep(text: str) -> Sweep:
+    over, _, listed = text.partition("=")
+    try:
+        if ":" in listed:
+            start, stop, step = map(float, listed.split(":"))
+            count = math.floor((stop - start) / step + 1e-9) + 1
+            values = [round(start + n * step, 10) for n in range(count)] if count <= MOST_POINTS else []
+        else:
+            values = [float(value) for value in listed.split(",")]
+    except (ValueError, ArithmeticError):
+        values = []
+    if not values or over not in ("depth", "error"):
+        raise DnarchiveError(f"--sweep {text} is not understood. Write depth=2,3,5 or error=0.02:0.10:0.02.")
+    return Sweep("depth" if over == "depth" else "error", values)
+
+
+@converts('a range such as (0.45, 0.55) or "45-55"')
+def parse_gc(given: str | tuple[float, float]) -> GcRange:
+    """Percentages or fractions."""
+    if isinstance(given, str):
+        if not (match := re.fullmatch(r"(\d*\.?\d+)%?\s*[-–,:]\s*(\d*\.?\d+)%?", given.strip())):
+            raise DnarchiveError(f"--gc {given} is not a range. Write it as 45-55.")
+        given = float(match[1]), float(match[2])
+    low, high = given
+    return (low / 100, high / 100) if high > 1 else (low, high)
+
+
+@converts('a number of bytes, or a string such as "5MB"')
+def parse_size(given: str | float) -> Size:
+    if isinstance(given, str):
+        if not (match := re.fullmatch(r"(\d*\.?\d+)\s*(?:([kmgt])(i)?)?b?", given.strip().lower())):
+            raise DnarchiveError(f"--size {given} is not a size. Write it as 5MB, 300kB or 1024.")
+        given = float(match[1]) * (1024 if match[3] else 1000) ** " kmgt".index(match[2] or " ")
+    if not 0 <= given < math.inf:
+        raise DnarchiveError(f"--size is {given}. Give a finite number from 0 up.")
+    return round(given)
+
+
+@converts('a Dask address or cluster, or "local"')
+def _as_scheduler(given: Any) -> Scheduler:
+    if not isinstance(address := getattr(given, "scheduler_address", given), str):
+        raise WrongKindError(given)
+    return address
 
 
 def path_list(paths: Paths) -> list[str | Path]:

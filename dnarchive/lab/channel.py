@@ -1,9 +1,9 @@
 """What synthesis, storage and sequencing do to a pool, as numbers, and presets for the usual technologies."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, get_args
+from typing import Any, Literal
 
-from dnarchive.codes.checked_numbers import use_plain_numbers
+from dnarchive.arguments import check_fields, converts
 from dnarchive.errors import DnarchiveError
 from dnarchive.lab.stages import (
     FRACTION_HINT,
@@ -17,9 +17,10 @@ from dnarchive.lab.stages import (
     Pcr,
     Sampling,
     check_range,
+    named,
 )
 from dnarchive.lab.storage import MEDIA, Storage
-from dnarchive.lab.synthesis import FITTED_PCR, SYNTHESES, Synthesis
+from dnarchive.lab.synthesis import FITTED_PCR, Synthesis, as_synthesis
 
 Adapters = Literal["none", "illumina", "nanopore"]
 Qualities = Literal["graded", "weak", "illumina", "nanopore"]
@@ -72,8 +73,7 @@ class Channel:
     library: Library | None = None  # None is read as a ligated one is
 
     def __post_init__(self) -> None:
-        use_plain_numbers(self)
-        self._check_stages()
+        check_fields(self)
         for rate in "substitution", "insertion", "deletion":
             check_range(f"{rate} rate", getattr(self, rate), MAX_ERROR_RATE, RATE_HINT)
         check_range("sum of the three error rates", self.error_rate, MAX_ERROR_RATE)
@@ -89,21 +89,9 @@ class Channel:
             raise DnarchiveError(f"A fixed depth cannot be {self.depth:g}. Give a whole number of reads.")
         if self.read_length is not None and not 1 <= self.read_length <= MAX_READ_LENGTH:
             raise DnarchiveError(f"The read length is {self.read_length}. Give one from 1 to {MAX_READ_LENGTH:,}.")
-        for setting, choices in ("adapters", get_args(Adapters)), ("qualities", get_args(Qualities)):
-            if getattr(self, setting) not in choices:
-                raise DnarchiveError(f"Unknown {setting} {getattr(self, setting)!r}. Choose from {', '.join(choices)}.")
         if self.paired and self.adapters == "nanopore":
             raise DnarchiveError("Nanopore reads do not come in pairs. Leave out --paired, or choose another channel.")
         self._check_sample()
-
-    def _check_stages(self) -> None:
-        always = ("fragmentation", Fragmentation), ("sampling", Sampling)
-        for setting, kind in *always, ("synthesis", Synthesis), ("storage", Storage), ("pcr", Pcr):
-            stage = getattr(self, setting)
-            if not isinstance(stage, kind) and (stage is not None or (setting, kind) in always):
-                raise DnarchiveError(f"The {setting} is {stage!r}. Give a dnarchive.{kind.__name__}.")
-        if self.library not in (None, *Library):
-            raise DnarchiveError(f"There is no library {self.library!r}. Choose from {', '.join(Library)}.")
 
     def _check_sample(self) -> None:
         check_range("breakage", self.breakage, MAX_BREAKAGE, " It is breaks per base: write 0.02 for one in 50.")
@@ -126,6 +114,8 @@ class Channel:
 
     def changed(self, **settings: Any) -> "Channel":
         """A copy with each of these fields that is not None."""
+        if unknown := settings.keys() - vars(self).keys():
+            raise DnarchiveError(f"A channel has no setting `{min(unknown)}`. Choose from {', '.join(vars(self))}.")
         return replace(self, **{name: value for name, value in settings.items() if value is not None})
 
     @property
@@ -301,7 +291,7 @@ def make_channel(
     rates = {"substitution": substitution, "insertion": insertion, "deletion": deletion}
     stages: dict[str, Any] = {"copies": copies, "storage": _storage(storage, years, celsius), "library": library}
     if preset is not None:
-        base = _named(PRESETS, "channel", preset)
+        base = named(PRESETS, "channel", preset)
     elif any(rate is not None for rate in rates.values()):
         base = Channel()
     elif synthesis is None and all(stage is None for stage in stages.values()):
@@ -309,15 +299,14 @@ def make_channel(
     else:
         base, synthesis = PRESETS["illumina"], synthesis or ASSUMED_SYNTHESIS
     if synthesis is not None:
-        made = _named(SYNTHESES, "synthesis", synthesis) if isinstance(synthesis, str) else synthesis
+        made = as_synthesis(synthesis) if isinstance(synthesis, str) else synthesis
         base = _sequencer_of(base).changed(synthesis=made, pcr=FITTED_PCR.get(getattr(made, "name", "")))
     return base.changed(**rates, dropout=dropout, depth=depth, breakage=breakage, **stages, **others)
 
 
-def _named(choices: dict[str, Any], kind: str, name: str) -> Any:
-    if name.strip().lower() not in choices:
-        raise DnarchiveError(f"There is no {kind} {name!r}. Choose from {', '.join(choices)}.")
-    return choices[name.strip().lower()]
+@converts(f"a dnarchive.Channel, or one of {', '.join(PRESETS)}")
+def _as_channel(preset: str) -> Channel:
+    return make_channel(preset)
 
 
 def _sequencer_of(preset: Channel) -> Channel:
@@ -334,5 +323,5 @@ def _storage(storage: str | Storage | None, years: float | None, celsius: float 
     if storage is None and given:
         raise DnarchiveError(f"--{next(iter(given))} needs a --storage. Choose from {', '.join(MEDIA)}.")
     if isinstance(storage, str):
-        storage = Storage(storage.strip().lower())
+        storage = Storage(storage)
     return replace(storage, **given) if isinstance(storage, Storage) else storage

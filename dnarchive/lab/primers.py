@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from itertools import groupby
 
+from dnarchive.arguments import check_fields, converts
 from dnarchive.errors import DnarchiveError
 
 MAX_LENGTH = 60  # vendors sell no longer standard primer
@@ -30,11 +31,14 @@ class Primers:
     reverse: str
 
     def __post_init__(self) -> None:
-        for primer in self.forward, self.reverse:
+        check_fields(self)
+        for name, primer in ("forward", self.forward), ("reverse", self.reverse):
             if wrong := re.search("[^ACGT]", primer):
-                raise DnarchiveError(f"The primer {primer!r} holds {wrong[0]!r}. Use only A, C, G and T.")
+                raise DnarchiveError(f"The {name} primer {primer!r} holds {wrong[0]!r}. Use only A, C, G and T.")
             if len(primer) > MAX_LENGTH:
-                raise DnarchiveError(f"A primer has {len(primer)} bases. Use at most {MAX_LENGTH}; 20 is usual.")
+                raise DnarchiveError(
+                    f"The {name} primer has {len(primer)} bases. Use at most {MAX_LENGTH}; 20 is usual."
+                )
 
     @property
     def left(self) -> str:
@@ -75,6 +79,11 @@ def parse_primers(text: str) -> Primers:
             f"{text!r} is not a primer pair. Give two sequences as FWD,REV, or none, or one of {', '.join(BUILT_IN)}."
         )
     return Primers(*parts)
+
+
+@converts('a dnarchive.Primers, a name such as "pair1", "FWD,REV" or a pair of strings')
+def _as_primers(given: str | tuple[str, str]) -> Primers:
+    return parse_primers(given) if isinstance(given, str) else Primers(*("".join(one.split()).upper() for one in given))
 
 
 def primer_warnings(primers: Primers) -> list[str]:

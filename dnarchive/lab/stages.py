@@ -1,9 +1,14 @@
 """The settings of single stages of the lab, which a `Channel` holds."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import TypeVar
 
+from dnarchive.arguments import check_fields, converts
 from dnarchive.errors import DnarchiveError
+
+T = TypeVar("T")
 
 FRACTION_HINT = " It is a fraction: write 0.1 for 10%."
 RATE_HINT = " Rates are fractions: write 0.02 for 2%."
@@ -30,6 +35,7 @@ class Fragmentation:
     frayed_ends: float = 0.0  # share of the molecules' ends that lack a few bases
 
     def __post_init__(self) -> None:
+        check_fields(self)
         check_range("share of frayed ends", self.frayed_ends, MAX_SHARE, FRACTION_HINT)
         check_range("purine share", self.purine_share, 1, FRACTION_HINT)
         if not _are_rising(1, *self.ramp, MAX_KEPT_LENGTH):
@@ -38,7 +44,7 @@ class Fragmentation:
                 f"Give whole numbers from 1 to {MAX_KEPT_LENGTH:,}, the second at least the first."
             )
         lengths = self.tail_lengths
-        if not (isinstance(lengths, tuple) and len(lengths) == 2 and _are_rising(0, *lengths, MAX_TAIL)):
+        if not _are_rising(0, *lengths, MAX_TAIL):
             raise DnarchiveError(
                 f"The tail lengths are {lengths}. Give the least and the most, from 0 to {MAX_TAIL}, such as (6, 8)."
             )
@@ -61,6 +67,7 @@ class Sampling:
     read_once: bool = False  # exactly one read of each fragment that is kept, whatever the depth is
 
     def __post_init__(self) -> None:
+        check_fields(self)
         check_range("share of shared substitutions", self.shared_substitutions, 1, FRACTION_HINT)
         check_range("share of shared indels", self.shared_indels, 1, FRACTION_HINT)
 
@@ -73,10 +80,11 @@ class Sampling:
 class Pcr:
     """The amplification of the sample."""
 
-    cycles: int = 25
+    cycles: float = 25
     error_rate: float = 0.0  # substitutions per base and cycle
 
     def __post_init__(self) -> None:
+        check_fields(self)
         check_range("number of PCR cycles", self.cycles, MAX_CYCLES)
         check_range("error rate of the polymerase", self.error_rate, MAX_ERROR_RATE, RATE_HINT)
 
@@ -92,6 +100,27 @@ class Library(StrEnum):
     LIGATION = "ligation"  # onto both ends of any fragment, either way round
     TAGMENTATION = "tagmentation"  # by a transposase, which cuts the molecules to do so
 
+    @classmethod
+    def _missing_(cls, value: object) -> "Library":
+        if member := cls.__members__.get(str(value).strip().upper()):
+            return member
+        raise _NoSuchLibraryError(f"There is no library {value!r}. Choose from {', '.join(cls)}.")
+
+
+class _NoSuchLibraryError(DnarchiveError, ValueError):
+    """Callers expect a ValueError of an enum."""
+
+
+@converts(f"one of {', '.join(Library)}")
+def _as_library(name: str) -> Library:
+    return Library(name)
+
+
+def named(choices: Mapping[str, T], kind: str, name: str) -> T:
+    if name.strip().lower() not in choices:
+        raise DnarchiveError(f"There is no {kind} {name!r}. Choose from {', '.join(choices)}.")
+    return choices[name.strip().lower()]
+
 
 def check_range(what: str, value: float, most: float, hint: str = "") -> None:
     if not 0 <= value <= most:
@@ -99,4 +128,4 @@ def check_range(what: str, value: float, most: float, hint: str = "") -> None:
 
 
 def _are_rising(*numbers: int) -> bool:
-    return all(isinstance(number, int) for number in numbers) and list(numbers) == sorted(numbers)
+    return list(numbers) == sorted(numbers)

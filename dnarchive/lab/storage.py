@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from dnarchive.arguments import check_fields, converts
 from dnarchive.errors import DnarchiveError
 
 ROOM_CELSIUS = 20.0
@@ -46,6 +47,8 @@ class Storage:
     celsius: float = ROOM_CELSIUS
 
     def __post_init__(self) -> None:
+        check_fields(self)
+        vars(self).update(medium=self.medium.strip().lower())
         if self.medium not in MEDIA:
             raise DnarchiveError(f"There is no storage {self.medium!r}. Choose from {', '.join(MEDIA)}.")
         if not 0 <= self.years < math.inf:
@@ -71,3 +74,8 @@ class Storage:
     def breakage(self) -> float:
         """Breaks per base after its years, at the likely rate."""
         return -math.expm1(-self.rates.likely * self.years)
+
+
+@converts(f"a dnarchive.Storage, or one of {', '.join(MEDIA)}")
+def _as_storage(medium: str) -> Storage:
+    return Storage(medium)

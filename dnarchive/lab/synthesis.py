@@ -2,7 +2,17 @@
 
 from dataclasses import dataclass, replace
 
-from dnarchive.lab.stages import FRACTION_HINT, MAX_ERROR_RATE, MAX_SHARE, MAX_SPREAD, RATE_HINT, Pcr, check_range
+from dnarchive.arguments import check_fields, converts
+from dnarchive.lab.stages import (
+    FRACTION_HINT,
+    MAX_ERROR_RATE,
+    MAX_SHARE,
+    MAX_SPREAD,
+    RATE_HINT,
+    Pcr,
+    check_range,
+    named,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +29,7 @@ class Synthesis:
     frayed_ends: float = 0.0  # share of the molecules' ends that lack a few bases
 
     def __post_init__(self) -> None:
+        check_fields(self)
         for rate in "substitution", "insertion", "deletion":
             check_range(f"{rate} rate of the synthesis", getattr(self, rate), MAX_ERROR_RATE, RATE_HINT)
         for share in "burst", "long_burst", "frayed_ends":
@@ -73,3 +84,8 @@ POOR_BATCHES = {
         SYNTHESES["electrochemical"], substitution=0.0017, insertion=0, deletion=0.0175, long_burst=0.3, spread=0.9
     )
 }
+
+
+@converts(f"a dnarchive.Synthesis, or one of {', '.join(SYNTHESES)}")
+def as_synthesis(name: str) -> Synthesis:
+    return named(SYNTHESES, "synthesis", name)

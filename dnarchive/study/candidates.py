@@ -7,7 +7,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from dnarchive.codes.checked_numbers import check_sizes, use_plain_numbers
+from dnarchive.arguments import check_fields, checked
+from dnarchive.codes.checked_numbers import check_sizes
 from dnarchive.codes.ldpc import MAX_WINDOW, InnerCode, banded_graph
 from dnarchive.codes.markers import FREE, marker_template, symbols_to_bits
 from dnarchive.codes.noise import Noise
@@ -21,7 +22,7 @@ from dnarchive.study.estimates import Estimate, batches, share
 from dnarchive.study.graphs import GALLAGER_SPARE_CHECKS, gallager_graph, peg_graph
 from dnarchive.study.group_turbo import turbo_decode_groups
 from dnarchive.study.marker_code import MarkerCode
-from dnarchive.study.transmission import draw_reads, lay_out
+from dnarchive.study.transmission import Seed, draw_reads, lay_out
 
 SCHEDULE = Schedule(rounds=15, iterations=4)  # three times the paper's rounds, so that no graph is cut short
 # Tried in turn until the checksum passes, so that only hard frames pay for a wide one.
@@ -45,7 +46,7 @@ class Task:
     depth: int = 1
 
     def __post_init__(self) -> None:
-        use_plain_numbers(self)
+        check_fields(self)
         if not 0 < self.message_bits < 2 * self.length:
             raise DnarchiveError(
                 f"{self.length} bases cannot carry {self.message_bits} message bits and a code. "
@@ -93,7 +94,7 @@ class Banded:
     checksum: int = 8
 
     def __post_init__(self) -> None:
-        use_plain_numbers(self)
+        check_fields(self)
         if not 1 <= self.weight <= self.window <= MAX_WINDOW or min(self.tail, self.checksum) < 0:
             raise DnarchiveError(
                 f"Cannot build {self!r}. Keep 1 <= weight <= window <= {MAX_WINDOW}, and none below 0."
@@ -109,17 +110,22 @@ class Candidate:
     markers: MarkerCode
     graph: Gallager | Peg | Banded
 
+    def __post_init__(self) -> None:
+        check_fields(self)
+
     @property
     def decoder(self) -> str:
         if isinstance(self.graph, Banded):
             return f"tree search, beam {BEAMS[0].width} to {BEAMS[-1].width}"
         return f"turbo {SCHEDULE.rounds}x{SCHEDULE.iterations}"
 
+    @checked
     def parity_bits(self, length: int, message_bits: int) -> int:
         """What the markers, the message and the checksum leave."""
         free = np.count_nonzero(marker_template(self.markers.pattern, self.markers.period, length) == FREE)
         return int(free) - message_bits - (self.graph.checksum if isinstance(self.graph, Banded) else 0)
 
+    @checked
     def fits(self, length: int, message_bits: int) -> bool:
         checks = self.parity_bits(length, message_bits)
         match self.graph:
@@ -148,11 +154,12 @@ def build(candidate: Candidate, length: int, message_bits: int) -> InnerCode:
     return InnerCode.over(template, gallager_graph(bits, checks + GALLAGER_SPARE_CHECKS))
 
 
+@checked
 def frame_error_rate(
     candidate: Candidate,
     task: Task,
     frames: int,
-    seed: int = 1,
+    seed: Seed = 1,
     beams: Sequence[Beam] = BEAMS,
     progress: Progress = SILENT,
 ) -> Estimate:

@@ -5,6 +5,7 @@ from dataclasses import astuple
 
 import numpy as np
 
+from dnarchive.arguments import checked
 from dnarchive.codes.checked_arrays import checked_array
 from dnarchive.codes.checked_numbers import MAX_SIZE
 from dnarchive.codes.forward_backward import symbol_likelihoods
@@ -34,12 +35,14 @@ def symbol_llrs(chances: np.ndarray) -> np.ndarray:
     return np.log(odds).reshape(*chances.shape[:-2], 2 * chances.shape[-2])
 
 
+@checked
 def bit_llrs(code: MarkerCode, reads: Sequence[np.ndarray], bits: int, noise: Noise) -> np.ndarray:
     """The paper's L_j = log P(u_j = 1 | read) / P(u_j = 0 | read), shape (reads, bits)."""
     template = code.template(bits)
     return symbol_llrs(word_posteriors(template, reads, noise))[:, template == FREE]
 
 
+@checked
 def posteriors(code: MarkerCode, reads: Sequence[np.ndarray], bits: int, noise: Noise) -> np.ndarray:
     """The paper's rho: P(s_i = 00, 01, 10, 11 | read) for the data symbols, shape (reads, bits // 2, 4).
 
@@ -55,6 +58,7 @@ def posteriors(code: MarkerCode, reads: Sequence[np.ndarray], bits: int, noise: 
     return np.where((high // 2 == low // 2)[:, None], sent[:, high // 2], split)
 
 
+@checked
 def turbo(code: InnerCode, reads: Sequence[np.ndarray], noise: Noise, rounds: int, iterations: int) -> np.ndarray:
     """Hard decisions on the LDPC word (reads, n), after up to `rounds` passes with `iterations` of LDPC after each."""
     check_range("number of `rounds`", rounds, MAX_SIZE)
@@ -65,6 +69,7 @@ def turbo(code: InnerCode, reads: Sequence[np.ndarray], noise: Noise, rounds: in
     return data_bits(code, words)
 
 
+@checked
 def data_bits(code: InnerCode, words: np.ndarray) -> np.ndarray:
     """The paper's u: symbols (n, L) without their marker bits."""
     checked_array("words", words, np.uint8, (*np.shape(words)[:-1], code.length), 0, 3)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dnarchive.arguments import checked
 from dnarchive.errors import DnarchiveError
 from dnarchive.lab.channel import PRESETS, Channel
 from dnarchive.progress import SILENT, Progress
@@ -99,6 +100,7 @@ def search_design(
     return Design(task, finalists)
 
 
+@checked
 def search_family(
     task: Task,
     family: str,
@@ -141,6 +143,8 @@ def _field(task: Task, family: str, effort: float, checksum: int | None, seed: i
         raise DnarchiveError(f"There is no family {family!r}. Choose from {', '.join(FAMILIES)}.")
     if not 0 < effort < math.inf:
         raise DnarchiveError(f"The effort is {effort:g}. Give a number above 0.")
+    if seed < 0:
+        raise DnarchiveError(f"The seed is {seed}. Give a whole number from 0 up.")
     size = math.ceil(FAMILIES[family].entrants * math.sqrt(effort))
     rng = np.random.default_rng(_stream(seed, _FIELD))
     if family == "gallager":

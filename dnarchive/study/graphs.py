@@ -4,14 +4,17 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from dnarchive.arguments import checked
 from dnarchive.codes.checked_numbers import check_sizes
 from dnarchive.errors import DnarchiveError
+from dnarchive.study.transmission import Seed
 
 GALLAGER_WEIGHT = 3
 GALLAGER_SPARE_CHECKS = GALLAGER_WEIGHT - 1  # every band sums to the same check, so these add no parity bit
 
 
-def gallager_graph(bits: int, checks: int, seed: int = 0) -> list[list[int]]:
+@checked
+def gallager_graph(bits: int, checks: int, seed: Seed = 0) -> list[list[int]]:
     """Gallager's three bands, each of which deals all bits evenly to its checks, with few cycles of length 4."""
     if not GALLAGER_WEIGHT <= checks <= bits:
         raise DnarchiveError(f"Cannot lay {checks} checks over {bits} bits. Give from {GALLAGER_WEIGHT} to {bits}.")
@@ -49,7 +52,8 @@ def _without_short_cycles(check_of: np.ndarray, meetings: np.ndarray) -> np.ndar
     return check_of
 
 
-def peg_graph(bits: int, checks: int, weights: Sequence[int], seed: int = 0) -> list[list[int]]:
+@checked
+def peg_graph(bits: int, checks: int, weights: Sequence[int], seed: Seed = 0) -> list[list[int]]:
     """Progressive edge growth: each new edge goes to the emptiest of the checks furthest from its bit.
 
     The column weights come in the proportions of `weights`, so (2, 3, 3, 6) gives half of the bits 3 checks.

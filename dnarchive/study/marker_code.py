@@ -6,8 +6,9 @@ from typing import Literal
 
 import numpy as np
 
+from dnarchive.arguments import check_fields, checked
 from dnarchive.codes.checked_arrays import checked_array
-from dnarchive.codes.checked_numbers import check_sizes, use_plain_numbers
+from dnarchive.codes.checked_numbers import check_sizes
 from dnarchive.codes.markers import FREE, bits_to_symbols, marker_template
 from dnarchive.errors import DnarchiveError
 
@@ -27,7 +28,7 @@ class MarkerCode:
     period: int
 
     def __post_init__(self) -> None:
-        use_plain_numbers(self)
+        check_fields(self)
         if not all(re.fullmatch("[01x]{2}", symbol) for symbol in self.pattern):
             raise DnarchiveError(f"Cannot read the pattern {self.pattern}. Give symbols such as ('1x', 'x0', '10').")
         if self.period < len(self.pattern) or 2 * self.period <= self.marker_bits:
@@ -35,21 +36,22 @@ class MarkerCode:
         check_sizes(1, period=self.period)
 
     @staticmethod
+    @checked
     def named(name: str, period: int) -> "MarkerCode":
         if name not in PATTERNS:
             raise DnarchiveError(f"There is no code {name!r}. Choose from {', '.join(PATTERNS)}.")
         return MarkerCode(PATTERNS[name], period)
 
     @staticmethod
+    @checked
     def standard(period: int, marker: str) -> "MarkerCode":
         """`marker` is the paper's m as a string of bits: "0110" for (01, 10)."""
         return MarkerCode(tuple(marker[at : at + 2] for at in range(0, len(marker), 2)), period)
 
     @staticmethod
+    @checked
     def half(period: int, marker: str, fixed: Literal["high", "low"] = "high") -> "MarkerCode":
         """One half-marker for each bit of `marker`: 1x and 0x if the high bit is fixed, x1 and x0 if the low one is."""
-        if fixed not in ("high", "low"):
-            raise DnarchiveError(f"A symbol has no {fixed!r} bit. Fix the 'high' or the 'low' one.")
         return MarkerCode(tuple(f"{bit}x" if fixed == "high" else f"x{bit}" for bit in marker), period)
 
     @property
@@ -62,6 +64,7 @@ class MarkerCode:
         """In one period."""
         return sum(bit != "x" for bit in "".join(self.pattern))
 
+    @checked
     def template(self, bits: int) -> np.ndarray:
         """The shortest word that carries `bits` of data. A data bit left over in its last symbol is fixed at 0."""
         if bits < 1:
@@ -73,6 +76,7 @@ class MarkerCode:
         template[free[bits:]] = 0
         return template[: (free[bits - 1] | 1) + 1]
 
+    @checked
     def rate(self, bits: int) -> float:
         """The paper's r_M."""
         return bits / len(self.template(bits))

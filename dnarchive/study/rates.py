@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dnarchive.arguments import checked
 from dnarchive.codes.checked_numbers import check_sizes
 from dnarchive.codes.lanes import LANES
 from dnarchive.codes.noise import Noise
@@ -13,7 +14,7 @@ from dnarchive.progress import SILENT, Progress
 from dnarchive.study.decoding import bit_llrs
 from dnarchive.study.estimates import Estimate, batches, jackknife
 from dnarchive.study.marker_code import PATTERNS, MarkerCode
-from dnarchive.study.transmission import transmit
+from dnarchive.study.transmission import Seed, transmit
 
 PERIODS = range(5, 18)
 SAMPLE_BITS = 2_000_000  # for each rate by default, which gives about ±0.005, or ±0.025 where the decoder slips
@@ -31,7 +32,8 @@ class Rate:
     slipped: float  # share of stretches whose decisions fit the data best when shifted by whole periods
 
 
-def achievable_rate(code: MarkerCode, noise: Noise, bits: int, blocks: int | None = None, seed: int = 1) -> Rate:
+@checked
+def achievable_rate(code: MarkerCode, noise: Noise, bits: int, blocks: int | None = None, seed: Seed = 1) -> Rate:
     """R_a over `blocks` random blocks of `bits`, as a share of the two bits that a symbol can hold."""
     marker_rate = code.rate(bits)
     blocks = default_blocks(bits) if blocks is None else blocks
