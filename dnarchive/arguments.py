@@ -24,6 +24,7 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 _WANTED = {bool: "True or False", int: "a whole number", float: "a number", str: "a string", Path: "a path"}
+_FLAG_WORDS = dict.fromkeys(("1", "true", "yes", "on"), True) | dict.fromkeys(("", "0", "false", "no", "off"), False)
 _CONVERTERS: dict[Any, tuple[Callable[[Any], Any], Any, str]] = {}  # by type: the function, what it takes, in words
 
 
@@ -47,7 +48,10 @@ def checked(function: Callable[P, R]) -> Callable[P, R]:
 
     @wraps(function)
     def with_checks(*arguments: P.args, **options: P.kwargs) -> R:
-        bound = parameters.bind(*arguments, **options)
+        try:
+            bound = parameters.bind(*arguments, **options)
+        except TypeError as error:
+            raise TypeError(f"{function.__name__}() {error}") from None
         for name, value in bound.arguments.items():
             bound.arguments[name] = _checked(parameters.parameters[name], value)
         return function(*bound.args, **bound.kwargs)
@@ -55,11 +59,11 @@ def checked(function: Callable[P, R]) -> Callable[P, R]:
     return with_checks
 
 
-def check_fields(settings: object) -> None:
-    """For the `__post_init__` of a dataclass, frozen or not."""
+def check_fields(settings: object, skip: str = "") -> None:
+    """For the `__post_init__` of a dataclass, frozen or not. `skip` names a field that has a check of its own."""
     values = vars(settings)
     for name, parameter, plain_types in _fields(type(settings)):  # type: ignore[arg-type]
-        if type(values[name]) not in plain_types:  # the planner makes thousands of channels
+        if type(values[name]) not in plain_types and name != skip:  # the planner makes thousands of channels
             values[name] = _checked(parameter, values[name])
 
 
@@ -71,16 +75,25 @@ def _fields(kind: type) -> list[tuple[str, Parameter, set[Any]]]:
 
 
 def _checked(parameter: Parameter, value: Any) -> Any:
-    if value is None and parameter.default in ((), SILENT):
-        return parameter.default
+    if isinstance(value, bool) and parameter.annotation is float and parameter.default == 0:
+        return float(value)  # a share that is switched on or off, as in `barcodes=True`
     try:
         return _convert(value, parameter.annotation)
     except WrongKindError as error:
         (wrong,) = error.args
-        found = f"{'is' if wrong is value else 'holds'} {reprlib.repr(wrong)}"
-        raise DnarchiveError(f"`{parameter.name}` {found}. Give {_wanted(parameter.annotation)}.") from None
+        fault = f" {'is' if wrong is value else 'holds'} {reprlib.repr(wrong)}. Give {_wanted(parameter.annotation)}."
     except DnarchiveError as error:
-        raise DnarchiveError(f"`{parameter.name}`: {error}") from None
+        fault = f": {error}"
+    if _is_left_out(parameter, value):
+        return parameter.default
+    raise DnarchiveError(f"`{parameter.name}`{fault}")
+
+
+def _is_left_out(parameter: Parameter, value: Any) -> bool:
+    """An empty value leaves out an option that is off by default, as `state=resume and "folder"` may. Not a number."""
+    is_empty = value is None or (isinstance(value, bool | str | tuple | list | set | dict) and not value)
+    is_off = not parameter.default or parameter.default is SILENT
+    return is_empty and is_off and {int, float}.isdisjoint(_options(parameter.annotation))
 
 
 def _options(hint: Any) -> tuple[Any, ...]:
@@ -127,8 +140,10 @@ def _scalar(given: Any, kind: type) -> Any:
         value, kind = os.fsdecode(value), str
     if kind is str and isinstance(value, str) and "\0" not in value:
         return given if isinstance(given, Path) else value
-    if kind is bool and (value is None or (isinstance(value, int) and value in (0, 1))):
+    if kind is bool and (value is None or isinstance(value, int)):
         return bool(value)
+    if kind is bool and isinstance(value, str) and value.lower() in _FLAG_WORDS:  # as from an environment variable
+        return _FLAG_WORDS[value.lower()]
     if kind in (int, float) and isinstance(value, Number) and not isinstance(value, bool):
         with suppress(TypeError, ValueError, OverflowError):
             number = value if type(value) is int else float(value)  # type: ignore[arg-type]
@@ -165,7 +180,7 @@ def _wanted(hint: Any) -> str:
     if origin is Literal:
         return f"one of {', '.join(inner)}"
     if origin in (Sequence, tuple):
-        return f"{'several' if inner[1:] in [(), (...,)] else len(inner)} items, each {_wanted(inner[0])}"
+        return f"{'one or more' if inner[1:] in [(), (...,)] else len(inner)} items, each {_wanted(inner[0])}"
     is_public = hint.__name__ in public_names
     return "None" if hint is NoneType else _WANTED.get(hint) or f"a {'dnarchive.' * is_public}{hint.__name__}"
 

@@ -64,7 +64,7 @@ def received(call, name, value):
 def test_every_argument_refuses_other_kinds_by_its_name(call, parameter):
     hint = parameter.annotation
     wrong = [object(), [object()], 1j, print, dnarchive.Progress]
-    wrong += ["no", 2, 0.5] if hint is bool else [True, np.True_]
+    wrong += ["maybe", 0.5] if hint is bool else [np.True_] + [True] * (hint is not float or parameter.default != 0)
     wrong += ["3", 2.5, float("nan"), float("inf"), [3]] * (hint in (int, int | None))
     wrong += ["0.1", [0.1], np.ones(2)] * (hint in (float, float | None))
     wrong += [None] * (hint in (int, float, str, str | Path, Primers, Channel))
@@ -92,6 +92,15 @@ class Entry:
         (dnarchive.archive, "force", np.True_, True),
         (dnarchive.archive, "force", 1, True),
         (dnarchive.archive, "force", None, False),
+        (dnarchive.archive, "force", 2, True),
+        (dnarchive.archive, "force", "Yes", True),
+        (dnarchive.archive, "force", "no", False),
+        (dnarchive.archive, "settings", {}, None),
+        (dnarchive.restore, "state", False, None),
+        (dnarchive.restore, "primers", "", None),
+        (dnarchive.restore, "only", [Path("photos", "a.jpg")], ["photos/a.jpg"]),
+        (Channel, "barcodes", True, 1.0),
+        (Channel, "name", 3, "3"),
         (dnarchive.order, "pool", np.str_("a"), "a"),
         (dnarchive.restore, "only", iter(["*.jpg"]), ("*.jpg",)),
         (dnarchive.restore, "only", "*.jpg", ("*.jpg",)),
@@ -152,7 +161,10 @@ def test_what_a_user_would_pass_becomes_the_plain_value(call, name, given, expec
         (PoolSettings, "gc", 0.5, "45-55"),
         (Sweep, "over", "years", "depth, error"),
         (make_channel, "dept", 3, "depth"),
-        (make_channel, "paired", "yes", "True or False"),
+        (dnarchive.simulate, "seed", "", "a whole number"),
+        (dnarchive.restore, "only", [None], "a pattern"),
+        (PoolSettings, "primers", "", "none"),
+        (make_channel, "paired", "both", "True or False"),
         (study.gallager_graph, "seed", -1, "from 0 up"),
     ],
 )
@@ -173,6 +185,17 @@ def test_the_fields_of_a_noise_are_named_when_it_is_used():
     for call in lambda: study.transmit([[0]], noise, 1), lambda: study.turbo(CODE, [[0]], noise, 1, 1):
         with pytest.raises(DnarchiveError, match="`substitution`"):
             call()
+
+
+def test_loose_forms_that_the_releases_took_still_work():
+    assert study.MarkerCode.half(6, (1, 0)) == study.MarkerCode.half(6, "10")
+    assert make_channel("illumina", unknown=None) == make_channel("illumina")
+    assert study.transmit([[2]], study.Noise(0, 0, 0, frayed=()), 1)[0].tolist() == [2]
+
+
+def test_a_missing_argument_is_a_type_error_that_names_the_function():
+    with pytest.raises(TypeError, match=r"^archive\(\) missing .*'output'"):
+        dnarchive.archive("in")
 
 
 def test_a_listener_need_not_be_a_subclass_nor_have_every_method():
@@ -210,5 +233,6 @@ def test_results_are_json_after_numpy_numbers_and_generators(tmp_path, monkeypat
         dnarchive.inspect(iter(["pool.fasta"]), jobs=one),
         dnarchive.roundtrip(Path("in").iterdir(), trials=one, seed=one, sweep=Sweep("depth", np.array([8])), jobs=one),
     ]
-    assert [json.loads(json.dumps(asdict(result))).keys() for result in results] == [vars(r).keys() for r in results]
+    for result in results:
+        assert json.loads(json.dumps(asdict(result), default=os.fspath)).keys() == vars(result).keys()
     assert Path("out/a.bin").read_bytes() == content and results[-1].successes == 1

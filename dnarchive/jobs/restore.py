@@ -10,7 +10,7 @@ from dnarchive.diagnose.outcome import ArchiveOutcome, RestoreResult, archive_ou
 from dnarchive.diagnose.verdict import InputFaults, judge
 from dnarchive.errors import DnarchiveError
 from dnarchive.files.extract import Extraction, Extractor, verifies
-from dnarchive.jobs.settings import Paths, Scheduler, path_list
+from dnarchive.jobs.settings import NamePattern, Paths, Scheduler, path_list
 from dnarchive.lab.primers import BUILT_IN, Primers
 from dnarchive.progress import SILENT, Progress
 from dnarchive.reads.faults import Relay
@@ -23,7 +23,7 @@ def restore(
     output: str | Path | None,
     *,
     primers: Primers | None = None,
-    only: Sequence[str] = (),
+    only: Sequence[NamePattern] = (),
     salvage: bool = False,
     stop_early: bool = False,
     thorough: bool = False,

@@ -16,6 +16,7 @@ from dnarchive.lab.synthesis import Synthesis
 Paths = str | Path | Sequence[str | Path]
 Size = Annotated[int, "bytes"]
 GcRange = Annotated[tuple[float, float], "the least and the most, as fractions"]
+NamePattern = Annotated[str, "a stored name, with wildcards"]
 Scheduler = Annotated[str, "a Dask address, or local"]
 
 MOST_POINTS = 1000  # of a sweep that is given by its step
@@ -104,6 +105,12 @@ def parse_size(given: str | float) -> Size:
     if not 0 <= given < math.inf:
         raise DnarchiveError(f"--size is {given}. Give a finite number from 0 up.")
     return round(given)
+
+
+@converts('a name or a pattern such as "*.jpg"')
+def _as_name_pattern(given: str | Path) -> NamePattern:
+    """A path is written as stored names are, with forward slashes."""
+    return given.as_posix() if isinstance(given, Path) else given
 
 
 @converts('a Dask address or cluster, or "local"')

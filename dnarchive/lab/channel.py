@@ -13,6 +13,7 @@ from dnarchive.lab.stages import (
     RATE_HINT,
     STORED_PURINE_SHARE,
     Fragmentation,
+    Label,
     Library,
     Pcr,
     Sampling,
@@ -62,7 +63,7 @@ class Channel:
     concatemers: float = 0.0  # chance that a read goes on into a further oligo
     foreign: float = 0.0  # share of all reads that are not from the pool; they come on top of `depth`
     aligned: bool = False  # the rates are as an aligner counts them, which misses an insertion beside a deletion
-    name: str = "custom"
+    name: Label = "custom"
     breakage: float = 0.0  # breaks per base of each strand
     copies: float | None = None  # mean molecules of an oligo in the sample; None gives each read a fresh one
     fragmentation: Fragmentation = field(default_factory=Fragmentation)
@@ -114,9 +115,10 @@ class Channel:
 
     def changed(self, **settings: Any) -> "Channel":
         """A copy with each of these fields that is not None."""
-        if unknown := settings.keys() - vars(self).keys():
+        given = {name: value for name, value in settings.items() if value is not None}
+        if unknown := given.keys() - vars(self).keys():
             raise DnarchiveError(f"A channel has no setting `{min(unknown)}`. Choose from {', '.join(vars(self))}.")
-        return replace(self, **{name: value for name, value in settings.items() if value is not None})
+        return replace(self, **given)
 
     @property
     def error_rate(self) -> float:

@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import TypeVar
+from typing import Annotated, TypeVar
 
 from dnarchive.arguments import check_fields, converts
 from dnarchive.errors import DnarchiveError
 
 T = TypeVar("T")
+Label = Annotated[str, "what results call a channel or a synthesis"]
 
 FRACTION_HINT = " It is a fraction: write 0.1 for 10%."
 RATE_HINT = " Rates are fractions: write 0.02 for 2%."
@@ -114,6 +115,11 @@ class _NoSuchLibraryError(DnarchiveError, ValueError):
 @converts(f"one of {', '.join(Library)}")
 def _as_library(name: str) -> Library:
     return Library(name)
+
+
+@converts("a string or a number")
+def _as_label(given: str | float | None) -> Label:
+    return "custom" if given is None else str(given)
 
 
 def named(choices: Mapping[str, T], kind: str, name: str) -> T:

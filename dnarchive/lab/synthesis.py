@@ -9,6 +9,7 @@ from dnarchive.lab.stages import (
     MAX_SHARE,
     MAX_SPREAD,
     RATE_HINT,
+    Label,
     Pcr,
     check_range,
     named,
@@ -19,7 +20,7 @@ from dnarchive.lab.stages import (
 class Synthesis:
     """Its errors are made before the sample is drawn, so all reads of a molecule show them."""
 
-    name: str = "custom"
+    name: Label = "custom"
     substitution: float = 0.0  # this and the next two are per base
     insertion: float = 0.0
     deletion: float = 0.0

@@ -1,12 +1,13 @@
 """The paper's (N_p, m) standard marker and half-marker codes, and any other periodic pattern."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 
-from dnarchive.arguments import check_fields, checked
+from dnarchive.arguments import check_fields, checked, converts
 from dnarchive.codes.checked_arrays import checked_array
 from dnarchive.codes.checked_numbers import check_sizes
 from dnarchive.codes.markers import FREE, bits_to_symbols, marker_template
@@ -18,6 +19,14 @@ PATTERNS = {
     "SMC2": ("01", "10"),
     "HMC2": ("0x", "1x", "1x", "0x"),
 }
+
+
+MarkerBits = Annotated[str, "of 0 and 1"]
+
+
+@converts('bits such as "10" or (1, 0)')
+def _as_marker_bits(bits: Sequence[str | int]) -> MarkerBits:
+    return "".join(map(str, bits))
 
 
 @dataclass(frozen=True)
@@ -44,13 +53,13 @@ class MarkerCode:
 
     @staticmethod
     @checked
-    def standard(period: int, marker: str) -> "MarkerCode":
+    def standard(period: int, marker: MarkerBits) -> "MarkerCode":
         """`marker` is the paper's m as a string of bits: "0110" for (01, 10)."""
         return MarkerCode(tuple(marker[at : at + 2] for at in range(0, len(marker), 2)), period)
 
     @staticmethod
     @checked
-    def half(period: int, marker: str, fixed: Literal["high", "low"] = "high") -> "MarkerCode":
+    def half(period: int, marker: MarkerBits, fixed: Literal["high", "low"] = "high") -> "MarkerCode":
         """One half-marker for each bit of `marker`: 1x and 0x if the high bit is fixed, x1 and x0 if the low one is."""
         return MarkerCode(tuple(f"{bit}x" if fixed == "high" else f"x{bit}" for bit in marker), period)
 

@@ -37,7 +37,7 @@ def transmit(words: np.ndarray, noise: Noise, seed: Seed) -> list[np.ndarray]:
     words = checked_array("words", words, np.uint8, (None, None), 0, 3)
     if not words.shape[1]:
         raise DnarchiveError("`words` has rows of no symbols. Give at least one in each.")
-    check_fields(noise)
+    check_fields(noise, skip="frayed")
     Channel(noise.substitution, noise.insertion, noise.deletion)  # refuses impossible rates by their own values
     steps = 1 / (1 - noise.insertion)  # the simulator counts errors per symbol, not per step
     sent = 1 - noise.insertion - noise.deletion
@@ -55,7 +55,7 @@ def draw_reads(words: np.ndarray, channel: Channel, depth: int, seed: Seed) -> l
 
 def lay_out(reads: Sequence[np.ndarray], length: int, noise: Noise) -> tuple[Windows, int]:
     """Windows for reads of `length` symbols, and a band that holds both ends of each and the drift between."""
-    check_fields(noise)
+    check_fields(noise, skip="frayed")
     noise.check()
     if not all(isinstance(read, np.ndarray) and read.dtype == np.uint8 and read.ndim == 1 for read in reads):
         reads = [checked_array(f"reads[{n}]", read, np.uint8, (None,), 0, 255) for n, read in enumerate(reads)]
