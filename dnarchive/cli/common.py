@@ -15,8 +15,9 @@ import enum
 import functools
 import math
 import os
+import sys
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -24,9 +25,10 @@ import click
 
 from dnarchive.cli.bars import TerminalProgress, stderr_console
 from dnarchive.cli.ending import ending_of
-from dnarchive.cli.formatting import facts, format_size, table
+from dnarchive.cli.formatting import facts, format_size, plain_text, table
 from dnarchive.system import compiling
 from dnarchive.system.escaping import harmless, printable
+from dnarchive.system.processes import writing_to_stdout
 
 __all__ = ["Terminal", "facts", "format_size", "printable", "table", "verbose_option", "with_terminal"]
 
@@ -36,7 +38,7 @@ verbose_option = click.option(
 
 
 class Terminal:
-    """One command's way to its user. Only JSON goes to stdout."""
+    """One command's way to its user. Only JSON and listings go to stdout."""
 
     def __init__(self, as_json: bool = False, quiet: bool = False) -> None:
         self.json = as_json
@@ -67,6 +69,21 @@ class Terminal:
                     console.print(harmless(part, keep_newlines=True), soft_wrap=True)
                 else:
                     console.print(part)
+
+    def listing(self, data: Any, human: Sequence[Any], unabridged: Callable[[], Sequence[Any]] | None = None) -> None:
+        """A `result` that people keep or search, so a file or pipe on stdout gets it too, even with --quiet.
+
+        That copy is of `unabridged()` if given. Where both streams are one, as with `2>&1`, it is the only copy.
+        """
+        if self.json or sys.stdout is None or sys.stdout.isatty():
+            return self.result(data, *human)
+        is_shared = _stdout_is_stderr()
+        self.result(data, *(() if is_shared else human))
+        if not (is_shared and self.quiet):
+            with writing_to_stdout():
+                for line in plain_text(unabridged() if unabridged else human, sys.stdout.encoding or "utf-8"):
+                    sys.stdout.write(f"{line}\n")
+                sys.stdout.flush()
 
     @contextmanager
     def telling_decisions(self, verbose: bool) -> Iterator[None]:
@@ -117,6 +134,14 @@ def with_terminal(function: Callable[..., Any]) -> Callable[..., Any]:
             terminal.progress.close()
 
     return run
+
+
+def _stdout_is_stderr() -> bool:
+    try:
+        out, err = (os.fstat(stream.fileno()) for stream in (sys.stdout, sys.stderr))
+    except (OSError, ValueError):  # a program has put its own objects there
+        return sys.stdout is sys.stderr
+    return os.path.samestat(out, err) and out.st_mode == err.st_mode  # Windows numbers neither pipes nor consoles
 
 
 def _writes_to_stdout(context: click.Context) -> bool:

@@ -3,14 +3,16 @@
 import re
 import shlex
 import sys
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
 
-from dnarchive.system.escaping import printable
+from dnarchive.system.escaping import harmless, printable
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
     from rich.table import Table
+
+_ASCII_SIGNS = {"×": "x", "–": "-", "°": ""}
 
 
 def format_size(size: float) -> str:
@@ -57,6 +59,34 @@ def facts(pairs: Iterable[tuple[str, object]], title: str | None = None) -> "Tab
     for label, value in pairs:
         result.add_row(_cell(label), _cell(value))
     return result
+
+
+def plain_text(parts: Iterable[Any], encoding: str) -> Iterator[str]:
+    """The lines of strings, tables, and functions that give either. What `encoding` lacks is replaced or spelt out."""
+    signs = {ord(sign): other for sign, other in _ASCII_SIGNS.items() if not sign.encode(encoding, "ignore")}
+
+    def writable(text: object) -> str:
+        return str(text).translate(signs).encode(encoding, "backslashreplace").decode(encoding)
+
+    for part in parts:
+        part = part() if callable(part) else part
+        if isinstance(part, str):
+            yield writable(harmless(part, keep_newlines=True))
+        else:
+            yield from _plain_table(part, writable)
+
+
+def _plain_table(table: "Table", writable: Callable[[object], str]) -> Iterator[str]:
+    """One line for each row, however wide. Rich would take minutes to draw a large archive's files."""
+    from rich.cells import cell_len
+
+    columns = []
+    for column in table.columns:
+        cells = [writable(cell) for cell in [column.header] * table.show_header + [*column.cells]]
+        width = max(map(cell_len, cells), default=0)
+        pad = str.rjust if column.justify == "right" else str.ljust
+        columns.append([pad(cell, width + len(cell) - cell_len(cell)) for cell in cells])
+    return ("   ".join(row).rstrip() for row in zip(*columns, strict=True))
 
 
 def _cell(value: object) -> "RenderableType":

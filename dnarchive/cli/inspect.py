@@ -34,25 +34,25 @@ def command(terminal: Terminal, paths: tuple[str, ...], jobs: int | None, verbos
     \b
     Examples:
       dnarchive inspect pool.fasta
-      dnarchive inspect twist.csv
+      dnarchive inspect twist.csv > list.txt
       dnarchive inspect run_folder/ --json
     """
     from dnarchive.jobs.inspect import inspect
 
     with terminal.telling_decisions(verbose):
         result = inspect(paths, jobs=jobs, progress=terminal.progress)
-    terminal.result(result, *_summary(result))
+    terminal.listing(result, _summary(result, LISTED_FILES), partial(_summary, result, None))
     if not result.complete or result.whole is False:
         if terminal.quiet or terminal.json:
             terminal.progress.say(result.message)
         raise SystemExit(exit_status(result.restore) or 1)
 
 
-def _summary(result: "InspectResult") -> list[Any]:
+def _summary(result: "InspectResult", most_files: int | None) -> list[Any]:
     outcome = result.restore
     parts: list[Any] = []
     for archive in outcome.archives:
-        parts += [partial(_files, archive), ""]
+        parts += [partial(_files, archive, most_files), ""]
     if result.kind == "reads":
         unlisted = tuple(replace(archive, files=()) for archive in outcome.archives)
         return parts + outcome_summary(replace(outcome, archives=unlisted, message=result.message))
@@ -65,14 +65,14 @@ def _summary(result: "InspectResult") -> list[Any]:
     return [*parts, *flood_lines(outcome), result.message]
 
 
-def _files(archive: "ArchiveOutcome") -> Any:
+def _files(archive: "ArchiveOutcome", most: int | None) -> Any:
     if not archive.files:
         reason = "holds no files" if archive.complete else "has no readable manifest, so its files are unknown"
         return f"Archive {archive.id} {reason}."
     lost_first = sorted(archive.files, key=lambda file: file.status == "verified")
-    rows = [[file.name, format_size(file.size), file.status] for file in lost_first[:LISTED_FILES]]
-    if len(lost_first) > LISTED_FILES:
-        rows.append([f"and {len(lost_first) - LISTED_FILES:,} more; --json lists all", "", ""])
+    rows = [[file.name, format_size(file.size), file.status] for file in lost_first[:most]]
+    if unlisted := len(lost_first) - len(rows):
+        rows.append([f"and {unlisted:,} more; --json or > FILE lists all", "", ""])
     return table((f"File in archive {archive.id}", "Size", "Status"), rows)
 
 

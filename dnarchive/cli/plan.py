@@ -44,12 +44,12 @@ def command(
     channel: Channel | None,
     **options: Any,
 ) -> None:
-    """Compare oligos, reads to order, cost and years of storage for a few settings. Writes nothing.
+    """Compare oligos, reads to order, cost and years of storage for a few settings. Writes no pool.
 
     \b
     Examples:
       dnarchive plan photos/ --channel nanopore
-      dnarchive plan --size 5MB --channel illumina --vendor idt
+      dnarchive plan --size 5MB --channel illumina --vendor idt > budget.txt
       dnarchive plan --size 5MB --channel illumina --depth 30 --breakage 0.02
       dnarchive plan photos/ --synthesis deposition --years 50 --storage dried --celsius 4 --depth 30
     """
@@ -62,8 +62,7 @@ def command(
     for choice, line in zip(data["choices"], commands, strict=True):
         choice["command"] = line
     note = max((choice.cost.note for choice in result.choices if choice.cost), key=len, default="")  # holds the others
-    terminal.result(
-        data,
+    parts = [
         f"{format_size(result.input_bytes)}, stored in {format_size(result.stored_bytes)}.",
         lambda: _choices(result, channel),
         "",
@@ -80,7 +79,8 @@ def command(
         f"Cost is an estimate, for synthesis alone. {note}"
         if note
         else "No price is known for this vendor and length. Give --price-per-base.",
-    )
+    ]
+    terminal.listing(data, parts)
 
 
 def _archive_command(paths: tuple[str, ...], choice: "Choice") -> str:
