@@ -6,7 +6,7 @@ import click
 
 from dnarchive.cli.channel_options import channel_options
 from dnarchive.cli.common import Terminal, facts, format_size, with_terminal
-from dnarchive.cli.planning_text import read_lengths_text, reads_to_order
+from dnarchive.cli.planning_text import barcode_advice, read_lengths_text, reads_to_order
 from dnarchive.cli.pool_options import pool_options
 from dnarchive.jobs.settings import PoolSettings
 from dnarchive.lab.channel import Channel
@@ -47,7 +47,8 @@ def command(
     result = archive(paths, output, settings, channel, force=force, progress=terminal.progress)
     written = ("Wrote", "standard output" if output == "-" else output)
     lengths = [("Illumina reads", read_lengths_text(one)) for one in result.read_lengths]
-    terminal.result(result, lambda: facts([written, *pool_facts(result), *lengths]), *result.assumptions)
+    notes = *barcode_advice(result.read_lengths), *result.assumptions
+    terminal.result(result, lambda: facts([written, *pool_facts(result), *lengths]), *notes)
 
 
 def pool_facts(pool: "ArchiveResult") -> list[tuple[str, object]]:

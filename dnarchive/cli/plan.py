@@ -9,7 +9,7 @@ from click.core import ParameterSource
 from dnarchive.cli.channel_options import channel_options
 from dnarchive.cli.common import Terminal, format_size, table, with_terminal
 from dnarchive.cli.formatting import command_line
-from dnarchive.cli.planning_text import read_lengths_text, reads_to_order, storage_advice, years_text
+from dnarchive.cli.planning_text import barcode_advice, read_lengths_text, reads_to_order, storage_advice, years_text
 from dnarchive.cli.pool_options import pool_options
 from dnarchive.jobs.settings import PoolSettings, parse_size
 from dnarchive.lab.channel import Channel
@@ -71,6 +71,7 @@ def command(
         *storage_advice(result.choices, channel),
         "",
         *(f"Illumina reads for choice 1, {read_lengths_text(one)}." for one in result.choices[0].read_lengths),
+        *barcode_advice(result.choices[0].read_lengths),
         *_marker_advice(result),
         *_depth_advice(result),
         *_length_advice(result),

@@ -27,6 +27,14 @@ def read_lengths_text(lengths: "ReadLengths") -> str:
     return f"library by {library}: {pairs}, or single reads of {lengths.single} nt{deeper}"
 
 
+def barcode_advice(lengths: Sequence["ReadLengths"]) -> list[str]:
+    return [
+        f"These lengths leave {one.barcode_room} nt of each read for an inline barcode or UMI. "
+        "Add to them if yours is longer; with none, reads may be that much shorter."
+        for one in lengths[:1]
+    ]
+
+
 def plain_number(value: float) -> str:
     """Of few digits, without an exponent."""
     return f"{value:,.12f}".rstrip("0").rstrip(".")

@@ -8,26 +8,30 @@ from dnarchive.lab.primers import DEFAULT_PRIMERS, Primers
 from dnarchive.lab.stages import Library
 
 STRANDS_OVERLAP = 20  # bases that reads of the two strands must share, to be grouped
+MATES_OVERLAP = 8  # bases that mates must share if a barcode hides where their payload starts; with 4, some runs fail
+BARCODE_ROOM = 12  # bases at a read's start: inline barcodes and UMIs mostly have 6 to 12
 
 
 @dataclass(frozen=True)
 class ReadLengths:
-    """The least that will do, in nt."""
+    """The least that will do, in nt, if each read starts with `barcode_room` bases of a barcode or UMI."""
 
     library: str
     single: int
     paired: int  # of each mate
     single_deeper: int | None  # single reads from both strands, at about twice the depth; None if one strand is read
+    barcode_room: int = 0
 
 
-def read_lengths(length: int, primers: Primers, library: Library) -> ReadLengths:
+def read_lengths(length: int, primers: Primers, library: Library, room: int = BARCODE_ROOM) -> ReadLengths:
     """Tagmented inserts are shorter than ligated ones, so the same reads do."""
     is_pcr = library == Library.PCR
     left, right = (0, 0) if is_pcr and primers == DEFAULT_PRIMERS else (len(primers.left), len(primers.right))
-    half = -(-(left + length + right) // 2)
+    half = room + (left + length + right + 1) // 2
+    paired = half + (MATES_OVERLAP // 2 if room else 0)
     if is_pcr:
-        return ReadLengths(library, left + length, half, None)
-    return ReadLengths(library, max(left, right) + length, half, half + STRANDS_OVERLAP // 2)
+        return ReadLengths(library, room + left + length, paired, None, room)
+    return ReadLengths(library, room + max(left, right) + length, paired, half + STRANDS_OVERLAP // 2, room)
 
 
 def lengths_to_order(length: int, primers: Primers, channel: Channel | None) -> tuple[ReadLengths, ...]:
@@ -41,8 +45,8 @@ def lengths_to_order(length: int, primers: Primers, channel: Channel | None) -> 
 
 
 def too_short(length: int, primers: Primers, channel: Channel) -> int | None:
-    """The least read length that would do, if the channel's reads are shorter."""
-    least = read_lengths(length, primers, channel.library or Library.LIGATION)
+    """The least read length that would do, if the channel's reads are shorter. They hold no barcode."""
+    least = read_lengths(length, primers, channel.library or Library.LIGATION, room=0)
     needed = least.paired if channel.paired else least.single_deeper or least.single
     given = channel.read_length or (PAIRED_READ_LENGTH if channel.paired else needed)
     return needed if given < needed and not is_broken(channel) else None

@@ -30,6 +30,7 @@ def test_a_round_trip_through_pipes(tmp_path):
 def test_archive_tells_what_it_wrote(call):
     done = call("archive 'a b.bin' -o pool.fasta")
     assert done.stdout == "" and all(word in done.stderr for word in ("Oligos", "Length", "Density", "Survives"))
+    assert "single reads of 162 nt" in done.stderr and "12 nt of each read for an inline barcode" in done.stderr
     assert call("archive 'a b.bin' -o pool.fasta").exit_code == 2
     assert call("archive 'a b.bin' -o pool.fasta --force --quiet").output == ""
 

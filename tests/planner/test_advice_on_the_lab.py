@@ -1,6 +1,8 @@
 """What the planner makes of what it is told, and of what it is not."""
 
+import random
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from helpers import BARE, Archived, random_bytes, run, write_file
@@ -14,6 +16,7 @@ from dnarchive.planner.choose import Sizes, design_pool
 from dnarchive.planner.doubts import ANY_POOL, doubts_about, possible_runs
 from dnarchive.planner.forecast import forecasts
 from dnarchive.planner.model import depth_needed, oligo_yield, restores, tolerance
+from dnarchive.planner.read_lengths import too_short
 
 
 class Warnings(dnarchive.Progress):
@@ -122,20 +125,38 @@ def test_a_large_pool_keeps_the_margin_of_a_small_one():
     assert oligo_yield(layout, at_depth) > layout.data_oligos / layout.oligos + 0.04
 
 
+def _start_with_umis(path, length, rng):
+    """Each read keeps its length, and so loses as many bases at its end."""
+    lines = path.read_text().splitlines()
+    for at in range(1, len(lines), 4):
+        for line, start in (at, "".join(rng.choices("ACGT", k=length))), (at + 2, "I" * length):
+            lines[line] = (start + lines[line])[: len(lines[line])]
+    path.write_text("\n".join(lines) + "\n")
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("primers", "library", "single", "paired"),
-    [("default", "pcr", 150, 75), ("pair1", "pcr", 170, 95), ("default", "ligation", 171, 96)],
+    [("default", "pcr", 162, 91), ("pair1", "pcr", 182, 111), ("default", "ligation", 183, 112)],
 )
-def test_the_read_lengths_that_plan_names_restore(tmp_path, primers, library, single, paired):
-    settings, channel = PoolSettings(primers=BUILT_IN[primers]), make_channel("illumina", library=library)
+def test_the_read_lengths_that_plan_names_restore_with_a_barcode_or_without(tmp_path, primers, library, single, paired):
+    settings, channel = PoolSettings(primers=BUILT_IN[primers]), make_channel("illumina", library=library, depth=4)
     (lengths,) = planned(channel, settings).read_lengths
-    assert (lengths.single, lengths.paired) == (single, paired)
+    assert (lengths.single, lengths.paired, lengths.barcode_room) == (single, paired, 12)
     archived = Archived(tmp_path, 3000, settings)
-    for number, (length, in_pairs) in enumerate([(single, False), (paired, True), (lengths.single_deeper, False)]):
-        if length:
-            reads = archived.simulate(channel.changed(read_length=length, paired=in_pairs), name=f"{number}.fastq")
-            assert dnarchive.restore(reads, None).complete
+    for length, in_pairs, depth in (single, False, 4), (paired, True, 4), (lengths.single_deeper, False, 8):
+        for umi in (0, 8, 12) if length else ():
+            sequencing = channel.changed(read_length=length, paired=in_pairs, depth=depth)
+            reads = archived.simulate(sequencing, name=f"{length}-{umi}.fastq")
+            for number, path in enumerate(reads):
+                _start_with_umis(Path(path), umi, random.Random(number))
+            result = dnarchive.restore(reads, None)
+            assert result.complete and result.archive_reads > 0.8 * result.reads, (length, umi)
+
+
+def test_a_simulated_run_needs_no_room_for_a_barcode():
+    primers, channel = BUILT_IN["default"], make_channel("illumina", library="pcr", paired=True)
+    assert [too_short(150, primers, channel.changed(read_length=length)) for length in (74, 75)] == [75, None]
 
 
 @pytest.mark.slow
