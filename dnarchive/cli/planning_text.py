@@ -47,13 +47,9 @@ def years_text(years: float) -> str:
 def storage_advice(choices: Sequence["Choice"], channel: Channel | None) -> list[Any]:
     """For the first choice."""
     choice, first = choices[0], choices[0].lifetimes[0]
-    keep = (
-        f"Keep at least {plain_number(choice.nanograms)} ng, for ten readings. A sample with "
-        f"{(channel and channel.copies) or USUAL_COPIES:g} copies of each oligo weighs "
-        f"{plain_number(choice.sample_nanograms)} ng, but handling loses most, and a library kit asks for about 1 ng."
-    )
+    keep = _mass_advice(choice, channel)
     if not first.years:
-        return ["Choice 1 has nothing to spare on this channel for time in storage.", keep]
+        return ["Choice 1 has nothing to spare on this channel for time in storage.", *keep]
     library = "PCR" if channel and channel.library == Library.PCR else "a library that keeps broken strands"
     advice = [
         lambda: _lifetimes_table(choice.lifetimes),
@@ -68,7 +64,35 @@ def storage_advice(choices: Sequence["Choice"], channel: Channel | None) -> list
         )
     if short := [str(number) for number, one in enumerate(choices, 1) if one.lifetimes[0].years < wanted]:
         advice.append(f"These choices do not last {wanted:g} years unless they are read deeper: {', '.join(short)}.")
-    return [*advice, keep]
+    return [*advice, *keep]
+
+
+def _mass_advice(choice: "Choice", channel: Channel | None) -> list[str]:
+    from dnarchive.planner.lifetime import KIT_NANOGRAMS, NANOPORE_FEMTOMOLES, READINGS
+
+    platform, library = (channel.adapters, channel.library) if channel else ("none", None)
+    is_nanopore, kit = platform == "nanopore", choice.nanopore_nanograms
+    keep = (
+        f"Keep at least {plain_number(choice.nanograms)} ng, for ten readings by "
+        f"{'nanopore' if is_nanopore else 'Illumina'}. Masses are of double strands, as PCR leaves the pool. "
+        f"A sample with {(channel and channel.copies) or USUAL_COPIES:g} copies of each oligo weighs "
+        f"{plain_number(choice.sample_nanograms)} ng, but handling loses most"
+    )
+    if not is_nanopore:
+        keep += f", and a library kit asks for about {KIT_NANOGRAMS:g} ng"
+    if platform == "illumina":
+        return [f"{keep}."]
+    asks = f"Nanopore's ligation kit asks for {NANOPORE_FEMTOMOLES} fmol, about {plain_number(kit)} ng, for one reading"
+    if library == Library.PCR:
+        asks += ", so the library's PCR must give that much"
+    elif not is_nanopore and READINGS * kit > choice.nanograms:
+        asks += f", so keep {plain_number(READINGS * kit)} ng for ten"
+    rapid = " The rapid kit asks for another amount: see its protocol." * (library == Library.TAGMENTATION)
+    return [
+        f"{keep}.",
+        f"{asks}. Wash with its Short Fragment Buffer (SFB), since the Long Fragment Buffer loses oligos, "
+        f"and lower MinKNOW's minimum read length to 20.{rapid}",
+    ]
 
 
 def _lifetimes_table(lifetimes: Sequence["Lifetime"]) -> Any:

@@ -13,7 +13,14 @@ from dnarchive.lab.vendors import Cost, estimate_cost
 from dnarchive.planner.assumptions import assumptions
 from dnarchive.planner.choose import PoolDesign, Sizes, deeper_runs, design_pool
 from dnarchive.planner.forecast import Forecast, forecasts
-from dnarchive.planner.lifetime import AGED_RUN, Lifetime, lifetimes, nanograms_to_keep, sample_nanograms
+from dnarchive.planner.lifetime import (
+    AGED_RUN,
+    Lifetime,
+    lifetimes,
+    nanograms_to_keep,
+    nanopore_nanograms,
+    sample_nanograms,
+)
 from dnarchive.planner.model import covered_share
 from dnarchive.planner.read_lengths import ReadLengths, lengths_to_order
 from dnarchive.progress import SILENT, Progress
@@ -42,7 +49,8 @@ class Choice:
     read_lengths: tuple[ReadLengths, ...] = ()  # on Illumina, by library
     lifetimes: tuple[Lifetime, ...] = ()  # in the channel's storage, or in each kind
     sample_nanograms: float = 0.0  # of the copies that one reading takes
-    nanograms: float = 0.0  # to keep, at least
+    nanograms: float = 0.0  # to keep, at least, for the channel's sequencer or else for Illumina
+    nanopore_nanograms: float = 0.0  # that the ligation kit asks for, for one reading
 
 
 @dataclass(frozen=True)
@@ -106,7 +114,8 @@ def plan(
             lengths_to_order(length, settings.primers, channel),
             lifetimes(design, channel or AGED_RUN),
             sample,
-            nanograms_to_keep(sample),
+            nanograms_to_keep(sample, whole, channel or AGED_RUN),
+            nanopore_nanograms(whole),
         )
 
     choices = [choice(settings.density, settings.length)]

@@ -18,7 +18,9 @@ LEAST_BREAKAGE = 1e-7  # a pool that fails with so little does not survive when 
 MOST_YEARS = 1e9  # past this, the cold gives figures that mean nothing
 READINGS = 10  # that the tube should hold DNA for
 HANDLING_YIELD = 0.1  # the share of the DNA taken from the tube that reaches the library
-KIT_NANOGRAMS = 1.0  # about the least that library kits ask for
+KIT_NANOGRAMS = 1.0  # about the least that Illumina's library kits, or a PCR, ask for
+NANOPORE_FEMTOMOLES = 200  # the ligation kit asks for 100 to 200 of short double strands
+MOLECULES_PER_FEMTOMOLE = 6.022e8
 NANOGRAMS_PER_BASE_PAIR = 650 / 6.022e14
 
 
@@ -53,9 +55,16 @@ def sample_nanograms(oligos: int, oligo_length: int, channel: Channel) -> float:
     return _two_digits((channel.copies or USUAL_COPIES) * oligos * oligo_length * NANOGRAMS_PER_BASE_PAIR)
 
 
-def nanograms_to_keep(sample: float) -> float:
-    """For READINGS samples of so many nanograms."""
-    return _two_digits(READINGS * max(sample / HANDLING_YIELD, KIT_NANOGRAMS))
+def nanopore_nanograms(oligo_length: int) -> float:
+    """Of double-stranded DNA, for one library by the ligation kit."""
+    return _two_digits(NANOPORE_FEMTOMOLES * MOLECULES_PER_FEMTOMOLE * oligo_length * NANOGRAMS_PER_BASE_PAIR)
+
+
+def nanograms_to_keep(sample: float, oligo_length: int, channel: Channel) -> float:
+    """For READINGS samples of so many nanograms. With a library by PCR, that makes what the nanopore kit asks for."""
+    feeds_nanopore_kit = channel.adapters == "nanopore" and channel.library != Library.PCR
+    least = nanopore_nanograms(oligo_length) if feeds_nanopore_kit else KIT_NANOGRAMS
+    return _two_digits(READINGS * max(sample / HANDLING_YIELD, least))
 
 
 def _two_digits(value: float) -> float:
