@@ -1,6 +1,5 @@
 """The plan command."""
 
-import re
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
@@ -10,10 +9,9 @@ from click.core import ParameterSource
 from dnarchive.cli.channel_options import channel_options
 from dnarchive.cli.common import Terminal, format_size, table, with_terminal
 from dnarchive.cli.formatting import command_line
-from dnarchive.cli.planning_text import read_lengths_text, reads_to_order, storage_advice, years_text
+from dnarchive.cli.planning_text import barcode_advice, read_lengths_text, reads_to_order, storage_advice, years_text
 from dnarchive.cli.pool_options import pool_options
-from dnarchive.errors import DnarchiveError
-from dnarchive.jobs.settings import PoolSettings
+from dnarchive.jobs.settings import PoolSettings, parse_size
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.vendors import VENDORS, Cost
 
@@ -46,26 +44,25 @@ def command(
     channel: Channel | None,
     **options: Any,
 ) -> None:
-    """Compare oligos, reads to order, cost and years of storage for a few settings. Writes nothing.
+    """Compare oligos, reads to order, cost and years of storage for a few settings. Writes no pool.
 
     \b
     Examples:
       dnarchive plan photos/ --channel nanopore
-      dnarchive plan --size 5MB --channel illumina --vendor idt
+      dnarchive plan --size 5MB --channel illumina --vendor idt > budget.txt
       dnarchive plan --size 5MB --channel illumina --depth 30 --breakage 0.02
       dnarchive plan photos/ --synthesis deposition --years 50 --storage dried --celsius 4 --depth 30
     """
     from dnarchive.jobs.plan import plan
 
-    size_bytes = None if size is None else _parse_size(size)
+    size_bytes = None if size is None else parse_size(size)
     result = plan(paths, settings, channel, size=size_bytes, progress=terminal.progress, **options)
     commands = [_archive_command(paths, choice) for choice in result.choices]
     data = asdict(result)
     for choice, line in zip(data["choices"], commands, strict=True):
         choice["command"] = line
     note = max((choice.cost.note for choice in result.choices if choice.cost), key=len, default="")  # holds the others
-    terminal.result(
-        data,
+    parts = [
         f"{format_size(result.input_bytes)}, stored in {format_size(result.stored_bytes)}.",
         lambda: _choices(result, channel),
         "",
@@ -74,6 +71,7 @@ def command(
         *storage_advice(result.choices, channel),
         "",
         *(f"Illumina reads for choice 1, {read_lengths_text(one)}." for one in result.choices[0].read_lengths),
+        *barcode_advice(result.choices[0].read_lengths),
         *_marker_advice(result),
         *_depth_advice(result),
         *_length_advice(result),
@@ -82,13 +80,8 @@ def command(
         f"Cost is an estimate, for synthesis alone. {note}"
         if note
         else "No price is known for this vendor and length. Give --price-per-base.",
-    )
-
-
-def _parse_size(text: str) -> int:
-    if not (match := re.fullmatch(r"(\d*\.?\d+)\s*(?:([kmgt])(i)?)?b?", text.strip().lower())):
-        raise DnarchiveError(f"--size {text} is not a size. Write it as 5MB, 300kB or 1024.")
-    return round(float(match[1]) * (1024 if match[3] else 1000) ** " kmgt".index(match[2] or " "))
+    ]
+    terminal.listing(data, parts)
 
 
 def _archive_command(paths: tuple[str, ...], choice: "Choice") -> str:

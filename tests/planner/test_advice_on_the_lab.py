@@ -1,6 +1,8 @@
 """What the planner makes of what it is told, and of what it is not."""
 
+import random
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from helpers import BARE, Archived, random_bytes, run, write_file
@@ -14,6 +16,7 @@ from dnarchive.planner.choose import Sizes, design_pool
 from dnarchive.planner.doubts import ANY_POOL, doubts_about, possible_runs
 from dnarchive.planner.forecast import forecasts
 from dnarchive.planner.model import depth_needed, oligo_yield, restores, tolerance
+from dnarchive.planner.read_lengths import too_short
 
 
 class Warnings(dnarchive.Progress):
@@ -122,20 +125,38 @@ def test_a_large_pool_keeps_the_margin_of_a_small_one():
     assert oligo_yield(layout, at_depth) > layout.data_oligos / layout.oligos + 0.04
 
 
+def _start_with_umis(path, length, rng):
+    """Each read keeps its length, and so loses as many bases at its end."""
+    lines = path.read_text().splitlines()
+    for at in range(1, len(lines), 4):
+        for line, start in (at, "".join(rng.choices("ACGT", k=length))), (at + 2, "I" * length):
+            lines[line] = (start + lines[line])[: len(lines[line])]
+    path.write_text("\n".join(lines) + "\n")
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("primers", "library", "single", "paired"),
-    [("default", "pcr", 150, 75), ("pair1", "pcr", 170, 95), ("default", "ligation", 171, 96)],
+    [("default", "pcr", 162, 91), ("pair1", "pcr", 182, 111), ("default", "ligation", 183, 112)],
 )
-def test_the_read_lengths_that_plan_names_restore(tmp_path, primers, library, single, paired):
-    settings, channel = PoolSettings(primers=BUILT_IN[primers]), make_channel("illumina", library=library)
+def test_the_read_lengths_that_plan_names_restore_with_a_barcode_or_without(tmp_path, primers, library, single, paired):
+    settings, channel = PoolSettings(primers=BUILT_IN[primers]), make_channel("illumina", library=library, depth=4)
     (lengths,) = planned(channel, settings).read_lengths
-    assert (lengths.single, lengths.paired) == (single, paired)
+    assert (lengths.single, lengths.paired, lengths.barcode_room) == (single, paired, 12)
     archived = Archived(tmp_path, 3000, settings)
-    for number, (length, in_pairs) in enumerate([(single, False), (paired, True), (lengths.single_deeper, False)]):
-        if length:
-            reads = archived.simulate(channel.changed(read_length=length, paired=in_pairs), name=f"{number}.fastq")
-            assert dnarchive.restore(reads, None).complete
+    for length, in_pairs, depth in (single, False, 4), (paired, True, 4), (lengths.single_deeper, False, 8):
+        for umi in (0, 8, 12) if length else ():
+            sequencing = channel.changed(read_length=length, paired=in_pairs, depth=depth)
+            reads = archived.simulate(sequencing, name=f"{length}-{umi}.fastq")
+            for number, path in enumerate(reads):
+                _start_with_umis(Path(path), umi, random.Random(number))
+            result = dnarchive.restore(reads, None)
+            assert result.complete and result.archive_reads > 0.8 * result.reads, (length, umi)
+
+
+def test_a_simulated_run_needs_no_room_for_a_barcode():
+    primers, channel = BUILT_IN["default"], make_channel("illumina", library="pcr", paired=True)
+    assert [too_short(150, primers, channel.changed(read_length=length)) for length in (74, 75)] == [75, None]
 
 
 @pytest.mark.slow
@@ -235,6 +256,22 @@ def test_tagmentation_without_primers_is_refused():
 def test_the_command_prints_years_nanograms_and_read_lengths_and_passes_the_options_on():
     options = "--synthesis deposition --copies 500 --years 50 --storage silica --celsius 25 --library pcr"
     text = " ".join(run("plan", "--size", "20kB", *options.split()).stderr.split())
-    for words in options, "Years it should last", "extrapolation", "Keep at least 10 ng", "pairs of 2 × 75 nt":
+    for words in options, "Years it should last", "extrapolation", "Keep at least 10 ng", "pairs of 2 × 91 nt":
         assert words in text
-    assert "e-0" not in text
+    assert "e-0" not in text and "leave 12 nt" in text and "fmol" not in text
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("options", "kept", "kit"),
+    [
+        ("--channel nanopore", "250 ng, for ten readings by nanopore", "25 ng, for one reading. Wash"),
+        ("--channel nanopore --length 250", "380 ng", "38 ng"),
+        ("--channel nanopore --library pcr", "10 ng", "25 ng, for one reading, so the library's PCR must give"),
+        ("", "10 ng, for ten readings by Illumina", "25 ng, for one reading, so keep 250 ng"),
+    ],
+)
+def test_the_mass_to_keep_follows_the_platform_and_the_length(options, kept, kit):
+    text = run("plan", "--size", "20kB", *options.split()).stdout
+    for words in f"Keep at least {kept}", f"200 fmol, about {kit}", "double strands", "Short Fragment Buffer":
+        assert words in text
