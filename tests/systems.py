@@ -2,9 +2,13 @@
 
 import os
 import sys
+from contextlib import contextmanager
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+
+from dnarchive.system.leftovers import temporary_folder
 
 ON_WINDOWS = sys.platform == "win32"
 needs_posix = pytest.mark.skipif(ON_WINDOWS, reason="needs POSIX")
@@ -13,6 +17,18 @@ needs_posix = pytest.mark.skipif(ON_WINDOWS, reason="needs POSIX")
 def skip_module_on_windows():
     if ON_WINDOWS:
         pytest.skip("needs POSIX", allow_module_level=True)
+
+
+@contextmanager
+def deep_folder(parent, depth):
+    """Gives its top and its bottom. It is removed here, since pytest's own cleaning recurses."""
+    if sys.platform != "linux":
+        pytest.skip("needs paths of over 1,024 bytes")
+    with temporary_folder(str(parent)) as top:
+        bottom = Path(top)
+        for _ in range(depth):
+            (bottom := bottom / "d").mkdir()
+        yield Path(top), bottom
 
 
 def change_status(monkeypatch, functions, changes):

@@ -17,6 +17,7 @@ from dnarchive.jobs.settings import Paths, PoolSettings, Sweep, path_list
 from dnarchive.jobs.simulate import SEED_BITS, simulate
 from dnarchive.lab.channel import Channel, make_channel
 from dnarchive.progress import SILENT, Progress
+from dnarchive.reads.opening.folders import list_files
 from dnarchive.runners import choose_runner
 from dnarchive.runners.threads import cores_to_use
 from dnarchive.system.leftovers import temporary_folder
@@ -130,9 +131,8 @@ def run_trial(job: TrialJob) -> Trial:
         pool.write_bytes(job.pool)
         reads = simulate(pool, Path(folder, "reads.fastq"), job.channel, seed=job.seed).outputs
         result = restore(reads, restored, thorough=True, jobs=job.jobs)
-        written = {
-            path.relative_to(restored).as_posix(): _sha256(path) for path in restored.rglob("*") if path.is_file()
-        }
+        paths = [Path(file.path) for file in list_files([restored], [])] if restored.exists() else []
+        written = {path.relative_to(restored).as_posix(): _sha256(path) for path in paths}
     wrong = sum(job.digests.get(name) != digest for name, digest in written.items())
     margin = min((archive.margin for archive in result.archives), default=None)
     decoded_by = result.archives[0].decoded_by if result.archives else None

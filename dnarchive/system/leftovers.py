@@ -1,11 +1,14 @@
 """What must be removed even if the process ends without unwinding, as it does when a kernel outlasts Ctrl-C."""
 
+import os
 import shutil
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
+
+from dnarchive.system.paths import is_link
 
 Remover = Callable[[], object]
 
@@ -29,10 +32,21 @@ def remove_all() -> None:
         sys.modules["multiprocessing.util"]._run_finalizers(0)
 
 
+def _remove_tree(top: str) -> None:
+    """The deepest folders go first, since `rmtree` recurses."""
+    folders = [top]
+    for folder in folders:
+        with suppress(OSError), os.scandir(folder) as entries:
+            below = (entry for entry in entries if entry.is_dir(follow_symlinks=False))
+            folders += [entry.path for entry in below if not is_link(entry.stat(follow_symlinks=False))]
+    for folder in reversed(folders):
+        shutil.rmtree(folder, ignore_errors=True)
+
+
 @contextmanager
 def temporary_folder(parent: str | None = None) -> Iterator[str]:
     folder = tempfile.mkdtemp(prefix="dnarchive-", dir=parent)
-    remove = partial(shutil.rmtree, folder, ignore_errors=True)
+    remove = partial(_remove_tree, folder)
     withdraw = register(remove)
     try:
         yield folder

@@ -42,7 +42,8 @@ def sync_folder(folder: Path) -> None:
 def make_folders(folder: Path) -> None:
     """Make `folder` and its parents, as far as they are missing, and sync their names."""
     missing = list(takewhile(lambda path: not path.exists(), [folder, *folder.parents]))
-    os.makedirs(folder, exist_ok=True)
+    for path in reversed(missing or [folder]):  # one by one, since `makedirs` recurses
+        os.makedirs(path, exist_ok=True)
     for path in missing:
         sync_folder(path.parent)
 

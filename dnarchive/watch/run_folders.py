@@ -6,7 +6,7 @@ Names and layout are those of Oxford Nanopore's output specification.
 import os
 import re
 import stat
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,6 +15,7 @@ from typing import NamedTuple
 from dnarchive.errors import DnarchiveError
 from dnarchive.progress import Progress
 from dnarchive.system.escaping import printable
+from dnarchive.system.paths import is_link
 
 _SUMMARY = re.compile(r"final_summary.*\.txt")
 _RUN_FOLDER = re.compile(r"\d{8}_\d{4}_.+_[0-9a-f]{8}")
@@ -51,7 +52,13 @@ class RunFolder:
 
     def look(self) -> None:
         self.listing = FolderListing(summaries=self._summaries_above())
-        self._walk(self.path, set(self._left_alone - {_identity(self.path)}))
+        seen = self._left_alone - {identity := _identity(self.path)}
+        entered = [self._list(self.path, identity, seen)]
+        while entered:
+            if subfolder := next(entered[-1], None):
+                entered.append(self._list(*subfolder, seen))
+            else:
+                entered.pop()
 
     def has_ended(self, reads_files: Collection[str]) -> bool:
         """Whether there is a final summary, and no sign of a run that lacks one."""
@@ -88,8 +95,9 @@ class RunFolder:
                     return [os.path.join(run, name) for name in os.listdir(run) if _SUMMARY.fullmatch(name)]
         return []
 
-    def _walk(self, folder: str, seen: set[str]) -> None:
-        if (identity := _identity(folder)) in seen:
+    def _list(self, folder: str, identity: str, seen: set[str]) -> Iterator[tuple[str, str]]:
+        """Adds its files to the listing, and gives its subfolders, each with its identity."""
+        if identity in seen:
             return
         seen.add(identity)
         listing, own_name = self.listing, os.path.basename(folder)
@@ -105,11 +113,12 @@ class RunFolder:
             path = os.path.join(folder, name)
             try:
                 status = os.stat(path)  # on Windows, a folder's entry keeps a file's old size while it is written
+                is_linked = stat.S_ISDIR(status.st_mode) and is_link(os.lstat(path))
             except OSError as error:
                 listing.faults[path] = error
                 continue
             if stat.S_ISDIR(status.st_mode):
-                self._walk(path, seen)
+                yield path, _identity(path) if is_linked else os.path.normcase(os.path.join(identity, name))
             elif _SUMMARY.fullmatch(name):
                 listing.summaries.append(path)
             elif stat.S_ISREG(status.st_mode) and not self._is_left_alone(path, name):

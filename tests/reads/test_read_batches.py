@@ -18,7 +18,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from read_files import Log, pipe_in, symbols_in
 from read_files import heard as load
-from systems import needs_posix
+from systems import deep_folder, needs_posix
 from xopen import xopen
 
 from dnarchive.bases import QUALITY_SHIFT, to_letters
@@ -167,6 +167,13 @@ def test_without_inodes_each_file_is_read_once(write, tmp_path, no_inodes):
     write(b"\0\5\x16\7" + bytes(100), "run/._a.fastq")
     reads, (warning,) = load(tmp_path / "run", first)
     assert reads == READS and "._a.fastq" in warning and not isinstance(warning, Loss)
+
+
+@pytest.mark.slow
+def test_a_very_deep_folder(tmp_path):
+    with deep_folder(tmp_path, 1200) as (top, bottom):
+        (bottom / "reads").write_text(fastq())
+        assert load(top) == (READS, [])
 
 
 def test_many_files_of_one_kind_get_one_line(write, tmp_path):

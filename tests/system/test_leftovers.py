@@ -1,6 +1,7 @@
 import os
 
 import pytest
+from systems import deep_folder
 
 from dnarchive.system import leftovers
 
@@ -29,3 +30,11 @@ def test_a_temporary_folder_goes_either_way(tmp_path):
     with leftovers.temporary_folder(str(tmp_path)):
         leftovers.remove_all()
         assert os.listdir(tmp_path) == []
+
+
+@pytest.mark.slow
+def test_a_very_deep_folder_goes_and_no_link_is_followed(tmp_path):
+    (tmp_path / "kept/inside").mkdir(parents=True)
+    with deep_folder(tmp_path, 1200) as (_, bottom):
+        (bottom / "link").symlink_to(tmp_path / "kept")
+    assert (os.listdir(tmp_path), os.listdir(tmp_path / "kept")) == (["kept"], ["inside"])

@@ -31,7 +31,7 @@ def list_files(paths: Sequence[str | Path], skipped: list[UnusableFile]) -> list
             seen.add(STDIN)
             continue
         try:
-            files += _walk(path, True, seen, skipped)
+            files += _walk(path, seen, skipped)
         except OSError as error:
             raise DnarchiveError(
                 f"Cannot read {printable(path)}: {error.strerror}. Check the path and its permissions."
@@ -39,24 +39,27 @@ def list_files(paths: Sequence[str | Path], skipped: list[UnusableFile]) -> list
     return files
 
 
-def _walk(path: str, explicit: bool, seen: set[object], skipped: list[UnusableFile]) -> Iterator[ListedFile]:
-    status = os.stat(path)
-    identity = file_identity(path, status)
-    if identity in seen:
-        return
-    seen.add(identity)
-    if stat.S_ISDIR(status.st_mode):
-        for name in sorted(os.listdir(path)):
-            try:
-                yield from _walk(os.path.join(path, name), False, seen, skipped)
-            except OSError as error:
-                skipped.append(unreadable(printable(os.path.join(path, name)), error))
-    elif stat.S_ISREG(status.st_mode) and not path.startswith(DESCRIPTOR_PATHS):
-        yield ListedFile(path, status.st_size, explicit)
-    elif explicit:
-        yield ListedFile(path, None, True)
-    else:
-        skipped.append(NoReads(printable(path), "it is not a regular file."))
+def _walk(top: str, seen: set[object], skipped: list[UnusableFile]) -> Iterator[ListedFile]:
+    waiting = [top]
+    while waiting:
+        path = waiting.pop()
+        try:
+            status = os.stat(path)
+            if (identity := file_identity(path, status)) in seen:
+                continue
+            seen.add(identity)
+            if stat.S_ISDIR(status.st_mode):
+                waiting += [os.path.join(path, name) for name in sorted(os.listdir(path), reverse=True)]
+            elif stat.S_ISREG(status.st_mode) and not path.startswith(DESCRIPTOR_PATHS):
+                yield ListedFile(path, status.st_size, path == top)
+            elif path == top:
+                yield ListedFile(path, None, True)
+            else:
+                skipped.append(NoReads(printable(path), "it is not a regular file."))
+        except OSError as error:
+            if path == top:
+                raise
+            skipped.append(unreadable(printable(path), error))
 
 
 def unreadable(name: str, error: OSError) -> UnusableFile:
