@@ -10,7 +10,7 @@ import struct
 import sys
 import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -30,6 +30,7 @@ from dnarchive.reads.batch import ReadBatch
 from dnarchive.reads.opening.content import DiskContent, occurrences
 from dnarchive.reads.opening.nesting import ZIP_MAGIC
 from dnarchive.system.escaping import printable
+from dnarchive.system.output import NO_ROOM
 from dnarchive.system.syncing import BackgroundSync, make_folders, sync_file, sync_folder
 
 FILE_NAME = "journal"
@@ -72,11 +73,12 @@ class Journal:
             yield from contents
             progress.advance(file.tell() - end)
             end = file.tell()
-        file.truncate(end)
-        file.write(b"" if end else HEADER)
-        file.flush()
-        sync_file(file.fileno())
-        sync_folder(self._path.parent)
+        with _writing(self._path):
+            file.truncate(end)
+            file.write(b"" if end else HEADER)
+            file.flush()
+            sync_file(file.fileno())
+            sync_folder(self._path.parent)
 
     def _next_record(self, end: int, size: int) -> tuple[int, bytes] | None:
         """The first with a right CRC from `end` on, and its place. The file is left after it."""
@@ -119,21 +121,36 @@ class Journal:
     def _append(self, arrays: Mapping[str, Any]) -> None:
         record = io.BytesIO()
         np.savez(record, **arrays)
-        self._file.write(_FRAME.pack(record.tell(), zlib.crc32(record.getbuffer())))
-        self._file.write(record.getbuffer())
-        self._file.flush()
-        self._sync.request()
+        with _writing(self._path):
+            self._file.write(_FRAME.pack(record.tell(), zlib.crc32(record.getbuffer())))
+            self._file.write(record.getbuffer())
+            self._file.flush()
+            self._sync.request()
 
 
 @contextmanager
 def open_journal(folder: Path) -> Iterator[Journal]:
-    make_folders(folder)
     path = folder / FILE_NAME
-    with path.open("a+b") as file:
+    with ExitStack() as stack:
+        with _writing(path):
+            make_folders(folder)
+            file = path.open("a+b")
+        stack.callback(_writing(path)(file.close))
         if not _try_lock(file):
             raise DnarchiveError(f"Another restore is using {folder}. Wait for it, or give --state another folder.")
-        with closing(BackgroundSync(file.fileno())) as sync:
-            yield Journal(file, path, sync)
+        sync = BackgroundSync(file.fileno())
+        stack.callback(_writing(path)(sync.close))
+        yield Journal(file, path, sync)
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        remedy = "Free some space, or give" if error.errno in NO_ROOM else "Give"
+        cause = "a file is where its folder belongs" if isinstance(error, FileExistsError) else error.strerror or error
+        raise DnarchiveError(f"Cannot write {path}: {cause}. {remedy} --state another folder.") from error
 
 
 def _try_lock(file: BinaryIO) -> bool:

@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 from helpers import COMMAND, MILD, NANOPORE, Archived, write_file, write_reads
 from read_files import Log
+from systems import needs_posix
 
 import dnarchive
 from dnarchive.decode.state.journal import open_journal
@@ -61,6 +62,27 @@ def test_a_folder_with_another_journal_is_left_alone(tmp_path):
     with pytest.raises(dnarchive.DnarchiveError, match="not a state"):
         archived.restore(archived.pool, state=tmp_path)
     assert (tmp_path / "journal").read_text() == "Dear diary"
+
+
+@needs_posix
+@pytest.mark.parametrize("room", [5, 100], ids=["header", "record"])
+def test_a_failed_write_names_the_journal(room, tmp_path):
+    import resource
+
+    archived, limits = Archived(tmp_path), resource.getrlimit(resource.RLIMIT_FSIZE)
+    archived.restore(archived.pool)  # so that no kernel is cached under the limit
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
+    try:
+        with pytest.raises(dnarchive.DnarchiveError, match="Cannot write .*state/journal: File too large.*--state"):
+            archived.restore(archived.pool, state=tmp_path / "state")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+
+def test_a_file_in_place_of_the_state_folder(tmp_path):
+    (tmp_path / "state").touch()
+    with pytest.raises(dnarchive.DnarchiveError, match="journal: a file is where its folder belongs"):
+        open_journal(tmp_path / "state").__enter__()
 
 
 def test_a_state_is_locked_while_it_is_open(tmp_path):
