@@ -96,15 +96,18 @@ def read_as_a_run(data: bytes, rng: Random, folder: Path) -> None:
 def fuzz_fastq(rng: Random, folder: Path) -> None:
     is_fastq, ending, lines = rng.random() < 0.8, rng.choice([b"\n", b"\n", b"\r\n"]), []
     scale = bytes(rng.choice([range(33, 127), range(64, 105), range(59, 105), b"@+"]))
+    misfits = rng.random() < 0.3
     for number in range(rng.randint(1, 12)):
         title = b"read%d/%d %s" % (number // 2, number % 2 + 1, letters(b"ab @+>1\t", rng))
         bases = letters(b"ACGTACGTUNacgtnRZ.-", rng)
-        scores = [b"+" + rng.choice([b"", title]), letters(scale, rng, len(bases))]
+        scores = [b"+" + rng.choice([b"", title]), letters(scale, rng, None if misfits else len(bases))]
         lines += [b"@" + title, bases, *scores] if is_fastq else [b">" + title, bases]
     text, last = sometimes_damaged(ending.join(lines) + ending, rng, 0.9), rng.random() < 0.5
-    if parsed := fast_path.parse_regular(text, last, QualityScale() if is_fastq else None):
+    if parsed := fast_path.parse_regular(text, last, QualityScale() if is_fastq else None, misfits):
         fast_path.MIN_CHUNK_BYTES, faults = sys.maxsize, Faults("text", SILENT)
-        plain, _ = (fastq.FastqParser if is_fastq else fasta.FastaParser)(faults).parse(text[: parsed[1]], True)
+        parser = (fastq.FastqParser if is_fastq else fasta.FastaParser)(faults)
+        parser.takes_misfits = misfits
+        plain, _ = parser.parse(text[: parsed[1]], True)
         assert contents(parsed[0]) == contents(plain) and not faults.count, "the fast path differs from the plain one"
     fast_path.MIN_CHUNK_BYTES = 0
     if rng.random() < 0.2:

@@ -5,9 +5,11 @@ import re
 
 from dnarchive.reads.faults import Faults
 from dnarchive.reads.parsing import fast_path
-from dnarchive.reads.parsing.records import SEQUENCE_CLASS, Records
+from dnarchive.reads.parsing.records import SEPARATOR, SEQUENCE_CLASS, Records
 
 _ODD_LINE = re.compile(rf"^(?!>)[{SEQUENCE_CLASS} \t\r]*+([^\n])[^\n]*", re.MULTILINE)
+_SEPARATOR = re.compile(SEPARATOR)
+_BASES_FOLLOW = re.compile(r"\s*+[A-Za-z]++\s")
 COMMENT_MARKS = ("#", ";")
 
 
@@ -29,7 +31,7 @@ class FastaParser:
         return Records.of_strings([bases for _, bases in found], [title for title, _ in found]), chunk[used:]
 
     def _mended(self, text: str) -> str:
-        """Comments go. A damaged line becomes a title, so that the bases before and after it are not joined."""
+        """Comments go. A damaged line or a separator becomes a title, so that the bases around it are not joined."""
         counted = 0
 
         def mend(odd: re.Match[str]) -> str:
@@ -39,6 +41,8 @@ class FastaParser:
                 return ""
             if line.startswith(">"):
                 return line
+            if _SEPARATOR.fullmatch(line):
+                return ">" if _BASES_FOLLOW.match(text, odd.end()) else ""
             self.line += text.count("\n", counted, odd.start())
             counted = odd.start()
             fault = f"invalid character {odd[1]!a} in a FASTA sequence. The line is skipped."

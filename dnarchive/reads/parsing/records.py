@@ -25,6 +25,20 @@ SYMBOL_BITS[ord(NO_QUALITY)] = 0
 
 # What a sequence may hold. Some old pipelines write an unknown base as a dot or a dash.
 SEQUENCE_CLASS = r"A-Za-z.\-"
+# A line that clustering tools put between reads: a rule such as `====`, or a heading such as `Cluster 7 (12 reads)`.
+SEPARATOR = r"[\t\r -/:-@\[-`{-~]*+(?:(?i:cluster|group)(?![ -~]*[ACGT]{20})[ -~\r]{0,80}+)?"
+
+MISFIT_QUALITIES = "the qualities are not as long as the bases. Such reads are used without their qualities."
+JUDGED_RECORDS = 30  # from a misfit on, which show whether it is damage or the file's habit
+MAX_JUDGED_BYTES = 1 << 20  # a parser waits for those records, unless it has so much of them
+
+
+def are_misfits_usual(excesses: Sequence[int], is_whole_file: bool) -> bool:
+    """`excesses` say for some records in a row how many more qualities than bases each has."""
+    misfits = sum(map(bool, excesses))
+    if is_whole_file and misfits == len(excesses):
+        return misfits > 1 or excesses[0] > 0  # one that is too short may be truncated
+    return misfits >= max(3, len(excesses) / 4)
 
 
 class QualityScale:
@@ -73,7 +87,8 @@ class Records:
         symbols = CODE_OF_LETTER[_bytes_of("".join(sequences))]
         if qualities:
             letters = _bytes_of(qualities)
-            symbols |= SYMBOL_BITS[scale.as_phred33(letters) if scale else letters]
+            known = letters > 0 if NO_QUALITY in qualities else slice(None)
+            symbols[known] |= SYMBOL_BITS[scale.as_phred33(letters[known]) if scale else letters[known]]
         ends = _offsets(titles) if titles else np.zeros(len(sequences) + 1, np.int64)
         text = "".join(titles).encode("latin-1", "replace")
         return Records.packed(ReadBatch(symbols, _offsets(sequences)), text, ends)

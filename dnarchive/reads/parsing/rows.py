@@ -11,7 +11,7 @@ from typing import IO
 from dnarchive.errors import DnarchiveError
 from dnarchive.reads.faults import Faults
 from dnarchive.reads.opening import text_encoding
-from dnarchive.reads.parsing.records import Records
+from dnarchive.reads.parsing.records import SEPARATOR, Records
 
 MIN_CELL_BASES = 40  # longer than the indexes and adapters in a sample sheet, and shorter than any payload
 MAX_TITLE_ROWS = 20  # a file whose first sequence comes later is some report that quotes sequences
@@ -20,7 +20,8 @@ _BASES = re.compile(r"[ACGTURYSWKMBDHVN.\-]++", re.IGNORECASE | re.ASCII)
 _CELL_BORDER = re.compile(r"""[,;\t|"'=]""")
 _HEADER = re.compile(r"""(^|[,;\t|"])\s*sequence\s*($|[,;\t|"])""", re.IGNORECASE)
 _SOME_BASES = re.compile("[ACGT]{20}", re.IGNORECASE)
-_FILLED = re.compile(r"""[^,;|"'\s]""")
+_EMPTY = re.compile(rf"{SEPARATOR}|\s*")
+_HEADING = re.compile(r"[\t\r -~]{1,100}")  # in a list of bare reads, if it is not one of them
 
 MAX_SHEET_BYTES = 1 << 29  # unpacked; a full worksheet of a million 350-nt oligos is smaller
 
@@ -37,9 +38,17 @@ def is_mostly_bases(sequence: str) -> bool:
     return 2 * sum(map(sequence.upper().count, "ACGTUN")) > len(sequence)
 
 
+def _is_empty(row: str) -> bool:
+    return bool(_EMPTY.fullmatch(row)) and not _SOME_BASES.search(row)
+
+
+def _is_heading(row: str) -> bool:
+    return bool(_HEADING.fullmatch(row)) and not (is_mostly_bases(row) or _SOME_BASES.search(row))
+
+
 def holds_rows(head: str) -> bool:
     """Whether sequences start near the top of `head`, and fill most of its rows from there."""
-    found = [is_mostly_bases(sequence_in(row)) for row in head.split("\n") if _FILLED.search(row)]
+    found = [is_mostly_bases(sequence_in(row)) for row in head.split("\n") if not _is_empty(row)]
     if not any(found[: MAX_TITLE_ROWS + 1]):
         return False
     return 2 * sum(found) >= len(found) - found.index(True)
@@ -50,19 +59,23 @@ class RowParser:
         self.line = 1  # the number of the first line not yet parsed
         self._faults = faults
         self._in_body = False  # past the title rows
+        self._is_sheet = False  # it has a header or cells, so that every row should hold a sequence
 
     def parse(self, chunk: bytes, last: bool) -> tuple[Records, bytes]:
         """The sequences in the whole lines of `chunk`, and the rest, which the next chunk is to start with."""
         *rows, rest = chunk.decode("latin-1").split("\n")
         sequences = []
         for number, row in enumerate(rows, self.line):
-            if not _FILLED.search(row):
+            if not (bare := row.strip()):
                 continue
-            if sequence := sequence_in(row):
+            if (sequence := sequence_in(bare)).strip(".-"):
                 sequences.append(sequence)
                 self._in_body = True
+                self._is_sheet = self._is_sheet or sequence != bare
             elif _HEADER.search(row):
-                self._in_body = True
+                self._in_body = self._is_sheet = True
+            elif _is_empty(row) or (not self._is_sheet and _is_heading(row)):
+                continue
             elif (self._in_body or _SOME_BASES.search(row)) and not row.startswith("#"):
                 self._faults.warn("this row holds no valid sequence. It is skipped.", f"line {number:,}")
         self.line += len(rows)

@@ -3,14 +3,21 @@
 import re
 
 from dnarchive.reads.faults import Faults
-from dnarchive.reads.parsing.records import NO_QUALITY, Records
+from dnarchive.reads.parsing.records import (
+    JUDGED_RECORDS,
+    MAX_JUDGED_BYTES,
+    MISFIT_QUALITIES,
+    NO_QUALITY,
+    Records,
+    are_misfits_usual,
+)
 
 REVERSED, FIRST_MATE, LAST_MATE = 0x10, 0x40, 0x80
 REPEAT_FLAGS = 0x900  # secondary and supplementary alignments repeat a read
 
 _HEADER = re.compile(r"\s*@(HD|SQ|RG|PG)\t[A-Za-z][A-Za-z0-9]:|\s*@CO\t")
 _RECORD = re.compile(
-    r"^([^\t\n]++)\t(\d{1,5})\t[^\t\n]++\t\d++\t\d++\t[^\t\n]++\t[^\t\n]++\t\d++\t-?\d++\t(\*|[A-Za-z=.]++)\t([!-~]++)",
+    r"^([^\t\n]++)\t(\d{1,5})\t[^\t\n]++\t\d++\t\d++\t[^\t\n]++\t[^\t\n]++\t\d++\t-?\d++\t(\*|[A-Za-z=.]++)\t([!-~]*+)",
     re.MULTILINE | re.ASCII,
 )
 _DUPLEX_TAG = re.compile(r"\tdx:i:-?1")
@@ -25,24 +32,31 @@ class SamParser:
     def __init__(self, faults: Faults) -> None:
         self.line = 1  # the number of the first line not yet parsed
         self._faults = faults
+        self._takes_misfits = self._has_reads = False
 
     def parse(self, chunk: bytes, last: bool) -> tuple[Records, bytes]:
         """The reads in the whole lines of `chunk`, and the rest, which the next chunk is to start with."""
         *lines, rest = chunk.decode("latin-1").split("\n")
-        titles, sequences, qualities = [], [], []
+        sequences: list[str] = []
+        titles, qualities = [], []
         for number, line in enumerate(lines, self.line):
-            if not (found := _RECORD.match(line)) or len(found[4]) != len(found[3]) and found[4] != "*":
-                if not line.strip() or line.lstrip("\xef\xbb\xbf").startswith("@"):
-                    continue
-                if last and number == self.line + len(lines) - 1:
-                    self._faults.cut_short(f"line {number:,}")
-                else:
-                    self._faults.warn("damaged SAM record. It is skipped.", f"line {number:,}")
+            if not (found := _RECORD.match(line)):
+                self._skip(line, number, last and number == self.line + len(lines) - 1)
                 continue
-            name, flag, bases, letters = found[1], int(found[2]), found[3], found[4]
-            if flag & REPEAT_FLAGS or bases == "*":
+            name, flag_digits, bases, letters = found.groups()
+            if len(letters) != len(bases) or letters == "*":
+                if letters != "*" and not self._takes_misfits:
+                    done = number - self.line
+                    judged = lines[done : done + JUDGED_RECORDS]
+                    if not self._accepts_misfits(judged, last and not (sequences or self._has_reads), number):
+                        if not last and len(judged) < JUDGED_RECORDS and sum(map(len, judged)) < MAX_JUDGED_BYTES:
+                            lines, rest = lines[:done], "\n".join([*judged, rest])
+                            break  # the next chunk will tell
+                        self._skip(line, number, last and len(judged) == 1)
+                        continue
+                letters = NO_QUALITY * len(bases)
+            if (flag := int(flag_digits)) & REPEAT_FLAGS or bases == "*":
                 continue
-            letters = NO_QUALITY * len(bases) if letters == "*" else letters
             if flag & REVERSED:
                 bases, letters = bases[::-1].translate(_COMPLEMENT), letters[::-1]
             mark = "/1" if flag & FIRST_MATE else "/2" if flag & LAST_MATE else ""
@@ -51,4 +65,25 @@ class SamParser:
             sequences.append(bases)
             qualities.append(letters)
         self.line += len(lines)
+        self._has_reads |= bool(sequences)
         return Records.of_strings(sequences, titles, "".join(qualities)), rest.encode("latin-1")
+
+    def _accepts_misfits(self, lines: list[str], is_whole_file: bool, number: int) -> bool:
+        """Whether the first of `lines`, whose qualities are not as long as its bases, is one of many."""
+        if are_misfits_usual([_excess(found) for found in map(_RECORD.match, lines) if found], is_whole_file):
+            self._takes_misfits = True
+            self._faults.warn(MISFIT_QUALITIES, f"from line {number:,}")
+        return self._takes_misfits
+
+    def _skip(self, line: str, number: int, is_last: bool) -> None:
+        if not line.strip() or line.lstrip("\xef\xbb\xbf").startswith("@"):
+            return
+        if is_last:
+            self._faults.cut_short(f"line {number:,}")
+        else:
+            self._faults.warn("damaged SAM record. It is skipped.", f"line {number:,}")
+
+
+def _excess(record: re.Match[str]) -> int:
+    """Of qualities over bases."""
+    return 0 if record[4] == "*" else len(record[4]) - len(record[3])
