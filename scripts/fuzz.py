@@ -147,6 +147,20 @@ def fuzz_bam(rng: Random, folder: Path) -> None:
         read_as_a_run(sometimes_damaged(bgzf(sometimes_damaged(data, rng, 0.3), rng), rng, 0.5), rng, folder)
 
 
+def fuzz_trace(rng: Random, folder: Path) -> None:
+    bases, entry = letters(b"ACGTN", rng, rng.choice([5, 64, 700])), struct.Struct(">4sIHHIIII")
+    size, number = len(bases), rng.choice([1, 2])
+    head = b"ABIF\0\x65" + entry.pack(b"tdir", 1, 1023, entry.size, 2, 2 * entry.size, 128 + 2 * size, 0)
+    tags = (entry.pack(tag, number, 2, 1, size, size, at, 0) for tag, at in ((b"PBAS", 128), (b"PCON", 128 + size)))
+    parts = head.ljust(128, b"\0"), bases, letters(bytes(range(63)), rng, size), *tags
+    data = b"".join(sometimes_damaged(part, rng, 0.3) for part in parts)
+    found = contents(*formats.read_records(iter([data]), Faults("trace", SILENT), 1 << 16))
+    if data == b"".join(parts):
+        assert to_letters(np.frombuffer(found[0][1], np.uint8)).encode() == bases, "a sound trace is misread"
+    if rng.random() < 0.2:
+        read_as_a_run(rng.choice([data, gzip.compress(data)]), rng, folder)
+
+
 def damaged_tar(rng: Random) -> bytes:
     members = []
     for name in "a", "d", "d/" + "b" * rng.choice([1, 200]):
@@ -262,7 +276,13 @@ def fuzz_journal(rng: Random, folder: Path) -> None:
     assert not (folder / "out/a").exists() or (folder / "out/a").read_bytes() == content
 
 
-TARGETS = {"fastq": fuzz_fastq, "bam": fuzz_bam, "manifest": fuzz_manifest, "journal": fuzz_journal}
+TARGETS = {
+    "fastq": fuzz_fastq,
+    "bam": fuzz_bam,
+    "trace": fuzz_trace,
+    "manifest": fuzz_manifest,
+    "journal": fuzz_journal,
+}
 
 
 def outcome(target: Callable[[Random, Path], None], case: int, seen: Counter[str]) -> str:

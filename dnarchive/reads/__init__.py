@@ -4,7 +4,7 @@
 `read_run`, in `read_batches`, takes them through:
 
     opening    paths, streams, tar, zip, compression and text encodings: gives bytes
-    parsing    FASTQ, FASTA, SAM, BAM, CRAM and order sheets: gives records, which are reads with their titles
+    parsing    FASTQ, FASTA, SAM, BAM, CRAM, traces and order sheets: gives records, which are reads with titles
     pairing    finds each read's mate, and merges the two: gives named reads
     counting   leaves out the reads that the run holds twice: gives batches of reads
 """

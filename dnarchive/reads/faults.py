@@ -32,6 +32,14 @@ class NoReads(UnusableFile):
     """A file of another kind, so that nothing is lost without it."""
 
 
+class RawSignal(NoReads):
+    """A nanopore run's signal. The reads beside it were made from it, so it matters only where there are none."""
+
+
+class OtherFormat(UnusableFile):
+    """A file of a known kind that may hold reads, and that another tool must make readable."""
+
+
 class PastLimit(UnusableFile):
     """A file that is nested too deeply or unpacks to too much. What holds it is refused with it."""
 
@@ -105,6 +113,12 @@ class Relay(Progress):
         return [str(warning) for warning in self.warnings if isinstance(warning, Loss)]
 
 
+def most_telling(skipped: Iterable[UnusableFile]) -> UnusableFile | None:
+    """The file that best explains why none gave reads."""
+    telling = (file for file in skipped if type(file) is not NoReads)
+    return min(telling, key=lambda file: (isinstance(file, RawSignal), not isinstance(file, OtherFormat)), default=None)
+
+
 def report_skipped(skipped: Iterable[UnusableFile], progress: Progress) -> None:
     """One line for all the files that have the same cause and extension. What may have held reads comes first."""
     groups = defaultdict(list)
@@ -113,6 +127,7 @@ def report_skipped(skipped: Iterable[UnusableFile], progress: Progress) -> None:
     ordered = sorted(groups.values(), key=lambda files: (isinstance(files[0], NoReads), -len(files)))
     for first, *others in ordered[:MAX_WARNINGS]:
         line = f"Skipped: {first.name}{f' and {len(others):,} more like it' if others else ''}: {first.cause}"
-        progress.warn(line if isinstance(first, NoReads) else Loss(f"{line} {first.remedy}".rstrip()))
+        line += f" {first.remedy}" if first.remedy and type(first) is not NoReads else ""
+        progress.warn(line if isinstance(first, NoReads) else Loss(line))
     if left := sum(map(len, ordered[MAX_WARNINGS:])):
         progress.warn(f"Skipped: {left:,} more files are not shown.")

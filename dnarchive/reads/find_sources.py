@@ -7,11 +7,10 @@ from pathlib import Path
 from dnarchive.errors import DnarchiveError
 from dnarchive.progress import SILENT, Progress
 from dnarchive.reads.counting.known_reads import copies_among
-from dnarchive.reads.faults import Loss, NoReads, UnusableFile, report_skipped
+from dnarchive.reads.faults import Loss, OtherFormat, RawSignal, most_telling, report_skipped
 from dnarchive.reads.opening.byte_stream import STDIN
 from dnarchive.reads.opening.folders import DESCRIPTOR_PATHS, ListedFile, list_files
 from dnarchive.reads.pairing.mate_files import UNPAIRED, index_files, mate_files, named_as_mates, unpaired_files
-from dnarchive.reads.parsing import formats
 from dnarchive.reads.parsing.records import Records
 from dnarchive.reads.source import Copies, FileRange, Source
 from dnarchive.reads.survey import Survey, sample
@@ -26,7 +25,10 @@ def find_sources(paths: Sequence[str | Path], progress: Progress = SILENT) -> li
     if not (sources := sources_in(survey, progress)):
         where = printable(", ".join(map(str, paths))) or "an empty list of paths"
         where = "the current folder" if where == "." else where
-        raise DnarchiveError(f"No reads were found in {where}. {_remedy(survey.skipped)}")
+        if isinstance(telling := most_telling(survey.skipped), OtherFormat | RawSignal):
+            raise telling
+        remedy = telling or "Give FASTQ, FASTA or BAM files, or the folder that holds them."
+        raise DnarchiveError(f"No reads were found in {where}. {remedy}")
     return sources
 
 
@@ -36,9 +38,8 @@ def sources_in(survey: Survey, progress: Progress) -> list[Source]:
     def records_of(path: str) -> Records:
         return sample(parts[path]) or Records.of_strings([])
 
-    for path in sorted(index_files(list(heads.values()))):
-        survey.skipped.append(NoReads(parts.pop(path).name, "it holds index reads."))
-        del heads[path]
+    survey.settle_twins()
+    survey.leave_out(index_files(list(heads.values())), "it holds index reads.")
     report_skipped(survey.skipped, progress)
     pairs = mate_files(list(heads.values()), records_of)
     for paths in unpaired_files(list(heads.values()), pairs):
@@ -63,14 +64,6 @@ def sources_in(survey: Survey, progress: Progress) -> list[Source]:
         )
         for group in groups
     ]
-
-
-def _remedy(skipped: Sequence[UnusableFile]) -> str:
-    if unusable := next((file for file in skipped if not isinstance(file, NoReads)), None):
-        return str(unusable)
-    if any(file.cause == formats.RAW_SIGNAL for file in skipped):
-        return "There is only raw signal: basecall it first."
-    return "Give FASTQ, FASTA or BAM files, or the folder that holds them."
 
 
 def _twin_streams(parts: Iterable[FileRange]) -> dict[str, str]:

@@ -11,7 +11,7 @@ from dnarchive.reads.opening.byte_stream import BLOCK_BYTES, ByteStream, open_st
 from dnarchive.reads.opening.content import Content, Copy, as_file
 from dnarchive.reads.opening.folders import unreadable
 from dnarchive.reads.opening.nesting import Expansion, Nesting, unwrapped
-from dnarchive.reads.parsing import formats
+from dnarchive.reads.parsing import formats, other_formats
 from dnarchive.reads.parsing.records import Records
 from dnarchive.reads.parsing.rows import sheet_text
 from dnarchive.reads.source import FileRange
@@ -54,9 +54,9 @@ def _records(part: FileRange, data: ByteStream, faults: Faults, chunk_bytes: int
     if part.is_workbook:
         head, rows = text_encoding.look_ahead(sheet_text(data.file, faults))
         if not (head or faults.count):
-            raise formats.unknown_format(faults)
+            raise other_formats.unknown_format(faults)
         return formats.parse_text(formats.Format.ROWS, rows, faults, chunk_bytes)
-    formats.refuse_other_formats(data.peek(8), faults)  # before more is read of thousands of large files
+    other_formats.refuse_other_formats(data.peek(other_formats.MAGIC_BYTES), faults)
     inside = unwrapped(data, nesting_of(part), faults, block_bytes)
     if not inside.is_container:
         return formats.read_records(inside.blocks, faults, chunk_bytes)

@@ -1,18 +1,19 @@
 """A look at the head of each file, and of each member of a tar or zip file: which hold reads, and which are skipped."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import replace
 
 from dnarchive.progress import SILENT, Progress
-from dnarchive.reads.faults import Faults, Loss, NoReads, PastLimit, Relay, UnusableFile
+from dnarchive.reads.counting.twin_files import converted_files, lone_read, repeats_of_traces
+from dnarchive.reads.faults import Faults, Loss, NoReads, OtherFormat, PastLimit, Relay, UnusableFile, most_telling
 from dnarchive.reads.opening.content import Content, DiskContent, Slice, Unpacked
 from dnarchive.reads.opening.folders import unreadable
 from dnarchive.reads.opening.members import is_workbook, tar_members, zip_directory, zip_members
 from dnarchive.reads.opening.nesting import ZIP_MAGIC, Nesting, unwrapped
 from dnarchive.reads.pairing.detect_mates import FileHead
 from dnarchive.reads.parse_file import IsContainer, nesting_of, open_part, parse_file
-from dnarchive.reads.parsing import formats
+from dnarchive.reads.parsing.other_formats import named_format, unknown_format
 from dnarchive.reads.parsing.records import Records
 from dnarchive.reads.source import FileRange
 from dnarchive.system.escaping import printable
@@ -31,6 +32,8 @@ class Survey:
         self.heads: dict[str, FileHead] = {}  # of all but streams
         self.skipped: list[UnusableFile] = []
         self._progress = progress
+        self._lone_reads: dict[str, bytes] = {}  # by path
+        self._sizes: dict[str, int] = {}  # of every file, by name
 
     def add(self, part: FileRange, explicit: bool) -> None:
         """A file that the user named must hold reads, or be empty."""
@@ -67,9 +70,24 @@ class Survey:
         self.parts |= inside.parts
         self.heads |= inside.heads
         self.skipped += inside.skipped
+        self._lone_reads |= inside._lone_reads
+        self._sizes |= inside._sizes
+
+    def leave_out(self, paths: Iterable[str], why: str) -> None:
+        for path in sorted(paths):
+            self.skipped.append(NoReads(self.parts.pop(path).name, why))
+            del self.heads[path]
+
+    def settle_twins(self) -> None:
+        """What repeats a trace is left out, and a file that has been converted is no loss."""
+        self.leave_out(repeats_of_traces(self._lone_reads), "it repeats the trace of the same name.")
+        others = {file.name: self._sizes.get(file.name, 0) for file in self.skipped if isinstance(file, OtherFormat)}
+        converted = converted_files(others, {part.name: part.size or 0 for part in self.parts.values()})
+        why = "a readable file of the same name is used in its place."
+        self.skipped = [NoReads(file.name, why) if file.name in converted else file for file in self.skipped]
 
     def _look_at(self, part: FileRange) -> None:
-        heard = Relay(SILENT)
+        heard, self._sizes[part.name] = Relay(SILENT), part.size or 0
         try:
             records = sample(part, heard)
         except IsContainer as container:
@@ -80,6 +98,8 @@ class Survey:
             return
         if records:
             self.parts[part.path], self.heads[part.path] = part, FileHead.of(part.path, records)
+            if bases := lone_read(records):
+                self._lone_reads[part.path] = bases
             return
         # Nobody will read this file again, so say now why it has no reads.
         why = heard.warnings[0] if heard.warnings else "it holds no reads."
@@ -98,8 +118,8 @@ class Survey:
             self.skipped.append(error)
 
     def _why_no_reads(self, faults: Faults) -> UnusableFile:
-        telling = (file for file in self.skipped if not isinstance(file, NoReads) or file.cause == formats.RAW_SIGNAL)
-        return next(telling, None) or formats.unknown_format(faults)
+        """The name comes first, since Spring's files are tar files."""
+        return named_format(faults) or most_telling(self.skipped) or unknown_format(faults)
 
 
 def _under_compression(part: FileRange, nesting: Nesting, faults: Faults) -> Content:

@@ -14,7 +14,7 @@ from dnarchive.reads.counting.known_reads import KnownReads, NewReads
 from dnarchive.reads.faults import NoReads, UnusableFile, report_skipped
 from dnarchive.reads.opening.folders import unreadable
 from dnarchive.reads.pairing.read_names import NameStyle
-from dnarchive.reads.parsing import formats
+from dnarchive.reads.parsing.other_formats import NAMED_AS_READS
 from dnarchive.reads.parsing.records import Records
 from dnarchive.reads.source import Source
 from dnarchive.system.escaping import printable
@@ -126,8 +126,8 @@ def _latest(reads: ReadBatch) -> ReadBatch:
 
 
 def _bytes_of_reads(stamps: dict[str, Stamp]) -> int:
-    return sum(stamp.size for path, stamp in stamps.items() if formats.NAMED_AS_READS.search(path))
+    return sum(stamp.size for path, stamp in stamps.items() if NAMED_AS_READS.search(path))
 
 
 def _may_hold_reads(file: FollowedFile) -> bool:
-    return file.has_given_reads or file.tail.holds_reads or bool(formats.NAMED_AS_READS.search(file.path))
+    return file.has_given_reads or file.tail.holds_reads or bool(NAMED_AS_READS.search(file.path))

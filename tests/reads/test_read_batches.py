@@ -184,7 +184,7 @@ def test_many_files_of_one_kind_get_one_line(write, tmp_path):
         write(b"BAI\1", f"run/bam_pass/{number}.bam.bai")
     reads, warnings = load(tmp_path / "run")
     assert reads == READS and len(warnings) == 3 and all("and 299 more like it" in line for line in warnings)
-    with pytest.raises(DnarchiveError, match="No reads were found.*basecall"):
+    with pytest.raises(DnarchiveError, match="0.pod5.*POD5.*basecall"):
         find_sources([tmp_path / "run/pod5"])
 
 
@@ -194,7 +194,7 @@ def test_refusals_name_the_cause(write, tmp_path):
     with pytest.raises(DnarchiveError, match="signal.pod5.*basecall"):
         find_sources([write(b"\x8bPOD\r\n\x1a\n", "signal.pod5")])
     with pytest.raises(DnarchiveError, match="No reads were found"):
-        find_sources([tmp_path])
+        find_sources([write("Notes", "run/notes.txt").parent])
 
 
 @needs_posix

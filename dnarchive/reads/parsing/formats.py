@@ -1,30 +1,22 @@
 """The bytes of one file become chunks of named reads. Their content decides the encoding and the format."""
 
-import os
 import re
 from collections.abc import Iterator
 from enum import Enum
 
 import numpy as np
 
-from dnarchive.reads.faults import MAX_BARREN_BYTES, MAX_READ_BASES, Faults, NoReads, UnusableFile
+from dnarchive.reads.faults import MAX_BARREN_BYTES, MAX_READ_BASES, Faults
 from dnarchive.reads.opening import text_encoding
-from dnarchive.reads.parsing import bam, cram, fastq, rows, sam
+from dnarchive.reads.parsing import bam, cram, fastq, rows, sam, traces
 from dnarchive.reads.parsing.fasta import FastaParser
+from dnarchive.reads.parsing.other_formats import named_format, refuse_other_formats, unknown_format
 from dnarchive.reads.parsing.records import Records
 
 CHUNK_BYTES = 8 << 20  # about 20,000 reads: enough to hide the cost of a call, and little memory
 MAX_RECORD_BYTES = 2 * MAX_READ_BASES + (1 << 20)  # bases, qualities, and room for titles and line breaks
-RAW_SIGNAL = "it holds raw signal, not reads."
 
 _TITLE_AND_LINE = re.compile(r"^ *([@>])[^\n]*+\n\s*+([^@>\n][^\n]*)", re.MULTILINE)
-NAMED_AS_READS = re.compile(r"\.(fastq|fq|bam|sam|cram)(\.(gz|bgz|bz2|xz|zst))*$", re.IGNORECASE)
-_OTHER_FORMATS = (
-    ((b"\x8bPOD", b"\x89HDF", b"BLOW5\x01", b"#slow5"), RAW_SIGNAL, "You need to basecall it first.", NoReads),
-    ((b"PK\x07\x08",), "it is a part of a split zip file.", "Join the parts with `zip -s 0`.", UnusableFile),
-    ((b"NCBI.sra",), "it is in the SRA's own format.", "Convert it with `fasterq-dump`.", UnusableFile),
-    ((b"7z\xbc\xaf", b"Rar!\x1a", b"\x04\x22\x4d\x18"), "it is packed as 7z, RAR or LZ4.", "Unpack it.", UnusableFile),
-)
 
 
 class Format(Enum):
@@ -41,15 +33,11 @@ def format_of(head: bytes) -> Format | None:
     titled = next((found for found in _TITLE_AND_LINE.finditer(start) if _is_sequence(found[2])), None)
     if titled and titled[1] == ">" and not start.startswith("@"):
         return Format.FASTA
+    if titled and "\n+" not in start and start.count("\n@") > 1 and rows.holds_rows(start):
+        return Format.ROWS  # under headings
     if titled or (start.lstrip().startswith("@") and fastq.RECORD.search(start)):
         return Format.FASTQ
     return Format.ROWS if rows.holds_rows(start) else None
-
-
-def refuse_other_formats(start: bytes, faults: Faults) -> None:
-    for magics, cause, remedy, kind in _OTHER_FORMATS:
-        if start.startswith(magics):
-            raise faults.unusable(cause, remedy, kind)
 
 
 def read_records(blocks: Iterator[bytes], faults: Faults, chunk_bytes: int) -> Iterator[Records]:
@@ -63,19 +51,16 @@ def read_records(blocks: Iterator[bytes], faults: Faults, chunk_bytes: int) -> I
     if head.startswith(cram.CRAM_MAGICS):
         yield from parse_text(Format.SAM, cram.sam_text(blocks, faults), faults, chunk_bytes)
         return
+    if kind := traces.trace_format(head):
+        yield from traces.trace_records(kind, blocks, faults)
+        return
     head, blocks = text_encoding.look_ahead(text_encoding.normalised(blocks))
     if head and (found := format_of(head)):
         yield from parse_text(found, blocks, faults, chunk_bytes)
-    elif head.strip() or len(head) == text_encoding.HEAD_BYTES:
+    elif head.strip() or len(head) == text_encoding.HEAD_BYTES or named_format(faults):
         raise unknown_format(faults)
     elif not faults.count:
         faults.warn("the file is empty.")
-
-
-def unknown_format(faults: Faults) -> UnusableFile:
-    remedy = "Give FASTQ, FASTA, SAM, BAM, CRAM, one read a line or an order sheet."
-    is_suspect = NAMED_AS_READS.search(faults.name) and not os.path.basename(faults.name).startswith("._")
-    return faults.unusable("it holds no reads in a known format.", remedy, UnusableFile if is_suspect else NoReads)
 
 
 def _is_sequence(line: str) -> bool:
