@@ -10,6 +10,7 @@ from dnarchive.system.escaping import printable
 
 MAX_READ_BASES = 5_000_000  # above the longest nanopore read on record, 4.2 million
 MAX_BARREN_BYTES = 1 << 26  # so much data without a read is no hole in a file, but a bomb or something else
+MAX_BARREN_LINES = 1_000_000  # the same for short lines, such as empty records, which take far longer a byte
 MAX_WARNINGS = 10  # enough to see what kind of damage a file has
 
 
@@ -78,13 +79,30 @@ class Faults:
             self.lose("the last record is not whole, so the file is truncated. What can be read is used.", place)
 
     def give_up(self, place: str) -> None:
-        self.lose(f"no read in {MAX_BARREN_BYTES >> 20} MB of data. The rest of the file is skipped.", place)
+        limit = f"{MAX_BARREN_BYTES >> 20} MB of data or {MAX_BARREN_LINES:,} lines"
+        self.lose(f"no read in {limit}. The rest of the file is skipped.", place)
 
     def too_long(self, place: str) -> UnusableFile:
         return self.unusable(
             f"at {place}, a read or line is longer than the limit of {MAX_READ_BASES:,} bases.",
             "Remove it, or leave this file out.",
         )
+
+
+class BarrenStretch:
+    """The text since the last chunk that held a base."""
+
+    def __init__(self) -> None:
+        self._bytes = self._lines = 0
+
+    def is_too_long(self, chunk: Iterable[bytes], has_bases: bool) -> bool:
+        if has_bases:
+            self._bytes = self._lines = 0
+            return False
+        for block in chunk:
+            self._bytes += len(block)
+            self._lines += block.count(b"\n")
+        return self._bytes > MAX_BARREN_BYTES or self._lines > MAX_BARREN_LINES
 
 
 class Relay(Progress):

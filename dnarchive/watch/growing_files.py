@@ -12,12 +12,13 @@ import numpy as np
 
 from dnarchive.progress import SILENT
 from dnarchive.reads.cut_sources import is_one_record
-from dnarchive.reads.faults import MAX_READ_BASES, Faults, Relay, UnusableFile
+from dnarchive.reads.faults import MAX_READ_BASES, BarrenStretch, Faults, Relay, UnusableFile
 from dnarchive.reads.opening import text_encoding
 from dnarchive.reads.opening.decompression import OUTPUT_STEP, Codec, codec_of
 from dnarchive.reads.opening.folders import unreadable
 from dnarchive.reads.parse_file import parse_file
 from dnarchive.reads.parsing import bam, formats
+from dnarchive.reads.parsing.fastq import FastqParser
 from dnarchive.reads.parsing.records import Records
 from dnarchive.reads.source import FileRange
 from dnarchive.reads.survey import Survey
@@ -50,6 +51,7 @@ class Tail:
         self._member: Any = None  # the decompressor of one that has not ended
         self._parser: Parser | None = None
         self._unparsed: list[bytes] = []
+        self._barren = BarrenStretch()
 
     @property
     def holds_reads(self) -> bool:
@@ -117,10 +119,14 @@ class Tail:
             return
         records, rest = parser.parse(text, False)
         found = [records]
-        if is_one_record(rest):  # the parser waits to see whether more lines of qualities follow
+        is_misfit = isinstance(parser, FastqParser) and parser.takes_misfits and rest.count(b"\n") == 4
+        if is_one_record(rest) or (is_misfit and rest.endswith(b"\n")):
+            # The parser waits to see whether more lines of qualities follow.
             found, rest = [records, parser.parse(rest, True)[0]], b""
         self._parser, self._unparsed = parser, [rest]
-        if len(rest) > formats.MAX_RECORD_BYTES or np.diff(records.reads.offsets).max(initial=0) > MAX_READ_BASES:
+        longest = max(np.diff(one.reads.offsets).max(initial=0) for one in found)
+        is_barren = self._barren.is_too_long([text[: len(text) - len(rest)]], longest > 0)
+        if len(rest) > formats.MAX_RECORD_BYTES or longest > MAX_READ_BASES or is_barren:
             self._give_up()
         else:
             yield from filter(None, found)

@@ -8,7 +8,9 @@ import tarfile
 
 import pytest
 from read_files import CASAVA, UUID, Log, append, as_bam, oligos, record, save, single_records, spelt
+from systems import deep_folder
 
+from dnarchive.reads import faults
 from dnarchive.reads.counting.known_reads import KnownReads
 from dnarchive.reads.faults import Loss
 from dnarchive.watch import growing_files
@@ -208,3 +210,28 @@ def test_a_locked_file_is_tried_again_and_none_stays_open(tmp_path, monkeypatch)
 def test_short_reads_get_a_word_on_mates(tmp_path):
     (warning,) = Follower(save(tmp_path, a=single_records(READS[:5], CASAVA))).end()[1]
     assert "mates" in warning
+
+
+@pytest.mark.slow
+def test_a_very_deep_folder(tmp_path):
+    with deep_folder(tmp_path, 1200) as (top, bottom):
+        save(bottom, reads=RECORDS[:5])
+        assert Follower(top).end() == (READS[:5], [])
+
+
+def test_qualities_of_another_length_in_a_growing_file(tmp_path):
+    follower = Follower(tmp_path)
+    for entry in RECORDS[:9]:
+        append(tmp_path / "reads", [entry[:-1] + "FFF\n"])
+        follower.look()
+    assert follower.reads == READS[:9]
+    reads, (warning,) = follower.end()
+    assert reads == READS[:9] and "not as long as the bases" in warning
+
+
+def test_empty_records_end_the_following_of_a_file(tmp_path, monkeypatch):
+    monkeypatch.setattr(faults, "MAX_BARREN_LINES", 2000)
+    tail = growing_files.Tail(str(append(tmp_path / "reads", RECORDS[:5])))
+    assert sum(map(len, tail.new_records())) == 5
+    append(tmp_path / "reads", b"@\n\n+\n\n" * 1000)
+    assert not list(tail.new_records()) and tail.is_stuck

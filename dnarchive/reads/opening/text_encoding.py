@@ -13,6 +13,7 @@ MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 HEAD_BYTES = 1 << 16  # what is looked at to tell the encoding and the format
+MIN_MEAN_LINE_BYTES = 8  # text with shorter lines holds hardly any bases, and is slow to parse
 
 
 def look_ahead(blocks: Iterable[bytes]) -> tuple[bytes, Iterator[bytes]]:
@@ -39,18 +40,25 @@ def normalised(blocks: Iterable[bytes]) -> Iterator[bytes]:
 
 
 def chunked(blocks: Iterable[bytes], size: int) -> Iterator[tuple[list[bytes], bool]]:
-    """Groups of blocks, of at least `size` bytes and then the rest, each with whether it is the last."""
+    """Groups of blocks, of at least `size` bytes and then the rest, each with whether it is the last.
+
+    A block that ends in very short lines ends its group, so that a flood of empty records soon meets its limit.
+    """
     gathered: list[bytes] = []
     total = 0
     for block in blocks:
         if not block:
             continue
-        if total >= size:
+        if total >= size or (gathered and _ends_in_short_lines(gathered[-1])):
             yield gathered, False
             gathered, total = [], 0
         gathered.append(block)
         total += len(block)
     yield gathered, True
+
+
+def _ends_in_short_lines(block: bytes) -> bool:
+    return block[-1024:].count(b"\n") > 1024 / MIN_MEAN_LINE_BYTES
 
 
 def _encoding(head: bytes) -> str | None:

@@ -6,7 +6,7 @@ from enum import Enum
 
 import numpy as np
 
-from dnarchive.reads.faults import MAX_BARREN_BYTES, MAX_READ_BASES, Faults
+from dnarchive.reads.faults import MAX_READ_BASES, BarrenStretch, Faults
 from dnarchive.reads.opening import text_encoding
 from dnarchive.reads.parsing import bam, cram, fastq, rows, sam, traces
 from dnarchive.reads.parsing.fasta import FastaParser
@@ -82,23 +82,26 @@ def _keep_freed_memory() -> None:
 def parse_text(found: Format, text: Iterator[bytes], faults: Faults, chunk_bytes: int) -> Iterator[Records]:
     _keep_freed_memory()
     parser = found.value(faults)
-    rest, barren, any_read = b"", 0, False
+    rest, barren, any_read = b"", BarrenStretch(), False
+    waiting: list[Records] = []  # empty reads only matter beside others, as the mates of another file's
     for blocks, last in text_encoding.chunked(text, chunk_bytes):
         place = f"line {parser.line:,} or soon after"
         ending = b"\n" if last and blocks and not blocks[-1].endswith(b"\n") else b""
         records, rest = parser.parse(b"".join((rest, *blocks, ending)), last)
         if rest.endswith(b"\0"):  # a failed copy leaves a hole of zeros, which is no long line
             rest = rest.rstrip(b"\0") + b"\0"
-        any_read = any_read or len(records) > 0
+        has_bases = len(records.reads.symbols) > 0
+        any_read = any_read or has_bases
         if len(rest) > MAX_RECORD_BYTES and any_read and not _starts_a_long_read(rest):
             # Corrupt gzip data can decode to such text, long before its checksum tells.
             faults.lose(f"over {MAX_RECORD_BYTES >> 20} MB of text form no record. They are skipped.", place)
             rest = b""
         if len(rest) > MAX_RECORD_BYTES or np.diff(records.reads.offsets).max(initial=0) > MAX_READ_BASES:
             raise faults.too_long(place)
-        barren = 0 if len(records) else barren + sum(map(len, blocks))
-        if barren > MAX_BARREN_BYTES:
+        if barren.is_too_long(blocks, has_bases):
             faults.give_up(place)
             return
-        if len(records):
-            yield records
+        waiting += [records] if len(records) else []
+        if has_bases or (last and any_read):
+            yield from waiting
+            waiting = []
