@@ -96,15 +96,18 @@ def read_as_a_run(data: bytes, rng: Random, folder: Path) -> None:
 def fuzz_fastq(rng: Random, folder: Path) -> None:
     is_fastq, ending, lines = rng.random() < 0.8, rng.choice([b"\n", b"\n", b"\r\n"]), []
     scale = bytes(rng.choice([range(33, 127), range(64, 105), range(59, 105), b"@+"]))
+    misfits = rng.random() < 0.3
     for number in range(rng.randint(1, 12)):
         title = b"read%d/%d %s" % (number // 2, number % 2 + 1, letters(b"ab @+>1\t", rng))
         bases = letters(b"ACGTACGTUNacgtnRZ.-", rng)
-        scores = [b"+" + rng.choice([b"", title]), letters(scale, rng, len(bases))]
+        scores = [b"+" + rng.choice([b"", title]), letters(scale, rng, None if misfits else len(bases))]
         lines += [b"@" + title, bases, *scores] if is_fastq else [b">" + title, bases]
     text, last = sometimes_damaged(ending.join(lines) + ending, rng, 0.9), rng.random() < 0.5
-    if parsed := fast_path.parse_regular(text, last, QualityScale() if is_fastq else None):
+    if parsed := fast_path.parse_regular(text, last, QualityScale() if is_fastq else None, misfits):
         fast_path.MIN_CHUNK_BYTES, faults = sys.maxsize, Faults("text", SILENT)
-        plain, _ = (fastq.FastqParser if is_fastq else fasta.FastaParser)(faults).parse(text[: parsed[1]], True)
+        parser = (fastq.FastqParser if is_fastq else fasta.FastaParser)(faults)
+        parser.takes_misfits = misfits
+        plain, _ = parser.parse(text[: parsed[1]], True)
         assert contents(parsed[0]) == contents(plain) and not faults.count, "the fast path differs from the plain one"
     fast_path.MIN_CHUNK_BYTES = 0
     if rng.random() < 0.2:
@@ -142,6 +145,20 @@ def fuzz_bam(rng: Random, folder: Path) -> None:
     assert contents(first, parser.parse(rest + data[cut:], True)[0]) == contents(*whole), "a growing file differs"
     if rng.random() < 0.2:
         read_as_a_run(sometimes_damaged(bgzf(sometimes_damaged(data, rng, 0.3), rng), rng, 0.5), rng, folder)
+
+
+def fuzz_trace(rng: Random, folder: Path) -> None:
+    bases, entry = letters(b"ACGTN", rng, rng.choice([5, 64, 700])), struct.Struct(">4sIHHIIII")
+    size, number = len(bases), rng.choice([1, 2])
+    head = b"ABIF\0\x65" + entry.pack(b"tdir", 1, 1023, entry.size, 2, 2 * entry.size, 128 + 2 * size, 0)
+    tags = (entry.pack(tag, number, 2, 1, size, size, at, 0) for tag, at in ((b"PBAS", 128), (b"PCON", 128 + size)))
+    parts = head.ljust(128, b"\0"), bases, letters(bytes(range(63)), rng, size), *tags
+    data = b"".join(sometimes_damaged(part, rng, 0.3) for part in parts)
+    found = contents(*formats.read_records(iter([data]), Faults("trace", SILENT), 1 << 16))
+    if data == b"".join(parts):
+        assert to_letters(np.frombuffer(found[0][1], np.uint8)).encode() == bases, "a sound trace is misread"
+    if rng.random() < 0.2:
+        read_as_a_run(rng.choice([data, gzip.compress(data)]), rng, folder)
 
 
 def damaged_tar(rng: Random) -> bytes:
@@ -259,7 +276,13 @@ def fuzz_journal(rng: Random, folder: Path) -> None:
     assert not (folder / "out/a").exists() or (folder / "out/a").read_bytes() == content
 
 
-TARGETS = {"fastq": fuzz_fastq, "bam": fuzz_bam, "manifest": fuzz_manifest, "journal": fuzz_journal}
+TARGETS = {
+    "fastq": fuzz_fastq,
+    "bam": fuzz_bam,
+    "trace": fuzz_trace,
+    "manifest": fuzz_manifest,
+    "journal": fuzz_journal,
+}
 
 
 def outcome(target: Callable[[Random, Path], None], case: int, seen: Counter[str]) -> str:

@@ -10,6 +10,7 @@ from dnarchive.system.escaping import printable
 
 MAX_READ_BASES = 5_000_000  # above the longest nanopore read on record, 4.2 million
 MAX_BARREN_BYTES = 1 << 26  # so much data without a read is no hole in a file, but a bomb or something else
+MAX_BARREN_LINES = 1_000_000  # the same for short lines, such as empty records, which take far longer a byte
 MAX_WARNINGS = 10  # enough to see what kind of damage a file has
 
 
@@ -30,6 +31,14 @@ class UnusableFile(DnarchiveError):
 
 class NoReads(UnusableFile):
     """A file of another kind, so that nothing is lost without it."""
+
+
+class RawSignal(NoReads):
+    """A nanopore run's signal. The reads beside it were made from it, so it matters only where there are none."""
+
+
+class OtherFormat(UnusableFile):
+    """A file of a known kind that may hold reads, and that another tool must make readable."""
 
 
 class PastLimit(UnusableFile):
@@ -70,13 +79,30 @@ class Faults:
             self.lose("the last record is not whole, so the file is truncated. What can be read is used.", place)
 
     def give_up(self, place: str) -> None:
-        self.lose(f"no read in {MAX_BARREN_BYTES >> 20} MB of data. The rest of the file is skipped.", place)
+        limit = f"{MAX_BARREN_BYTES >> 20} MB of data or {MAX_BARREN_LINES:,} lines"
+        self.lose(f"no read in {limit}. The rest of the file is skipped.", place)
 
     def too_long(self, place: str) -> UnusableFile:
         return self.unusable(
             f"at {place}, a read or line is longer than the limit of {MAX_READ_BASES:,} bases.",
             "Remove it, or leave this file out.",
         )
+
+
+class BarrenStretch:
+    """The text since the last chunk that held a base."""
+
+    def __init__(self) -> None:
+        self._bytes = self._lines = 0
+
+    def is_too_long(self, chunk: Iterable[bytes], has_bases: bool) -> bool:
+        if has_bases:
+            self._bytes = self._lines = 0
+            return False
+        for block in chunk:
+            self._bytes += len(block)
+            self._lines += block.count(b"\n")
+        return self._bytes > MAX_BARREN_BYTES or self._lines > MAX_BARREN_LINES
 
 
 class Relay(Progress):
@@ -105,6 +131,12 @@ class Relay(Progress):
         return [str(warning) for warning in self.warnings if isinstance(warning, Loss)]
 
 
+def most_telling(skipped: Iterable[UnusableFile]) -> UnusableFile | None:
+    """The file that best explains why none gave reads."""
+    telling = (file for file in skipped if type(file) is not NoReads)
+    return min(telling, key=lambda file: (isinstance(file, RawSignal), not isinstance(file, OtherFormat)), default=None)
+
+
 def report_skipped(skipped: Iterable[UnusableFile], progress: Progress) -> None:
     """One line for all the files that have the same cause and extension. What may have held reads comes first."""
     groups = defaultdict(list)
@@ -113,6 +145,7 @@ def report_skipped(skipped: Iterable[UnusableFile], progress: Progress) -> None:
     ordered = sorted(groups.values(), key=lambda files: (isinstance(files[0], NoReads), -len(files)))
     for first, *others in ordered[:MAX_WARNINGS]:
         line = f"Skipped: {first.name}{f' and {len(others):,} more like it' if others else ''}: {first.cause}"
-        progress.warn(line if isinstance(first, NoReads) else Loss(f"{line} {first.remedy}".rstrip()))
+        line += f" {first.remedy}" if first.remedy and type(first) is not NoReads else ""
+        progress.warn(line if isinstance(first, NoReads) else Loss(line))
     if left := sum(map(len, ordered[MAX_WARNINGS:])):
         progress.warn(f"Skipped: {left:,} more files are not shown.")

@@ -18,7 +18,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from read_files import Log, pipe_in, symbols_in
 from read_files import heard as load
-from systems import needs_posix
+from systems import deep_folder, needs_posix
 from xopen import xopen
 
 from dnarchive.bases import QUALITY_SHIFT, to_letters
@@ -169,6 +169,13 @@ def test_without_inodes_each_file_is_read_once(write, tmp_path, no_inodes):
     assert reads == READS and "._a.fastq" in warning and not isinstance(warning, Loss)
 
 
+@pytest.mark.slow
+def test_a_very_deep_folder(tmp_path):
+    with deep_folder(tmp_path, 1200) as (top, bottom):
+        (bottom / "reads").write_text(fastq())
+        assert load(top) == (READS, [])
+
+
 def test_many_files_of_one_kind_get_one_line(write, tmp_path):
     write(fastq(), "run/fastq_pass/a.fastq")
     for number in range(300):
@@ -177,7 +184,7 @@ def test_many_files_of_one_kind_get_one_line(write, tmp_path):
         write(b"BAI\1", f"run/bam_pass/{number}.bam.bai")
     reads, warnings = load(tmp_path / "run")
     assert reads == READS and len(warnings) == 3 and all("and 299 more like it" in line for line in warnings)
-    with pytest.raises(DnarchiveError, match="No reads were found.*basecall"):
+    with pytest.raises(DnarchiveError, match="0.pod5.*POD5.*basecall"):
         find_sources([tmp_path / "run/pod5"])
 
 
@@ -187,7 +194,7 @@ def test_refusals_name_the_cause(write, tmp_path):
     with pytest.raises(DnarchiveError, match="signal.pod5.*basecall"):
         find_sources([write(b"\x8bPOD\r\n\x1a\n", "signal.pod5")])
     with pytest.raises(DnarchiveError, match="No reads were found"):
-        find_sources([tmp_path])
+        find_sources([write("Notes", "run/notes.txt").parent])
 
 
 @needs_posix
