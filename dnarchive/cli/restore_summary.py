@@ -50,6 +50,7 @@ def _archive_facts(archive: "ArchiveOutcome", stopped_early: bool) -> Any:
             ("Reads", f"{archive.reads:,} (depth {archive.depth:.1f})"),
             *(_fragment_facts(archive.fragments) if archive.fragments else []),
             ("Errors", rates),
+            *([("Bad cycles", archive.describe_bad_cycles())] if archive.bad_cycles else []),
             ("Oligos", f"{archive.oligos_found:,} found of {archive.oligos:,}; {archive.oligos_needed:,} are needed"),
             ("Margin", _margin(archive, stopped_early)),
         ]

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dnarchive.bases import UNKNOWN
+from dnarchive.codes.galois import eliminate
 from dnarchive.codes.mending import MENDED_ODDS, edits_to_mend, mend
 from dnarchive.codes.windows import EXACT, Windows
 
@@ -53,17 +54,8 @@ class Erasure:
 
     def __init__(self, fingerprints: np.ndarray, places: np.ndarray) -> None:
         self._whole, self._places = fingerprints, places
-        self._pivots: list[tuple[int, int, int]] = []  # a fingerprint's bit, a sum that has it, and the bits summed
-        self._free: list[int] = []  # sets of bits whose sum is nothing
-        for bit, term in enumerate((fingerprints[places, 1:3] ^ fingerprints[places, :1]).ravel().tolist()):
-            summed = 1 << bit
-            for pivot, other, of_other in self._pivots:
-                if term >> pivot & 1:
-                    term, summed = term ^ other, summed ^ of_other
-            if term:
-                self._pivots.append((term.bit_length() - 1, term, summed))
-            else:
-                self._free.append(summed)
+        basis, self._free = eliminate((fingerprints[places, 1:3] ^ fingerprints[places, :1]).ravel().tolist())
+        self._pivots = [(pivot, *basis[pivot]) for pivot in sorted(basis, reverse=True)]
         self.solved_bits, self.free_bits = len(self._pivots), len(self._free)
         self.fingerprints = self._reduced(fingerprints)[0]  # of a code in which those places may hold anything
 

@@ -1,5 +1,6 @@
-"""GF(2^16), and the additive FFT of Lin, Chung and Han over all of its 65,536 points."""
+"""GF(2^16), and the additive FFT of Lin, Chung and Han over all of its 65,536 points. Also elimination in GF(2)."""
 
+from collections.abc import Iterable
 from functools import cache
 from typing import NamedTuple
 
@@ -132,3 +133,21 @@ def _differentiate(values: np.ndarray, flat: np.ndarray, gf: Field) -> None:
             for i in range(len(low)):
                 low[i] ^= times_power(gf, high[i], skew)
                 high[i] ^= low[i]
+
+
+def eliminate(terms: Iterable[int]) -> tuple[dict[int, tuple[int, int]], list[int]]:
+    """Gaussian elimination over GF(2), of vectors that are ints. A set of the terms is an int too, with a bit for each.
+
+    Gives a basis by its vectors' highest bits, each with the set that sums to it; and the sets that sum to nothing.
+    """
+    basis: dict[int, tuple[int, int]] = {}
+    null_sets = []
+    for number, term in enumerate(terms):
+        summed = 1 << number
+        while term and (pivot := basis.get(term.bit_length() - 1)):
+            term, summed = term ^ pivot[0], summed ^ pivot[1]
+        if term:
+            basis[term.bit_length() - 1] = term, summed
+        else:
+            null_sets.append(summed)
+    return basis, null_sets

@@ -9,11 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dnarchive.codes.galois import ORDER, Field, derivatives_at, field, log_locator, times_power
+from dnarchive.codes.galois import BITS, ORDER, Field, derivatives_at, eliminate, field, log_locator, times_power
 from dnarchive.codes.splitmix import mix
 from dnarchive.jit import i64, kernel
 
 MAX_BLOCK = ORDER
+MOST_CHOICES = 6000  # between two rows. The work grows with the cube, and is then some seconds.
+_SURE_BITS = 48  # equations beyond the unknowns
 _BLENDS = 3  # a blend hides a wrong row once in 65,536; further blends find it
 _SPARE_SYNDROMES = 6  # an error locator that also fits so many more syndromes is taken as final
 
@@ -50,6 +52,44 @@ def repair(block: np.ndarray, known: np.ndarray, parity: int, doubtful: np.ndarr
     return None
 
 
+def choose_rows(block: np.ndarray, others: np.ndarray, known: np.ndarray, parity: int) -> np.ndarray | None:
+    """Where two codewords are mixed, so that `block` and `others` hold their rows in any order: the rows of one.
+
+    Each choice is one unknown bit, and each spare row gives at least 16 equations. The result is a mask of the rows
+    that it has set in `block`, which are enough for a repair. None if the `known` are too few, or some are wrong.
+    """
+    gf, points = field(), _points(len(block))
+    choices = np.flatnonzero(known & (block != others).any(axis=1))
+    needed = max(0, len(block) - parity - (int(np.count_nonzero(known)) - len(choices)))
+    unneeded, choices = choices[(count := needed + (needed + _SURE_BITS) // (BITS - 1) + 1) :], choices[:count]
+    known = known & ~np.isin(np.arange(len(block)), unneeded)
+    spare, equations = parity - int(np.count_nonzero(~known)), (len(choices) + _SURE_BITS) // BITS
+    if len(choices) > MOST_CHOICES or spare * block.shape[1] < equations:
+        return None
+    weights, spare = log_locator(points[~known])[points], min(spare, equations)
+    blends = range(-(-equations // spare))
+
+    def syndromes(rows: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Of each row alone."""
+        powers = (weights[rows, None] + (len(block) - 1 - rows[:, None]) * np.arange(spare)) % ORDER
+        return np.hstack([gf.exp[gf.log[_blended(values, blend)][:, None] + powers] for blend in blends])
+
+    parts = np.array_split(np.flatnonzero(known), 1 + len(block) // 1024)
+    total = np.bitwise_xor.reduce([np.bitwise_xor.reduce(syndromes(rows, block[rows])) for rows in parts])
+    terms = [*syndromes(choices, block[choices] ^ others[choices]), total]
+    null_sets = eliminate(int.from_bytes(term.tobytes()) for term in terms)[1]
+    if not (null_sets and null_sets[-1] >> len(choices)):
+        return None
+    swapped = [row for number, row in enumerate(choices) if null_sets[-1] >> number & 1]
+    block[swapped] = others[swapped]
+    return known
+
+
+def _blended(rows: np.ndarray, blend: int) -> np.ndarray:
+    gf, factors = field(), np.array([mix(blend << 16 | column) % ORDER for column in range(rows.shape[1])], np.int32)
+    return np.bitwise_xor.reduce(gf.exp[gf.log[rows] + factors], axis=1)
+
+
 def _points(rows: int) -> np.ndarray:
     return field().exp[rows - 1 - np.arange(rows)].astype(np.int64)
 
@@ -74,8 +114,7 @@ def _drop_wrong_rows(block: np.ndarray, trusted: np.ndarray, spare: int) -> bool
         if spare == 0:
             break
         rows = np.flatnonzero(trusted)
-        factors = np.array([mix(blend << 16 | column) % ORDER for column in range(block.shape[1])], np.int32)
-        blended = np.bitwise_xor.reduce(gf.exp[gf.log[block[rows]] + factors], axis=1)
+        blended = _blended(block[rows], blend)
         weighted = gf.exp[gf.log[blended] + log_locator(points[~trusted])[points[rows]]]
         wrong = _locate(weighted, len(block) - 1 - rows, spare)
         if wrong is None:

@@ -333,10 +333,10 @@ class Driver:
         return archive.complete
 
     def _check_files(self, most_cost: StepCost) -> None:
-        """Some may verify though oligos are short. But that is not looked for if another attempt follows soon."""
+        """Some may verify though oligos are short. Only for `--only` is that tried if another attempt follows."""
         archive = self._archive
         is_repeated = most_cost < COSTLY and (self._policy.is_live or archive.layouts[0].back_to_back)
-        if not (is_repeated and archive.shortfall() > 0):
+        if self._run.only or not (is_repeated and archive.shortfall() > 0):
             self._progress.stage("Checking the files")
             archive.repair()
 

@@ -19,7 +19,7 @@ from dnarchive.decode.stages.find_archives.tags import (
 from dnarchive.decode.stages.join_fragments.assembly import Round, join_contigs
 from dnarchive.decode.stages.locate_payloads.locate import locate
 from dnarchive.decode.stages.trim_reads.trimming import trim
-from dnarchive.decode.state.pending import BatchResult, Fates, PendingBatch, left_pending, sample_of_used
+from dnarchive.decode.state.pending import BatchResult, Fates, PendingBatch, left_pending, length_counts, sample_of_used
 from dnarchive.decode.state.run_state import RunState
 from dnarchive.decode.values.contigs import Contigs
 from dnarchive.decode.values.cycles import LONGEST_READ
@@ -57,7 +57,16 @@ def decode_batch(batch: NewReads, archives: Sequence[tuple[ReadModel, OligoTable
         )
     tags, sample = spot_tags(reads), ReadBatch.joined(used)
     return BatchResult(
-        len(batch.reads), decoded, assigned, reads, fates, tags, batch.digest, sample, prints=batch.prints
+        len(batch.reads),
+        decoded,
+        assigned,
+        reads,
+        fates,
+        tags,
+        batch.digest,
+        sample,
+        prints=batch.prints,
+        lengths=length_counts(batch.reads),
     )
 
 

@@ -2,8 +2,11 @@
 
 from collections.abc import Generator, Iterable, Sequence
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple, Self
+
+import numpy as np
 
 from dnarchive.decode.driver import Driver, standing
 from dnarchive.decode.first_pass import (
@@ -17,14 +20,14 @@ from dnarchive.decode.floods import FloodSurvey, survey_floods
 from dnarchive.decode.options import DEFAULT_OPTIONS, DecodeOptions
 from dnarchive.decode.policy import Due, Live, Plain
 from dnarchive.decode.run_stats import PoolSigns, RunStats
-from dnarchive.decode.stages.repair_blocks import Repaired
+from dnarchive.decode.stages.repair_blocks import Repaired, Twin, block_uses
 from dnarchive.decode.stages.trim_reads.trimming import Kit
 from dnarchive.decode.state.journal import Journal, open_journal
 from dnarchive.decode.state.pending import BatchResult, ReadCounts
 from dnarchive.decode.state.run_state import ArchiveState, RunState
 from dnarchive.decode.steps import StepCost, log
 from dnarchive.decode.values.oligos import Origin
-from dnarchive.format.descriptor import Descriptor
+from dnarchive.format.descriptor import Descriptor, distinct_labels
 from dnarchive.progress import SILENT, Progress
 from dnarchive.reads.counting.known_reads import KnownReads, NewReads, unrecorded
 from dnarchive.reads.read_batches import read_unknown
@@ -33,10 +36,12 @@ from dnarchive.runners.threads import ThreadRunner
 
 
 class DecodedArchive(NamedTuple):
+    label: str  # no other archive of the run has it
     container: Repaired
     stats: RunStats
     origins: dict[Origin, int]  # the oligos that each decoder gave
     kit: Kit | None  # what was trimmed from the reads, if they hold fragments
+    has_twin: bool = False  # another archive has its descriptor, so the counts of reads are of both
 
 
 class DecodedRun(NamedTuple):
@@ -47,6 +52,7 @@ class DecodedRun(NamedTuple):
     floods: FloodSurvey
     stopped_early: bool
     is_thorough: bool  # decoding went on to measure the margin
+    unmatched: list[str]  # the patterns that select no file
 
 
 class Restorer:
@@ -132,7 +138,7 @@ class Restorer:
         log.debug("First pass: of %s reads, %s are still pending.", f"{run.reads.total:,}", f"{run.reads.pending:,}")
         run.known_reads.close()
         search_last_time(run, self._runner, self._progress)
-        log.debug("Archives found by their descriptors: %s.", ", ".join(one.label for one in run.archives) or "none")
+        log.debug("Archives found by their descriptors: %s.", ", ".join(distinct_labels([*run.archives])) or "none")
         due = [one for one in run.commonest_first() if policy.is_thorough or not self._has_tried_all(one)]
         drivers = [Driver(archive, run, self._runner, policy, self._progress) for archive in due]
         for driver in drivers:
@@ -150,9 +156,14 @@ class Restorer:
             if is_thorough:
                 archive.check_later_oligos()
             container, kit = archive.repair(), run.sample.trimmed().kit if archive.shows_breaks else None
-            archives.append(DecodedArchive(container, RunStats.of(archive, run, floods), archive.origins(), kit))
-        signs = None if archives else PoolSigns.of(run, floods)
-        return DecodedRun(archives, run.unreadable, signs, run.reads.counts(), floods, run.stopped_early, is_thorough)
+            decoded = DecodedArchive("", container, RunStats.of(archive, run, floods), archive.origins(), kit)
+            archives += [_as_twin(decoded, twin, archive.oligos.reads) for twin in archive.twins] or [decoded]
+        labels = distinct_labels([one.stats.descriptor for one in archives])
+        archives = [one._replace(label=label) for one, label in zip(archives, labels, strict=True)]
+        signs, counts = None if archives else PoolSigns.of(run, floods), run.reads.counts()
+        return DecodedRun(
+            archives, run.unreadable, signs, counts, floods, run.stopped_early, is_thorough, run.unmatched
+        )
 
     def _take(self, results: Generator[BatchResult, None, None], policy: Plain | None) -> None:
         with closing(results):
@@ -198,3 +209,10 @@ class Restorer:
                 self.run.add_from_journal(record)
         self.run.keep_journal(journal)
         return KnownReads(whole_batches, prints, self._is_live)
+
+
+def _as_twin(both: DecodedArchive, twin: Twin, reads: np.ndarray) -> DecodedArchive:
+    blocks, found = block_uses(both.stats.descriptor, ~twin.is_found, twin.container.wrong), int(twin.is_found.sum())
+    origins = dict.fromkeys(Origin, 0) | {Origin.UNRECORDED: found - sum(block.wrong for block in blocks)}
+    stats = replace(both.stats, blocks=blocks, coverage=reads[twin.is_found])
+    return both._replace(container=twin.container, stats=stats, origins=origins, has_twin=True)

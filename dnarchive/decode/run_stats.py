@@ -34,6 +34,12 @@ MOST_RATE = 0.24  # of each kind of error, so that the three make a channel
 LOST_FROM_TUBE = 15  # with so many reads of each oligo found, those not found are hardly in the tube
 THIN_OLIGO = 0.1  # an oligo that is in the tube but not found has at least this share of a found one's fragments
 SHORT_READS = 0.93  # reads that cover less than this share of a payload are too short
+TELLING_BITS = 5  # of the checksum; if the bases that reads lack leave fewer, they cost a share of the oligos
+AMBIGUITY_COST = 1.2  # parity oligos for each of those, since some come out wrong
+# A filter's edge: so many reads in its first few lengths, about as many in the next, and hardly any before it.
+EDGE_LENGTHS, EDGE_READS, EDGE_STRAYS = 3, 12, 0.02
+LEAST_EDGE, EDGE_SHARE = 100, 0.45  # bases, and of a whole molecule's read; a lower edge hides little of use
+HIDDEN_SHARE = 0.15  # of the reads, if those below the edge were as dense as at it
 DESCRIPTOR_READ = 100  # bases: a primer and the part of a descriptor that must be read
 TAG_CHANCE_BASES = 200  # a longer read has more chances to resemble a tag
 FEW_READS = 10_000  # among more reads of a pool than this, a descriptor would have shown
@@ -59,6 +65,9 @@ class RunStats:
     matched_share: float = 0.0  # of the run's fragments, those that are of the oligos found
     short_reads: int | None = None  # the payload bases that the usual read covers, if longer reads would help
     bad_cycles: tuple[BadCycles, ...] = ()
+    unknown_bases: int = 0  # of each payload, that every read lacks or has at bad cycles
+    free_bits: int = 0  # of those, that only the checksum can choose
+    length_filter: int | None = None  # the length below which the run's reads were dropped, if that hides many
 
     @staticmethod
     def of(archive: ArchiveState, run: RunState, floods: FloodSurvey) -> "RunStats":
@@ -84,6 +93,9 @@ class RunStats:
             matched_share=archive.matched_share,
             short_reads=None if archive.complete or archive.is_broken else _short_reads(archive, floods, own_reads),
             bad_cycles=archive.cycles.bad,
+            unknown_bases=0 if archive.shows_breaks else len(archive.cycles.unknown),
+            free_bits=archive.free_bits,
+            length_filter=length_filter(run),
         )
 
     @property
@@ -106,6 +118,12 @@ class RunStats:
     @property
     def breaks_per_base(self) -> float:
         return self.breakage.per_base if self.breakage and self.is_broken else 0.0
+
+    @property
+    def ambiguous_share(self) -> float:
+        """Of the oligos, those for which a second choice of the free bits passes the checksum. No read can tell."""
+        spare_bits = self.descriptor.checksum_bits - self.free_bits
+        return 0.0 if not self.free_bits else -math.expm1(-(2.0**-spare_bits)) if spare_bits > 0 else 1.0
 
     @cached_property
     def channel(self) -> Channel | None:
@@ -130,9 +148,18 @@ class RunStats:
         `unsearched` oligos are known to be in the reads too. Unless they must `surely` do, it is the likeliest number.
         """
         found = self.found + unsearched if surely else min(self.found + unsearched, self.descriptor.data_oligos)
-        if self.channel is None or self.lacks_oligos(found):
+        lost = AMBIGUITY_COST * self.ambiguous_share
+        if (
+            self.channel is None
+            or self.lacks_oligos(found)
+            or lost > 1 - self.descriptor.data_oligos / self.descriptor.oligos
+        ):
             return None
-        fresh = further_reads(self.descriptor, self.channel, found, self.reads_seen, self._flanks, surely)
+        if surely and (self.length_filter or (self.short_reads and self.has_hardly_any)):
+            return None
+        fresh = further_reads(
+            self.descriptor, self.channel.changed(dropout=lost), found, self.reads_seen, self._flanks, surely
+        )
         # Further fragments of a library fall ever more on molecules that are read already.
         return reads_with_repeats(self.reads_seen, fresh, self.unrepeated) if fresh and self.is_broken else fresh
 
@@ -177,12 +204,33 @@ def _spread(coverage: np.ndarray) -> float:
 
 def _short_reads(archive: ArchiveState, floods: FloodSurvey, own_reads: int) -> int | None:
     model, length, bases = archive.model(), archive.descriptor.length, archive.bases_read
+    if archive.cycles.bad and not any(archive.cycles.unread):  # erased bases would seem unread
+        return None
+    if archive.cycles.unknown and archive.free_bits > archive.descriptor.checksum_bits - TELLING_BITS:
+        return length - len(archive.cycles.unknown)
     if floods.floods:  # then only the pending reads that are of no flood tell, and only if they are the most
         located, covered = locate(floods.others, model), np.zeros(len(floods.others), np.int64)
         np.maximum.at(covered, located.read, located.bases_read)
         covered = covered[covered > 0]
         bases = float(np.median(covered)) if floods.weight * len(covered) > own_reads else None
     return round(bases) if bases and bases < SHORT_READS * min(length, model.noise.read_length(length)) else None
+
+
+def length_filter(run: RunState) -> int | None:
+    """The shortest length kept, if reads start there abruptly, and so many seem lost that breaks are hidden."""
+    counts, before = run.reads.lengths, np.cumsum(run.reads.lengths) - run.reads.lengths
+    usual = next(iter(run.commonest_first()), None)
+    if usual is None or usual.layouts[0].back_to_back:
+        return None
+    whole = usual.layouts[0].lead + usual.descriptor.length + usual.layouts[0].trail
+    spans = np.convolve(counts, np.ones(EDGE_LENGTHS, np.int64))[EDGE_LENGTHS - 1 :]
+    edges = np.arange(max(LEAST_EDGE, int(EDGE_SHARE * whole)), len(counts) - 4 * EDGE_LENGTHS)
+    at, after, later = (spans[edges + step * EDGE_LENGTHS] for step in range(3))
+    is_abrupt = (10 * (before[edges] - before[edges - 3 * EDGE_LENGTHS]) <= at) & (5 * counts[edges] >= at)
+    is_abrupt &= (at >= EDGE_READS) & (before[edges] <= EDGE_STRAYS * counts.sum())
+    goes_on = (5 * at >= 2 * after) & (5 * np.minimum(after, later) >= at)
+    found = edges[is_abrupt & goes_on & (at / EDGE_LENGTHS * edges >= HIDDEN_SHARE * counts.sum())]
+    return int(found[0]) if len(found) else None
 
 
 class PoolSigns(NamedTuple):

@@ -19,8 +19,8 @@ class TubeHealth:
     advice: str  # the status in words
 
 
-def tube_health(stats: RunStats, is_complete: bool, margin: float, more_reads: int | None) -> TubeHealth:
-    """`more_reads` is what would restore an archive that is not complete."""
+def tube_health(stats: RunStats, is_complete: bool, margin: float, more_reads: int | None) -> TubeHealth | None:
+    """`more_reads` is what would restore an archive that is not complete. None if the reads may be to blame."""
     new = min(block.parity / block.oligos for block in stats.blocks)
     status = _status(margin, new)
     if not is_complete:
@@ -30,10 +30,23 @@ def tube_health(stats: RunStats, is_complete: bool, margin: float, more_reads: i
         if at_best - margin >= LEAST_RISE * new and _status(at_best, new) != status:
             status = "sequence_deeper"
     breaks = stats.breaks_per_base
+    if stats.length_filter and breaks < CRUMBLING:
+        return TubeHealth(
+            "sequence_deeper", new, f"This run cannot judge the tube. {hidden_fragments(stats.length_filter)}"
+        )
+    if status != "healthy" and (stats.bad_cycles or stats.unknown_bases):
+        return None
     if (breaks >= CRUMBLING and status != "copy_now") or (breaks >= AGED and status == "healthy"):
         status = "copy_now" if breaks >= CRUMBLING else "check_sooner"
         return TubeHealth(status, new, _advice_on_breaks(status, breaks, is_complete))
     return TubeHealth(status, new, _advice(status, margin, new) if is_complete else _advice_if_short(status))
+
+
+def hidden_fragments(shortest: int) -> str:
+    return (
+        f"The reads start abruptly at {shortest:,} bases, so a filter has dropped the shorter ones, which hides broken "
+        "strands. Lower MinKNOW's minimum read length to 20 and sequence again, or give the unfiltered reads."
+    )
 
 
 def _status(margin: float, new: float) -> Status:

@@ -26,9 +26,10 @@ DECODERS = {
     "consensus": "The consensus of several reads",
     "tree_search": "The tree search",
     "reed_solomon": "Reed-Solomon",
-    "unrecorded": "An earlier restore, which did not record the decoder",
+    "unrecorded": "A decoder that was not recorded",
 }
 
+NAMED_STRETCHES = 8  # of bad cycles, in a sentence
 _SHORTEST_TAIL = 3  # less is a bias in where strands break
 
 Verdict = Literal[
@@ -151,6 +152,12 @@ class ArchiveOutcome:
     margin_is_lower_bound: bool  # oligos are missing, and decoding was not thorough or reading stopped early
     health: TubeHealth | None  # None unless decoding was thorough, and None where the reads are at fault
     bad_cycles: tuple[BadCycles, ...] = ()
+    length_filter: int | None = None  # the length below which reads were dropped, if that hides many fragments
+    has_twin: bool = False  # another archive has the same descriptor; `reads`, `depth` and `coverage` are of both
+
+    def describe_bad_cycles(self) -> str:
+        named = ", ".join(cycles.describe() for cycles in self.bad_cycles[:NAMED_STRETCHES])
+        return f"{named}, and {more} more" if (more := len(self.bad_cycles[NAMED_STRETCHES:])) else named
 
 
 @dataclass(frozen=True)
@@ -177,11 +184,11 @@ def archive_outcome(
     """The margin `is_measured` if decoding went on after the files verified."""
     stats, descriptor, verifies = archive.stats, archive.stats.descriptor, archive.container.verified
     margin = min(_margin(block, is_measured) for block in stats.blocks)
-    more = None if verifies else stats.more_reads()
+    more = None if verifies or archive.has_twin else stats.more_reads()
     depths = np.clip(stats.coverage, 1, COVERAGE_BINS - 1)
-    tells_of_the_tube = is_measured and not (stats.short_reads or stats.has_hardly_any)
+    tells_of_the_tube = is_measured and not (stats.short_reads or stats.has_hardly_any or archive.has_twin)
     return ArchiveOutcome(
-        id=descriptor.label,
+        id=archive.label,
         descriptor=f"{descriptor.number:018x}",
         complete=extraction.complete,
         files=extraction.files,
@@ -208,6 +215,8 @@ def archive_outcome(
         margin_is_lower_bound=not is_measured and stats.found < descriptor.oligos,
         health=tube_health(stats, verifies, margin, more) if tells_of_the_tube else None,
         bad_cycles=stats.bad_cycles,
+        length_filter=stats.length_filter,
+        has_twin=archive.has_twin,
     )
 
 

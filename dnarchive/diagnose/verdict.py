@@ -3,7 +3,7 @@
 The advice names reads that the user already has, such as a file that was left out, before any that must be bought.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from dnarchive.decode.floods import FloodSurvey
 from dnarchive.decode.restorer import DecodedRun
 from dnarchive.decode.run_stats import PoolSigns, RunStats
 from dnarchive.decode.stages.label_floods import FloodKind
+from dnarchive.diagnose.health import hidden_fragments
 from dnarchive.diagnose.outcome import ArchiveOutcome, RestoreResult, Verdict
 from dnarchive.format.descriptor import MAX_OLIGOS, VERSION, Descriptor
 from dnarchive.planner.choose import DESCRIPTORS
@@ -20,6 +21,7 @@ from dnarchive.planner.forecast import rounded_up
 from dnarchive.reads.batch import ReadBatch
 from dnarchive.reads.left_out import files_left_out
 from dnarchive.reads.source import Source
+from dnarchive.system.escaping import printable
 
 FLOOD_REMEDIES: dict[FloodKind, str] = {
     "adapter_dimers": "Size selection removes dimers from a library.",
@@ -58,8 +60,10 @@ class InputFaults(NamedTuple):
 
 def shortage(archive: ArchiveOutcome, stats: RunStats, floods: FloodSurvey, reads: int, faults: InputFaults) -> str:
     """`reads` are all that were seen."""
+    blames_reads = archive.more_reads is None and (archive.short_reads or archive.bad_cycles or archive.length_filter)
+    opening = "The reads do not restore" if blames_reads else "Too few reads for"
     facts = (
-        f"Too few reads for archive {archive.id}. Reads: {reads:,} seen, {archive.reads:,} known to belong to it. "
+        f"{opening} archive {archive.id}. Reads: {reads:,} seen, {archive.reads:,} known to belong to it. "
         f"Oligos: {archive.oligos_found:,} found, {archive.oligos_needed:,} of {archive.oligos:,} needed."
     )
     if archive.oligos_found >= archive.oligos_needed:
@@ -72,6 +76,10 @@ def shortage(archive: ArchiveOutcome, stats: RunStats, floods: FloodSurvey, read
         return f"{facts} {unused} The shortfall is about {archive.more_reads:,} reads."
     if _second_mates_are_dark(floods.others) and (hardly_any or (stats.breakage and not stats.breakage.is_whole)):
         return f"{facts} Most second mates are all G, so the second read failed. Ask the facility to repeat the run."
+    if archive.length_filter:
+        return f"{facts} {hidden_fragments(archive.length_filter)}"
+    if archive.bad_cycles and (archive.more_reads is None or hardly_any) and not stats.lacks_oligos(stats.found):
+        return f"{facts} {_past_the_code(archive)}"
     if archive.fragments and stats.is_broken and not stats.lacks_oligos(stats.found):
         facts += f" Most reads are fragments, of about {archive.fragments.quartiles[1]} payload bases, and leave gaps."
         if archive.more_reads is None:
@@ -81,8 +89,8 @@ def shortage(archive: ArchiveOutcome, stats: RunStats, floods: FloodSurvey, read
             )
     if archive.short_reads:
         facts += f" {covered} {faults.longer_reads()}"
-        if hardly_any:
-            return facts
+        if archive.more_reads is None:
+            return f"{facts} Do not order more of the same length."
     if hardly_any and not archive.fragments and _only_descriptors_decode(stats):
         return (
             f"{facts} The descriptor's reads are many and clean, so the run seems deep enough, but the other reads do "
@@ -95,6 +103,32 @@ def shortage(archive: ArchiveOutcome, stats: RunStats, floods: FloodSurvey, read
         )
     with_flood = _with_flood(archive.more_reads, floods, reads)
     return f"{facts} About {archive.more_reads:,} more reads would do; give restore both runs together.{with_flood}"
+
+
+def _past_the_code(archive: ArchiveOutcome) -> str:
+    return (
+        f"The run has bad cycles, which cost more than the code can make up: {archive.describe_bad_cycles()}. "
+        "Do not order more reads like these. Ask the facility to repeat the run."
+    )
+
+
+def no_match(patterns: Sequence[str]) -> str:
+    return printable(f"No stored name matches --only {' '.join(patterns)}. `dnarchive inspect` lists the names.")
+
+
+def _twin_notes(archives: Sequence[ArchiveOutcome]) -> Iterator[str]:
+    twins = [archive for archive in archives if archive.has_twin]
+    for one, other in zip(twins[::2], twins[1::2], strict=True):
+        facts = (
+            f"There is a second archive with the same id and layout, such as another version of the same folder. "
+            f"They are called {one.id} and {other.id} here."
+        )
+        if lost := [twin.id for twin in (one, other) if not (twin.complete or _only_blocked(twin))]:
+            facts += (
+                f" The oligos of {' and '.join(lost)} are too few, or cannot be told from the other's. "
+                "Sequence each pool on its own, if you have them apart."
+            )
+        yield facts
 
 
 def flood_advice(floods: FloodSurvey, reads: int) -> str:
@@ -127,6 +161,11 @@ def _only_descriptors_decode(stats: RunStats) -> bool:
 
 def judge(run: DecodedRun, archives: Sequence[ArchiveOutcome], faults: InputFaults) -> RestoreResult:
     (verdict, message), reads = _verdict(run, archives, faults), run.reads
+    names_are_known = any(archive.stored_bytes is not None for archive in archives)
+    unmatched = [no_match(run.unmatched)] if run.unmatched and names_are_known else []
+    if unmatched and not all(archive.stored_bytes is not None for archive in archives):
+        unmatched.append("But the names in some archive could not be read.")
+    message = " ".join(filter(None, [message, *_twin_notes(archives), *unmatched]))
     return RestoreResult(
         complete=verdict == "restored",
         verdict=verdict,
@@ -149,13 +188,14 @@ def _verdict(run: DecodedRun, archives: Sequence[ArchiveOutcome], faults: InputF
     shortages = [
         shortage(one, decoded.stats, floods, reads, faults)
         for one, decoded in zip(archives, run.archives, strict=True)
-        if not (one.note or one.complete or _only_blocked(one))
+        if not (one.note or one.complete or _only_blocked(one) or one.has_twin)
     ]
+    lacks_twin = any(one.has_twin and not (one.complete or _only_blocked(one)) for one in archives)
     if shortages and floods.floods:
         shortages.append(flood_advice(floods, reads))
     if refusals:
         return "unreadable", " ".join([*refusals, *shortages])
-    if shortages:
+    if shortages or lacks_twin:
         return "too_few_reads", " ".join(shortages)
     if blocked:
         more = f" The same holds for {len(blocked) - 1:,} more." if len(blocked) > 1 else ""

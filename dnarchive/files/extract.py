@@ -57,6 +57,15 @@ def verifies(data: np.ndarray, row_bytes: int, row_known: np.ndarray, only: Sequ
     return not any(file.gaps() for file in wanted) and not any(file.damage() for file in wanted)
 
 
+def matched_patterns(data: np.ndarray, row_bytes: int, row_known: np.ndarray, only: Sequence[str]) -> frozenset[str]:
+    """Those that select a stored name, as far as the names can be read."""
+    if not only or (stored := read_entries(_received(data, row_bytes, row_known))) is None:
+        return frozenset()
+    entries = [file.entry for file in list_files(stored)[0]]
+    names = {entry.text for entry in entries}
+    return frozenset(pattern for pattern in only if pattern in names or select(entries, [pattern]))
+
+
 class Extractor:
     """Writes the files of each archive in a tube into one folder. With no folder, it only verifies them.
 

@@ -4,6 +4,7 @@ Such an oligo is a fixed tag, then a body in one fixed profile, then filler. So 
 before the payload's length, the profile or the primers are known.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice
@@ -126,6 +127,18 @@ class Descriptor:
         )
         chosen = list(islice((payload for payload in candidates if passes(payload, screen)), count))
         return np.array(chosen, np.uint8).reshape(-1, self.length)
+
+
+def distinct_labels(descriptors: Sequence[Descriptor]) -> list[str]:
+    """Archives that share an id are told apart by their numbers of oligos, and failing that by counting them."""
+    sized = [
+        f"{one.label}-{one.oligos}" if len({other for other in descriptors if other.id == one.id}) > 1 else one.label
+        for one in descriptors
+    ]
+    return [
+        f"{label}-{sized[:number].count(label) + 1}" if sized.count(label) > 1 else label
+        for number, label in enumerate(sized)
+    ]
 
 
 @lru_cache(maxsize=256)

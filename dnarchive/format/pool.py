@@ -1,5 +1,6 @@
 """From a container to the payloads of a pool, and the pool as FASTA."""
 
+import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import BinaryIO
@@ -66,7 +67,10 @@ def make_pool(
     constraints: Constraints,
     progress: Progress = SILENT,
 ) -> Pool:
-    """Add the parity, and take the first id from the content's digest on under which every oligo can be written."""
+    """Add the parity, and take the first id under which every oligo can be written.
+
+    The ids start at a hash of the content's `digest` and the layout, so that two pools of the same files differ.
+    """
     progress.stage("Adding parity", layout.blocks, "blocks")
     rows = np.zeros((layout.oligos, layout.columns), np.uint16)
     rows.reshape(-1).view(np.uint8)[: len(container)] = np.frombuffer(container, np.uint8)
@@ -77,8 +81,9 @@ def make_pool(
         progress.advance(1)
 
     screen = constraints.screen(layout.length)
+    first_id = int.from_bytes(hashlib.sha256(digest + layout.number.to_bytes(9)).digest()[:2])
     for attempt in range(MAX_IDS):
-        descriptor = replace(layout, id=(int.from_bytes(digest[:2]) + attempt) % (1 << 16))
+        descriptor = replace(layout, id=(first_id + attempt) % (1 << 16))
         different = descriptor.payloads(descriptors, screen)
         if len(different) >= FEWEST_DESCRIPTORS and (kept := _check(descriptor, rows, screen, progress)):
             return Pool(descriptor, rows, different[np.arange(descriptors) % len(different)], constraints, kept)

@@ -19,6 +19,10 @@ from dnarchive.reads.read_batches import read_run
 
 MOST_COPIES = 1.1  # of an oligo in a pool, on average; reads at depth 1 have 1.6 of each oligo that they show
 LEAST_EXACT = 0.9  # of a pool's sequences, so that one with some lines damaged is still taken for a pool
+TWINS = (
+    "This pool joins two archives with the same id and layout, and a restore may be unable to tell their oligos apart. "
+    "Keep them in separate tubes, or archive one of them again with another --density or --length."
+)
 
 
 @dataclass(frozen=True)
@@ -77,7 +81,7 @@ def _second_pass(files: Sequence[str | Path], progress: Progress) -> Iterator[Re
 def _may_be_pool(outcome: RestoreResult) -> bool:
     def is_single(archive: ArchiveOutcome) -> bool:
         copies = sum(reads * oligos for reads, oligos in enumerate(archive.coverage))
-        return copies <= MOST_COPIES * archive.oligos_found
+        return copies <= MOST_COPIES * archive.oligos_found * (1 + archive.has_twin)
 
     return bool(outcome.archives) and all(map(is_single, outcome.archives))
 
@@ -88,14 +92,15 @@ def _as_pool(outcome: RestoreResult, batches: Iterator[ReadBatch]) -> InspectRes
     for batch in batches:
         for checker, counter in zip(checkers, counters, strict=True):
             counter.add(checker.add(batch))
-    exact = sum(checker.exact for checker in checkers)
+    exact = sum({checker.descriptor: checker.exact for checker in checkers}.values())  # twins count the same ones
     if exact < LEAST_EXACT * outcome.reads:
         return None
     pools = tuple(map(_pool_facts, outcome.archives, checkers, counters))
     missing, damaged = sum(pool.missing_oligos for pool in pools), outcome.reads - exact
     message = _pool_message(outcome, missing, damaged)
     outcome = replace(outcome, archives=tuple(replace(one, health=None) for one in outcome.archives))  # no tube yet
-    return InspectResult("pool", outcome.complete, message, outcome, pools, not missing and not damaged, damaged)
+    is_whole = not (missing or damaged or any(archive.has_twin for archive in outcome.archives))
+    return InspectResult("pool", outcome.complete, message, outcome, pools, is_whole, damaged)
 
 
 def _pool_facts(archive: ArchiveOutcome, checker: PoolChecker, counter: CompositionCounter) -> PoolFacts:
@@ -117,6 +122,8 @@ def _pool_facts(archive: ArchiveOutcome, checker: PoolChecker, counter: Composit
 
 
 def _pool_message(outcome: RestoreResult, missing: int, damaged: int) -> str:
+    if any(archive.has_twin for archive in outcome.archives):
+        return TWINS
     if not missing and not damaged:
         return f"The pool is whole. {outcome.message}"
     faults = (

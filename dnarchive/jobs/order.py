@@ -14,7 +14,7 @@ from Bio.SeqIO.FastaIO import SimpleFastaParser
 from xopen import xopen
 
 from dnarchive.errors import DnarchiveError
-from dnarchive.jobs.inspect import inspect
+from dnarchive.jobs.inspect import TWINS, inspect
 from dnarchive.lab.order_sheets import MAX_ROWS, agilent_sheet, idt_sheet, safe_names, twist_sheet
 from dnarchive.lab.vendors import VENDORS, Cost, Vendor, estimate_cost, find_vendor
 from dnarchive.reads.opening.text_encoding import MARKS
@@ -83,6 +83,8 @@ def _proofread(name: str, sequences: list[str]) -> list[str]:
         found = inspect(copy)
     if not found.restore.archives:
         return ["No dnarchive archive is in these oligos, so they were not verified."]
+    if any(archive.has_twin for archive in found.restore.archives):
+        raise DnarchiveError(f"{name} is not safe to order. {TWINS}")
     if not found.complete:
         raise DnarchiveError(f"{name} would not restore, so it is not worth ordering. {found.message} {_REMEDY}")
     return [] if found.whole else [found.message]

@@ -7,7 +7,7 @@ from dnarchive.decode.options import DEFAULT_OPTIONS, DecodeOptions
 from dnarchive.decode.policy import Plain, Thorough
 from dnarchive.decode.restorer import DecodedArchive, DecodedRun, Restorer
 from dnarchive.diagnose.outcome import ArchiveOutcome, RestoreResult, archive_outcome
-from dnarchive.diagnose.verdict import InputFaults, judge
+from dnarchive.diagnose.verdict import InputFaults, judge, no_match
 from dnarchive.errors import DnarchiveError
 from dnarchive.files.extract import Extraction, Extractor, verifies
 from dnarchive.jobs.settings import NamePattern, Paths, Scheduler, path_list
@@ -73,7 +73,7 @@ def _write_files(
 ) -> list[ArchiveOutcome]:
     progress.stage("Writing files")
     archives = [_extract(archive, extractor, run.is_thorough) for archive in run.archives]
-    _check_selection(only, archives)
+    _check_selection(only, run.unmatched, archives)
     return archives
 
 
@@ -83,11 +83,10 @@ def _extract(archive: DecodedArchive, extractor: Extractor, is_thorough: bool) -
     try:
         verifies(*arguments, only=("",))  # reads the manifest alone, so that a refusal spares the other archives
     except DnarchiveError as refusal:
-        return archive_outcome(archive, Extraction(False, (), False), False, f"Archive {descriptor.label}: {refusal}")
-    return archive_outcome(archive, extractor.extract(*arguments, descriptor.label), is_thorough)
+        return archive_outcome(archive, Extraction(False, (), False), False, f"Archive {archive.label}: {refusal}")
+    return archive_outcome(archive, extractor.extract(*arguments, archive.label), is_thorough)
 
 
-def _check_selection(only: Sequence[str], archives: Sequence[ArchiveOutcome]) -> None:
-    files = [file for archive in archives for file in archive.files]
-    if only and files and all(archive.complete for archive in archives) and all(f.status == "skipped" for f in files):
-        raise DnarchiveError(f"No stored name matches --only {' '.join(only)}. `dnarchive inspect` lists the names.")
+def _check_selection(only: Sequence[str], unmatched: Sequence[str], archives: Sequence[ArchiveOutcome]) -> None:
+    if only and set(unmatched) == set(only) and archives and all(archive.complete for archive in archives):
+        raise DnarchiveError(no_match(unmatched))

@@ -149,7 +149,24 @@ def _charts(archive: ArchiveOutcome) -> Html:
     panels = tag("div", _coverage(archive), _errors(archive), class_="panels")
     fragments = _fragments(archive.fragments) if archive.fragments else ""
     heading = tag("h2", f"Archive {archive.id}")
-    return tag("section", heading, tag("p", profile), panels, fragments, _decoders(archive), _parity(archive))
+    return tag(
+        "section",
+        heading,
+        tag("p", profile),
+        panels,
+        _bad_cycles(archive),
+        fragments,
+        _decoders(archive),
+        _parity(archive),
+    )
+
+
+def _bad_cycles(archive: ArchiveOutcome) -> Html:
+    if not archive.bad_cycles:
+        return Html("")
+    rows = [(one.describe_place(), f"{one.error_rate:.0%}") for one in archive.bad_cycles]
+    note = tag("p", "They count from 1, in the reads as given. Show them to the facility.", class_="aside")
+    return join([tag("h3", "Bad cycles"), table(("Where", "Wrong or N"), rows, "reads"), note])
 
 
 def _decoders(archive: ArchiveOutcome) -> Html:

@@ -12,12 +12,15 @@ from dnarchive.decode.driver import standing
 from dnarchive.decode.options import DecodeOptions
 from dnarchive.decode.policy import Live, Plain
 from dnarchive.decode.restorer import DecodedRun, Restorer
+from dnarchive.decode.run_stats import length_filter
 from dnarchive.decode.stages.decode_singles import would_assign
 from dnarchive.decode.stages.locate_payloads.locate import locate
 from dnarchive.decode.state.journal import FILE_NAME
 from dnarchive.decode.state.run_state import ArchiveState, RunState
+from dnarchive.diagnose.health import hidden_fragments
 from dnarchive.diagnose.outcome import RestoreResult
 from dnarchive.errors import DnarchiveError
+from dnarchive.format.descriptor import distinct_labels
 from dnarchive.planner.forecast import rounded_up
 from dnarchive.progress import Progress, WatchState, WatchStatus
 from dnarchive.reads.counting.known_reads import NewReads
@@ -81,7 +84,7 @@ class EarlierReads:
 
 
 def _labels(run: RunState) -> str:
-    return ", ".join(descriptor.label for descriptor in run.archives)
+    return ", ".join(distinct_labels(list(run.archives)))
 
 
 class Pace:
@@ -170,6 +173,7 @@ class Watch:
         self._reads_come = 0
         self._reported_at = 0
         self._is_resting = False  # all that has come is tried
+        self._told: set[str] = set()
         self._missing = MissingFolders(paths, progress)
 
     def follow(self, restorer: Restorer, at_the_end: Plain) -> DecodedRun:
@@ -222,7 +226,23 @@ class Watch:
             if self._is_done or (has_ended and pace.has_settled(arrivals.has_unfinished_files)):
                 return
             self._earlier.tell()
+            self._tell_of_doubts()
             pace.pause(look_seconds)
+
+    def _tell_of_doubts(self) -> None:
+        """Each once, while the operator can still act."""
+        run, doubts = self._run, []
+        if run.archives_verify and run.unmatched:
+            doubts.append(
+                f"No name in archive {_labels(run)} matches --only {printable(' '.join(run.unmatched))}. The watch "
+                "goes on, since the tube may hold another archive. If the name is mistyped, start again."
+            )
+        if run.archives and not run.archives_verify and (shortest := length_filter(run)):
+            doubts.append(hidden_fragments(shortest))
+        for doubt in doubts:
+            if doubt not in self._told:
+                self._told.add(doubt)
+                self._progress.warn(doubt)
 
     def _take(self, arrived: Iterable[NewReads], may_try: bool, flush: bool = False) -> None:
         """Draw the reads through the first pass, and make the attempts that fall due."""

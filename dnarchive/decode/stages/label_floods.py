@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from dnarchive.bases import BASE_MASK, COMPLEMENT, GAP, UNKNOWN, reverse_complement, to_codes
-from dnarchive.codes.edit_distance import least_distances, pattern_masks, search_step
+from dnarchive.codes.edit_distance import best_match, least_distances, pattern_masks, search_step
 from dnarchive.jit import i64, kernel, u64
 from dnarchive.reads.batch import ReadBatch
 
@@ -56,9 +56,10 @@ SHORT_MOLECULE, SHORT_EDITS = 100, 0.06  # a shorter read may be mostly primer, 
 CHANCE_MOLECULE = 16  # a shorter one lies within many reads by chance, so its copies must be as short
 NOISY_EDITS, NOISY_LENGTH = 0.33, 0.25  # shares of a short molecule, by which its noisiest copies differ
 PILOT = 256  # reads among which a molecule must show before it is sought in all
-LEAST_SHARE = 0.02  # of the reads. Those of a small genome, such as PhiX, overlap less often.
+LEAST_SHARE = 0.02  # of the reads
 MOST_MISSES = 48  # reads that are tried in vain
 COPY_WORD, COMPARED = 10, 128  # bases in the words that copies share, and the copies that are compared by them
+MIDDLE, SHEARED = 24, 0.25  # bases; in sheared reads, the middle half of their places spans this share of a read
 COMMON_WORDS = 0.8  # of a read's words, so many must be common among its copies; a UMI makes a few rare
 
 
@@ -197,7 +198,7 @@ def find_copies(reads: ReadBatch, fewest: float) -> Iterator[np.ndarray]:
         if np.count_nonzero(copies_of(molecule, reads.take(pilot))) > fewest / len(left) * len(pilot) / 2 + 1:
             copies = copies_of(molecule, reads.take(left))
             if np.count_nonzero(copies) >= fewest:
-                if _agree_throughout(reads.take(left[copies][:COMPARED])):
+                if _agree_throughout(reads.take(left[copies][:COMPARED])) and not _is_sheared(molecule, reads):
                     yield left[copies]
                 left = left[~copies]
                 continue
@@ -212,6 +213,17 @@ def noisy_copies_of(molecule: np.ndarray, reads: ReadBatch) -> np.ndarray:
             block = strand[:BLOCK] & BASE_MASK
             copies |= least_distances(block, reads.symbols, reads.offsets) <= NOISY_EDITS * len(block)
     return copies & (np.abs(np.diff(reads.offsets) - len(molecule)) <= NOISY_LENGTH * len(molecule))
+
+
+def _is_sheared(molecule: np.ndarray, reads: ReadBatch) -> bool:
+    """Whether its middle lies anywhere in the reads that hold it, as in those of a small genome such as PhiX."""
+    molecule = _before_gap(molecule)
+    if len(molecule) < 3 * MIDDLE:
+        return False
+    middle = molecule[(len(molecule) - MIDDLE) // 2 :][:MIDDLE]
+    holders = np.flatnonzero(least_distances(middle, reads.symbols, reads.offsets) <= MIDDLE // BASES_AN_EDIT)
+    low, high = np.quantile([best_match(middle, reads[one])[1] for one in holders[:COMPARED]] or [0], (0.25, 0.75))
+    return bool(high - low > SHEARED * len(molecule))
 
 
 def _agree_throughout(reads: ReadBatch) -> bool:

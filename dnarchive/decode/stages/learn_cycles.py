@@ -11,7 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from dnarchive.bases import BASE_MASK, GAP, QUALITY_BINS, UNKNOWN, reverse_complement
-from dnarchive.decode.values.cycles import ERASED, FIRST, LONGEST_READ, SECOND, WHOLE, WHOLE_END, BadCycles, Cycles
+from dnarchive.decode.values.cycles import (
+    ERASED,
+    FIRST,
+    LONGEST_READ,
+    SECOND,
+    WHOLE,
+    WHOLE_END,
+    WORTHLESS,
+    BadCycles,
+    Cycles,
+)
 from dnarchive.reads.batch import ReadBatch
 from dnarchive.reads.pairing.merge_mates import merge_mates
 
@@ -28,6 +38,7 @@ INDEL_REACH = 25  # times the rate of indels is less than a bad cycle's, since t
 DARK_SHARE = 0.85  # of a cycle's calls are one base, if it tells nothing
 HOPELESS_RATE = 0.6  # from here on too
 DOUBTFUL_RATE, SMOOTHED = 0.03, 15  # the least that lowers a cycle's quality, as a mean of so many cycles
+DEAD_SHARE, FEWEST_DEAD = 0.9, 10  # of the pairs, in which one mate does not fit; and at least
 SELDOM_SEEN = 0.25  # of the most reads that a place has. A read that has lost a base shows one further.
 MOST_UNREAD = 24  # bases at a payload's end; reads that lack more are placed by their other end
 
@@ -126,12 +137,14 @@ def learn_cycles(reads: Sequence[KnownRead], length: int, has_mates: bool) -> Cy
         return CycleFindings()
     pairs = [read.mates for read in reads if len(read.mates) == 2]
     is_paired = len(pairs) >= max(FEWEST_MATES, len(reads) / 2)
-    first_dead, second_dead = (is_paired and _are_most([not pair[row].end for pair in pairs]) for row in (0, 1))
     are_turned = is_paired and _are_most([a.reverse == b.reverse for a, b in pairs if a.end and b.end])
     counts = _counted(_without_lost_ends(placed), has_mates)
     are_bad = counts.are_bad(indel_rate)
-    bad = (*_dead_mates(pairs, (first_dead, second_dead)), *_stretches(counts, are_bad, has_mates or is_paired))
-    cycles = Cycles(_best_bins(counts, are_bad), (first_dead, second_dead), has_mates, are_turned)
+    cycles = Cycles(_best_bins(counts, are_bad), has_mates, are_turned)
+    bad = tuple(_stretches(counts, are_bad, has_mates or is_paired))
+    if dead := _dead_mate(pairs) if is_paired else None:
+        cycles.best_bins[dead.mate - 1] = WORTHLESS
+        bad = (dead, *(cycles for cycles in bad if cycles.mate != dead.mate))
     is_needed = bool(bad) or are_turned or any(read.was_left_unmerged for read in reads)
     return CycleFindings(cycles if is_needed else None, bad, _unread(reads), _unknown(placed, length, cycles))
 
@@ -185,11 +198,14 @@ def _best_bins(counts: _Counts, are_bad: np.ndarray) -> np.ndarray:
     return bins
 
 
-def _dead_mates(pairs: Sequence[Sequence[Mate]], are_dead: tuple[bool, bool]) -> Iterator[BadCycles]:
-    for row in np.flatnonzero(are_dead).tolist():
+def _dead_mate(pairs: Sequence[Sequence[Mate]]) -> BadCycles | None:
+    """One that hardly ever fits its oligo. It is not erased, in case the two files are no mates after all."""
+    for row in FIRST, SECOND:
         bases = np.concatenate([pair[row].bases for pair in pairs])
-        by_chance = 0.25 * np.count_nonzero(bases != UNKNOWN) / len(bases)
-        yield BadCycles(row + 1, 1, max(len(pair[row].bases) for pair in pairs), 1 - by_chance)
+        if sum(not pair[row].end for pair in pairs) >= max(DEAD_SHARE * len(pairs), FEWEST_DEAD) and len(bases):
+            right_by_chance = 0.25 * float(np.mean(bases != UNKNOWN))
+            return BadCycles(row + 1, 1, max(len(pair[row].bases) for pair in pairs), round(1 - right_by_chance, 3))
+    return None
 
 
 def _stretches(counts: _Counts, are_bad: np.ndarray, has_mates: bool) -> Iterator[BadCycles]:

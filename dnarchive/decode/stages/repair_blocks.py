@@ -1,20 +1,26 @@
-"""The outer code: Reed-Solomon fills in missing oligos and corrects wrong ones, and the files' SHA-256 judges it."""
+"""The outer code: Reed-Solomon fills in missing oligos and corrects wrong ones, and the files' SHA-256 judges it.
+
+Twins are two archives with the same descriptor, as two versions of a folder are once in 65,536. Their oligos clash.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import starmap
+from typing import NamedTuple
 
 import numpy as np
 
 from dnarchive.codes import reed_solomon
-from dnarchive.decode.values.oligos import TRUSTED, OligoTable
+from dnarchive.decode.values.oligos import SURE, TRUSTED, Clashes, OligoTable
 from dnarchive.errors import DnarchiveError
-from dnarchive.files.extract import verifies
+from dnarchive.files.extract import matched_patterns, verifies
 from dnarchive.format.constraints import Constraints
 from dnarchive.format.descriptor import Descriptor
 from dnarchive.runners.protocol import Distribute
 
 DOUBTED = 2 * TRUSTED  # the outer code may erase an oligo of less confidence
+TWIN_CLASHES, TWIN_SHARE = 4, 0.01  # that show twins: at least so many, and this share of the oligos
+NEAR_A_CLASH = 3  # data rows; further off, twins are taken to have the same row
 
 
 @dataclass(frozen=True)
@@ -38,10 +44,16 @@ class Repaired:
     known: np.ndarray  # bool for each of its rows
     verified: bool
     wrong: dict[int, np.ndarray]  # for each repaired block, the indices of the oligos that it corrected
+    matched: frozenset[str] = frozenset()  # the patterns of `--only` that match a name in its manifest
 
 
-def block_uses(descriptor: Descriptor, oligos: OligoTable, wrong: Mapping[int, np.ndarray]) -> tuple[BlockUse, ...]:
-    missing = oligos.confidence == 0
+class Twin(NamedTuple):
+    container: Repaired
+    is_found: np.ndarray  # bool for each oligo
+
+
+def block_uses(descriptor: Descriptor, missing: np.ndarray, wrong: Mapping[int, np.ndarray]) -> tuple[BlockUse, ...]:
+    """`missing` is a mask of the oligos."""
     missing = np.pad(missing, (0, -len(missing) % descriptor.blocks)).reshape(-1, descriptor.blocks).sum(axis=0)
     sizes = [len(range(block, descriptor.oligos, descriptor.blocks)) for block in range(descriptor.blocks)]
     return tuple(
@@ -58,7 +70,7 @@ def repair_container(
     known = oligos.confidence[: descriptor.data_oligos] >= TRUSTED
     np.copyto(data, oligos.rows[: descriptor.data_oligos], where=known[:, None])
     repairs, step = {}, descriptor.blocks
-    due = [block for block, use in enumerate(block_uses(descriptor, oligos, {})) if use.spare >= 0]
+    due = [block for block, use in enumerate(block_uses(descriptor, oligos.confidence == 0, {})) if use.spare >= 0]
     tasks = ((oligos.rows[one::step], oligos.confidence[one::step], descriptor.block_parity(one)) for one in due)
     for block, (repair, mended) in zip(due, (distribute if step > 1 else starmap)(_repair_block, tasks), strict=True):
         if repair:
@@ -66,23 +78,73 @@ def repair_container(
     container = data.reshape(-1).view(np.uint8)
     try:
         verified = verifies(container, descriptor.profile.row_bytes, known, only)
+        matched = matched_patterns(container, descriptor.profile.row_bytes, known, only)
     except DnarchiveError:
-        verified = True  # the manifest is read and refused: more oligos would change nothing
+        verified, matched = True, frozenset(only)  # the manifest is refused: more oligos would change nothing
     for block in [block for block, repair in repairs.items() if not verified and not repair.checked]:
         # With no parity left to confirm it, the repair may have spread a wrong oligo.
         rows = slice(block, descriptor.data_oligos, descriptor.blocks)
         data[rows], known[rows] = oligos.rows[rows], oligos.confidence[rows] >= TRUSTED
         del repairs[block]
-    return Repaired(container, known, verified, {block: block + step * one.wrong for block, one in repairs.items()})
+    wrong = {block: block + step * one.wrong for block, one in repairs.items()}
+    return Repaired(container, known, verified, wrong, matched)
+
+
+def show_twins(descriptor: Descriptor, clashes: Clashes) -> bool:
+    """A decoder's error changes a column or two. Twins' parity rows differ throughout."""
+    are_wide = 2 * (clashes.rows[:, 0] != clashes.rows[:, 1]).sum(axis=1) > descriptor.columns
+    least = max(min(TWIN_CLASHES, descriptor.parity_oligos), TWIN_SHARE * descriptor.oligos, 1)
+    return bool(np.count_nonzero(are_wide) >= least)
+
+
+def repair_twins(
+    descriptor: Descriptor, oligos: OligoTable, clashes: Clashes, only: Sequence[str], distribute: Distribute
+) -> tuple[Twin, Twin]:
+    """One has most of the table, or is solved for. What differs from it is then the other's."""
+    rows, others, is_found = oligos.rows.copy(), oligos.rows.copy(), oligos.confidence > 0
+    rows[clashes.indices], others[clashes.indices] = clashes.rows[:, 0], clashes.rows[:, 1]
+    has_clash = np.isin(np.arange(descriptor.oligos), clashes.indices)
+
+    def repaired(own: np.ndarray, confidence: np.ndarray, only: Sequence[str] = ()) -> Repaired:
+        return repair_container(descriptor, oligos._replace(rows=own, confidence=confidence), only, distribute)
+
+    first = repaired(oligos.rows, oligos.confidence)
+    if not first.verified and descriptor.blocks == 1:
+        chosen, known = rows.copy(), has_clash | (_seem_shared(descriptor, has_clash) & (oligos.confidence >= SURE))
+        if (is_set := reed_solomon.choose_rows(chosen, others, known, descriptor.parity_oligos)) is not None:
+            first = repaired(chosen, is_set * DOUBTED)
+    if not (first.verified and first.known.all()):
+        return Twin(first, is_found), Twin(repaired(rows, 0 * oligos.confidence), has_clash)
+    true = _all_rows(descriptor, first)
+    is_first = (rows == true).all(axis=1)
+    of_first = is_found & (is_first | (others == true).all(axis=1))
+    differs = has_clash | (is_found & ~is_first)
+    of_second = differs | (is_found & _seem_shared(descriptor, differs))
+    second = np.where(is_first[:, None], others, rows)
+    return (
+        Twin(repaired(true, np.full(len(true), DOUBTED), only), of_first),
+        Twin(repaired(second, of_second * np.where(has_clash, DOUBTED, TRUSTED), only), of_second),
+    )
+
+
+def _seem_shared(descriptor: Descriptor, differs: np.ndarray) -> np.ndarray:
+    """Twins differ in stretches of their data, and in all their parity."""
+    is_near = np.convolve(differs, np.ones(2 * NEAR_A_CLASH + 1))[NEAR_A_CLASH:-NEAR_A_CLASH] > 0
+    return ~is_near & (np.arange(len(differs)) < descriptor.data_oligos)
 
 
 def rebuilt_payloads(descriptor: Descriptor, repaired: Repaired, index: np.ndarray) -> np.ndarray:
     """Of a container that is whole. They are the pool's, unless its writer's constraints ruled out their seeds."""
+    rows = _all_rows(descriptor, repaired)
+    return descriptor.code.encode(index, rows[index], Constraints().screen(descriptor.length))[0]
+
+
+def _all_rows(descriptor: Descriptor, repaired: Repaired) -> np.ndarray:
     rows = np.zeros((descriptor.oligos, descriptor.columns), np.uint16)
     rows[: descriptor.data_oligos] = repaired.data.view(">u2").reshape(-1, descriptor.columns)
     for block in range(descriptor.blocks):
         reed_solomon.encode(rows[block :: descriptor.blocks], descriptor.block_parity(block))
-    return descriptor.code.encode(index, rows[index], Constraints().screen(descriptor.length))[0]
+    return rows
 
 
 def _repair_block(

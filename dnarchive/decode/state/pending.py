@@ -30,6 +30,7 @@ _ASSIGNED = 2  # it is counted for an archive, as a read of several oligos can b
 _PRIMED = 4  # it shows an archive's primers, or is of an oligo that only the outer code gave
 
 USUAL_READ = 250  # bases
+LONGEST_COUNTED = 2000  # longer reads are counted with this length
 _PLACE_BITS = 32  # a stored read's id is its batch's number, then its place in the batch
 
 USED_STRIDE = 64  # of the reads that the first pass assigns, one in so many is kept. Journals rely on this value.
@@ -177,6 +178,10 @@ class ReadCounts(NamedTuple):
     foreign: int  # from elsewhere, or damaged past recognition
 
 
+def length_counts(reads: ReadBatch) -> np.ndarray:
+    return np.bincount(np.minimum(np.diff(reads.offsets), LONGEST_COUNTED), minlength=LONGEST_COUNTED + 1)
+
+
 class ReadTracker:
     """Counts every read of a run, and keeps those that the first pass left pending."""
 
@@ -184,6 +189,7 @@ class ReadTracker:
         self.total = 0
         self.pending = 0
         self.reads_kept = self.bases_kept = 0  # of the reads that the first pass left, and searched for tags
+        self.lengths = np.zeros(LONGEST_COUNTED + 1, np.int64)  # how many reads have each
         self._assigned: Counter[Descriptor] = Counter()
         self._store, self._options = ReadStore(options.pending_memory_bytes), options
 
@@ -398,3 +404,4 @@ class BatchResult:
     held: HeldReads | None = None  # the pending reads, if a worker keeps them. `pending` is then only for a journal.
     tagged: TaggedBatch | None = None  # searched in place of `pending`. It may hold reads of the batches before.
     prints: np.ndarray | None = None  # by which each of its reads is known again, if the run is or was watched
+    lengths: np.ndarray | None = None  # `length_counts` of all its reads. In a journal, the pending stand for them.

@@ -14,14 +14,23 @@ from dnarchive.decode.stages.find_archives.finder import ArchiveFinder
 from dnarchive.decode.stages.find_archives.tags import DescriptorOligo, TaggedBatch
 from dnarchive.decode.stages.learn_cycles import CycleFindings
 from dnarchive.decode.stages.locate_payloads.learn_layout import Overhangs
-from dnarchive.decode.stages.repair_blocks import BlockUse, Repaired, block_uses, rebuilt_payloads, repair_container
+from dnarchive.decode.stages.repair_blocks import (
+    BlockUse,
+    Repaired,
+    Twin,
+    block_uses,
+    rebuilt_payloads,
+    repair_container,
+    repair_twins,
+    show_twins,
+)
 from dnarchive.decode.state.archive_estimates import CycleEstimate, ErrorEstimate, FoldEstimate, LayoutEstimate
 from dnarchive.decode.state.journal import Journal, StepOligos
-from dnarchive.decode.state.pending import BatchResult, ReadTracker, RunSample
+from dnarchive.decode.state.pending import BatchResult, ReadTracker, RunSample, length_counts
 from dnarchive.decode.values.contigs import FEWEST_MEASURED, LOW_NOISE, Breakage, MatchedReads
 from dnarchive.decode.values.error_counts import ErrorCounts
 from dnarchive.decode.values.located import Layout, Located, ReadModel
-from dnarchive.decode.values.oligos import TRUSTED, Decoded, Oligos, OligoTable, Origin
+from dnarchive.decode.values.oligos import TRUSTED, Clashes, Decoded, Oligos, OligoTable, Origin
 from dnarchive.errors import DnarchiveError
 from dnarchive.format.constraints import Constraints
 from dnarchive.format.descriptor import MAX_OLIGOS, Descriptor
@@ -58,10 +67,21 @@ class ArchiveState:
         self._repaired: Repaired | None = None
         self._repaired_at = -1.0  # the sum of the oligos' confidence then
         self._missing_then = 0
+        self._clashes = Clashes(np.empty(0, np.int64), np.empty((0, 2, descriptor.columns), np.uint16))
+        self.has_twin = False  # another archive has its descriptor
+        self.twins: tuple[Twin, ...] = ()  # both, as of the last repair
 
     @property
     def complete(self) -> bool:
+        if self.has_twin:
+            return bool(self.twins) and all(twin.container.verified for twin in self.twins)
         return self._repaired is not None and self._repaired.verified
+
+    @property
+    def matched(self) -> frozenset[str]:
+        """The patterns that select some of its files."""
+        containers = [self._repaired, *(twin.container for twin in self.twins)]
+        return frozenset(pattern for one in containers if one for pattern in one.matched)
 
     @property
     def layouts(self) -> tuple[Layout, ...]:
@@ -125,7 +145,9 @@ class ArchiveState:
         self._layout.learn_from_all(pending)
 
     def add_oligos(self, oligos: Oligos) -> None:
-        self.oligos.add(oligos)
+        if len((clashes := self.oligos.add(oligos)).indices):
+            self._clashes = self._clashes.with_more(clashes)
+            self.has_twin = show_twins(self.descriptor, self._clashes)
 
     def add_decoded(self, decoded: Decoded) -> None:
         self.add_oligos(decoded.oligos)
@@ -172,7 +194,7 @@ class ArchiveState:
         self.unrepeated = share
 
     def blocks(self) -> tuple[BlockUse, ...]:
-        return block_uses(self.descriptor, self.oligos, self._repaired.wrong if self._repaired else {})
+        return block_uses(self.descriptor, self.oligos.confidence == 0, self._repaired.wrong if self._repaired else {})
 
     def origins(self) -> dict[Origin, int]:
         """How many of the oligos each decoder gave, less those that the outer code has corrected."""
@@ -191,15 +213,19 @@ class ArchiveState:
     def repair(self) -> Repaired:
         """The container as the oligos now give it. Costs nothing once it verifies, or if no oligo has changed."""
         now = float(self.oligos.confidence.sum(dtype=np.float64))
-        if self._repaired is None or not (self._repaired.verified or now == self._repaired_at):
+        if self._repaired is None or not (self.complete or now == self._repaired_at):
             self._repaired = None  # frees the last container before the next is made
-            self._repaired = repair_container(self.descriptor, self.oligos, self._only, self._distribute)
+            if self.has_twin:
+                self.twins = repair_twins(self.descriptor, self.oligos, self._clashes, self._only, self._distribute)
+                self._repaired = self.twins[0].container
+            else:
+                self._repaired = repair_container(self.descriptor, self.oligos, self._only, self._distribute)
             self._repaired_at, self._missing_then = now, self.missing()
         return self._repaired
 
     def check_later_oligos(self) -> None:
         """Some that were decoded after the files verified may be wrong, which only another repair shows."""
-        if self.complete and self.missing() < self._missing_then:
+        if self.complete and not self.has_twin and self.missing() < self._missing_then:
             repaired = repair_container(self.descriptor, self.oligos, self._only, self._distribute)
             if repaired.verified:
                 self._repaired, self._missing_then = repaired, self.missing()
@@ -231,7 +257,18 @@ class RunState:
 
     @property
     def complete(self) -> bool:
+        """Whether no further read is needed, as far as the reads so far can tell."""
+        return self.archives_verify and not self.unmatched
+
+    @property
+    def archives_verify(self) -> bool:
         return bool(self.archives) and all(archive.complete for archive in self.archives.values())
+
+    @property
+    def unmatched(self) -> list[str]:
+        """The patterns that select no file of the archives seen."""
+        matched = {pattern for archive in self.archives.values() for pattern in archive.matched} if self.only else ()
+        return [pattern for pattern in dict.fromkeys(self.only) if pattern not in matched]
 
     def commonest_first(self) -> list[ArchiveState]:
         return sorted(self.archives.values(), key=lambda archive: -self.reads.assigned_to(archive.descriptor))
@@ -253,6 +290,7 @@ class RunState:
                 archive.add_decoded(decoded)
                 assigned[descriptor] = batch.assigned[descriptor]
         self.sample.add_used(batch.used_sample)
+        self.reads.lengths += length_counts(batch.pending) if batch.lengths is None else batch.lengths
         first_id = self.reads.add_batch(batch.reads, assigned, batch.held or batch.pending, batch.fates)
         return (batch.tagged or TaggedBatch(batch.pending, batch.tags, 0))._replace(first_id=first_id)
 

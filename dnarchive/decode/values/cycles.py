@@ -18,7 +18,8 @@ LONGEST_READ = 2 * MAX_MATE_BASES + 1  # a longer one was not read in cycles
 # The rows of a table. A read without a gap is WHOLE. In a run of pairs it is merged, and its later half is WHOLE_END,
 # which counts from the end, as its second mate did.
 FIRST, SECOND, WHOLE, WHOLE_END = range(4)
-ERASED, USUAL_BIN = 0, 16  # in place of a quality bin; and the bin of a base that came without one
+ERASED, WORTHLESS = 0, 1  # in place of a quality bin; and the lowest bin
+USUAL_BIN = 16  # for a base that came without a quality
 
 
 @dataclass(frozen=True)
@@ -31,13 +32,15 @@ class BadCycles:
     error_rate: float  # the share of the bases that are wrong or N
 
     def describe(self) -> str:
+        return f"{self.describe_place()} ({self.error_rate:.0%} wrong or N)"
+
+    def describe_place(self) -> str:
         cycles = f"cycle {self.first}" if self.first == self.last else f"cycles {self.first} to {self.last}"
-        return f"{cycles}{f' of R{self.mate}' if self.mate else ''} ({self.error_rate:.0%} wrong or N)"
+        return f"{cycles} of R{self.mate}" if self.mate else cycles
 
 
 class Cycles(NamedTuple):
     best_bins: np.ndarray  # uint8 (4, LONGEST_READ): the best quality that each cycle deserves, or ERASED
-    are_dead: tuple[bool, bool]  # for each mate: it holds nothing of its oligo
     has_mates: bool
     are_turned: bool  # the second mates came turned round
 
@@ -73,6 +76,5 @@ def _correct(symbols: np.ndarray, offsets: np.ndarray, cycles: Cycles, borders: 
             second[j], second[-1 - j] = COMPLEMENT[second[-1 - j]], COMPLEMENT[second[j]]
         for j in range(len(second)):
             second[j] = _capped(i64(second[j]), i64(bins[SECOND, j]))
-        borders[number, 0], borders[number, 1] = start, start + (0 if cycles.are_dead[0] and gap < size else gap)
-        borders[number, 2] = start + size - len(second)
-        borders[number, 3] = start + size - len(second) * cycles.are_dead[1]
+        borders[number, 0], borders[number, 1] = start, start + gap
+        borders[number, 2], borders[number, 3] = start + size - len(second), start + size

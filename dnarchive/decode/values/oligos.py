@@ -17,6 +17,7 @@ from dnarchive.jit import inline, kernel, u64
 LEAST_CONFIDENCE = 3.0  # bits; a wrong oligo costs the outer code twice what a right one brings
 BITS_PER_ERROR = 7.5  # of redundancy that it takes to place and mend one error
 TRUSTED = 9.0  # bits of confidence at which reads are assigned to an oligo; below, a better decoding may replace it
+SURE = 14.0  # two words with so much, and the same index, are a clash
 
 MOST_CONFIDENCE = 1000.0
 KEY = 16  # bases in a key of the lookup table
@@ -65,6 +66,18 @@ class Decoded:
     errors: ErrorCounts
 
 
+class Clashes(NamedTuple):
+    """Oligos for which two different words were decoded, each too surely to be an error."""
+
+    indices: np.ndarray
+    rows: np.ndarray  # uint16 (n, 2, columns)
+
+    def with_more(self, more: "Clashes") -> "Clashes":
+        """The first clash of each oligo stays."""
+        indices, firsts = np.unique(np.append(self.indices, more.indices), return_index=True)
+        return Clashes(indices, np.concatenate([self.rows, more.rows])[firsts])
+
+
 class OligoTable(NamedTuple):
     """One thread may add while others recognise: a hit counts only once it is compared with the payload."""
 
@@ -93,8 +106,11 @@ class OligoTable(NamedTuple):
             length=length,
         )
 
-    def add(self, oligos: Oligos) -> None:
-        _add(self, oligos)
+    def add(self, oligos: Oligos) -> Clashes:
+        count, columns = oligos.rows.shape
+        clashes = Clashes(np.empty(count, np.int64), np.empty((count, 2, columns), np.uint16))
+        found = _add(self, oligos, clashes)
+        return Clashes(clashes.indices[:found], clashes.rows[:found])
 
     def count_reads(self, index: np.ndarray) -> None:
         _count_reads(self, index)
@@ -126,8 +142,8 @@ def index_mask(table: OligoTable) -> np.uint64:
 
 
 @kernel
-def _add(table: OligoTable, oligos: Oligos) -> None:
-    mask = index_mask(table)
+def _add(table: OligoTable, oligos: Oligos, clashes: Clashes) -> int:
+    mask, clashed = index_mask(table), 0
     for n in range(len(oligos.indices)):
         later = oligos.indices[min(n + _AHEAD, len(oligos.indices) - 1)]
         prefetch(table.confidence, later)
@@ -138,6 +154,11 @@ def _add(table: OligoTable, oligos: Oligos) -> None:
         old, same = table.confidence[at], table.confidence[at] > 0
         for column in range(table.rows.shape[1]):
             same &= table.rows[at, column] == oligos.rows[n, column]
+        if not same and min(old, new) >= SURE:
+            for column in range(table.rows.shape[1]):
+                clashes.rows[clashed, 0, column] = table.rows[at, column]
+                clashes.rows[clashed, 1, column] = oligos.rows[n, column]
+            clashes.indices[clashed], clashed = at, clashed + 1
         if same:
             # A doubtful decoding may come again from the same reads, so only trusted ones add up.
             table.confidence[at] = min(old + new, MOST_CONFIDENCE) if min(old, new) >= TRUSTED else max(old, new)
@@ -159,6 +180,7 @@ def _add(table: OligoTable, oligos: Oligos) -> None:
             for key in range(len(table.key_places)):
                 slot, bits = slot_of(table, payload, table.key_places[key], key)
                 table.slots[slot] = bits & ~mask | u64(at + 1)
+    return clashed
 
 
 @kernel

@@ -58,7 +58,7 @@ class Evidence(NamedTuple):
 
     def shows_mates(self, vouched: bool, may_be_turned: bool = False) -> bool:
         """Second mates that a tool has turned round look like copies, so it takes the surest names to allow them."""
-        if may_be_turned and self.overlap_share <= MAX_COPY_SHARE:
+        if may_be_turned and self.overlap_share <= MAX_COPY_SHARE < self.copy_share:
             return True
         return self.copy_share <= MAX_COPY_SHARE and (vouched or self.overlap_share >= MIN_OVERLAP_SHARE)
 

@@ -7,14 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnarchive.bases import BASE_MASK, COMPLEMENT, GAP, UNKNOWN
+from dnarchive.bases import BASE_MASK, COMPLEMENT, GAP, QUALITY_SHIFT, UNKNOWN
 from dnarchive.codes.windows import BOUNDED, OPEN, Span
+from dnarchive.decode.values.cycles import WORTHLESS
 from dnarchive.decode.values.located import PADDING, Located, ReadModel
 from dnarchive.decode.values.used_bases import ROOM, USED, is_used
 from dnarchive.jit import i64, inline, kernel, u64
 from dnarchive.reads.batch import ReadBatch
 
 MIN_BASES = 30  # a shorter piece of a payload cannot be told from chance
+BETTER_MATE = 2  # quality bins by which a second mate must beat the first, to stand for the pair
 LONGEST_PAIR = 2000  # bases in two mates; in a longer read, a gap is no more than an unknown base
 
 
@@ -95,13 +97,25 @@ def gap_in(read: np.ndarray) -> int:
     return -1
 
 
+@inline
+def _mean_bin(mate: np.ndarray) -> float:
+    total = 0
+    for j in range(len(mate)):
+        total += mate[j] >> QUALITY_SHIFT
+    return total / max(len(mate), 1)
+
+
 @kernel
 def cut_mates(
     read: np.ndarray, gap: int, span: Span, kinds: EdgeKinds, expected: int, out: WindowBuffers, at: int
 ) -> int:
-    """Mates that do not overlap: the first is placed by the payload's start, the second by its end."""
+    """Mates that are not merged: the first is placed by the payload's start, the second by its end."""
     start, end = span
-    if not cut(read, (0, gap), (start, start + expected), (kinds[0], OPEN), False, out, at):
+    first_bin = _mean_bin(read[:gap])
+    is_replaceable = end - gap > expected or first_bin <= WORTHLESS
+    if (is_replaceable and _mean_bin(read[gap + 1 :]) > first_bin + BETTER_MATE) or not cut(
+        read, (0, gap), (start, start + expected), (kinds[0], OPEN), False, out, at
+    ):
         return cut(read, (gap + 1, len(read)), (end - expected, end), (OPEN, kinds[1]), False, out, at)
     row, stop = out.rows[at], out.spans[at, 1]
     if gap - start < expected and end > gap:
