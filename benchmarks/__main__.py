@@ -10,6 +10,7 @@ from benchmarks import (
     challenges,
     cluster,
     curve,
+    follow_advice,
     forecasts,
     fragments,
     frontier,
@@ -27,7 +28,7 @@ from benchmarks.common import NANOPORE
 QUICK_PARTS = ("frontier", "real-runs", "fragments", "speed", "forecasts", "soak")
 PARTS = (*QUICK_PARTS, "growth", "limits", "fragment-limits", "fragment-forecasts", "curve", "pipes", "cluster")
 PARTS += ("noisy", "failures", "margin", "challenges", "large-forecasts", "untold", "told", "workflows", "start")
-PARTS += ("watch",)
+PARTS += ("watch", "follow-advice")
 
 
 @click.command()
@@ -74,6 +75,7 @@ def main(
         "untold": lambda quick: advice.untold(quick, shared),
         "told": advice.told_against_untold,
         "workflows": lambda quick: advice.workflows(quick, workflows),
+        "follow-advice": lambda quick: follow_advice.main(quick, shared),
         "soak": soak.main,
         "watch": lambda quick: watch.main(quick, shared),
     }

@@ -190,7 +190,7 @@ def standing(archive: ArchiveState, run: RunState) -> Standing:
     reads, pool = run.reads, archive.descriptor
     depth = max(reads.total, reads.bases_kept / USUAL_READ) / pool.oligos
     counts = archive.missing(), archive.shortfall(), archive.complete, reads.total, reads.pending
-    return Standing(pool, *counts, depth, sum(archive.errors.rates()), len(archive.cycles.unknown), archive.free_bits)
+    return Standing(pool, *counts, depth, sum(archive.errors.rates()), len(archive.unknown_bases), archive.free_bits)
 
 
 class Driver:

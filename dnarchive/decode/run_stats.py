@@ -26,8 +26,9 @@ from dnarchive.errors import DnarchiveError
 from dnarchive.format.descriptor import Descriptor
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.stages import Fragmentation
-from dnarchive.planner.forecast import further_reads, reads_with_repeats
-from dnarchive.planner.model import MOST_DEPTH, oligo_yield
+from dnarchive.planner.forecast import further_reads, reads_with_repeats, rounded_up
+from dnarchive.planner.libraries import growth_needed
+from dnarchive.planner.model import MOST_DEPTH, decoding_chances, oligo_yield
 
 USUAL_SPREAD, MOST_SPREAD = 0.5, 1.5  # of coverage. The oligos found are the better read, so they show too little.
 MOST_RATE = 0.24  # of each kind of error, so that the three make a channel
@@ -39,6 +40,7 @@ AMBIGUITY_COST = 1.2  # parity oligos for each of those, since some come out wro
 # A filter's edge: so many reads in its first few lengths, about as many in the next, and hardly any before it.
 EDGE_LENGTHS, EDGE_READS, EDGE_STRAYS = 3, 12, 0.02
 LEAST_EDGE, EDGE_SHARE = 100, 0.45  # bases, and of a whole molecule's read; a lower edge hides little of use
+CLEAR_OF_WHOLE, ROUND_EDGE = 20, 100  # bases; an edge so near a whole molecule's read counts only at a round number
 HIDDEN_SHARE = 0.15  # of the reads, if those below the edge were as dense as at it
 DESCRIPTOR_READ = 100  # bases: a primer and the part of a descriptor that must be read
 TAG_CHANCE_BASES = 200  # a longer read has more chances to resemble a tag
@@ -93,7 +95,7 @@ class RunStats:
             matched_share=archive.matched_share,
             short_reads=None if archive.complete or archive.is_broken else _short_reads(archive, floods, own_reads),
             bad_cycles=archive.cycles.bad,
-            unknown_bases=0 if archive.shows_breaks else len(archive.cycles.unknown),
+            unknown_bases=len(archive.unknown_bases),
             free_bits=archive.free_bits,
             length_filter=length_filter(run),
         )
@@ -155,13 +157,24 @@ class RunStats:
             or lost > 1 - self.descriptor.data_oligos / self.descriptor.oligos
         ):
             return None
-        if surely and (self.length_filter or (self.short_reads and self.has_hardly_any)):
+        if surely and (self.length_filter or ((self.short_reads or self.bad_cycles) and self.has_hardly_any)):
             return None
-        fresh = further_reads(
-            self.descriptor, self.channel.changed(dropout=lost), found, self.reads_seen, self._flanks, surely
-        )
+        channel = self.channel.changed(dropout=lost)
+        fresh = further_reads(self.descriptor, channel, found, self.reads_seen, self._flanks, surely)
+        if fresh and surely and not self.is_broken:
+            decoding = (1 - lost) * decoding_chances(self.descriptor, channel)
+            if self.short_reads or (self.bad_cycles and not self.unknown_bases):  # it may take a read of each strand
+                decoding = decoding * (1 - 0.5 ** np.maximum(np.arange(len(decoding)) - 1, 0))
+            most_depth = self.reads_seen * self.payloads / max(self.own_reads, 1) / self.descriptor.oligos
+            growth = growth_needed(self.descriptor, self.coverage, decoding, most_depth)
+            return max(fresh, rounded_up((growth - 1) * self.reads_seen)) if growth else None
         # Further fragments of a library fall ever more on molecules that are read already.
         return reads_with_repeats(self.reads_seen, fresh, self.unrepeated) if fresh and self.is_broken else fresh
+
+    @property
+    def may_lack_oligos(self) -> bool:
+        """More reads would do if the library is a usual one, but there are signs that it is not."""
+        return self.more_reads() is None and self.more_reads(surely=False) is not None
 
     def lacks_oligos(self, found: int) -> bool:
         """Whether the sample itself holds too few of the oligos, since new ones have stopped turning up."""
@@ -206,8 +219,8 @@ def _short_reads(archive: ArchiveState, floods: FloodSurvey, own_reads: int) -> 
     model, length, bases = archive.model(), archive.descriptor.length, archive.bases_read
     if archive.cycles.bad and not any(archive.cycles.unread):  # erased bases would seem unread
         return None
-    if archive.cycles.unknown and archive.free_bits > archive.descriptor.checksum_bits - TELLING_BITS:
-        return length - len(archive.cycles.unknown)
+    if archive.unknown_bases and archive.free_bits > archive.descriptor.checksum_bits - TELLING_BITS:
+        return length - len(archive.unknown_bases)
     if floods.floods:  # then only the pending reads that are of no flood tell, and only if they are the most
         located, covered = locate(floods.others, model), np.zeros(len(floods.others), np.int64)
         np.maximum.at(covered, located.read, located.bases_read)
@@ -229,6 +242,7 @@ def length_filter(run: RunState) -> int | None:
     is_abrupt = (10 * (before[edges] - before[edges - 3 * EDGE_LENGTHS]) <= at) & (5 * counts[edges] >= at)
     is_abrupt &= (at >= EDGE_READS) & (before[edges] <= EDGE_STRAYS * counts.sum())
     goes_on = (5 * at >= 2 * after) & (5 * np.minimum(after, later) >= at)
+    goes_on &= (edges <= whole - CLEAR_OF_WHOLE) | (edges % ROUND_EDGE == 0)
     found = edges[is_abrupt & goes_on & (at / EDGE_LENGTHS * edges >= HIDDEN_SHARE * counts.sum())]
     return int(found[0]) if len(found) else None
 

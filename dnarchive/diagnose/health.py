@@ -24,7 +24,7 @@ def tube_health(stats: RunStats, is_complete: bool, margin: float, more_reads: i
     new = min(block.parity / block.oligos for block in stats.blocks)
     status = _status(margin, new)
     if not is_complete:
-        status = "sequence_deeper" if more_reads else "copy_now"
+        status = "sequence_deeper" if more_reads or stats.may_lack_oligos else "copy_now"
     elif status != "healthy":
         at_best = 1 - (1 - margin) * stats.share_found()
         if at_best - margin >= LEAST_RISE * new and _status(at_best, new) != status:

@@ -78,7 +78,7 @@ def shortage(archive: ArchiveOutcome, stats: RunStats, floods: FloodSurvey, read
         return f"{facts} Most second mates are all G, so the second read failed. Ask the facility to repeat the run."
     if archive.length_filter:
         return f"{facts} {hidden_fragments(archive.length_filter)}"
-    if archive.bad_cycles and (archive.more_reads is None or hardly_any) and not stats.lacks_oligos(stats.found):
+    if archive.bad_cycles and archive.more_reads is None and (hardly_any or stats.free_bits):
         return f"{facts} {_past_the_code(archive)}"
     if archive.fragments and stats.is_broken and not stats.lacks_oligos(stats.found):
         facts += f" Most reads are fragments, of about {archive.fragments.quartiles[1]} payload bases, and leave gaps."
@@ -89,12 +89,17 @@ def shortage(archive: ArchiveOutcome, stats: RunStats, floods: FloodSurvey, read
             )
     if archive.short_reads:
         facts += f" {covered} {faults.longer_reads()}"
-        if archive.more_reads is None:
+        if archive.more_reads is None and (hardly_any or stats.free_bits):
             return f"{facts} Do not order more of the same length."
     if hardly_any and not archive.fragments and _only_descriptors_decode(stats):
         return (
             f"{facts} The descriptor's reads are many and clean, so the run seems deep enough, but the other reads do "
             "not hold whole payloads. If they were merged, joined or trimmed, give restore the sequencer's own files."
+        )
+    if archive.more_reads is None and stats.may_lack_oligos:
+        return (
+            f"{facts} More reads may or may not do: these repeat the same oligos so often that many others may be rare "
+            "or lost in this sample. It is surer to sequence another aliquot of the pool, and give restore both runs."
         )
     if archive.more_reads is None:
         return (
@@ -126,7 +131,7 @@ def _twin_notes(archives: Sequence[ArchiveOutcome]) -> Iterator[str]:
         if lost := [twin.id for twin in (one, other) if not (twin.complete or _only_blocked(twin))]:
             facts += (
                 f" The oligos of {' and '.join(lost)} are too few, or cannot be told from the other's. "
-                "Sequence each pool on its own, if you have them apart."
+                "Deeper sequencing may help. It is surer to sequence each pool on its own, if you have them apart."
             )
         yield facts
 

@@ -133,6 +133,12 @@ def oligo_yield(layout: Descriptor, channel: Channel, stress: float = 1.0, *, fl
     return max(0.0, float(chances @ decoded)) * (1 - channel.dropout) / max(1.0, stress) ** loss_stress
 
 
+def decoding_chances(layout: Descriptor, channel: Channel) -> np.ndarray:
+    """That 0, 1, 2, ... reads of a whole molecule give their oligo."""
+    odds = _odds_by_error(layout.length, _redundancy_in_table(layout))
+    return np.append(0, 1 - _from_whole_reads(odds, channel, 1.0)[1][1:])
+
+
 @lru_cache(maxsize=256)
 def _redundancy_in_table(layout: Descriptor) -> int:
     """That of a code which decodes as well, and has the table's checksum and the planner's own marker period."""

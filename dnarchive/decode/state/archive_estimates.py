@@ -188,6 +188,9 @@ class LayoutEstimate:
         whole = sum(one.left is not None and one.right is not None for one in self._overhangs)
         return whole / max(len(self._overhangs), 1)
 
+    def has_both_strands(self) -> bool:
+        return min(Counter(one.reverse for one in self._overhangs)[way] for way in (False, True)) >= FEWEST_READS / 2
+
     def learn_if_doubled(self) -> None:
         if self._reads > 2 * self._learnt_from:
             self._learn()

@@ -93,10 +93,16 @@ class ArchiveState:
         return self._cycles.findings
 
     @property
+    def unknown_bases(self) -> tuple[int, ...]:
+        """The places in a payload that no read shows. Short reads of the other strand show its end, but no tag."""
+        unknown = self.cycles.unknown
+        is_covered = self.descriptor.length - 1 in unknown and self._layout.has_both_strands()
+        return () if self.shows_breaks or is_covered else unknown
+
+    @property
     def free_bits(self) -> int:
-        """Of each payload, those that no read shows and no check tells."""
-        unknown = () if self.shows_breaks else self.cycles.unknown
-        return free_bits(self.descriptor.code.fingerprints, unknown) if unknown else 0
+        """Of those bases, the bits that no check tells."""
+        return free_bits(self.descriptor.code.fingerprints, unknown) if (unknown := self.unknown_bases) else 0
 
     @property
     def is_broken(self) -> bool:
