@@ -6,14 +6,15 @@ some bits stay free, and only a checksum can choose them.
 """
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from dnarchive.bases import UNKNOWN
 from dnarchive.codes.galois import eliminate
-from dnarchive.codes.mending import MENDED_ODDS, edits_to_mend, mend
+from dnarchive.codes.mending import MENDED_ODDS, MOST_EDITS, edits_to_mend, mend
 from dnarchive.codes.windows import EXACT, Windows
 
 MOST_UNKNOWN = 24  # bases in a read
@@ -127,21 +128,28 @@ def fill_erasures(windows: Windows, which: np.ndarray, flipped: bool, solver: So
             reads, is_loose = reads[:, ::-1] ^ 3, is_loose[:, ::-1]
             unknown = tuple(reads.shape[1] - 1 - place for place in reversed(unknown))
         is_open = np.ones(len(left), np.bool_)
-        for head, tail in _CROPS[: 3 if reads.shape[1] == length else 1]:
-            size = reads.shape[1] - head - tail
-            kept = np.array([place - head for place in unknown if 0 <= place - head < size], np.int64)
-            # An insertion or deletion is likelier in the longer stretch. If it comes first, it moves the places.
-            shifts = (length - size, 0) if 2 * kept.sum() > size * len(kept) else (0, length - size)
-            for places in (kept + shift for shift in dict.fromkeys(shifts)):
-                tried = np.flatnonzero(is_open & (is_loose[:, tail] | (head == tail)))
-                if len(tried) and np.all((places >= 0) & (places < length)):
-                    filled, are_words = solve(reads[tried, head : head + size], places, solver)
-                    parts.append(filled._replace(found=left[tried[filled.found]]))
-                    is_open[tried[are_words]] = False
+        # A guessed edit often fits by chance, so every way is first tried without.
+        for may_guess, (head, tail, places) in product((False, True), _ways(reads.shape[1], unknown, length)):
+            if len(tried := np.flatnonzero(is_open & (is_loose[:, tail] | (head == tail)))):
+                filled, are_words = solve(reads[tried, head : reads.shape[1] - tail], places, solver, may_guess)
+                parts.append(filled._replace(found=left[tried[filled.found]]))
+                is_open[tried[are_words]] = False
     return Filled(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def solve(reads: np.ndarray, places: np.ndarray, solver: Solver) -> tuple[Filled, np.ndarray]:
+def _ways(size: int, unknown: Sequence[int], length: int) -> Iterator[tuple[int, int, np.ndarray]]:
+    """In which a read may lie on its word: the bases to drop from its start and its end, and the unknown places."""
+    for head, tail in _CROPS[: 3 if size == length else 1]:
+        kept = size - head - tail
+        places = np.array([place - head for place in unknown if 0 <= place - head < kept], np.int64)
+        # An insertion or deletion is likelier in the longer stretch. If it comes first, it moves the places.
+        shifts = (length - kept, 0) if 2 * places.sum() > kept * len(places) else (0, length - kept)
+        for shift in dict.fromkeys(shifts):
+            if abs(length - kept) <= MOST_EDITS and np.all((places + shift >= 0) & (places + shift < length)):
+                yield head, tail, places + shift
+
+
+def solve(reads: np.ndarray, places: np.ndarray, solver: Solver, may_guess: bool = True) -> tuple[Filled, np.ndarray]:
     """For reads (n, about L) with any base at these places of the word. Also gives all reads that fit the checks."""
     erasure, count = Erasure(solver.fingerprints, places), len(reads)
     spans = np.tile(np.array([0, reads.shape[1]], np.int32), (count, 1))
@@ -149,7 +157,7 @@ def solve(reads: np.ndarray, places: np.ndarray, solver: Solver) -> tuple[Filled
     spare_bits = solver.checksum_bits - erasure.free_bits
     which = np.arange(count if spare_bits > 0 and erasure.free_bits <= MOST_FREE_BITS else 0)
     most_edits = edits_to_mend(solver.redundancy - erasure.solved_bits + max(0, spare_bits - GUESSING_BITS))
-    if spare_bits < GUESSING_BITS:
+    if spare_bits < GUESSING_BITS or not may_guess:
         most_edits = min(most_edits, reads.shape[1] != len(solver.fingerprints))
     mended = mend(windows, which, False, erasure.fingerprints, int(most_edits))
     words, is_sure = erasure.solved(mended.words), np.ones(len(mended.found), np.bool_)

@@ -85,6 +85,9 @@ def test_when_the_steps_end(step, now, policy, most_cost, words):
     [
         (VOTE, short(100), Plain(), "few enough"),
         (VOTE, short(100, is_large=True), Plain(), None),
+        (VOTE, short(100, unknown_bases=5), Plain(), None),
+        (GROUPS, short(100, unknown_bases=5, free_bits=5), Plain(), None),
+        (GROUPS, short(100, unknown_bases=8, free_bits=11), Plain(), "every read lacks"),
         (LONE, short(100), Plain(), None),
         (LONE, short(100, error_rate=0.2), Plain(), "too many errors"),
         (GROUPS, short(100, error_rate=0.2), Plain(), None),

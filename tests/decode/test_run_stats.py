@@ -32,7 +32,8 @@ def breakage(per_base, broken=0.9):
     [
         (stats([1] * 350 + [2] * 100), True),
         (stats([8] * 500), False),
-        (stats([8] * 500, foreign=2000), True),  # those may be noisy reads of the others
+        (stats([1] * 350 + [2] * 100, unknown_bases=5, free_bits=5), True),
+        (stats([1] * 350 + [2] * 100, unknown_bases=8, free_bits=11), False),
         (stats([20] * 500, foreign=2000), False),
         (stats([12] * 400, breakage=breakage(0.03), matched_share=0.6), True),
         (stats([12] * 400, breakage=breakage(0.03), matched_share=0.99), False),
@@ -43,6 +44,11 @@ def breakage(per_base, broken=0.9):
 def test_whether_more_reads_would_help(run, helps):
     assert (run.more_reads() is not None) == helps
     assert (run.more_reads(surely=False) is not None) == helps
+
+
+def test_nothing_is_promised_or_ruled_out_where_the_unmatched_reads_may_be_of_the_missing_oligos():
+    run = stats([8] * 500, foreign=2000)
+    assert run.more_reads() is None and run.may_lack_oligos and not stats([8] * 500).may_lack_oligos
 
 
 def test_the_likeliest_number_is_less_than_the_safe_one_and_falls_with_what_is_still_to_search():

@@ -202,3 +202,10 @@ def test_an_existing_file_is_not_overwritten(tmp_path):
     assert archived.restore(archived.pool).verdict == "blocked"
     assert (tmp_path / "out/a.bin").read_bytes() == b"mine"
     assert archived.restore(archived.pool, force=True).complete and archived.is_back
+
+
+@pytest.mark.parametrize("stop_early", [False, True])
+def test_a_pattern_that_matches_nothing_is_named_beside_one_that_does(tmp_path, stop_early):
+    archived = Archived(tmp_path)
+    result = archived.restore(archived.pool, only=["*.bin", "b.txt", "c*"], stop_early=stop_early)
+    assert archived.is_back and not result.stopped_early and "No stored name matches --only b.txt c*." in result.message

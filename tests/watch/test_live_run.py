@@ -328,3 +328,24 @@ def test_a_plain_restore_imports_nothing_of_the_watch(lab):
     program = f"import dnarchive, sys; dnarchive.restore({str(lab.archived.pool)!r}, None); print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout
     assert "dnarchive.decode.driver" in modules and "dnarchive.watch" not in modules
+
+
+def test_a_name_that_is_not_stored_never_stops_the_sequencer(lab):
+    records = lab.records(MILD.changed(depth=4))
+    with pytest.raises(dnarchive.DnarchiveError, match="No stored name matches --only b.bin"):
+        lab.watch(lab.files(records), repeat(None, 100), lab.end(), only=["b.bin"])
+    assert lab.written == len(records) and "verified" not in {one.state for one in lab.heard.statuses}
+    assert len(lab.heard.warnings) == 1 and "b.bin" in lab.heard.warnings[0]
+
+
+def test_it_waits_for_the_archive_that_holds_a_wanted_name(lab):
+    later = Archived(lab.archived.folder, 3000, name="b.bin", seed=1)
+    first, second = (lab.records(MILD.changed(depth=4), archived) for archived in (lab.archived, later))
+    result = lab.watch(lab.files(first), repeat(None, 100), lab.files(second), only=["a.*", "b.bin"])
+    assert result.stopped_early and lab.archived.is_back and later.is_back
+
+
+def test_a_length_filter_is_told_of_while_the_run_goes_on(lab):
+    records = lab.records(dnarchive.make_channel("nanopore", breakage=0.016, depth=25))
+    lab.watch(lab.files([one for one in records if len(one.split()[-1]) >= 200], depth=0.5), lab.end())
+    assert len(lab.heard.warnings) == 1 and "minimum read length" in lab.heard.warnings[0]

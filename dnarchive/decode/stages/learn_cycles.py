@@ -6,6 +6,8 @@ They are what a sequencer's cycle makes, while insertions, deletions and early e
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
+from operator import attrgetter
+from statistics import median_low
 from typing import NamedTuple
 
 import numpy as np
@@ -26,14 +28,18 @@ from dnarchive.reads.batch import ReadBatch
 from dnarchive.reads.pairing.merge_mates import merge_mates
 
 WORD, WORD_STEP = 10, 2  # bases that a mate must share with the payload, to be placed on it
+SURE_WORDS = 6  # fewer may be a palindrome of the other strand
 MOST_DRIFT = 24  # bases by which indels may move it; a word further off is chance
 MOST_INDELS = 0.012  # a base; with more, the reads are no sequencer's cycles, or their own faults hide those
 FEWEST_MATES = 6
 LOST_END, LOST_RATE = 12, 0.55  # a mate's last bases, at least, that are so wrong that the molecule may have ended
 SHARED = 0.7  # of the mates, for a trait to be the run's
+SAME_END = 2  # bases by which indels move a mate's end on the payload
 SAME_CYCLE = 16  # within which the middle half of such ends must lie, to be the sequencer's fault
 
-BAD_RATE, BAD_TIMES, FEWEST_WRONG = 0.2, 4, 4  # a bad cycle's errors: their rate, against a good cycle's, and at least
+BAD_RATE, BAD_TIMES = 0.2, 4  # a bad cycle's errors: their rate, and against a good cycle's
+FEWEST_WRONG = 3  # oligos
+LEAST_RATE = 0.005  # that a mate's cycles are taken to have, in judging what chance may give
 INDEL_REACH = 25  # times the rate of indels is less than a bad cycle's, since those near a mate's end go unseen
 DARK_SHARE = 0.85  # of a cycle's calls are one base, if it tells nothing
 HOPELESS_RATE = 0.6  # from here on too
@@ -53,19 +59,30 @@ class Mate(NamedTuple):
     lead: int  # its bases before the payload, and after it; below 0, the payload's that it lacks
     trail: int
     indels: int
-    end: int  # the last word that fits ends here; 0 if none does
+    words: int  # that it shares with the payload
+    start: int  # of the first of them, and the end of the last
+    end: int
     reverse: bool
 
 
 def place(bases: np.ndarray, payload: np.ndarray, reverse: bool, row: int = WHOLE) -> Mate:
-    """On the payload's other strand if `reverse`."""
+    """On the strand that fits. The likelier is the payload's other one if `reverse`."""
+    mate = _on_strand(bases, payload, reverse, row)
+    return (
+        mate
+        if mate.words >= SURE_WORDS
+        else max(mate, _on_strand(bases, payload, not reverse, row), key=attrgetter("words"))
+    )
+
+
+def _on_strand(bases: np.ndarray, payload: np.ndarray, reverse: bool, row: int) -> Mate:
     strand, truth = reverse_complement(payload) if reverse else payload, np.full(len(bases), UNKNOWN, np.uint8)
     seen, written, places = bases.tobytes(), strand.tobytes(), np.zeros(len(bases), np.int64)
     words = ((at, seen.find(written[at : at + WORD])) for at in range(0, len(written) - WORD + 1, WORD_STEP))
     hits = [(found, found - at) for at, found in words if found >= 0]
     usual = sorted(shift for _, shift in hits)[len(hits) // 2] if hits else 0
     if len(hits := [(found, shift) for found, shift in hits if abs(shift - usual) <= MOST_DRIFT]) < 2:
-        return Mate(row, bases, truth, places, 0, 0, 0, 0, reverse)
+        return Mate(row, bases, truth, places, 0, 0, 0, 0, 0, 0, reverse)
     bends = [(one, other) for one, other in pairwise(hits) if one[1] != other[1]]
     starts = [(0, hits[0][1]), *(other for _, other in bends)]
     for (start, shift), stop in zip(starts, [*(one[0] + WORD for one, _ in bends), len(bases)], strict=True):
@@ -73,10 +90,13 @@ def place(bases: np.ndarray, payload: np.ndarray, reverse: bool, row: int = WHOL
         truth[cycles], places[cycles] = strand[cycles - shift], cycles - shift
     trail = len(bases) - hits[-1][1] - len(strand)
     places = len(strand) - 1 - places if reverse else places
-    return Mate(row, bases, truth, places, hits[0][1], trail, len(bends), hits[-1][0] + WORD, reverse)
+    return Mate(
+        row, bases, truth, places, hits[0][1], trail, len(bends), len(hits), hits[0][0], hits[-1][0] + WORD, reverse
+    )
 
 
 class KnownRead(NamedTuple):
+    payload: bytes
     mates: tuple[Mate, ...]
     was_left_unmerged: bool
 
@@ -86,13 +106,11 @@ class KnownRead(NamedTuple):
         bases = read & BASE_MASK
         gap = bases.tobytes().rfind(GAP)
         if gap < 0:
-            return KnownRead((place(bases, payload, reverse),), False)
-        mates = []
-        for row, own in (FIRST, bases[:gap]), (SECOND, reverse_complement(bases[gap + 1 :])):
-            mate = place(own, payload, reverse != (row == SECOND), row)
-            mates.append(mate if mate.end else place(own, payload, not mate.reverse, row))
+            return KnownRead(payload.tobytes(), (place(bases, payload, reverse),), False)
+        first, second = bases[:gap], reverse_complement(bases[gap + 1 :])
+        mates = place(first, payload, reverse, FIRST), place(second, payload, not reverse, SECOND)
         pair = ReadBatch.of_arrays([read[:gap], reverse_complement(read[gap + 1 :])])
-        return KnownRead(tuple(mates), bool(merge_mates(pair, np.array([0]), np.array([1]))[1]))
+        return KnownRead(payload.tobytes(), mates, bool(merge_mates(pair, np.array([0]), np.array([1]))[1]))
 
 
 class CycleFindings(NamedTuple):
@@ -107,6 +125,7 @@ class _Counts(NamedTuple):
 
     calls: np.ndarray  # and by the base that was called, or N
     wrong: np.ndarray
+    wrong_oligos: np.ndarray  # reads of one molecule share its errors
 
     @property
     def rates(self) -> np.ndarray:
@@ -121,12 +140,20 @@ class _Counts(NamedTuple):
         return wrong / np.maximum(seen, SMOOTHED)
 
     def only(self, are_kept: np.ndarray) -> "_Counts":
-        return _Counts(self.calls * are_kept[..., None], self.wrong * are_kept)
+        return _Counts(self.calls * are_kept[..., None], self.wrong * are_kept, self.wrong_oligos)
 
     def are_bad(self, indel_rate: float) -> np.ndarray:
-        seen = self.calls.sum(axis=2)
-        good = np.quantile(self.smoothed_rates[2 * seen >= seen.max()], 0.25)
-        return (self.rates >= max(BAD_RATE, BAD_TIMES * good, INDEL_REACH * indel_rate)) & (self.wrong >= FEWEST_WRONG)
+        seen, smoothed = self.calls.sum(axis=2), self.smoothed_rates
+        good = np.quantile(smoothed[2 * seen >= seen.max()], 0.25)
+        usual = seen * np.array(
+            [
+                [max(np.median(row[own > 0]), LEAST_RATE) if own.any() else 0]
+                for row, own in zip(smoothed, seen, strict=True)
+            ]
+        )
+        is_no_chance = (self.wrong >= usual + 5 * np.sqrt(usual) + 2) | (smoothed >= BAD_RATE / 2)
+        is_high = self.rates >= max(BAD_RATE, BAD_TIMES * good, INDEL_REACH * indel_rate)
+        return is_high & is_no_chance & (self.wrong_oligos >= FEWEST_WRONG)
 
 
 def learn_cycles(reads: Sequence[KnownRead], length: int, has_mates: bool) -> CycleFindings:
@@ -138,7 +165,8 @@ def learn_cycles(reads: Sequence[KnownRead], length: int, has_mates: bool) -> Cy
     pairs = [read.mates for read in reads if len(read.mates) == 2]
     is_paired = len(pairs) >= max(FEWEST_MATES, len(reads) / 2)
     are_turned = is_paired and _are_most([a.reverse == b.reverse for a, b in pairs if a.end and b.end])
-    counts = _counted(_without_lost_ends(placed), has_mates)
+    owners = [read.payload for read in reads for mate in read.mates if mate.end]
+    counts = _counted(_without_loose_ends(placed), owners, has_mates)
     are_bad = counts.are_bad(indel_rate)
     cycles = Cycles(_best_bins(counts, are_bad), has_mates, are_turned)
     bad = tuple(_stretches(counts, are_bad, has_mates or is_paired))
@@ -153,16 +181,38 @@ def _are_most(traits: Sequence[bool]) -> bool:
     return sum(traits) >= max(SHARED * len(traits), FEWEST_MATES / 2)
 
 
-def _without_lost_ends(mates: Sequence[Mate]) -> Iterator[Mate]:
-    """A molecule that ends early is followed by adapter. Such ends count only if most mates have them at one cycle."""
+def _without_loose_ends(mates: Sequence[Mate]) -> list[Mate]:
+    """Where a molecule ends inside the payload, an adapter or a tail follows. So ends count only if most are alike."""
+    kept = list(mates)
     for row in FIRST, SECOND, WHOLE:
-        own = [mate for mate in mates if mate.row == row]
-        tails = ((mate.bases != mate.truth)[mate.end :][mate.truth[mate.end :] != UNKNOWN] for mate in own)
-        are_lost = [len(wrong) >= LOST_END and float(wrong.mean()) >= LOST_RATE for wrong in tails]
-        ends = sorted(mate.end for mate, is_lost in zip(own, are_lost, strict=True) if is_lost)
-        are_shared = _are_most(are_lost) and ends[3 * len(ends) // 4] - ends[len(ends) // 4] <= SAME_CYCLE
-        for mate, is_lost in zip(own, are_lost, strict=True):
-            yield mate._replace(truth=mate.truth[: mate.end]) if is_lost and not are_shared else mate
+        own = {number: mate for number, mate in enumerate(mates) if mate.row == row}
+        lost = {number for number, mate in own.items() if _has_lost_end(mate)}
+        ends = sorted(own[number].end for number in lost)
+        if (
+            _are_most([number in lost for number in own])
+            and ends[3 * len(ends) // 4] - ends[len(ends) // 4] <= SAME_CYCLE
+        ):
+            lost.clear()
+        lead, trail = (_shared([getattr(mate, side) for mate in own.values()], SAME_END) for side in ("lead", "trail"))
+        for number, mate in own.items():
+            truth = mate.truth.copy()
+            if mate.lead < LOST_END and (lead is None or abs(mate.lead - lead) > SAME_END):
+                truth[: mate.start] = UNKNOWN
+            if number in lost or (mate.trail < LOST_END and (trail is None or abs(mate.trail - trail) > SAME_END)):
+                truth[mate.end :] = UNKNOWN
+            kept[number] = mate._replace(truth=truth)
+    return kept
+
+
+def _has_lost_end(mate: Mate) -> bool:
+    wrong = (mate.bases != mate.truth)[mate.end :][mate.truth[mate.end :] != UNKNOWN]
+    return len(wrong) >= LOST_END and float(wrong.mean()) >= LOST_RATE
+
+
+def _shared(numbers: Sequence[int], within: int) -> int | None:
+    """The median, if most are near it."""
+    middle = median_low(numbers) if numbers else 0
+    return middle if _are_most([abs(number - middle) <= within for number in numbers]) else None
 
 
 def _cells(mate: Mate, has_mates: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -174,16 +224,18 @@ def _cells(mate: Mate, has_mates: bool) -> tuple[np.ndarray, np.ndarray]:
     return own, cells
 
 
-def _counted(mates: Iterator[Mate], has_mates: bool) -> _Counts:
-    cells, calls, wrong = [], [], []
-    for mate in mates:
-        own, cell = _cells(mate, has_mates)
-        cells.append(cell)
-        calls.append(mate.bases[own])
-        wrong.append(mate.truth[own] != calls[-1])
-    cell, size = np.concatenate(cells), 4 * LONGEST_READ
-    by_call = np.bincount(5 * cell + np.minimum(np.concatenate(calls), UNKNOWN), minlength=5 * size)
-    return _Counts(by_call.reshape(4, -1, 5), np.bincount(cell, np.concatenate(wrong), size).reshape(4, -1))
+def _counted(mates: Sequence[Mate], owners: Sequence[bytes], has_mates: bool) -> _Counts:
+    """`owners` are the mates' payloads."""
+    parts, size = [], 4 * LONGEST_READ
+    for mate, owner in zip(mates, owners, strict=True):
+        own, cells = _cells(mate, has_mates)
+        parts.append((cells, mate.bases[own], mate.truth[own], np.full(len(own), owners.index(owner))))
+    cells, calls, truth, oligos = map(np.concatenate, zip(*parts, strict=True))
+    by_call = np.bincount(5 * cells + np.minimum(calls, UNKNOWN), minlength=5 * size).reshape(4, -1, 5)
+    wrong = (cells + size * oligos)[calls != truth]
+    return _Counts(
+        by_call, *(np.bincount(one % size, minlength=size).reshape(4, -1) for one in (wrong, np.unique(wrong)))
+    )
 
 
 def _best_bins(counts: _Counts, are_bad: np.ndarray) -> np.ndarray:
@@ -226,12 +278,8 @@ def _unread(reads: Sequence[KnownRead]) -> tuple[int, int]:
     leads = [read.mates[0].lead for read in reads if read.mates[0].end]
     lasts = (read.mates[-1] for read in reads if read.mates[-1].end)
     trails = [mate.trail if mate.row == WHOLE else mate.lead for mate in lasts]
-
-    def usual(beyond: list[int]) -> int:
-        middle = sorted(beyond)[len(beyond) // 2] if beyond else 0
-        return -middle if -MOST_UNREAD <= middle < 0 and _are_most([abs(one - middle) <= 1 for one in beyond]) else 0
-
-    return usual(leads), usual(trails)
+    head, tail = (-(_shared(beyond, 1) or 0) for beyond in (leads, trails))
+    return head * (0 < head <= MOST_UNREAD), tail * (0 < tail <= MOST_UNREAD)
 
 
 def _unknown(mates: Sequence[Mate], length: int, cycles: Cycles) -> tuple[int, ...]:

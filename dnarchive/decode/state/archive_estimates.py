@@ -11,7 +11,7 @@ import numpy as np
 from dnarchive.bases import BASE_MASK, UNKNOWN
 from dnarchive.codes.noise import Noise
 from dnarchive.decode.stages.find_archives.tags import DescriptorOligo, TaggedRead, body_windows
-from dnarchive.decode.stages.learn_cycles import CycleFindings, KnownRead, Mate, learn_cycles, place
+from dnarchive.decode.stages.learn_cycles import CycleFindings, KnownRead, learn_cycles, place
 from dnarchive.decode.stages.locate_payloads.learn_layout import (
     FEWEST_READS,
     Overhangs,
@@ -151,20 +151,15 @@ class CycleEstimate:
         reads = list(oligo.reads)
         corrected = cycles.corrected(ReadBatch.of_arrays([reads[number].as_it_came for number in which]))
         for at, number in enumerate(which):
-            read, reverse = corrected[at], reads[number].reverse
-            mate = max((place(read & BASE_MASK, oligo.payload, way) for way in (reverse, not reverse)), key=_is_placed)
+            mate = place(corrected[at] & BASE_MASK, oligo.payload, reads[number].reverse)
             if mate.end:
-                read = np.where(mate.bases == UNKNOWN, mate.truth, read)
+                read = np.where(mate.bases == UNKNOWN, mate.truth, corrected[at])
                 reads[number] = reads[number].rewritten(read, mate.reverse, oligo.payload)
         return replace(oligo, reads=reads)
 
 
 def _is_in_cycles(tagged: TaggedRead) -> bool:
     return tagged.size == len(tagged.read) <= LONGEST_READ
-
-
-def _is_placed(mate: Mate) -> bool:
-    return mate.end > 0
 
 
 class LayoutEstimate:
