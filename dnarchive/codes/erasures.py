@@ -7,7 +7,6 @@ some bits stay free, and only a checksum can choose them.
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -128,12 +127,11 @@ def fill_erasures(windows: Windows, which: np.ndarray, flipped: bool, solver: So
             reads, is_loose = reads[:, ::-1] ^ 3, is_loose[:, ::-1]
             unknown = tuple(reads.shape[1] - 1 - place for place in reversed(unknown))
         is_open = np.ones(len(left), np.bool_)
-        # A guessed edit often fits by chance, so every way is first tried without.
-        for may_guess, (head, tail, places) in product((False, True), _ways(reads.shape[1], unknown, length)):
+        for head, tail, places in _ways(reads.shape[1], unknown, length):
             if len(tried := np.flatnonzero(is_open & (is_loose[:, tail] | (head == tail)))):
-                filled, are_words = solve(reads[tried, head : reads.shape[1] - tail], places, solver, may_guess)
+                filled, settled = solve(reads[tried, head : reads.shape[1] - tail], places, solver)
                 parts.append(filled._replace(found=left[tried[filled.found]]))
-                is_open[tried[are_words]] = False
+                is_open[tried[settled]] = False
     return Filled(*map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -149,19 +147,24 @@ def _ways(size: int, unknown: Sequence[int], length: int) -> Iterator[tuple[int,
                 yield head, tail, places + shift
 
 
-def solve(reads: np.ndarray, places: np.ndarray, solver: Solver, may_guess: bool = True) -> tuple[Filled, np.ndarray]:
-    """For reads (n, about L) with any base at these places of the word. Also gives all reads that fit the checks."""
+def solve(reads: np.ndarray, places: np.ndarray, solver: Solver) -> tuple[Filled, np.ndarray]:
+    """For reads (n, about L) with any base at these places of the word. Also gives those that are settled.
+
+    With little checksum left, a read that fits the checks is settled though it gives no word. Any other way of reading
+    it would soon pass by chance.
+    """
     erasure, count = Erasure(solver.fingerprints, places), len(reads)
     spans = np.tile(np.array([0, reads.shape[1]], np.int32), (count, 1))
     windows = Windows(np.ascontiguousarray(reads), spans, np.zeros((count, 2), np.uint8))
     spare_bits = solver.checksum_bits - erasure.free_bits
     which = np.arange(count if spare_bits > 0 and erasure.free_bits <= MOST_FREE_BITS else 0)
     most_edits = edits_to_mend(solver.redundancy - erasure.solved_bits + max(0, spare_bits - GUESSING_BITS))
-    if spare_bits < GUESSING_BITS or not may_guess:
+    if spare_bits < GUESSING_BITS:
         most_edits = min(most_edits, reads.shape[1] != len(solver.fingerprints))
     mended = mend(windows, which, False, erasure.fingerprints, int(most_edits))
-    words, is_sure = erasure.solved(mended.words), np.ones(len(mended.found), np.bool_)
-    if erasure.free_bits and len(words):
+    words, is_sure = erasure.solved(mended.words), np.empty(0, np.bool_)
+    if len(words):
         is_sure, words = solver.choose(words, erasure.free_changes())
     bits = (np.full(len(words), number) for number in (erasure.solved_bits, erasure.free_bits))
-    return Filled(mended.found[is_sure], words, mended.edits[is_sure], *bits), mended.found
+    filled = Filled(mended.found[is_sure], words, mended.edits[is_sure], *bits)
+    return filled, mended.found if spare_bits < GUESSING_BITS else filled.found

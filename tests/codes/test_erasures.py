@@ -55,8 +55,7 @@ def test_a_read_of_fixed_length_with_dead_cycles_and_an_edit(edit, flipped):
     reads[:, 60:64] = UNKNOWN
     windows = Windows.around(list(reads), USUAL.length, edge=BOUNDED)
     filled = fill_erasures(windows, np.arange(len(reads)), flipped, USUAL.code.solver(USUAL.oligos))
-    is_valid = USUAL.code.parse(filled.words).valid
-    assert (filled.words[is_valid] == words[filled.found[is_valid]]).all() and is_valid.sum() >= 0.8 * len(reads)
+    assert (filled.words == words[filled.found]).all() and len(filled.found) >= 0.8 * len(reads)
 
 
 def test_elimination():

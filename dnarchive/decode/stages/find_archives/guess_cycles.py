@@ -27,9 +27,8 @@ def solve_bodies(reads: list[TaggedRead]) -> Iterator[tuple[TaggedRead, np.ndarr
         for tag in np.unique(tags).tolist() if np.count_nonzero(is_erased) <= MOST_UNKNOWN else ():
             which, code = np.flatnonzero(tags == tag), BODY_CODES[tag]
             filled, _ = solve(bodies[which] & 3, np.flatnonzero(is_erased), code.solver(1 << BODY.index_bits))
-            good = np.flatnonzero(code.parse(filled.words).valid)
-            solved_tags += len(good) > 0
-            yield from ((own[which[filled.found[word]]], filled.words[word]) for word in good)
+            solved_tags += len(filled.found) > 0
+            yield from zip((own[read] for read in which[filled.found]), filled.words, strict=True)
         if solved_tags == len(TAGS):
             return
 
