@@ -47,12 +47,15 @@ def test_solving_gives_what_trying_every_base_does(pool, places):
 @pytest.mark.parametrize("edit", ["none", "substitution", "deletion before", "deletion after"])
 def test_a_read_of_fixed_length_with_dead_cycles_and_an_edit(edit, flipped):
     words = payloads(USUAL)
-    reads = words[:, ::-1] ^ 3 if flipped else words.copy()
+    reads = words.copy()
     if edit == "substitution":
-        reads[:, 100] ^= 1
+        reads[:, 60] ^= 1
     elif edit != "none":
-        reads = np.pad(np.delete(reads, 45 if "before" in edit else 100, axis=1), ((0, 0), (0, 1)))
-    reads[:, 60:64] = UNKNOWN
+        reads = np.pad(
+            np.delete(reads, 10 if "before" in edit else 60, axis=1), ((0, 0), (int(flipped), int(not flipped)))
+        )
+    reads = reads[:, ::-1] ^ 3 if flipped else reads
+    reads[:, slice(-34, -30) if flipped else slice(30, 34)] = UNKNOWN
     windows = Windows.around(list(reads), USUAL.length, edge=BOUNDED)
     filled = fill_erasures(windows, np.arange(len(reads)), flipped, USUAL.code.solver(USUAL.oligos))
     assert (filled.words == words[filled.found]).all() and len(filled.found) >= 0.8 * len(reads)
