@@ -6,6 +6,7 @@
    up, or if they may be enough in a watch or with `--stop-early`. Several archives first get a cheap attempt each.
 3. The attempt tries each read alone once more, and then takes those left through WHOLE_STEPS. If most molecules are
    broken, it takes them through FRAGMENT_STEPS instead. If the last attempt falls short, the other kind follows.
+   Whole reads that were corrected for bad cycles or cropping are then also tried as they came.
 4. Steps rise in cost, until `reason_to_end` has one. Mostly it is that the files verify.
 5. A step's search runs a task at a time. Those done are a sample of the rest, by which `reason_to_stop` judges it.
    A long shot is a search that seldom gives much: a costly one, or one on lone reads. It stops if it cannot suffice.
@@ -214,6 +215,9 @@ class Driver:
                     self._from_whole_reads(cost, "some that are left may be whole")
             else:
                 self._from_whole_reads(most_cost, "most molecules are whole")
+                if most_cost == COSTLY and not archive.complete and archive.cycles.alter_reads:
+                    with archive.ignoring_cycles():
+                        self._from_whole_reads(MODERATE, "some that are left may be of a lane without that fault")
                 if self._may_hold_fragments(most_cost):
                     self._from_fragments(most_cost, "some that are left may be of broken molecules")
 
@@ -248,8 +252,11 @@ class Driver:
             are_needed = not (are_many and archive.complete) or self._wants_margin()
             reads = WholeReads(archive, self._run, self._runner, self._progress, keeps_failures=are_needed)
         self._run_steps(reads, WHOLE_STEPS, most_cost)
+        archive.trust_verified()
         reads.close()
         self._check_files(most_cost)
+        if archive.complete and archive.free_bits and not are_many:
+            spot_undecoded(archive, self._run, self._runner)
 
     def _from_fragments(self, most_cost: StepCost, reason: str) -> None:
         with self._logged(f"Trim the reads to fragments, since {reason}"):

@@ -40,8 +40,8 @@ AMBIGUITY_COST = 1.2  # parity oligos for each of those, since some come out wro
 # A filter's edge: so many reads in its first few lengths, about as many in the next, and hardly any before it.
 EDGE_LENGTHS, EDGE_READS, EDGE_STRAYS = 3, 12, 0.02
 LEAST_EDGE, EDGE_SHARE = 100, 0.45  # bases, and of a whole molecule's read; a lower edge hides little of use
-CLEAR_OF_WHOLE, ROUND_EDGE = 20, 100  # bases; an edge so near a whole molecule's read counts only at a round number
-HIDDEN_SHARE = 0.15  # of the reads, if those below the edge were as dense as at it
+CLEAR_OF_WHOLE, ROUND_EDGE = 20, 10  # bases; an edge so near a whole molecule's read counts only at a round number
+HIDDEN_SHARE = 0.6  # of the reads, if those below the edge were as dense as at it: about a break in 600 bases
 DESCRIPTOR_READ = 100  # bases: a primer and the part of a descriptor that must be read
 TAG_CHANCE_BASES = 200  # a longer read has more chances to resemble a tag
 FEW_READS = 10_000  # among more reads of a pool than this, a descriptor would have shown
@@ -241,7 +241,7 @@ def length_filter(run: RunState) -> int | None:
     at, after, later = (spans[edges + step * EDGE_LENGTHS] for step in range(3))
     is_abrupt = (10 * (before[edges] - before[edges - 3 * EDGE_LENGTHS]) <= at) & (5 * counts[edges] >= at)
     is_abrupt &= (at >= EDGE_READS) & (before[edges] <= EDGE_STRAYS * counts.sum())
-    goes_on = (5 * at >= 2 * after) & (5 * np.minimum(after, later) >= at)
+    goes_on = (5 * at >= 2 * after) & (5 * after >= at) & (later > 0)
     goes_on &= (edges <= whole - CLEAR_OF_WHOLE) | (edges % ROUND_EDGE == 0)
     found = edges[is_abrupt & goes_on & (at / EDGE_LENGTHS * edges >= HIDDEN_SHARE * counts.sum())]
     return int(found[0]) if len(found) else None

@@ -45,7 +45,8 @@ def tube_health(stats: RunStats, is_complete: bool, margin: float, more_reads: i
 def hidden_fragments(shortest: int) -> str:
     return (
         f"The reads start abruptly at {shortest:,} bases, so a filter has dropped the shorter ones, which hides broken "
-        "strands. Lower MinKNOW's minimum read length to 20 and sequence again, or give the unfiltered reads."
+        "strands. If that was MinKNOW's minimum read length, lower it to 20 and sequence again. If not, give the "
+        "unfiltered reads."
     )
 
 

@@ -39,6 +39,7 @@ HARDLY_ANY = 100  # reads
 class InputFaults(NamedTuple):
     losses: Sequence[str]  # the warnings of reads that were given and not used
     sources: Sequence[Source]
+    has_earlier_reads: bool = False  # in a state folder, so files that seem left out may be in there
 
     def unused_reads(self) -> str:
         """Where the user has more reads, or nothing."""
@@ -47,7 +48,7 @@ class InputFaults(NamedTuple):
             remedy = "Get a whole copy, or join the parts if it was split." if is_cut else "Mend that first."
             more = " See the other warnings too." if len(self.losses) > 1 else ""
             return f"Part of the input could not be used. {self.losses[0]} {remedy}{more}"
-        if left_out := files_left_out(self.sources):
+        if not self.has_earlier_reads and (left_out := files_left_out(self.sources)):
             more = f" and {len(left_out) - 1:,} more" if len(left_out) > 1 else ""
             return f"Part of the run seems to have been left out: {left_out[0]}{more}. Give restore all of it."
         return ""

@@ -55,12 +55,14 @@ def restore(
     policy = (Thorough if thorough else Plain)(_options, stops_early=stop_early and not live)
     has_mates = any(source.has_mates for source in sources)
     with Restorer(runner, _options, _likely_primers(primers), only, state, reading, bool(live), has_mates) as restorer:
+        has_earlier_reads = restorer.run.reads.total > 0
         if live:
             decoded, sources = live.follow(restorer, policy), live.arrivals.sources()
         else:
             restorer.read(sources, policy)
             decoded = restorer.finish(policy)
-        result = judge(decoded, _write_files(decoded, extractor, only, progress), InputFaults(reading.losses, sources))
+        archives = _write_files(decoded, extractor, only, progress)
+        result = judge(decoded, archives, InputFaults(reading.losses, sources, has_earlier_reads))
     return live.with_last_word(result) if live else result
 
 
@@ -73,7 +75,7 @@ def _write_files(
 ) -> list[ArchiveOutcome]:
     progress.stage("Writing files")
     archives = [_extract(archive, extractor, run.is_thorough) for archive in run.archives]
-    _check_selection(only, run.unmatched, archives)
+    _check_selection(only, run.unmatched, archives, progress)
     return archives
 
 
@@ -87,6 +89,10 @@ def _extract(archive: DecodedArchive, extractor: Extractor, is_thorough: bool) -
     return archive_outcome(archive, extractor.extract(*arguments, archive.label), is_thorough)
 
 
-def _check_selection(only: Sequence[str], unmatched: Sequence[str], archives: Sequence[ArchiveOutcome]) -> None:
-    if only and set(unmatched) == set(only) and archives and all(archive.complete for archive in archives):
-        raise DnarchiveError(no_match(unmatched))
+def _check_selection(
+    only: Sequence[str], unmatched: Sequence[str], archives: Sequence[ArchiveOutcome], progress: Progress
+) -> None:
+    if unmatched and archives and all(archive.complete for archive in archives):
+        if set(unmatched) == set(only):
+            raise DnarchiveError(no_match(unmatched))
+        progress.warn(no_match(unmatched))

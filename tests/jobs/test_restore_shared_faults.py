@@ -129,6 +129,32 @@ def test_single_reads_that_were_cropped(lab, kept):
     assert not named(result) and result.archives[0].overhangs == (0, 0)
 
 
+@pytest.mark.parametrize("foreign", ["genome", "dimers"])
+def test_cropped_mates_among_other_pairs_that_overlap(lab, foreign):
+    own, dimer = lab.inserts(3), "".join(lab.rng.choices("ACGT", k=42))
+    others = (dimer if foreign == "dimers" else "".join(lab.rng.choices("ACGT", k=200 + n % 70)) for n in range(3000))
+    mixed = [*own, *others]
+    result = lab.restore(lab.rng.sample(mixed, len(mixed)), str, lambda read: read[15:])
+    assert result.complete and result.archive_reads >= 0.97 * len(own)
+
+
+@pytest.mark.parametrize("bad_first", [True, False])
+@pytest.mark.parametrize("kind", ["dark", "random", "cropped"])
+def test_a_bad_lane_does_not_spoil_a_good_one(lab, kind, bad_first):
+    def scrambled(read):
+        return put((100, "".join(lab.rng.choices("ACGT", k=20))))(read)
+
+    fault = {"dark": put((100, "G" * 20)), "random": scrambled, "cropped": lambda read: read[:-12]}[kind]
+    lanes = [map(fault, lab.inserts(20)), lab.inserts(2)][:: 1 if bad_first else -1]
+    save(lab.folder, **{f"L00{n}.fastq": single_records(reads, f"L{n}r{{i}}") for n, reads in enumerate(lanes)})
+    assert dnarchive.restore(lab.folder, None, jobs=1).complete
+
+
+def test_reads_count_though_their_checks_were_spent_on_the_unknown_bases(tmp_path):
+    lab = Lab(Archived(tmp_path, 8000, dnarchive.PoolSettings(length=80)), tmp_path / "run")
+    assert_true_counts(lab.restore(lab.inserts(6), lambda read: read[5:], cycles=80), 6, share=0.9)
+
+
 def test_an_inline_barcode_and_mates_that_do_not_meet(lab):
     assert_true_counts(lab.restore(["TCAGGA" + one for one in lab.inserts(4)], str), 4, share=0.9)
     assert_true_counts(lab.restore(lab.inserts(4), str, str, cycles=73), 4, share=0.9)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnarchive.bases import BASE_MASK, GAP, QUALITY_BINS, UNKNOWN, reverse_complement
+from dnarchive.bases import BASE_MASK, COMPLEMENT, GAP, QUALITY_BINS, UNKNOWN, reverse_complement
 from dnarchive.decode.values.cycles import (
     ERASED,
     FIRST,
@@ -41,10 +41,11 @@ BAD_RATE, BAD_TIMES = 0.2, 4  # a bad cycle's errors: their rate, and against a 
 FEWEST_WRONG = 3  # oligos
 LEAST_RATE = 0.005  # that a mate's cycles are taken to have, in judging what chance may give
 INDEL_REACH = 25  # times the rate of indels is less than a bad cycle's, since those near a mate's end go unseen
-DARK_SHARE = 0.85  # of a cycle's calls are one base, if it tells nothing
-HOPELESS_RATE = 0.6  # from here on too
+DARK_SHARE = 0.85  # of a dark cycle's wrong calls are one base
+HOPELESS_RATE = 0.6  # from here on, any other cycle tells nothing
 DOUBTFUL_RATE, SMOOTHED = 0.03, 15  # the least that lowers a cycle's quality, as a mean of so many cycles
 DEAD_SHARE, FEWEST_DEAD = 0.9, 10  # of the pairs, in which one mate does not fit; and at least
+SHORTEST_DEAD = 40  # bases; a shorter mate may be all primer
 SELDOM_SEEN = 0.25  # of the most reads that a place has. A read that has lost a base shows one further.
 MOST_UNREAD = 24  # bases at a payload's end; reads that lack more are placed by their other end
 
@@ -119,13 +120,21 @@ class CycleFindings(NamedTuple):
     unread: tuple[int, int] = (0, 0)  # payload bases that nearly every read lacks, before its start and after its end
     unknown: tuple[int, ...] = ()  # the places in the payload that they all lack, or have bad cycles at
 
+    @property
+    def alter_reads(self) -> bool:
+        return bool(self.bad) or any(self.unread)
+
 
 class _Counts(NamedTuple):
     """By row and cycle."""
 
     calls: np.ndarray  # and by the base that was called, or N
-    wrong: np.ndarray
+    wrong_calls: np.ndarray  # likewise
     wrong_oligos: np.ndarray  # reads of one molecule share its errors
+
+    @property
+    def wrong(self) -> np.ndarray:
+        return self.wrong_calls.sum(axis=2)
 
     @property
     def rates(self) -> np.ndarray:
@@ -140,7 +149,7 @@ class _Counts(NamedTuple):
         return wrong / np.maximum(seen, SMOOTHED)
 
     def only(self, are_kept: np.ndarray) -> "_Counts":
-        return _Counts(self.calls * are_kept[..., None], self.wrong * are_kept, self.wrong_oligos)
+        return _Counts(self.calls * are_kept[..., None], self.wrong_calls * are_kept[..., None], self.wrong_oligos)
 
     def are_bad(self, indel_rate: float) -> np.ndarray:
         seen, smoothed = self.calls.sum(axis=2), self.smoothed_rates
@@ -153,7 +162,8 @@ class _Counts(NamedTuple):
         )
         is_no_chance = (self.wrong >= usual + 5 * np.sqrt(usual) + 2) | (smoothed >= BAD_RATE / 2)
         is_high = self.rates >= max(BAD_RATE, BAD_TIMES * good, INDEL_REACH * indel_rate)
-        return is_high & is_no_chance & (self.wrong_oligos >= FEWEST_WRONG)
+        is_well_seen = 2 * seen >= seen.max(axis=1, keepdims=True)
+        return is_high & is_no_chance & is_well_seen & (self.wrong_oligos >= FEWEST_WRONG)
 
 
 def learn_cycles(reads: Sequence[KnownRead], length: int, has_mates: bool) -> CycleFindings:
@@ -166,10 +176,11 @@ def learn_cycles(reads: Sequence[KnownRead], length: int, has_mates: bool) -> Cy
     is_paired = len(pairs) >= max(FEWEST_MATES, len(reads) / 2)
     are_turned = is_paired and _are_most([a.reverse == b.reverse for a, b in pairs if a.end and b.end])
     owners = [read.payload for read in reads for mate in read.mates if mate.end]
+    has_mates = has_mates or len(pairs) > 1
     counts = _counted(_without_loose_ends(placed), owners, has_mates)
     are_bad = counts.are_bad(indel_rate)
-    cycles = Cycles(_best_bins(counts, are_bad), has_mates, are_turned)
-    bad = tuple(_stretches(counts, are_bad, has_mates or is_paired))
+    cycles = Cycles(*_tables(counts, are_bad), has_mates, are_turned)
+    bad = tuple(_stretches(counts, are_bad, has_mates))
     if dead := _dead_mate(pairs) if is_paired else None:
         cycles.best_bins[dead.mate - 1] = WORTHLESS
         bad = (dead, *(cycles for cycles in bad if cycles.mate != dead.mate))
@@ -215,46 +226,49 @@ def _shared(numbers: Sequence[int], within: int) -> int | None:
     return middle if _are_most([abs(number - middle) <= within for number in numbers]) else None
 
 
-def _cells(mate: Mate, has_mates: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The mate's bases that lie on the payload, and the place of each in a flattened table of rows and cycles."""
+def _cells(mate: Mate, has_mates: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The mate's bases that lie on the payload, their places in a flat table of rows and cycles, and their calls."""
     own, size = np.flatnonzero(mate.truth != UNKNOWN), len(mate.bases)
-    cells = mate.row * LONGEST_READ + own
-    if has_mates and mate.row == WHOLE:
-        cells = np.where(2 * own < size, cells, WHOLE_END * LONGEST_READ + size - 1 - own)
-    return own, cells
+    is_late = (2 * own >= size) & (has_mates and mate.row == WHOLE)
+    cells = np.where(is_late, WHOLE_END * LONGEST_READ + size - 1 - own, mate.row * LONGEST_READ + own)
+    return own, cells, np.where(is_late, COMPLEMENT[mate.bases[own]], mate.bases[own])
 
 
 def _counted(mates: Sequence[Mate], owners: Sequence[bytes], has_mates: bool) -> _Counts:
     """`owners` are the mates' payloads."""
     parts, size = [], 4 * LONGEST_READ
     for mate, owner in zip(mates, owners, strict=True):
-        own, cells = _cells(mate, has_mates)
-        parts.append((cells, mate.bases[own], mate.truth[own], np.full(len(own), owners.index(owner))))
-    cells, calls, truth, oligos = map(np.concatenate, zip(*parts, strict=True))
+        own, cells, calls = _cells(mate, has_mates)
+        parts.append((cells, calls, mate.bases[own] != mate.truth[own], np.full(len(own), owners.index(owner))))
+    cells, calls, are_wrong, oligos = map(np.concatenate, zip(*parts, strict=True))
     by_call = np.bincount(5 * cells + np.minimum(calls, UNKNOWN), minlength=5 * size).reshape(4, -1, 5)
-    wrong = (cells + size * oligos)[calls != truth]
-    return _Counts(
-        by_call, *(np.bincount(one % size, minlength=size).reshape(4, -1) for one in (wrong, np.unique(wrong)))
-    )
+    wrong_calls = np.bincount(5 * cells + np.minimum(calls, UNKNOWN), are_wrong, 5 * size).reshape(4, -1, 5)
+    wrong_oligos = np.bincount(np.unique((cells + size * oligos)[are_wrong]) % size, minlength=size).reshape(4, -1)
+    return _Counts(by_call, wrong_calls, wrong_oligos)
 
 
-def _best_bins(counts: _Counts, are_bad: np.ndarray) -> np.ndarray:
-    """A cycle that is often wrong is not erased, since many reads together may still tell its base."""
-    rates = np.where(are_bad, counts.rates, counts.only(~are_bad).smoothed_rates)
+def _tables(counts: _Counts, are_bad: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The best bins and the dark calls. A cycle that is merely often wrong is kept, for many reads to outvote."""
+    commonest = counts.wrong_calls.argmax(axis=2).astype(np.uint8)
+    is_dark = are_bad & (counts.wrong_calls.max(axis=2) >= DARK_SHARE * counts.wrong)
+    rates = np.where(are_bad & ~is_dark, counts.rates, counts.only(~are_bad).smoothed_rates)
     phred = -10 * np.log10(np.maximum(rates, DOUBTFUL_RATE))
     bins = np.where(rates >= DOUBTFUL_RATE, 1 + phred // 2, QUALITY_BINS - 1).astype(np.uint8)
-    is_dark = counts.calls.max(axis=2) >= DARK_SHARE * counts.calls.sum(axis=2)
-    bins[are_bad & (is_dark | (rates >= HOPELESS_RATE))] = ERASED
+    bins[are_bad & (rates >= HOPELESS_RATE)] = ERASED
+    dark_calls = np.where(is_dark, commonest, np.uint8(UNKNOWN))
     for mate, merged in (FIRST, WHOLE), (SECOND, WHOLE_END):  # few pairs may have stayed apart, to show it themselves
-        bins[mate] = np.where(are_bad[merged], np.minimum(bins[mate], bins[merged]), bins[mate])
-    return bins
+        bins[mate, are_bad[merged]] = bins[merged, are_bad[merged]]
+        dark_calls[mate, are_bad[merged]] = dark_calls[merged, are_bad[merged]]
+    return bins, dark_calls
 
 
 def _dead_mate(pairs: Sequence[Sequence[Mate]]) -> BadCycles | None:
     """One that hardly ever fits its oligo. It is not erased, in case the two files are no mates after all."""
     for row in FIRST, SECOND:
         bases = np.concatenate([pair[row].bases for pair in pairs])
-        if sum(not pair[row].end for pair in pairs) >= max(DEAD_SHARE * len(pairs), FEWEST_DEAD) and len(bases):
+        if sum(not pair[row].end for pair in pairs) >= max(DEAD_SHARE * len(pairs), FEWEST_DEAD) and len(
+            bases
+        ) > SHORTEST_DEAD * len(pairs):
             right_by_chance = 0.25 * float(np.mean(bases != UNKNOWN))
             return BadCycles(row + 1, 1, max(len(pair[row].bases) for pair in pairs), round(1 - right_by_chance, 3))
     return None
@@ -285,6 +299,7 @@ def _unread(reads: Sequence[KnownRead]) -> tuple[int, int]:
 def _unknown(mates: Sequence[Mate], length: int, cycles: Cycles) -> tuple[int, ...]:
     seen = np.zeros(length, np.int64)
     for mate in mates:
-        own, cells = _cells(mate, cycles.has_mates)
-        seen[mate.places[own[cycles.best_bins.ravel()[cells] != ERASED]]] += 1
+        own, cells, calls = _cells(mate, cycles.has_mates)
+        are_told = (cycles.best_bins.ravel()[cells] != ERASED) & (calls != cycles.dark_calls.ravel()[cells])
+        seen[mate.places[own[are_told & (calls != UNKNOWN)]]] += 1
     return tuple(np.flatnonzero(seen < SELDOM_SEEN * seen.max()).tolist())

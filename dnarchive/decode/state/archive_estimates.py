@@ -35,7 +35,9 @@ WELL_SAMPLED = 4000  # reads aligned, after which smaller samples do
 KEPT_TURNINGS = 96  # the first half of them stays, and the second follows the run
 TURNINGS_AN_OLIGO = 3  # taken at a time
 
-KNOWN_READS, KNOWN_READS_AN_OLIGO = 128, 8  # that teach the cycles; reads of one oligo may share its errors
+# The reads that teach the cycles. Of each oligo's, the first half stays, and the second follows the run to other lanes.
+KNOWN_OLIGOS, KNOWN_READS_AN_OLIGO = 32, 6
+WELL_KNOWN, RESAMPLED_GROWTH = 40, 1.2  # from so many descriptor reads on, they must grow so much for a new sample
 
 KEPT_OVERHANGS = 96  # the first half of them stays, and the second follows the run
 OVERHANGS_AN_OLIGO = KEPT_OVERHANGS // 8  # taken at a time, so that no one oligo fills the sample
@@ -126,22 +128,28 @@ class FoldEstimate:
 class CycleEstimate:
     def __init__(self, length: int, has_mates: bool) -> None:
         self._length, self._has_mates = length, has_mates
-        self._reads: list[KnownRead] = []
-        self._taken: Counter[bytes] = Counter()  # of each payload
+        self._reads: dict[bytes, list[KnownRead]] = defaultdict(list)  # by payload
+        self._offered = self._sampled_at = 0  # descriptor reads
         self._findings: CycleFindings | None = None
 
     @property
     def findings(self) -> CycleFindings:
-        self._findings = self._findings or learn_cycles(self._reads, self._length, self._has_mates)
+        if self._findings is None:
+            reads = [read for own in self._reads.values() for read in own]
+            self._findings = learn_cycles(reads, self._length, self._has_mates)
         return self._findings
 
-    def add_descriptor_reads(self, oligo: DescriptorOligo) -> None:
-        payload = oligo.payload.tobytes()
-        room = min(KNOWN_READS_AN_OLIGO - self._taken[payload], KNOWN_READS - len(self._reads))
-        for one in islice(filter(_is_in_cycles, oligo.reads), room):
-            self._reads.append(KnownRead.of(one.as_it_came, one.reverse, oligo.payload))
-            self._taken[payload] += 1
-            self._findings = None
+    def add_descriptor_reads(self, oligos: Sequence[DescriptorOligo]) -> None:
+        self._offered += sum(len(oligo.reads) for oligo in oligos)
+        if self._offered < RESAMPLED_GROWTH * self._sampled_at and self._sampled_at >= WELL_KNOWN:
+            return
+        self._sampled_at, self._findings, half = self._offered, None, KNOWN_READS_AN_OLIGO // 2
+        for oligo in oligos:
+            if len(self._reads) < KNOWN_OLIGOS or oligo.payload.tobytes() in self._reads:
+                own = self._reads[oligo.payload.tobytes()]
+                for one in islice(filter(_is_in_cycles, oligo.reads), max(half, 2 * half - len(own))):
+                    own.append(KnownRead.of(one.as_it_came, one.reverse, oligo.payload))
+                del own[half:-half]
 
     def corrected(self, oligo: DescriptorOligo) -> DescriptorOligo:
         """With the payload's own bases for those that are erased, so that its ends and its other errors show."""

@@ -1,7 +1,8 @@
 """Everything that is learnt from one run's reads, and each of its archives on its way back."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from itertools import starmap
@@ -59,6 +60,7 @@ class ArchiveState:
         self._layout = LayoutEstimate(primers, descriptor.length)
         self._fold = FoldEstimate()
         self._cycles = CycleEstimate(descriptor.length, has_mates)
+        self._ignores_cycles = False
         self.bases_read: float | None = None  # of a payload, by the usual read that did not decode at once
         self.breakage: Breakage | None = None  # measured only where reads may be fragments
         self.unrepeated = 1.0  # the share of the fragments read that are the only read of their molecule
@@ -90,7 +92,15 @@ class ArchiveState:
 
     @property
     def cycles(self) -> CycleFindings:
-        return self._cycles.findings
+        return CycleFindings() if self._ignores_cycles else self._cycles.findings
+
+    @contextmanager
+    def ignoring_cycles(self) -> Iterator[None]:
+        self._ignores_cycles = True
+        try:
+            yield
+        finally:
+            self._ignores_cycles = False
 
     @property
     def unknown_bases(self) -> tuple[int, ...]:
@@ -136,8 +146,7 @@ class ArchiveState:
         for oligo in oligos:
             self._fold.add_descriptor_reads(oligo)
         unfolded = [self._fold.unfolded(oligo) for oligo in oligos]
-        for oligo in unfolded:
-            self._cycles.add_descriptor_reads(oligo)
+        self._cycles.add_descriptor_reads(unfolded)
         corrected = [self._cycles.corrected(oligo) for oligo in unfolded]
         for oligo in corrected:
             self.errors.add_descriptor_reads(oligo)
@@ -228,6 +237,18 @@ class ArchiveState:
                 self._repaired = repair_container(self.descriptor, self.oligos, self._only, self._distribute)
             self._repaired_at, self._missing_then = now, self.missing()
         return self._repaired
+
+    def trust_verified(self) -> None:
+        """Where checks were spent on unknown bases, many oligos stay doubtful. Once trusted, they count their reads."""
+        oligos = self.oligos
+        is_doubtful = (oligos.confidence > 0) & (oligos.confidence < TRUSTED)
+        if self.unknown_bases and not self.has_twin and is_doubtful.any() and (repaired := self.repair()).verified:
+            blocks = np.arange(len(is_doubtful)) % self.descriptor.blocks
+            is_doubtful &= np.isin(blocks, list(repaired.wrong))
+            is_doubtful[np.concatenate([blocks[:0], *repaired.wrong.values()])] = False
+            index = np.flatnonzero(is_doubtful)
+            confidence, payloads = np.full(len(index), TRUSTED, np.float32), oligos.payloads(index)
+            self.add_oligos(Oligos(index, oligos.rows[index], payloads, confidence, 0 * index, oligos.origins[index]))
 
     def check_later_oligos(self) -> None:
         """Some that were decoded after the files verified may be wrong, which only another repair shows."""

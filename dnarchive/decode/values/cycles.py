@@ -19,6 +19,7 @@ LONGEST_READ = 2 * MAX_MATE_BASES + 1  # a longer one was not read in cycles
 # which counts from the end, as its second mate did.
 FIRST, SECOND, WHOLE, WHOLE_END = range(4)
 ERASED, WORTHLESS = 0, 1  # in place of a quality bin; and the lowest bin
+DARK_READ = 0.7  # of its dark cycles give their dark call, unless a read is of a lane that was spared
 USUAL_BIN = 16  # for a base that came without a quality
 
 
@@ -41,6 +42,7 @@ class BadCycles:
 
 class Cycles(NamedTuple):
     best_bins: np.ndarray  # uint8 (4, LONGEST_READ): the best quality that each cycle deserves, or ERASED
+    dark_calls: np.ndarray  # uint8, likewise: the base that a cycle gives when it sees nothing, or UNKNOWN
     has_mates: bool
     are_turned: bool  # the second mates came turned round
 
@@ -52,29 +54,43 @@ class Cycles(NamedTuple):
         return merge_run(ReadBatch(symbols, borders.ravel()), firsts, firsts + 2, leave_disputes=False)
 
 
+@kernel
+def _correct_cycles(bases: np.ndarray, cycles: Cycles, row: int) -> None:
+    """`bases` are in the order of their cycles."""
+    best_bins, dark_calls, dark, shown = cycles.best_bins[row], cycles.dark_calls[row], 0, 0
+    for j in range(len(bases)):
+        dark += dark_calls[j] != UNKNOWN
+        shown += dark_calls[j] != UNKNOWN and bases[j] & BASE_MASK == dark_calls[j]
+    for j in range(len(bases)):
+        is_erased = best_bins[j] == ERASED or (dark_calls[j] != UNKNOWN and shown >= DARK_READ * dark)
+        quality = min(i64(bases[j] >> QUALITY_SHIFT) or USUAL_BIN, i64(best_bins[j]))
+        bases[j] = UNKNOWN if is_erased or bases[j] & UNKNOWN else bases[j] & BASE_MASK | quality << QUALITY_SHIFT
+
+
 @inline
-def _capped(symbol: int, best_bin: int) -> int:
-    quality = min(symbol >> QUALITY_SHIFT if symbol >> QUALITY_SHIFT else USUAL_BIN, best_bin)
-    return UNKNOWN if best_bin == ERASED or symbol & UNKNOWN else symbol & BASE_MASK | quality << QUALITY_SHIFT
+def _turn(bases: np.ndarray) -> None:
+    for j in range((len(bases) + 1) // 2):
+        bases[j], bases[-1 - j] = COMPLEMENT[bases[-1 - j]], COMPLEMENT[bases[j]]
 
 
 @kernel
 def _correct(symbols: np.ndarray, offsets: np.ndarray, cycles: Cycles, borders: np.ndarray) -> None:
     """Leaves each mate as it was sequenced. `borders` takes the start and the end of both."""
-    bins = cycles.best_bins
     for number in range(len(borders)):
         start, read = offsets[number], symbols[offsets[number] : offsets[number + 1]]
         size = gap = len(read)
         for j in range(size):
             gap = j if read[j] & BASE_MASK == GAP else gap
-        for j in range(gap):
-            is_late = gap == size and cycles.has_mates and 2 * j >= size
-            best_bin = bins[WHOLE_END, size - 1 - j] if is_late else bins[WHOLE if gap == size else FIRST, j]
-            read[j] = _capped(i64(read[j]), i64(best_bin))
-        second = read[gap + 1 :]
-        for j in range(0 if cycles.are_turned else (len(second) + 1) // 2):
-            second[j], second[-1 - j] = COMPLEMENT[second[-1 - j]], COMPLEMENT[second[j]]
-        for j in range(len(second)):
-            second[j] = _capped(i64(second[j]), i64(bins[SECOND, j]))
+        if gap < size:
+            _correct_cycles(read[:gap], cycles, FIRST)
+            if not cycles.are_turned:
+                _turn(read[gap + 1 :])
+            _correct_cycles(read[gap + 1 :], cycles, SECOND)
+        else:
+            half = (size + 1) // 2 if cycles.has_mates else size
+            _correct_cycles(read[:half], cycles, WHOLE)
+            _turn(read[half:])
+            _correct_cycles(read[half:], cycles, WHOLE_END)
+            _turn(read[half:])
         borders[number, 0], borders[number, 1] = start, start + gap
-        borders[number, 2], borders[number, 3] = start + size - len(second), start + size
+        borders[number, 2], borders[number, 3] = start + min(gap + 1, size), start + size

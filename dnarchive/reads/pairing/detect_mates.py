@@ -23,6 +23,7 @@ from dnarchive.reads.pairing.merge_mates import MAX_MATE_BASES, MIN_OVERLAP_SHAR
 from dnarchive.reads.pairing.read_names import (
     FIRST,
     MIN_MARKED_SHARE,
+    SLASH,
     UNMARKED,
     NamedReads,
     NameStyle,
@@ -105,8 +106,8 @@ def is_interleaved(named: NamedReads) -> bool:
     named = without_index_reads(named) if has_index_reads(named) else named
     marks = np.count_nonzero(np.bincount(named.marks)[UNMARKED + 1 :])
     if marks > 1:  # more than two are the numbers of copies
-        sure, of_instrument = named.style.sure_marks, named.style.may_have_mates
-        return marks == 2 and evidence_of_mates(named).shows_mates(sure, may_be_turned=sure and of_instrument)
+        sure, is_usual = named.style.sure_marks, named.style.may_have_mates or named.style.separator == SLASH
+        return marks == 2 and evidence_of_mates(named).shows_mates(sure, may_be_turned=sure and is_usual)
     firsts, seconds = match_mates(named)
     if 2 * len(firsts) < MIN_INTERLEAVED_SHARE * len(named):
         return False

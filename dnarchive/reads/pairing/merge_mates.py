@@ -31,6 +31,7 @@ MAX_MATE_BASES = 700  # above the longest that short-read instruments give
 MIN_OVERLAP_SHARE = 0.3  # of pairs; strangers overlap only when they happen to be of one oligo
 
 SURVEYED_PAIRS, FEWEST_SURVEYED = 400, 16
+LONGEST_OVERHANG = 128
 ADAPTER_SHARE = 0.7  # of the overhangs, that have the same base at one place of an adapter
 ONE_LENGTH = 0.15  # of the inserts, if molecules are whole
 DISPUTED_PLACE = 0.1  # of the pairs, that disagree at one place where qualities do not settle it
@@ -47,7 +48,7 @@ class _Rules(NamedTuple):
 class _Survey(NamedTuple):
     """Of some pairs that overlap."""
 
-    overhangs: np.ndarray  # (2, MAX_MATE_BASES, 4): each mate's bases at each place beyond the other's start
+    overhangs: np.ndarray  # uint8 (2, n, LONGEST_OVERHANG): what each mate reads beyond the other's start, then UNKNOWN
     disputes: np.ndarray  # (2 × MAX_MATE_BASES,): by their place in the insert
     pairs: np.ndarray  # (n, 2): the insert's length, or 0, and its disputes
 
@@ -55,12 +56,24 @@ class _Survey(NamedTuple):
         lengths, disputes = self.pairs[self.pairs[:, 0] > 0].T
         if len(lengths) < FEWEST_SURVEYED:
             return _Rules()
-        seen = self.overhangs.sum(axis=2)
-        is_insert = (2 * seen > len(lengths)) & (self.overhangs.max(axis=2) < ADAPTER_SHARE * seen)
-        first, second = is_insert.argmin(axis=1).tolist()
+        first, second = (_insert_bases(own, self.pairs[:, 0]) for own in self.overhangs)
         are_disputed = np.mean(disputes >= MANY_DISPUTES) >= DISPUTED_PAIRS
         are_disputed |= self.disputes.max() >= max(DISPUTED_PLACE * len(lengths), FEWEST_SURVEYED / 2)
         return _Rules(first, second, bool(are_disputed and np.bincount(lengths).max() >= ONE_LENGTH * len(lengths)))
+
+
+def _insert_bases(overhangs: np.ndarray, lengths: np.ndarray) -> int:
+    """How far they go before the adapter, in the pairs with a pool's insert: one length, and many different bases."""
+    words = np.ascontiguousarray(overhangs[:, :8]).view(np.uint64).ravel()
+    distinct = np.unique(words, return_index=True)[1]
+    own = overhangs[lengths == np.bincount(lengths[distinct], overhangs[distinct, 1] != UNKNOWN).argmax()]
+    if np.count_nonzero(own[:, 1] != UNKNOWN) < FEWEST_SURVEYED:
+        return 0
+    counts = np.array([np.count_nonzero(own == base, axis=0) for base in range(4)])
+    seen = counts.sum(axis=0)
+    is_insert = (2 * seen > len(own)) & (counts.max(axis=0) < ADAPTER_SHARE * seen)
+    bases = int(np.append(is_insert, False).argmin())
+    return bases if bases > 1 else 0  # one is what an indel in one mate leaves
 
 
 def merge_mates(reads: ReadBatch, firsts: np.ndarray, seconds: np.ndarray) -> tuple[ReadBatch, int]:
@@ -107,7 +120,9 @@ def _merged(reads: ReadBatch, firsts: np.ndarray, seconds: np.ndarray, rules: _R
     offsets = np.zeros(len(firsts) + 1, np.int64)
     turned, seeds = np.empty(lengths.max(initial=0), np.uint8), np.full(4**SEED, -1, np.int64)
     surveyed = np.zeros((SURVEYED_PAIRS, 2), np.int64)
-    survey = _Survey(np.zeros((2, MAX_MATE_BASES, 4), np.int64), np.zeros(2 * MAX_MATE_BASES), surveyed)
+    survey = _Survey(
+        np.full((2, SURVEYED_PAIRS, LONGEST_OVERHANG), UNKNOWN, np.uint8), np.zeros(2 * MAX_MATE_BASES), surveyed
+    )
     overlapping = _merge(reads.symbols, reads.offsets, firsts, seconds, rules, turned, seeds, symbols, offsets, survey)
     return ReadBatch(symbols[: offsets[-1]], offsets), overlapping, survey
 
@@ -163,10 +178,10 @@ def _add_to_survey(first: np.ndarray, second: np.ndarray, shift: int, survey: _S
     length = shift + len(second)
     if max(len(first), len(second)) <= MAX_MATE_BASES:
         survey.pairs[row, 0] = length
-        for beyond in range(len(first) - length):
-            survey.overhangs[0, beyond, first[length + beyond] & 3] += 1
-        for beyond in range(-shift):
-            survey.overhangs[1, beyond, second[-shift - 1 - beyond] & 3] += 1
+        for beyond in range(min(len(first) - length, LONGEST_OVERHANG)):
+            survey.overhangs[0, row, beyond] = first[length + beyond] & 3
+        for beyond in range(min(-shift, LONGEST_OVERHANG)):
+            survey.overhangs[1, row, beyond] = second[-shift - 1 - beyond] & 3
         for place in range(max(0, shift), min(len(first), length)):
             one, other = first[place], second[place - shift]
             if (one ^ other) & BASE_MASK:

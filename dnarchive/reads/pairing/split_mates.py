@@ -32,7 +32,7 @@ MAX_STEMS = 8  # tried for a read; only repeats propose more
 
 MIN_EVIDENCE = 3  # reads
 MIN_SPACER = 5  # so many Ns between equal halves of most reads are a spacer, whether or not the mates overlap
-USUAL_SPACER = 8  # and so many anywhere,
+USUAL_SPACER = 8  # and so many if one is up to twice as long,
 NO_CALL_BIN = 2  # unless they have Phred 2, which Illumina gives an N
 TELLING_SAMPLE = 100  # distinct reads; after fewer, as in a flood, the next chunk is looked at too
 MAX_TRIES = 20
@@ -185,8 +185,10 @@ def _are_spacers(sample: ReadBatch, runs: list[tuple[int, int]]) -> bool:
     starts, stops = np.array(runs).T
     if np.mean(sample.symbols[(sample.offsets[:-1] + starts)[stops > starts]] >> QUALITY_SHIFT == NO_CALL_BIN) > 0.5:
         return False
-    are_halves = np.median(np.abs(np.diff(sample.offsets) - stops - starts)) == 0
-    return bool(np.median(stops - starts) >= (MIN_SPACER if are_halves else USUAL_SPACER))
+    shorter, longer = sorted(np.median([starts, np.diff(sample.offsets) - stops], axis=1))
+    return bool(
+        2 * shorter >= longer and np.median(stops - starts) >= (MIN_SPACER if shorter == longer else USUAL_SPACER)
+    )
 
 
 def _by_short_overlap(sample: ReadBatch, enough: float) -> Pasting | None:
