@@ -70,12 +70,13 @@ class RunStats:
     unknown_bases: int = 0  # of each payload, that every read lacks or has at bad cycles
     free_bits: int = 0  # of those, that only the checksum can choose
     length_filter: int | None = None  # the length below which the run's reads were dropped, if that hides many
+    jackpot: float = math.inf  # an oligo with more reads is a flood
 
     @staticmethod
     def of(archive: ArchiveState, run: RunState, floods: FloodSurvey) -> "RunStats":
         descriptor = archive.descriptor
         assigned, coverage = run.reads.assigned_to(descriptor), archive.oligos.reads[archive.oligos.confidence > 0]
-        own_reads = assigned - floods.assigned[descriptor]
+        own_reads, jackpot = assigned - floods.assigned[descriptor], jackpot_reads(archive)
         return RunStats(
             descriptor=descriptor,
             reads_seen=max(run.reads.total - floods.reads, own_reads),
@@ -85,7 +86,7 @@ class RunStats:
             ),
             coverage=coverage,
             descriptor_coverage=np.array(list(archive.errors.descriptors.reads.values()), np.int64),
-            spread=_spread(coverage[coverage <= jackpot_reads(archive)]),
+            spread=_spread(coverage[coverage <= jackpot]),
             rates=archive.errors.rates(),
             errors=archive.errors.counts,
             layout=archive.layouts[0],
@@ -98,6 +99,7 @@ class RunStats:
             unknown_bases=len(archive.unknown_bases),
             free_bits=archive.free_bits,
             length_filter=length_filter(run),
+            jackpot=jackpot,
         )
 
     @property
@@ -150,26 +152,31 @@ class RunStats:
         `unsearched` oligos are known to be in the reads too. Unless they must `surely` do, it is the likeliest number.
         """
         found = self.found + unsearched if surely else min(self.found + unsearched, self.descriptor.data_oligos)
-        lost = AMBIGUITY_COST * self.ambiguous_share
-        if (
-            self.channel is None
-            or self.lacks_oligos(found)
-            or lost > 1 - self.descriptor.data_oligos / self.descriptor.oligos
-        ):
+        lost, parity = AMBIGUITY_COST * self.ambiguous_share, self.descriptor.parity_oligos / self.descriptor.oligos
+        if self.channel is None or self.lacks_oligos(found) or lost > parity:
             return None
         if surely and (self.length_filter or ((self.short_reads or self.bad_cycles) and self.has_hardly_any)):
             return None
         channel = self.channel.changed(dropout=lost)
         fresh = further_reads(self.descriptor, channel, found, self.reads_seen, self._flanks, surely)
-        if fresh and surely and not self.is_broken:
-            decoding = (1 - lost) * decoding_chances(self.descriptor, channel)
-            if self.short_reads or (self.bad_cycles and not self.unknown_bases):  # it may take a read of each strand
-                decoding = decoding * (1 - 0.5 ** np.maximum(np.arange(len(decoding)) - 1, 0))
-            most_depth = self.reads_seen * self.payloads / max(self.own_reads, 1) / self.descriptor.oligos
-            growth = growth_needed(self.descriptor, self.coverage, decoding, most_depth)
-            return max(fresh, rounded_up((growth - 1) * self.reads_seen)) if growth else None
-        # Further fragments of a library fall ever more on molecules that are read already.
-        return reads_with_repeats(self.reads_seen, fresh, self.unrepeated) if fresh and self.is_broken else fresh
+        if fresh and self.is_broken:  # further fragments of a library fall ever more on molecules that are read already
+            return reads_with_repeats(self.reads_seen, fresh, self.unrepeated)
+        if not (fresh and surely):
+            return fresh
+        growth = self._growth_needed(channel)
+        return max(fresh, rounded_up((growth - 1) * self.reads_seen)) if growth else None
+
+    def _growth_needed(self, channel: Channel) -> float | None:
+        decoding = (1 - channel.dropout) * decoding_chances(self.descriptor, channel)
+        if self.short_reads or (self.bad_cycles and not self.unknown_bases):  # it may take a read of each strand
+            decoding = decoding * (1 - 0.5 ** np.maximum(np.arange(len(decoding)) - 1, 0))
+        coverage, a_read = (
+            np.where(self.coverage > self.jackpot, 1, self.coverage),
+            self.payloads / max(self.own_reads, 1),
+        )
+        if a_read >= 2 and np.quantile(np.append(coverage, 0), 0.1) > a_read / 2:  # a rolling circle is one molecule
+            coverage, a_read = np.round(coverage / a_read).astype(np.int64), 1
+        return growth_needed(self.descriptor, coverage, decoding, a_read * self.reads_seen / self.descriptor.oligos)
 
     @property
     def may_lack_oligos(self) -> bool:
@@ -217,16 +224,17 @@ def _spread(coverage: np.ndarray) -> float:
 
 def _short_reads(archive: ArchiveState, floods: FloodSurvey, own_reads: int) -> int | None:
     model, length, bases = archive.model(), archive.descriptor.length, archive.bases_read
-    if archive.cycles.bad and not any(archive.cycles.unread):  # erased bases would seem unread
-        return None
-    if archive.unknown_bases and archive.free_bits > archive.descriptor.checksum_bits - TELLING_BITS:
-        return length - len(archive.unknown_bases)
+    erased = sum(cycles.last + 1 - cycles.first for cycles in archive.cycles.bad)  # they would seem unread
+    unread = len(archive.unknown_bases) - erased
+    if unread > 0 and archive.free_bits > archive.descriptor.checksum_bits - TELLING_BITS:
+        return length - unread
     if floods.floods:  # then only the pending reads that are of no flood tell, and only if they are the most
         located, covered = locate(floods.others, model), np.zeros(len(floods.others), np.int64)
         np.maximum.at(covered, located.read, located.bases_read)
         covered = covered[covered > 0]
         bases = float(np.median(covered)) if floods.weight * len(covered) > own_reads else None
-    return round(bases) if bases and bases < SHORT_READS * min(length, model.noise.read_length(length)) else None
+    whole = SHORT_READS * min(length, model.noise.read_length(length))
+    return round(bases) if bases and bases + erased < whole else None
 
 
 def length_filter(run: RunState) -> int | None:

@@ -79,7 +79,8 @@ def shortage(archive: ArchiveOutcome, stats: RunStats, floods: FloodSurvey, read
         return f"{facts} Most second mates are all G, so the second read failed. Ask the facility to repeat the run."
     if archive.length_filter:
         return f"{facts} {hidden_fragments(archive.length_filter)}"
-    if archive.bad_cycles and archive.more_reads is None and (hardly_any or stats.free_bits):
+    is_past_the_code = archive.more_reads is None and (hardly_any or stats.free_bits > 0)
+    if is_past_the_code and archive.bad_cycles and not archive.short_reads:
         return f"{facts} {_past_the_code(archive)}"
     if archive.fragments and stats.is_broken and not stats.lacks_oligos(stats.found):
         facts += f" Most reads are fragments, of about {archive.fragments.quartiles[1]} payload bases, and leave gaps."
@@ -90,7 +91,7 @@ def shortage(archive: ArchiveOutcome, stats: RunStats, floods: FloodSurvey, read
             )
     if archive.short_reads:
         facts += f" {covered} {faults.longer_reads()}"
-        if archive.more_reads is None and (hardly_any or stats.free_bits):
+        if is_past_the_code:
             return f"{facts} Do not order more of the same length."
     if hardly_any and not archive.fragments and _only_descriptors_decode(stats):
         return (
@@ -114,7 +115,8 @@ def shortage(archive: ArchiveOutcome, stats: RunStats, floods: FloodSurvey, read
 def _past_the_code(archive: ArchiveOutcome) -> str:
     return (
         f"The run has bad cycles, which cost more than the code can make up: {archive.describe_bad_cycles()}. "
-        "Do not order more reads like these. Ask the facility to repeat the run."
+        "Do not order more reads like these. If they were merged, joined or trimmed, give restore the sequencer's own "
+        "files. If not, ask the facility to repeat the run."
     )
 
 

@@ -224,6 +224,7 @@ def nanopore_run(archived, shortest, **changes):
     return save(archived.folder, **{"kept.fastq": single_records(kept)}) / "kept.fastq"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shortest", [150, 200])
 def test_a_length_filter_gives_no_clean_verdict(archived, shortest):
     archive = dnarchive.inspect(nanopore_run(archived, shortest, breakage=0.012, depth=90)).restore.archives[0]
@@ -231,11 +232,13 @@ def test_a_length_filter_gives_no_clean_verdict(archived, shortest):
     assert "MinKNOW's minimum read length" in archive.health.advice
 
 
+@pytest.mark.slow
 def test_a_failed_run_behind_a_length_filter_is_told_to_lower_it(archived):
     result = dnarchive.restore(nanopore_run(archived, 200, breakage=0.016, depth=25), None)
     assert "minimum read length" in result.message and "would do" not in result.message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", ["illumina", "nanopore", "array", "photolithography", "decay", "paper"])
 def test_no_ordinary_run_is_accused(archived, preset):
     reads = archived.simulate(replace(dnarchive.make_channel(preset), depth=14), name=f"{preset}.fastq")

@@ -69,11 +69,9 @@ class Mate(NamedTuple):
 def place(bases: np.ndarray, payload: np.ndarray, reverse: bool, row: int = WHOLE) -> Mate:
     """On the strand that fits. The likelier is the payload's other one if `reverse`."""
     mate = _on_strand(bases, payload, reverse, row)
-    return (
-        mate
-        if mate.words >= SURE_WORDS
-        else max(mate, _on_strand(bases, payload, not reverse, row), key=attrgetter("words"))
-    )
+    if mate.words >= SURE_WORDS:
+        return mate
+    return max(mate, _on_strand(bases, payload, not reverse, row), key=attrgetter("words"))
 
 
 def _on_strand(bases: np.ndarray, payload: np.ndarray, reverse: bool, row: int) -> Mate:
@@ -154,12 +152,8 @@ class _Counts(NamedTuple):
     def are_bad(self, indel_rate: float) -> np.ndarray:
         seen, smoothed = self.calls.sum(axis=2), self.smoothed_rates
         good = np.quantile(smoothed[2 * seen >= seen.max()], 0.25)
-        usual = seen * np.array(
-            [
-                [max(np.median(row[own > 0]), LEAST_RATE) if own.any() else 0]
-                for row, own in zip(smoothed, seen, strict=True)
-            ]
-        )
+        medians = [np.median(row[own > 0]) if own.any() else 0 for row, own in zip(smoothed, seen, strict=True)]
+        usual = seen * np.maximum(medians, LEAST_RATE)[:, None]
         is_no_chance = (self.wrong >= usual + 5 * np.sqrt(usual) + 2) | (smoothed >= BAD_RATE / 2)
         is_high = self.rates >= max(BAD_RATE, BAD_TIMES * good, INDEL_REACH * indel_rate)
         is_well_seen = 2 * seen >= seen.max(axis=1, keepdims=True)
@@ -199,10 +193,8 @@ def _without_loose_ends(mates: Sequence[Mate]) -> list[Mate]:
         own = {number: mate for number, mate in enumerate(mates) if mate.row == row}
         lost = {number for number, mate in own.items() if _has_lost_end(mate)}
         ends = sorted(own[number].end for number in lost)
-        if (
-            _are_most([number in lost for number in own])
-            and ends[3 * len(ends) // 4] - ends[len(ends) // 4] <= SAME_CYCLE
-        ):
+        are_most_lost = _are_most([number in lost for number in own])
+        if are_most_lost and ends[3 * len(ends) // 4] - ends[len(ends) // 4] <= SAME_CYCLE:
             lost.clear()
         lead, trail = (_shared([getattr(mate, side) for mate in own.values()], SAME_END) for side in ("lead", "trail"))
         for number, mate in own.items():
@@ -266,9 +258,8 @@ def _dead_mate(pairs: Sequence[Sequence[Mate]]) -> BadCycles | None:
     """One that hardly ever fits its oligo. It is not erased, in case the two files are no mates after all."""
     for row in FIRST, SECOND:
         bases = np.concatenate([pair[row].bases for pair in pairs])
-        if sum(not pair[row].end for pair in pairs) >= max(DEAD_SHARE * len(pairs), FEWEST_DEAD) and len(
-            bases
-        ) > SHORTEST_DEAD * len(pairs):
+        misfits = sum(not pair[row].end for pair in pairs)
+        if misfits >= max(DEAD_SHARE * len(pairs), FEWEST_DEAD) and len(bases) > SHORTEST_DEAD * len(pairs):
             right_by_chance = 0.25 * float(np.mean(bases != UNKNOWN))
             return BadCycles(row + 1, 1, max(len(pair[row].bases) for pair in pairs), round(1 - right_by_chance, 3))
     return None
