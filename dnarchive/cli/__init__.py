@@ -26,7 +26,7 @@ COMMANDS = {
     "selftest": "Check this installation, and compile all that it needs.",
     "study": "Run experiments on half-marker codes.",
 }
-_OBJECTS_BETWEEN_COLLECTIONS = 50_000
+_OBJECTS_BETWEEN_COLLECTIONS = 120_000  # more than the imports make
 _WATCHED = "dnarchive.watched"  # a key of click's `Context.meta`
 
 

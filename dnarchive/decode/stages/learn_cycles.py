@@ -32,6 +32,7 @@ SURE_WORDS = 6  # fewer may be a palindrome of the other strand
 MOST_DRIFT = 24  # bases by which indels may move it; a word further off is chance
 MOST_INDELS = 0.012  # a base; with more, the reads are no sequencer's cycles, or their own faults hide those
 FEWEST_MATES = 6
+EXACT_SHARE = 0.5  # of the reads hold their payload without an error, if no fault is shared
 LOST_END, LOST_RATE = 12, 0.55  # a mate's last bases, at least, that are so wrong that the molecule may have ended
 SHARED = 0.7  # of the mates, for a trait to be the run's
 SAME_END = 2  # bases by which indels move a mate's end on the payload
@@ -160,10 +161,22 @@ class _Counts(NamedTuple):
         return is_high & is_no_chance & is_well_seen & (self.wrong_oligos >= FEWEST_WRONG)
 
 
+def may_share_faults(reads: Sequence[tuple[np.ndarray, np.ndarray]]) -> bool:
+    """A quick look at reads, each with its payload and on its strand. In most runs there is nothing to learn."""
+    are_exact = [payload.tobytes() in (read & BASE_MASK).tobytes() for read, payload in reads]
+    if sum(are_exact) >= EXACT_SHARE * len(reads):
+        return False
+    pilot = reads[:: 1 + len(reads) // FEWEST_MATES]
+    return _indel_rate([place(read & BASE_MASK, payload, False) for read, payload in pilot]) <= 2 * MOST_INDELS
+
+
+def _indel_rate(mates: Sequence[Mate]) -> float:
+    return sum(mate.indels for mate in mates) / max(sum(mate.end - max(mate.lead, 0) for mate in mates), 1)
+
+
 def learn_cycles(reads: Sequence[KnownRead], length: int, has_mates: bool) -> CycleFindings:
     placed = [mate for read in reads for mate in read.mates if mate.end]
-    spanned = sum(mate.end - max(mate.lead, 0) for mate in placed)
-    indel_rate = sum(mate.indels for mate in placed) / max(spanned, 1)
+    indel_rate = _indel_rate(placed)
     if len(placed) < FEWEST_MATES or indel_rate > MOST_INDELS:
         return CycleFindings()
     pairs = [read.mates for read in reads if len(read.mates) == 2]

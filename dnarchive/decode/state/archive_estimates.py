@@ -11,7 +11,7 @@ import numpy as np
 from dnarchive.bases import BASE_MASK, UNKNOWN
 from dnarchive.codes.noise import Noise
 from dnarchive.decode.stages.find_archives.tags import DescriptorOligo, TaggedRead, body_windows
-from dnarchive.decode.stages.learn_cycles import CycleFindings, KnownRead, learn_cycles, place
+from dnarchive.decode.stages.learn_cycles import CycleFindings, KnownRead, learn_cycles, may_share_faults, place
 from dnarchive.decode.stages.locate_payloads.learn_layout import (
     FEWEST_READS,
     Overhangs,
@@ -142,6 +142,9 @@ class CycleEstimate:
     def add_descriptor_reads(self, oligos: Sequence[DescriptorOligo]) -> None:
         self._offered += sum(len(oligo.reads) for oligo in oligos)
         if self._offered < RESAMPLED_GROWTH * self._sampled_at and self._sampled_at >= WELL_KNOWN:
+            return
+        glance = [(one.read, oligo.payload) for oligo in oligos for one in oligo.reads[:3] if _is_in_cycles(one)]
+        if not (self.findings.alter_reads or may_share_faults(glance)):
             return
         self._sampled_at, self._findings, half = self._offered, None, KNOWN_READS_AN_OLIGO // 2
         for oligo in oligos:
