@@ -21,7 +21,7 @@ from dnarchive import PoolSettings, make_channel
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.primers import NO_PRIMERS
 
-FIRST_SEED, FAILURES, QUICK_FAILURES = 9000, 10, 2  # for each cause
+FIRST_SEED, FAILURES, QUICK_FAILURES = 20_000, 10, 2  # for each cause
 SIZES = 5000, 25_000  # bytes
 MOST_READS = 1_500_000  # advice for more counts as false
 ADAPTER_DIMER = "AGATCGGAAGAGCACACGTCTGAACTCCAGTCACATCACGATATCTCGTATGCCGTCTTCTGCTTGAAAAA".ljust(150, "G")

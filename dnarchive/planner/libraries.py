@@ -65,9 +65,10 @@ def growth_needed(layout: Descriptor, coverage: np.ndarray, decoding: np.ndarray
 def _fits(layout: Descriptor, coverage: np.ndarray, decoding: np.ndarray, most_depth: float, kept: float) -> np.ndarray:
     """The log-likelihood of each shape, at its best depth. Oligos with too few reads to decode surely are one class."""
     fewest = int(np.argmax(np.append(decoding[:-1] >= SURELY_DECODED, True)))
+    fewest += fewest > 2  # so noisy a run is given up before its small groups are all found and searched
     counted = np.bincount(np.clip(coverage, 1, len(decoding) - 1), minlength=len(decoding))[fewest:]
-    # Reads are not matched as surely as the model has it, so a large pool must not make it too sure.
-    seen = np.append(layout.oligos - counted.sum(), counted) * min(1, KNOWN_OLIGOS / layout.oligos)
+    # Reads are not matched as surely as the model has it, so neither a large pool nor noise may make it too sure.
+    seen = np.append(layout.oligos - counted.sum(), counted) * min(1, KNOWN_OLIGOS / layout.oligos) / max(1, fewest - 2)
     matched = max(coverage.sum(), 1) / layout.oligos
     low, high = np.searchsorted(
         _DEPTHS, np.array([matched, min(max(most_depth, matched), matched / LEAST_MATCHED)]) / kept
