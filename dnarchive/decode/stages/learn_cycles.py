@@ -163,11 +163,12 @@ class _Counts(NamedTuple):
 
 def may_share_faults(reads: Sequence[tuple[np.ndarray, np.ndarray]]) -> bool:
     """A quick look at reads, each with its payload and on its strand. In most runs there is nothing to learn."""
-    are_exact = [payload.tobytes() in (read & BASE_MASK).tobytes() for read, payload in reads]
+    spelt = (((read & BASE_MASK).tobytes(), payload.tobytes()) for read, payload in reads)
+    are_exact = (payload in read and GAP not in read for read, payload in spelt)  # a pair may hide a bad mate
     if sum(are_exact) >= EXACT_SHARE * len(reads):
         return False
-    pilot = reads[:: 1 + len(reads) // FEWEST_MATES]
-    return _indel_rate([place(read & BASE_MASK, payload, False) for read, payload in pilot]) <= 2 * MOST_INDELS
+    pilot = [KnownRead.of(read, False, payload) for read, payload in reads[:: 1 + len(reads) // FEWEST_MATES]]
+    return _indel_rate([mate for read in pilot for mate in read.mates]) <= 2 * MOST_INDELS
 
 
 def _indel_rate(mates: Sequence[Mate]) -> float:
