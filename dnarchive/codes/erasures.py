@@ -54,7 +54,7 @@ class Erasure:
 
     def __init__(self, fingerprints: np.ndarray, places: np.ndarray) -> None:
         self._whole, self._places = fingerprints, places
-        basis, self._free = eliminate((fingerprints[places, 1:3] ^ fingerprints[places, :1]).ravel().tolist())
+        basis, self._free = eliminate(_terms(fingerprints, places))
         self._pivots = [(pivot, *basis[pivot]) for pivot in sorted(basis, reverse=True)]
         self.solved_bits, self.free_bits = len(self._pivots), len(self._free)
         self.fingerprints = self._reduced(fingerprints)[0]  # of a code in which those places may hold anything
@@ -79,15 +79,19 @@ class Erasure:
 
     def _changes(self, bits: np.ndarray) -> np.ndarray:
         changes = np.zeros((len(bits), len(self._whole)), np.uint8)
-        changes[:, self._places] = bits[:, None] >> np.arange(0, 2 * len(self._places), 2, dtype=np.uint64) & np.uint64(
-            3
-        )
+        shifts = np.arange(0, 2 * len(self._places), 2, dtype=np.uint64)
+        changes[:, self._places] = bits[:, None] >> shifts & np.uint64(3)
         return changes
 
 
 def free_bits(fingerprints: np.ndarray, places: Sequence[int]) -> int:
     """Of the bits at these places, those that the checks cannot tell. Of many places, it is the least number."""
-    return Erasure(fingerprints, np.array(places[-MOST_UNKNOWN:], np.int64)).free_bits
+    return len(eliminate(_terms(fingerprints, np.array(places[-MOST_UNKNOWN:], np.int64)))[1])
+
+
+def _terms(fingerprints: np.ndarray, places: np.ndarray) -> list[int]:
+    """What each bit at these places adds to a word's fingerprint."""
+    return (fingerprints[places, 1:3] ^ fingerprints[places, :1]).ravel().tolist()
 
 
 class Pattern(NamedTuple):

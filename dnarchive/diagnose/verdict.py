@@ -131,7 +131,7 @@ def _twin_notes(archives: Sequence[ArchiveOutcome]) -> Iterator[str]:
             f"There is a second archive with the same id and layout, such as another version of the same folder. "
             f"They are called {one.id} and {other.id} here."
         )
-        if lost := [twin.id for twin in (one, other) if not (twin.complete or _only_blocked(twin))]:
+        if lost := [twin.id for twin in (one, other) if _lacks_data(twin)]:
             facts += (
                 f" The oligos of {' and '.join(lost)} are too few, or cannot be told from the other's. "
                 "Deeper sequencing may help. It is surer to sequence each pool on its own, if you have them apart."
@@ -196,9 +196,9 @@ def _verdict(run: DecodedRun, archives: Sequence[ArchiveOutcome], faults: InputF
     shortages = [
         shortage(one, decoded.stats, floods, reads, faults)
         for one, decoded in zip(archives, run.archives, strict=True)
-        if not (one.note or one.complete or _only_blocked(one) or one.has_twin)
+        if _lacks_data(one) and not (one.note or one.has_twin)
     ]
-    lacks_twin = any(one.has_twin and not (one.complete or _only_blocked(one)) for one in archives)
+    lacks_twin = any(one.has_twin and _lacks_data(one) for one in archives)
     if shortages and floods.floods:
         shortages.append(flood_advice(floods, reads))
     if refusals:
@@ -239,9 +239,10 @@ def _without_descriptor(signs: PoolSigns, total: int, floods: FloodSurvey, fault
     return "no_archive", f"{facts} Check that they are the right files.{few}{advice}"
 
 
-def _only_blocked(archive: ArchiveOutcome) -> bool:
+def _lacks_data(archive: ArchiveOutcome) -> bool:
     statuses = {file.status for file in archive.files}
-    return "blocked" in statuses and not statuses & {"lost", "salvaged"}
+    is_only_blocked = "blocked" in statuses and not statuses & {"lost", "salvaged"}
+    return not (archive.complete or is_only_blocked)
 
 
 def _unreadable(descriptor: Descriptor) -> str:

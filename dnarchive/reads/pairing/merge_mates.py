@@ -95,7 +95,7 @@ def merge_run(reads: ReadBatch, firsts: np.ndarray, seconds: np.ndarray, leave_d
     if overlapping < MIN_OVERLAP_SHARE * len(firsts):
         some = slice(0, None, 1 + 4 * len(firsts) // SURVEYED_PAIRS)
         if copy_share(reads, firsts[some], seconds[some]) >= MIN_OVERLAP_SHARE:
-            reads, firsts, seconds = _with_seconds_turned(reads, firsts, seconds)
+            reads, firsts, seconds = with_seconds_turned(reads, firsts, seconds)
             merged, _, survey = _merged(reads, firsts, seconds, _Rules())
     rules = survey.rules() if leave_disputes else survey.rules()._replace(leaves_disputes=False)
     return _merged(reads, firsts, seconds, rules)[0] if any(rules) else merged
@@ -103,10 +103,10 @@ def merge_run(reads: ReadBatch, firsts: np.ndarray, seconds: np.ndarray, leave_d
 
 def copy_share(reads: ReadBatch, firsts: np.ndarray, seconds: np.ndarray) -> float:
     """Of the pairs, those that overlap on the same strand."""
-    return merge_mates(*_with_seconds_turned(reads, firsts, seconds))[1] / len(firsts)
+    return merge_mates(*with_seconds_turned(reads, firsts, seconds))[1] / len(firsts)
 
 
-def _with_seconds_turned(
+def with_seconds_turned(
     reads: ReadBatch, firsts: np.ndarray, seconds: np.ndarray
 ) -> tuple[ReadBatch, np.ndarray, np.ndarray]:
     backwards, count = reads.take(seconds[::-1]), len(firsts)

@@ -23,6 +23,7 @@ from dnarchive.reads.pairing.merge_mates import (
     SEED,
     merge_mates,
     merge_run,
+    with_seconds_turned,
 )
 from dnarchive.reads.pairing.read_names import NamedReads
 
@@ -242,14 +243,7 @@ def _mates(reads: ReadBatch, pasting: Pasting) -> tuple[ReadBatch, np.ndarray, n
     borders = np.column_stack([starts, starts + joints.first_end, starts + joints.second_start]).ravel()
     thirds = ReadBatch(reads.symbols, np.append(borders, reads.offsets[-1]))  # a mate, the spacer and the other mate
     firsts = np.arange(0, len(thirds), 3)
-    if not pasting.turned:
-        return thirds, firsts, firsts + 2
-    total = reads.offsets[-1]
-    both = ReadBatch(
-        np.concatenate([reads.symbols, reverse_complement(reads.symbols)]),
-        np.concatenate([thirds.offsets, 2 * total - thirds.offsets[-2::-1]]),
-    )
-    return both, firsts, len(both) - 1 - (firsts + 2)
+    return with_seconds_turned(thirds, firsts, firsts + 2) if pasting.turned else (thirds, firsts, firsts + 2)
 
 
 def _overlapping(reads: ReadBatch, pasting: Pasting) -> int:

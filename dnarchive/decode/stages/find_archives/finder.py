@@ -153,11 +153,11 @@ class ArchiveFinder:
 
     def _search_other_mates(self, reads: list[TaggedRead]) -> list[TaggedRead]:
         """Where one mate has failed, its other may not. Gives the reads that this has not placed."""
-        others = (one.in_other_mate() for one in self._unclaimed([one for one in reads if one.edits <= CLEAR_TAG]))
-        if not (twins := _clearest([one for one in others if one], MOST_ALONE)):
+        pairs = self._unclaimed([one for one in reads if one.edits <= CLEAR_TAG and one.gap >= 0])
+        if not (others := _clearest([other for one in pairs if (other := one.in_other_mate())], MOST_ALONE)):
             return reads
-        self._decode([[one] for one in self._unclaimed(twins)], _NOISES[0], Beam(48, 11.0))
-        placed = {one.read_id for one in twins} - {one.read_id for one in self._claim(twins)}
+        self._decode([[one] for one in self._unclaimed(others)], _NOISES[0], Beam(48, 11.0))
+        placed = {one.read_id for one in others} - {one.read_id for one in self._claim(others)}
         return [one for one in reads if one.read_id not in placed]
 
     def _lie_on_same_cycles(self, reads: list[TaggedRead]) -> bool:

@@ -169,10 +169,10 @@ class TaggedRead(NamedTuple):
         return self._replace(body_start=_body_start(self.read, TAGS[self.tag], self.body_start))
 
     def in_other_mate(self) -> "TaggedRead | None":
-        """Mates that overlap, and were only joined, show the tag twice."""
+        """For a read with a gap. Mates that overlap, and were only joined, show the tag twice."""
         gap = self.gap
         start, stop = (gap + 1, len(self.read)) if self.body_start <= gap else (0, gap)
-        edits, end = best_match(TAGS[self.tag], self.read[start:stop]) if gap >= 0 else (TAG_LENGTH, 0)
+        edits, end = best_match(TAGS[self.tag], self.read[start:stop])
         return self._replace(edits=edits, body_start=start + end) if edits <= FAINT_TAG else None
 
     def unfolded(self, fold: Fold | None = None) -> "TaggedRead | None":
