@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from dnarchive.jobs.inspect import inspect
     from dnarchive.jobs.order import order
     from dnarchive.jobs.plan import plan
+    from dnarchive.jobs.refill import refill
     from dnarchive.jobs.restore import restore
     from dnarchive.jobs.roundtrip import roundtrip
     from dnarchive.jobs.selftest import selftest
@@ -45,6 +46,7 @@ __all__ = [
     "order",
     "parse_primers",
     "plan",
+    "refill",
     "restore",
     "roundtrip",
     "selftest",

@@ -6,10 +6,19 @@ from typing import Any
 
 import click
 
-from dnarchive.lab.channel import PRESETS, make_channel
+from dnarchive.lab.channel import PRESETS, is_channel_file, make_channel
 from dnarchive.lab.stages import Library
 from dnarchive.lab.storage import MEDIA, ROOM_CELSIUS
 from dnarchive.lab.synthesis import SYNTHESES
+
+
+class PresetOrFile(click.Choice):
+    def __init__(self) -> None:
+        super().__init__(list(PRESETS), case_sensitive=False)
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return value if is_channel_file(value) else super().convert(value, param, ctx)
+
 
 _SETTINGS = (
     *("preset", "substitution", "insertion", "deletion", "dropout", "depth", "spread", "fixed_depth", "breakage"),
@@ -19,9 +28,10 @@ _OPTIONS = (
     click.option(
         "--channel",
         "preset",
-        type=click.Choice(list(PRESETS), case_sensitive=False),
-        metavar="PRESET",
-        help=f"A sequencer or a test case: {', '.join(PRESETS)}. The options below change it.",
+        type=PresetOrFile(),
+        metavar="PRESET|FILE",
+        help=f"A sequencer or a test case: {', '.join(PRESETS)}. Or a file from `inspect --save-channel`. "
+        "The options below change it.",
     ),
     click.option("--sub", "substitution", type=float, metavar="P", help="Substitutions per base: 0.02 is 2%."),
     click.option("--ins", "insertion", type=float, metavar="P", help="Insertions per base."),

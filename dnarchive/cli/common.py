@@ -25,12 +25,14 @@ import click
 
 from dnarchive.cli.bars import TerminalProgress, stderr_console
 from dnarchive.cli.ending import ending_of
-from dnarchive.cli.formatting import facts, format_size, plain_text, table
+from dnarchive.cli.formatting import command_line, facts, format_size, plain_text, table
 from dnarchive.system import compiling
 from dnarchive.system.escaping import harmless, printable
 from dnarchive.system.processes import writing_to_stdout
 
 __all__ = ["Terminal", "facts", "format_size", "printable", "table", "verbose_option", "with_terminal"]
+
+_OUTPUT_FLAGS = {"-o", "--report", "--table", "--save-channel"}
 
 verbose_option = click.option(
     "-v", "--verbose", is_flag=True, help="Print each decision, with its reason, cost and yield."
@@ -122,8 +124,8 @@ def with_terminal(function: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(function)
     def run(*arguments: Any, as_json: bool, quiet: bool, **options: Any) -> Any:
         context = click.get_current_context()
-        if as_json and _writes_to_stdout(context):
-            raise click.UsageError("--json and `-o -` both need standard output. Give -o a file name.")
+        if as_json and writes_to_stdout(context):
+            raise click.UsageError("--json and an output named `-` both need standard output. Give a file name.")
         terminal = Terminal(as_json, quiet)
         ending = ending_of(context)
         ending.warnings, ending.clear_screen = terminal.progress.warnings, terminal.progress.close
@@ -136,6 +138,10 @@ def with_terminal(function: Callable[..., Any]) -> Callable[..., Any]:
     return run
 
 
+def typed_command() -> str:
+    return command_line(["dnarchive", *ending_of(click.get_current_context()).arguments])
+
+
 def _stdout_is_stderr() -> bool:
     try:
         out, err = (os.fstat(stream.fileno()) for stream in (sys.stdout, sys.stderr))
@@ -144,15 +150,16 @@ def _stdout_is_stderr() -> bool:
     return os.path.samestat(out, err) and out.st_mode == err.st_mode  # Windows numbers neither pipes nor consoles
 
 
-def _writes_to_stdout(context: click.Context) -> bool:
-    outputs = (option.name for option in context.command.params if {"-o", "--report"} & set(option.opts))
+def writes_to_stdout(context: click.Context) -> bool:
+    outputs = (option.name for option in context.command.params if _OUTPUT_FLAGS & set(option.opts))
     return any(str(context.params.get(name or "")) in ("-", "/dev/stdout") for name in outputs)
 
 
 def _jsonable(value: Any) -> Any:
     """Plain JSON values: bytes become hex, and NaN and infinity, which JSON lacks, become null."""
     if dataclasses.is_dataclass(value):
-        return {field.name: _jsonable(getattr(value, field.name)) for field in dataclasses.fields(value)}
+        fields = (field for field in dataclasses.fields(value) if field.metadata.get("json", True))
+        return {field.name: _jsonable(getattr(value, field.name)) for field in fields}
     if isinstance(value, enum.Enum):
         return _jsonable(value.value)
     if isinstance(value, Mapping):

@@ -6,7 +6,7 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from typing import Any
@@ -75,7 +75,8 @@ class Interrupts:
 class Ending:
     """A command's last words. The main thread and the watchdog may both come to say them, and only the first does."""
 
-    def __init__(self, as_json: bool) -> None:
+    def __init__(self, as_json: bool, arguments: Sequence[str] = ()) -> None:
+        self.arguments = tuple(arguments)  # as they were typed, for a report
         self.warnings: list[str] = []
         self.clear_screen: Callable[[], None] = lambda: None
         self.way_on = ""  # what to do after Ctrl-C
@@ -115,7 +116,7 @@ def ending_of(context: click.Context) -> Ending:
 def note_json_request(context: click.Context, arguments: list[str]) -> None:
     """Look for --json before parsing, so that a usage error can be told in JSON too."""
     options = arguments[: arguments.index("--")] if "--" in arguments else arguments
-    context.meta[__name__] = Ending("--json" in options)
+    context.meta[__name__] = Ending("--json" in options, arguments)
 
 
 def discard_stdout() -> None:

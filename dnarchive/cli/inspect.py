@@ -1,68 +1,147 @@
 """The inspect command."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from dnarchive.cli.common import Terminal, facts, format_size, table, verbose_option, with_terminal
+from dnarchive.cli.channel_options import channel_options
+from dnarchive.cli.common import (
+    Terminal,
+    facts,
+    format_size,
+    table,
+    typed_command,
+    verbose_option,
+    with_terminal,
+    writes_to_stdout,
+)
 from dnarchive.cli.restore_summary import exit_status, flood_lines, outcome_summary
+from dnarchive.system.output import check_not_input, check_outputs
 
 if TYPE_CHECKING:
     from dnarchive.diagnose.outcome import ArchiveOutcome
-    from dnarchive.jobs.inspect import InspectResult, PoolFacts
+    from dnarchive.jobs.inspect import InspectResult, SampleResult
+    from dnarchive.jobs.proofread import PoolFacts
     from dnarchive.lab.composition import Composition
+    from dnarchive.tube.comparison import Comparison
 
 LISTED_FILES = 200  # a longer table is slow to draw, and scrolls the rest away
+LISTED_MISSING = 3
 LISTED_RUNS = 6  # longer runs are rare, and are counted together
 
 
 @click.command("inspect")
 @click.argument("paths", nargs=-1, required=True, metavar="POOL_OR_READS...")
+@click.option(
+    "--pool",
+    multiple=True,
+    metavar="POOL",
+    help="Match each read to this design: a FASTA file or an order sheet, of any codec. Repeat it for a refill.",
+)
+@click.option("--table", metavar="FILE.tsv", help="With --pool, write a row for each oligo.")
+@click.option("--report", metavar="FILE.html", help="Write a web page with plots, as a record to file.")
+@click.option("--save-channel", metavar="FILE.json", help="Fit your lab's channel to the run, to give as --channel.")
+@channel_options
 @click.option("-j", "--jobs", type=int, metavar="N", help="Cores to use.  [default: all]")
+@click.option("-f", "--force", is_flag=True, help="Overwrite the outputs if they exist.")
 @verbose_option
 @with_terminal
-def command(terminal: Terminal, paths: tuple[str, ...], jobs: int | None, verbose: bool) -> None:
+def command(terminal: Terminal, paths: tuple[str, ...], report: str | None, verbose: bool, **options: Any) -> None:
     """Tell what a pool, an order sheet or a set of reads holds.
 
-    Exits 1 if a restore would fail, or if a pool is not whole.
-    For a pool: its files, parameters, GC and runs, and whether every oligo is there, letter for letter.
+    For a pool or a refill: its files, parameters, GC and runs, and whether every oligo is there, letter for letter.
     For reads: the archives, their files, the error rates, the depth, the margin, and whether the tube is due to
-    be copied. Several inputs are taken together, and - is standard input. No file is restored.
+    be copied, for each sample too. Several inputs are taken together, and - is standard input. No file is restored.
+
+    With --pool it also finds the missing oligos and what they have in common, and says whether to accept a
+    delivery. For that, give the channel options that you gave `plan`.
+
+    Exits 1 if a restore would fail, or if a pool is not whole.
 
     \b
     Examples:
       dnarchive inspect pool.fasta
       dnarchive inspect twist.csv > list.txt
       dnarchive inspect run_folder/ --json
+      dnarchive inspect run_folder/ --pool pool.fasta --table oligos.tsv --report delivery.html
+      dnarchive inspect old_run/ --pool old_design.fasta --save-channel lab.json
     """
     from dnarchive.jobs.inspect import inspect
 
+    outputs = [path for path in (report, options["table"], options["save_channel"]) if path is not None]
+    check_outputs(outputs, options["force"])
+    if report is not None:
+        check_not_input(report, [*paths, *options["pool"]])
     with terminal.telling_decisions(verbose):
-        result = inspect(paths, jobs=jobs, progress=terminal.progress)
-    terminal.listing(result, _summary(result, LISTED_FILES), partial(_summary, result, None))
-    if not result.complete or result.whole is False:
+        result = inspect(paths, progress=terminal.progress, **options)
+    if report is not None:
+        from dnarchive.report.page import write_report
+
+        terminal.progress.stage("Writing the report")
+        write_report(result, report, options["force"], command=typed_command())
+    saved = [f"Plan for a lab like this one with --channel {options['save_channel']}."] * bool(result.saved_channel)
+    if writes_to_stdout(click.get_current_context()):
+        terminal.result(result, *_summary(result, LISTED_FILES))
+    else:
+        terminal.listing(result, _summary(result, LISTED_FILES) + saved, lambda: _summary(result, None) + saved)
+    if not _went_well(result) or (options["save_channel"] is not None and not result.saved_channel):
         if terminal.quiet or terminal.json:
             terminal.progress.say(result.message)
         raise SystemExit(exit_status(result.restore) or 1)
 
 
+def _went_well(result: "InspectResult") -> bool:
+    if result.kind == "other" and result.comparison:
+        return result.comparison.is_of_the_pool and not result.comparison.archives
+    return result.whole is not False and (result.complete or result.kind == "refill")
+
+
 def _summary(result: "InspectResult", most_files: int | None) -> list[Any]:
+    from dnarchive.jobs.inspect import sample_rows
+
     outcome = result.restore
     parts: list[Any] = []
-    for archive in outcome.archives:
+    for archive in outcome.archives if result.kind != "refill" else ():
         parts += [partial(_files, archive, most_files), ""]
     if result.kind == "reads":
         unlisted = tuple(replace(archive, files=()) for archive in outcome.archives)
-        return parts + outcome_summary(replace(outcome, archives=unlisted, message=result.message))
-    for pool, archive in zip(result.pools, outcome.archives, strict=True):
-        parts += [partial(facts, _pool_rows(pool, archive)), ""]
-    if sequences := result.sequences:
-        lengths = " to ".join(f"{length:,}" for length in sorted({sequences.shortest, sequences.longest}))
-        counted = ("Sequences", f"{sequences.sequences:,} of {lengths} nt")
-        parts += [partial(facts, [counted, *_composition_rows(sequences)]), ""]
-    return [*parts, *flood_lines(outcome), result.message]
+        parts += outcome_summary(replace(outcome, archives=unlisted, message=result.message))
+    else:
+        for pool, archive in zip(result.pools, outcome.archives, strict=True):
+            parts += [partial(facts, _pool_rows(pool, archive, result.kind == "refill")), ""]
+        if sequences := result.sequences:
+            lengths = " to ".join(f"{length:,}" for length in sorted({sequences.shortest, sequences.longest}))
+            counted = ("Sequences", f"{sequences.sequences:,} of {lengths} nt")
+            parts += [partial(facts, [counted, *_composition_rows(sequences)]), ""]
+        parts += [*flood_lines(outcome), result.message]
+    if found := result.comparison:
+        parts += ["", partial(facts, found.facts() + _missing_row(found)), ""]
+        for delivery in found.deliveries:
+            parts += [partial(table, (f"Archive {delivery.archive}", "Plan assumed", "Measured"), delivery.rows()), ""]
+        parts.append(found.advice)
+    if result.samples:
+        parts += ["", partial(table, *sample_rows(result.samples)), "", *_sample_advice(result.samples)]
+    return parts
+
+
+def _missing_row(found: "Comparison") -> list[tuple[str, str]]:
+    more = f" and {found.missing - LISTED_MISSING:,} more; --table lists all" * (found.missing > LISTED_MISSING)
+    return [("Missing", ", ".join(found.missing_names[:LISTED_MISSING]) + more)] * bool(found.missing and found.matched)
+
+
+def _sample_advice(samples: "Sequence[SampleResult]") -> list[str]:
+    from dnarchive.jobs.inspect import is_stray
+
+    lines = []
+    for sample in (one for one in samples if not is_stray(one, samples)):
+        decoded = [sample.message] * (sample.margin is not None or not sample.comparison)
+        lines.append(
+            " ".join([f"{sample.name}:", *decoded, *([sample.comparison.advice] if sample.comparison else [])])
+        )
+    return lines
 
 
 def _files(archive: "ArchiveOutcome", most: int | None) -> Any:
@@ -76,7 +155,16 @@ def _files(archive: "ArchiveOutcome", most: int | None) -> Any:
     return table((f"File in archive {archive.id}", "Size", "Status"), rows)
 
 
-def _pool_rows(pool: "PoolFacts", archive: "ArchiveOutcome") -> list[tuple[str, str]]:
+def _pool_rows(pool: "PoolFacts", archive: "ArchiveOutcome", is_refill: bool) -> list[tuple[str, str]]:
+    shape = [
+        ("Length", f"{pool.length} nt of payload, {pool.oligo_length} nt with primers"),
+        ("Primers", ",".join(pool.primers) if any(pool.primers) else "none"),
+    ]
+    composition = _composition_rows(pool.payloads) if pool.payloads else []
+    if is_refill:
+        rows = archive.oligos - pool.missing_oligos
+        counts = f"{rows:,} of the archive's {archive.oligos:,}, and {pool.descriptor_oligos} descriptor"
+        return [("Refill for", pool.id), ("Oligos", counts), *shape, *composition]
     size = format_size(sum(file.size for file in archive.files))
     stored = archive.stored_bytes
     parts = f"{pool.data_oligos:,} data, {pool.parity_oligos:,} parity, {pool.descriptor_oligos} descriptor"
@@ -84,15 +172,14 @@ def _pool_rows(pool: "PoolFacts", archive: "ArchiveOutcome") -> list[tuple[str, 
         ("Archive", pool.id),
         ("Files", "unknown" if stored is None else f"{len(archive.files):,} ({size}, stored in {format_size(stored)})"),
         ("Oligos", f"{pool.oligos:,} ({parts})"),
-        ("Length", f"{pool.length} nt of payload, {pool.oligo_length} nt with primers"),
-        ("Primers", ",".join(pool.primers) if any(pool.primers) else "none"),
+        *shape,
         ("Inner code", f"{archive.ldpc_checks} LDPC checks, and two half-markers every {archive.marker_period} bases"),
         ("Density", "unknown" if pool.density is None else f"{pool.density:.3f} bits per payload base"),
         (
             "Survives",
             f"the loss of {pool.loss_survived:.1%} of the oligos{', when whole' if pool.missing_oligos else ''}",
         ),
-        *(_composition_rows(pool.payloads) if pool.payloads else []),
+        *composition,
     ]
 
 

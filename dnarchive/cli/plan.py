@@ -9,11 +9,19 @@ from click.core import ParameterSource
 from dnarchive.cli.channel_options import channel_options
 from dnarchive.cli.common import Terminal, format_size, table, with_terminal
 from dnarchive.cli.formatting import command_line
-from dnarchive.cli.planning_text import barcode_advice, read_lengths_text, reads_to_order, storage_advice, years_text
+from dnarchive.cli.planning_text import (
+    barcode_advice,
+    cost_text,
+    price_options,
+    read_lengths_text,
+    reads_to_order,
+    storage_advice,
+    years_text,
+)
 from dnarchive.cli.pool_options import pool_options
 from dnarchive.jobs.settings import PoolSettings, parse_size
 from dnarchive.lab.channel import Channel
-from dnarchive.lab.vendors import VENDORS, Cost
+from dnarchive.lab.vendors import VENDORS
 
 if TYPE_CHECKING:
     from dnarchive.jobs.plan import Choice, PlanResult
@@ -27,14 +35,7 @@ _OWN = {"paths", "size", "vendor", "price_per_base", "density", "length", "marke
 @click.option("--size", metavar="BYTES", help="Plan for so much data that does not compress, such as 5MB.")
 @pool_options
 @channel_options
-@click.option(
-    "--vendor",
-    type=click.Choice(list(VENDORS), case_sensitive=False),
-    default="twist",
-    show_default=True,
-    help="Whose prices to estimate with.",
-)
-@click.option("--price-per-base", type=float, metavar="PRICE", help="Your own quote, in place of the dated prices.")
+@price_options
 @with_terminal
 def command(
     terminal: Terminal,
@@ -150,16 +151,8 @@ def _choices(result: "PlanResult", channel: Channel | None) -> Any:
             *[years_text(choice.lifetimes[0].years)] * has_years,
             *([] if choice.covered is None else [f"{choice.covered:.0%}"]),
             *map(reads_to_order, choice.forecasts),
-            _cost(choice.cost),
+            cost_text(choice.cost),
         ]
         for number, choice in enumerate(result.choices, 1)
     ]
     return table([*headers, f"Cost at {VENDORS[result.vendor].title}"], rows)
-
-
-def _cost(cost: Cost | None) -> str:
-    if cost is None:
-        return "-"
-    return (
-        f"{cost.low:,.0f}" + (f"–{cost.high:,.0f}" if round(cost.high) > round(cost.low) else "") + f" {cost.currency}"
-    )

@@ -1,19 +1,44 @@
 """The sentences and tables in which plan and archive give their advice on the lab."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
+
+import click
 
 from dnarchive.cli.common import table
 from dnarchive.lab.chain import USUAL_COPIES
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.stages import Library
 from dnarchive.lab.storage import Storage
+from dnarchive.lab.vendors import VENDORS, Cost
 
 if TYPE_CHECKING:
     from dnarchive.jobs.plan import Choice
     from dnarchive.planner.forecast import Forecast
     from dnarchive.planner.lifetime import Lifetime
     from dnarchive.planner.read_lengths import ReadLengths
+
+
+def price_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    vendor = click.option(
+        "--vendor",
+        type=click.Choice(list(VENDORS), case_sensitive=False),
+        default="twist",
+        show_default=True,
+        help="Whose prices to estimate with.",
+    )
+    quote = click.option(
+        "--price-per-base", type=float, metavar="PRICE", help="Your own quote, in place of the dated prices."
+    )
+    return vendor(quote(command))
+
+
+def cost_text(cost: Cost | None) -> str:
+    if cost is None:
+        return "-"
+    return (
+        f"{cost.low:,.0f}" + (f"–{cost.high:,.0f}" if round(cost.high) > round(cost.low) else "") + f" {cost.currency}"
+    )
 
 
 def reads_to_order(forecast: "Forecast") -> str:

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from dnarchive.cli.common import Terminal, verbose_option, with_terminal
+from dnarchive.cli.common import Terminal, typed_command, verbose_option, with_terminal
 from dnarchive.cli.ending import ending_of
 from dnarchive.cli.restore_summary import exit_status, outcome_summary
 from dnarchive.lab.primers import parse_primers
@@ -76,7 +76,7 @@ def command(
     if report is not None:
         from dnarchive.report.page import write_report
 
-        write_report(result, report, force)
+        write_report(result, report, force, command=typed_command())
     terminal.result(result, *outcome_summary(result))
     if not result.complete:
         if terminal.quiet or terminal.json:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from dnarchive.cli.channel_options import PresetOrFile
 from dnarchive.cli.common import Terminal, table, with_terminal
 from dnarchive.cli.study_options import Exports, study_options
 from dnarchive.lab.channel import PRESETS, make_channel
@@ -30,9 +31,9 @@ _COLUMNS = ("family", "markers", "period", "graph", "parity_bits", "decoder", "f
 @click.option(
     "--channel",
     "preset",
-    type=click.Choice(list(PRESETS), case_sensitive=False),
-    metavar="PRESET",
-    help=f"The errors within a read of one of {', '.join(PRESETS)}. The next three options change it.",
+    type=PresetOrFile(),
+    metavar="PRESET|FILE",
+    help=f"The errors within a read of one of {', '.join(PRESETS)}, or of a file. The next three options change it.",
 )
 @click.option("--sub", "substitution", type=float, metavar="P", help="Substitutions per base: 0.02 is 2%.")
 @click.option("--ins", "insertion", type=float, metavar="P", help="Insertions per base.")

@@ -26,7 +26,7 @@ from dnarchive.decode.state.journal import Journal, open_journal
 from dnarchive.decode.state.pending import BatchResult, ReadCounts
 from dnarchive.decode.state.run_state import ArchiveState, RunState
 from dnarchive.decode.steps import StepCost, log
-from dnarchive.decode.values.oligos import Origin
+from dnarchive.decode.values.oligos import OligoTable, Origin
 from dnarchive.format.descriptor import Descriptor, distinct_labels
 from dnarchive.progress import SILENT, Progress
 from dnarchive.reads.counting.known_reads import KnownReads, NewReads, unrecorded
@@ -41,6 +41,7 @@ class DecodedArchive(NamedTuple):
     stats: RunStats
     origins: dict[Origin, int]  # the oligos that each decoder gave
     kit: Kit | None  # what was trimmed from the reads, if they hold fragments
+    oligos: OligoTable  # as the reads gave them
     has_twin: bool = False  # another archive has its descriptor, so the counts of reads are of both
 
 
@@ -149,6 +150,13 @@ class Restorer:
                 driver.attempt(StepCost.COSTLY, "reading has stopped" if run.stopped_early else "the input has ended")
         return self.results(policy.is_thorough)
 
+    def finish_with(self, designs: Sequence[Source]) -> DecodedRun:
+        """After `finish`, add the oligos that were ordered. The state does not keep them, since they are no reads."""
+        self.run.keep_journal(None)
+        self.run.known_reads = KnownReads()
+        self.feed(read_unknown(designs, self.run.known_reads))
+        return self.finish(Plain(self.run.options))
+
     def results(self, is_thorough: bool = False) -> DecodedRun:
         """As things stand."""
         run, floods, archives = self.run, survey_floods(self.run), []
@@ -156,7 +164,8 @@ class Restorer:
             if is_thorough:
                 archive.check_later_oligos()
             container, kit = archive.repair(), run.sample.trimmed().kit if archive.shows_breaks else None
-            decoded = DecodedArchive("", container, RunStats.of(archive, run, floods), archive.origins(), kit)
+            stats = RunStats.of(archive, run, floods)
+            decoded = DecodedArchive("", container, stats, archive.origins(), kit, archive.oligos)
             archives += [_as_twin(decoded, twin, archive.oligos.reads) for twin in archive.twins] or [decoded]
         labels = distinct_labels([one.stats.descriptor for one in archives])
         archives = [one._replace(label=label) for one, label in zip(archives, labels, strict=True)]

@@ -4,7 +4,7 @@ The advice, the tube's health and a watch's forecasts all read it, so that they 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -88,7 +88,7 @@ class RunStats:
             descriptor_coverage=np.array(list(archive.errors.descriptors.reads.values()), np.int64),
             spread=_spread(coverage[coverage <= jackpot]),
             rates=archive.errors.rates(),
-            errors=archive.errors.counts,
+            errors=replace(archive.errors.counts),
             layout=archive.layouts[0],
             blocks=archive.blocks(),
             breakage=archive.breakage,

@@ -1,6 +1,6 @@
 """Whether a tube is due to be copied: by its margin beside the whole pool's, and by how broken its strands are."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from dnarchive.decode.run_stats import RunStats
@@ -10,6 +10,8 @@ HEALTHY, WORN = 2 / 3, 1 / 3  # of the margin when new: the least of a healthy t
 LEAST_RISE = 0.1  # of the margin when new; if more reads would add less, the run is deep enough
 # Breaks per base. Deep reading hides them from the margin, but they only grow, and fragments under 20 nt are useless.
 AGED, CRUMBLING = 0.01, 0.03
+MOST_REFILLED = 0.6  # of the oligos; if more are lost, a new pool costs little more than a refill
+_SOONER = "Check this tube again sooner, after half the time that you had planned"
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,19 @@ def tube_health(stats: RunStats, is_complete: bool, margin: float, more_reads: i
     if (breaks >= CRUMBLING and status != "copy_now") or (breaks >= AGED and status == "healthy"):
         status = "copy_now" if breaks >= CRUMBLING else "check_sooner"
         return TubeHealth(status, new, _advice_on_breaks(status, breaks, is_complete))
-    return TubeHealth(status, new, _advice(status, margin, new) if is_complete else _advice_if_short(status))
+    lost = 1 - stats.found / stats.descriptor.oligos
+    can_be_refilled = breaks < AGED and lost <= MOST_REFILLED
+    if not is_complete:
+        return TubeHealth(status, new, _advice_if_short(status, can_be_refilled))
+    return TubeHealth(status, new, _advice(status, margin, new, lost if can_be_refilled else None))
+
+
+def health_of_samples(health: TubeHealth, margin: float, samples: int) -> TubeHealth:
+    advice = (
+        f"These reads are of {samples} samples, which together have {_margin_left(margin, health.margin_when_new)}. "
+        "One may have lost what another holds, so that says nothing of any one tube: `inspect` judges each."
+    )
+    return replace(health, advice=advice)
 
 
 def hidden_fragments(shortest: int) -> str:
@@ -54,14 +68,22 @@ def _status(margin: float, new: float) -> Status:
     return "healthy" if margin >= HEALTHY * new else "check_sooner" if margin >= WORN * new else "copy_now"
 
 
-def _advice(status: Status, margin: float, new: float) -> str:
-    left = f"a margin of {max(margin, 0):.1%}, against {new:.1%} for the whole pool when new"
+def _margin_left(margin: float, new: float) -> str:
+    return f"a margin of {max(margin, 0):.1%}, against {new:.1%} for the whole pool when new"
+
+
+def _advice(status: Status, margin: float, new: float, refilled: float | None) -> str:
+    """`refilled` is the share of the oligos that a refill would hold, or None if a new pool is the better buy."""
+    left, offer = _margin_left(margin, new), ""
+    if refilled is not None:
+        offer = f" `dnarchive refill` writes only the lost oligos, about {refilled:.0%} of a new pool, and prices both."
     return {
         "healthy": f"The tube is healthy: it has {left}. Check it again in a few years, or when `plan` advised. "
         "A library made by PCR hides broken strands, so check an old tube by ligation.",
-        "check_sooner": f"Check this tube again sooner, in half the time since the last check: it is down to {left}.",
+        "check_sooner": f"{_SOONER}{', or refill it' * bool(offer)}: it is down to {left}.{offer}",
         "copy_now": (
-            f"Copy this tube now: it is down to {left}. Restore the files and synthesise them anew. "
+            f"Copy this tube now{', or refill it' * bool(offer)}: it is down to {left}."
+            f"{offer or ' Restore the files and synthesise them anew.'} "
             "Amplifying keeps the oligos that are left, but brings none back."
         ),
         "sequence_deeper": (
@@ -75,16 +97,17 @@ def _advice_on_breaks(status: Status, breaks: float, complete: bool) -> str:
     broken = f"its strands are broken about every {1 / breaks:.0f} bases, and will only get shorter"
     caveat = "That does not hold if the library kit cut them, as tagmentation does."
     if status == "check_sooner":
-        return f"Check this tube again sooner, in half the time since the last check: {broken}. {caveat}"
+        return f"{_SOONER}: {broken}. {caveat}"
     first = "Restore the files" if complete else "Sequence deeper until the files restore,"
     return f"Copy this tube now: {broken}. {first} and synthesise them anew. {caveat}"
 
 
-def _advice_if_short(status: Status) -> str:
+def _advice_if_short(status: Status, can_be_refilled: bool) -> str:
     if status == "sequence_deeper":
         return "This run is too shallow to judge the tube. Sequence deeper, and inspect both runs together."
     return (
         "This tube may be past saving: too many of this sample's oligos are lost or damaged for "
         "more reads to help. Make a library from more of the tube or from another, with a kit that keeps broken "
-        "strands, restore from all the runs together, and synthesise anew."
+        "strands, restore from all the runs together, and synthesise anew. If you have the file that was ordered, "
+        f"`inspect --pool` looks for the cause{', and `refill --pool` writes the lost oligos' * can_be_refilled}."
     )

@@ -1,6 +1,6 @@
 """What a restore came to, as plain data."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -14,10 +14,12 @@ from dnarchive.decode.stages.trim_reads.trimming import Kit
 from dnarchive.decode.values.contigs import Breakage
 from dnarchive.decode.values.cycles import BadCycles
 from dnarchive.decode.values.error_counts import DELETED, INSERTED, RIGHT, WRONG
-from dnarchive.diagnose.health import TubeHealth, tube_health
+from dnarchive.decode.values.oligos import Origin
+from dnarchive.diagnose.health import TubeHealth, health_of_samples, tube_health
 from dnarchive.files.extract import Extraction, FileOutcome
 from dnarchive.format.container import read_container
 from dnarchive.format.received import Received
+from dnarchive.reads.source import InputFile
 
 DECODERS = {
     "clean": "A clean read",
@@ -40,6 +42,7 @@ Verdict = Literal[
     "blocked",  # verified, but files are in the way
 ]
 COVERAGE_BINS = 101  # the last holds the oligos with 100 reads or more
+NOT_IN_JSON = {"json": False}  # marks a field that only a report reads
 
 
 @dataclass(frozen=True)
@@ -172,10 +175,64 @@ class RestoreResult:
     stopped_early: bool
     archives: tuple[ArchiveOutcome, ...]
     floods: tuple[Flood, ...] = ()  # the largest first; their reads are among those counted above
+    designs: tuple[str, ...] = ()  # files of ordered oligos beside the reads. They help the files, and count nowhere.
+    inputs: tuple[InputFile, ...] = field(default=(), compare=False, repr=False, metadata=NOT_IN_JSON)
 
     @property
     def files(self) -> tuple[FileOutcome, ...]:
         return tuple(file for archive in self.archives for file in archive.files)
+
+
+def with_designs(alone: RestoreResult, both: RestoreResult, designs: tuple[str, ...]) -> RestoreResult:
+    """The files as reads and designs `both` gave them, and all that tells of the tube from the reads `alone`."""
+    read = {(archive.descriptor, archive.id): archive for archive in alone.archives}
+    archives = tuple(
+        replace(
+            read.get((one.descriptor, one.id)) or _unread(one),
+            complete=one.complete,
+            files=one.files,
+            stored_bytes=one.stored_bytes,
+            note=one.note,
+        )
+        for one in both.archives
+    )
+    if both.verdict == "too_few_reads":
+        message = alone.message if alone.archives and not alone.complete else both.message
+    elif not alone.complete:
+        message = f"{both.message} That is thanks to the design: the reads alone do not restore them. {alone.message}"
+    elif len(read) < len(archives):
+        message = f"{both.message} That is thanks to the design: the reads show only some of its archives."
+    else:
+        message = f"{both.message} The reads alone restore them too."
+    return replace(
+        alone, complete=both.complete, verdict=both.verdict, message=message, archives=archives, designs=designs
+    )
+
+
+def _unread(archive: ArchiveOutcome) -> ArchiveOutcome:
+    return replace(
+        archive,
+        reads=0,
+        depth=0.0,
+        oligos_found=0,
+        margin=-archive.oligos_needed / archive.oligos,
+        more_reads=None,
+        errors=ErrorRates(0.0, 0.0, 0.0, dict.fromkeys(archive.errors.by_position, (0.0,) * archive.length)),
+        coverage=(archive.oligos,),
+        blocks=tuple(replace(block, missing=block.oligos, wrong=0, repaired=False) for block in archive.blocks),
+        decoded_by=DecodedBy(*[0] * len(DECODERS)),
+        margin_is_lower_bound=False,
+        health=None,
+    )
+
+
+def of_several_samples(result: RestoreResult, samples: int) -> RestoreResult:
+    """With advice that speaks of no one tube."""
+    archives = (
+        replace(one, health=one.health and health_of_samples(one.health, one.margin, samples))
+        for one in result.archives
+    )
+    return replace(result, archives=tuple(archives))
 
 
 def archive_outcome(
@@ -186,7 +243,8 @@ def archive_outcome(
     margin = min(_margin(block, is_measured) for block in stats.blocks)
     more = None if verifies or archive.has_twin else stats.more_reads()
     depths = np.clip(stats.coverage, 1, COVERAGE_BINS - 1)
-    tells_of_the_tube = is_measured and not (stats.short_reads or stats.has_hardly_any or archive.has_twin)
+    is_design = verifies and stats.coverage.sum() == stats.found == archive.origins[Origin.CLEAN]  # from a stream
+    tells_of_the_tube = is_measured and not (stats.short_reads or stats.has_hardly_any or archive.has_twin or is_design)
     return ArchiveOutcome(
         id=archive.label,
         descriptor=f"{descriptor.number:018x}",

@@ -16,7 +16,7 @@ PRIMER_END = 12  # a primer misprimes where its last bases recur, so payloads ho
 MIN_PRIMER_END = 8  # a shorter primer would rule out too many payloads
 MAX_MOTIF = 63  # fits one word of the screen
 
-_IUPAC = {
+IUPAC = {
     "A": "A", "C": "C", "G": "G", "T": "T", "R": "AG", "Y": "CT", "S": "CG", "W": "AT", "K": "GT", "M": "AC",
     "B": "CGT", "D": "AGT", "H": "ACT", "V": "ACG", "N": "ACGT",
 }  # fmt: skip
@@ -70,7 +70,7 @@ class Constraints:
 
     def _automaton(self, motifs: Sequence[str]) -> tuple[list[int], list[int]]:
         letters = "".join(motifs)
-        masks = [sum((base in _IUPAC[letter]) << place for place, letter in enumerate(letters)) for base in LETTERS]
+        masks = [sum((base in IUPAC[letter]) << place for place, letter in enumerate(letters)) for base in LETTERS]
         stops = np.cumsum([len(motif) for motif in motifs]).tolist()
         firsts, lasts = sum(1 << start for start in [0, *stops[:-1]]), sum(1 << stop - 1 for stop in stops)
         state = 0
@@ -80,7 +80,7 @@ class Constraints:
 
 
 def _matches(motif: str, letters: str) -> bool:
-    return len(letters) >= len(motif) and all(base in _IUPAC[want] for want, base in zip(motif, letters, strict=False))
+    return len(letters) >= len(motif) and all(base in IUPAC[want] for want, base in zip(motif, letters, strict=False))
 
 
 @kernel

@@ -117,12 +117,15 @@ class Descriptor:
     def of_body(index: int, row: np.ndarray) -> "Descriptor":
         return Descriptor.of_number(int.from_bytes(row.astype(">u2").tobytes()) << 8 | int(index))
 
-    def payloads(self, count: int, screen: Screen) -> np.ndarray:
-        """Up to `count` different descriptor payloads that pass the screen, taking the tags in turn."""
+    def payloads(self, count: int, screen: Screen, for_refill: bool = False) -> np.ndarray:
+        """Up to `count` different descriptor payloads that pass the screen, taking the tags in turn.
+
+        A pool takes the seeds from the first on, and a refill from the last, which tells it from a pool cut short.
+        """
         row = np.frombuffer((self.number >> 8).to_bytes(8), ">u2").astype(np.uint16)
         candidates = (
             whole_payload(tag, code.encode_with_seed(self.number & 255, row, seed), self.length)
-            for seed in range(1 << BODY.seed_bits)
+            for seed in range(1 << BODY.seed_bits)[:: -1 if for_refill else 1]
             for tag, code in enumerate(BODY_CODES)
         )
         chosen = list(islice((payload for payload in candidates if passes(payload, screen)), count))

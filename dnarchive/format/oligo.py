@@ -4,6 +4,7 @@ The message is seed, checksum, index and data, most significant bit first. Kerne
 the first three fields at the end of four header words.
 """
 
+from collections.abc import Iterator
 from functools import cached_property, partial
 from itertools import islice
 from typing import NamedTuple
@@ -72,11 +73,26 @@ class OligoCode:
 
     def encode(self, index: np.ndarray, rows: np.ndarray, screen: Screen) -> tuple[np.ndarray, np.ndarray]:
         """Payloads (n, L), and for each whether some seed made it pass the screen."""
-        payloads, passed = np.empty((len(rows), self.profile.length), np.uint8), np.empty(len(rows), np.bool_)
+        attempts = np.zeros(len(rows), np.int64)
+        return self._encode_from(index, rows, screen, attempts), attempts >= 0
+
+    def encodings(self, index: np.ndarray, rows: np.ndarray, screen: Screen) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """What `encode` gives, then the same for each row's next seed that passes, until no row has one."""
+        attempts = np.zeros(len(rows), np.int64)
+        while (payloads := self._encode_from(index, rows, screen, attempts)).size and attempts.max() >= 0:
+            yield payloads, attempts >= 0
+            attempts = np.where(attempts >= 0, attempts + 1, 1 << self.profile.seed_bits)
+
+    def seeds(self, payloads: np.ndarray) -> np.ndarray:
+        return self._messages(payloads).fields >> u64(self.profile.checksum_bits + self.profile.index_bits)
+
+    def _encode_from(self, index: np.ndarray, rows: np.ndarray, screen: Screen, attempts: np.ndarray) -> np.ndarray:
+        """`attempts` holds the seeds of each row to pass over. It gets those before the one that passes, or -1."""
+        payloads = np.zeros((len(rows), self.profile.length), np.uint8)
         message, word = np.empty(_HEADER_WORDS + self.profile.columns, np.uint16), np.empty_like(self._generator.zero)
         space = _EncodeSpace(message, word, np.empty(8 * len(word), np.uint32))
-        _encode(index.astype(np.int64), rows, self._header, self._generator, screen, space, payloads, passed)
-        return payloads, passed
+        _encode(index.astype(np.int64), rows, self._header, self._generator, screen, space, payloads, attempts)
+        return payloads
 
     def encode_with_seed(self, index: int, row: np.ndarray, seed: int) -> np.ndarray:
         message = np.empty(_HEADER_WORDS + len(row), np.uint16)
@@ -178,14 +194,15 @@ def _encode(
     screen: Screen,
     space: _EncodeSpace,
     payloads: np.ndarray,
-    passed: np.ndarray,
+    attempts: np.ndarray,
 ) -> None:
     message, word, letters = space
     packed, bases = word.view(np.uint8), letters.view(np.uint8)
     for oligo in range(len(rows)):
         checksum, payload = _checksum(index[oligo], rows[oligo], header), payloads[oligo]
         # Starting at the checksum spreads the seeds, and with them the payloads' first bases.
-        for attempt in range(1 << i64(header.seed_bits)):
+        first, attempts[oligo] = attempts[oligo], -1
+        for attempt in range(first, 1 << i64(header.seed_bits)):
             _whiten(
                 index[oligo], rows[oligo], checksum, _low(checksum + u64(attempt), header.seed_bits), header, message
             )
@@ -199,8 +216,8 @@ def _encode(
                 letters[at] = UNPACKED[packed[at]]
             for i in range(len(payload)):
                 payload[i] = bases[i]
-            passed[oligo] = passes(payload, screen)
-            if passed[oligo]:
+            if passes(payload, screen):
+                attempts[oligo] = attempt
                 break
 
 

@@ -14,15 +14,17 @@ from Bio.SeqIO.FastaIO import SimpleFastaParser
 from xopen import xopen
 
 from dnarchive.errors import DnarchiveError
-from dnarchive.jobs.inspect import TWINS, inspect
+from dnarchive.jobs.inspect import inspect
+from dnarchive.jobs.proofread import TWINS
 from dnarchive.lab.order_sheets import MAX_ROWS, agilent_sheet, idt_sheet, safe_names, twist_sheet
 from dnarchive.lab.vendors import VENDORS, Cost, Vendor, estimate_cost, find_vendor
 from dnarchive.reads.opening.text_encoding import MARKS
 from dnarchive.system.leftovers import temporary_folder
 from dnarchive.system.output import STDOUT, atomic_output, check_not_input, check_output
+from dnarchive.tube.designs import OWN_TITLE
 
 _NOT_A_BASE = re.compile("[^ACGT]")
-_REMEDY = "Give the FASTA file that `dnarchive archive` wrote."
+_REMEDY = "Give the FASTA file that `dnarchive archive` or `refill` wrote."
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ def order(pool: str | Path, vendor: str, output: str | Path, *, force: bool = Fa
     titles, sequences = _read_pool(str(pool))
     shortest, longest = min(map(len, sequences)), max(map(len, sequences))
     _check_lengths(firm, shortest, longest)
-    doubts = _proofread(str(pool), sequences)
+    doubts = _proofread(str(pool), titles, sequences)
 
     pools = -(-len(sequences) // firm.pool_limit) if firm.pool_limit else 1
     stem = "" if str(output) == STDOUT else "_".join(Path(output).stem.split())
@@ -75,16 +77,21 @@ def order(pool: str | Path, vendor: str, output: str | Path, *, force: bool = Fa
     )
 
 
-def _proofread(name: str, sequences: list[str]) -> list[str]:
+def _proofread(name: str, titles: list[str], sequences: list[str]) -> list[str]:
     """Refuse a pool that would not restore, and name any lesser fault."""
     with temporary_folder() as folder:
         copy = Path(folder, "pool.fasta")
-        copy.write_text("".join(f">\n{sequence}\n" for sequence in sequences))
+        own = (title if OWN_TITLE.fullmatch(title) else "" for title in map(str.strip, titles))
+        copy.write_text("".join(f">{title}\n{bases}\n" for title, bases in zip(own, sequences, strict=True)))
         found = inspect(copy)
     if not found.restore.archives:
         return ["No dnarchive archive is in these oligos, so they were not verified."]
     if any(archive.has_twin for archive in found.restore.archives):
         raise DnarchiveError(f"{name} is not safe to order. {TWINS}")
+    if found.kind == "refill":
+        if not found.whole:
+            raise DnarchiveError(f"{name} is not safe to order. {found.message}")
+        return [found.message]
     if not found.complete:
         raise DnarchiveError(f"{name} would not restore, so it is not worth ordering. {found.message} {_REMEDY}")
     return [] if found.whole else [found.message]

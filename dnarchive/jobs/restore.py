@@ -1,12 +1,14 @@
 """The restore job: reads become files."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from dnarchive.decode.options import DEFAULT_OPTIONS, DecodeOptions
 from dnarchive.decode.policy import Plain, Thorough
 from dnarchive.decode.restorer import DecodedArchive, DecodedRun, Restorer
-from dnarchive.diagnose.outcome import ArchiveOutcome, RestoreResult, archive_outcome
+from dnarchive.diagnose.outcome import ArchiveOutcome, RestoreResult, archive_outcome, of_several_samples, with_designs
 from dnarchive.diagnose.verdict import InputFaults, judge, no_match
 from dnarchive.errors import DnarchiveError
 from dnarchive.files.extract import Extraction, Extractor, verifies
@@ -15,7 +17,17 @@ from dnarchive.lab.primers import BUILT_IN, Primers
 from dnarchive.progress import SILENT, Progress
 from dnarchive.reads.faults import Relay
 from dnarchive.reads.find_sources import find_sources
+from dnarchive.reads.samples import samples_of
+from dnarchive.reads.source import Source, input_files
 from dnarchive.runners import choose_runner
+from dnarchive.tube.designs import split_designs
+
+ONLY_DESIGNS = "This is a design, not reads, so it says nothing of any tube."
+
+
+class Examined(NamedTuple):
+    result: RestoreResult
+    decoded: DecodedRun
 
 
 def restore(
@@ -52,6 +64,10 @@ def restore(
 
         live = begin_watch(paths, output, state, force, scheduler, reading)
     sources = [] if live else find_sources(paths, reading)
+    own_reads, designs = split_designs(sources)
+    if own_reads and designs:
+        names = ", ".join(design.name for design in designs)
+        progress.warn(f"{names}: this is a design, not reads. It is used for the files, but says nothing of the tube.")
     policy = (Thorough if thorough else Plain)(_options, stops_early=stop_early and not live)
     has_mates = any(source.has_mates for source in sources)
     with Restorer(runner, _options, _likely_primers(primers), only, state, reading, bool(live), has_mates) as restorer:
@@ -59,11 +75,37 @@ def restore(
         if live:
             decoded, sources = live.follow(restorer, policy), live.arrivals.sources()
         else:
-            restorer.read(sources, policy)
+            restorer.read(own_reads or designs, policy)
             decoded = restorer.finish(policy)
-        archives = _write_files(decoded, extractor, only, progress)
-        result = judge(decoded, archives, InputFaults(reading.losses, sources, has_earlier_reads))
+        faults, alone = InputFaults(reading.losses, sources, has_earlier_reads), None
+        if own_reads and designs:
+            alone, decoded = _verified(decoded, faults, only), restorer.finish_with(designs)
+        result = judge(decoded, _write_files(decoded, extractor, only, progress), faults)
+    if alone:
+        result = with_designs(alone, result, tuple(design.name for design in designs))
+    elif designs:
+        archives = tuple(replace(archive, health=None) for archive in result.archives)
+        result = replace(result, archives=archives, message=f"{result.message} {ONLY_DESIGNS}")
+    if thorough and (samples := samples_of(sources if live else own_reads)):
+        result = of_several_samples(result, len(samples))
+    result = replace(result, inputs=input_files(sources))
     return live.with_last_word(result) if live else result
+
+
+def examine(sources: Sequence[Source], jobs: int | None, reading: Relay) -> Examined:
+    """A thorough restore that writes nothing. `reading` holds the warnings of finding the sources."""
+    runner, policy = choose_runner(jobs, None, reading, DEFAULT_OPTIONS.held_memory_bytes), Thorough()
+    has_mates = any(source.has_mates for source in sources)
+    with Restorer(runner, primers=_likely_primers(None), progress=reading, has_mates=has_mates) as restorer:
+        restorer.read(sources, policy)
+        decoded = restorer.finish(policy)
+    reading.stage("Verifying files")
+    return Examined(_verified(decoded, InputFaults(reading.losses, sources)), decoded)
+
+
+def _verified(run: DecodedRun, faults: InputFaults, only: Sequence[str] = ()) -> RestoreResult:
+    extractor = Extractor(None, force=False, salvage=False, only=only)
+    return judge(run, [_extract(archive, extractor, run.is_thorough) for archive in run.archives], faults)
 
 
 def _likely_primers(hint: Primers | None) -> list[str]:

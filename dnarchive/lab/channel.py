@@ -1,6 +1,8 @@
 """What synthesis, storage and sequencing do to a pool, as numbers, and presets for the usual technologies."""
 
+import os
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, Literal
 
 from dnarchive.arguments import check_fields, converts
@@ -268,7 +270,7 @@ ASSUMED_SYNTHESIS = "electrochemical"  # the worse of the two kinds that are sol
 
 
 def make_channel(
-    preset: str | None = None,
+    preset: str | Path | None = None,
     *,
     substitution: float | None = None,
     insertion: float | None = None,
@@ -284,7 +286,7 @@ def make_channel(
     library: str | None = None,
     **others: Any,
 ) -> Channel:
-    """A preset, changed by each setting that is not None. `others` are further fields of `Channel`.
+    """A preset or a channel file, changed by each setting that is not None. `others` are fields of `Channel`.
 
     With no preset, errors are independent and coverage is Poisson. Rates left out are then 0, unless all three are.
     A `synthesis` takes the place of the preset's own. Stages without a preset or a rate are read by Illumina, and
@@ -293,7 +295,7 @@ def make_channel(
     rates = {"substitution": substitution, "insertion": insertion, "deletion": deletion}
     stages: dict[str, Any] = {"copies": copies, "storage": _storage(storage, years, celsius), "library": library}
     if preset is not None:
-        base = named(PRESETS, "channel", preset)
+        base = _preset_or_file(preset)
     elif any(rate is not None for rate in rates.values()):
         base = Channel()
     elif synthesis is None and all(stage is None for stage in stages.values()):
@@ -306,13 +308,28 @@ def make_channel(
     return base.changed(**rates, dropout=dropout, depth=depth, breakage=breakage, **stages, **others)
 
 
-@converts(f"a dnarchive.Channel, or one of {', '.join(PRESETS)}")
-def _as_channel(preset: str) -> Channel:
+@converts(f"a dnarchive.Channel, or one of {', '.join(PRESETS)}, or a channel file")
+def _as_channel(preset: str | Path) -> Channel:
     return make_channel(preset)
 
 
+def is_channel_file(name: str | Path) -> bool:
+    """A preset's name comes first. Any other is a file's if it looks like a path, or if there is such a file."""
+    if isinstance(name, Path):
+        return True
+    return name.strip().lower() not in PRESETS and (not {".", "/", os.sep}.isdisjoint(name) or os.path.isfile(name))
+
+
+def _preset_or_file(name: str | Path) -> Channel:
+    if not is_channel_file(name):
+        return named(PRESETS, "channel", str(name))
+    from dnarchive.lab.channel_file import load_channel
+
+    return load_channel(name)
+
+
 def _sequencer_of(preset: Channel) -> Channel:
-    if preset.name in ("custom", "paper"):  # errors of no named stage
+    if preset.name not in PRESETS or preset.name == "paper":  # errors of no named stage
         return preset
     alone = _NANOPORE_ALONE if preset.adapters == "nanopore" else _ILLUMINA_ALONE
     return preset.changed(**alone, sampling=Sampling())

@@ -19,6 +19,10 @@ def resolve_motifs(items: Sequence[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(strand for motif in motifs for strand in (motif, motif.translate(_COMPLEMENT)[::-1])))
 
 
+def enzyme_sites() -> list[str]:
+    return sorted({site.strip("N") for _, sites in _enzymes().values() for site in sites.split("|")})
+
+
 def _resolve(word: str) -> list[str]:
     letters = word.upper().replace("U", "T")
     if _PLAIN.fullmatch(letters):

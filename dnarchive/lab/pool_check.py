@@ -8,6 +8,8 @@ from dnarchive.bases import BASE_MASK, reverse_complement, to_letters
 from dnarchive.format.descriptor import BODY, BODY_CODES, TAG_LENGTH, TAGS, Descriptor, whole_payload
 from dnarchive.reads.batch import ReadBatch
 
+DESCRIPTOR, NOT_EXACT = -1, -2  # in place of an index
+
 
 class PoolChecker:
     """Counts the exact oligos of one archive, whose payloads have `lead` bases before them and `trail` after."""
@@ -16,23 +18,29 @@ class PoolChecker:
         self.descriptor = descriptor
         self.descriptors = 0
         self.oligo_length = lead + descriptor.length + trail
-        self._lead = lead
+        self.lead = lead
         self._seen = np.zeros(descriptor.oligos, np.bool_)
         self._ends: Counter[bytes] = Counter()  # the codes before the payload, then those after it
 
     def add(self, batch: ReadBatch) -> ReadBatch:
         """Gives the payloads that are exact."""
-        descriptor, payload = self.descriptor, slice(self._lead, self._lead + self.descriptor.length)
-        fitting = batch.take(np.flatnonzero(np.diff(batch.offsets) == self.oligo_length))
-        oligos = fitting.symbols.reshape(-1, self.oligo_length) & BASE_MASK
+        starts = batch.offsets[:-1][self.indices_of(batch) != NOT_EXACT] + self.lead
+        return ReadBatch.of_spans(batch.symbols & BASE_MASK, np.column_stack([starts, starts + self.descriptor.length]))
+
+    def indices_of(self, batch: ReadBatch) -> np.ndarray:
+        """Counts them too, as `add` does."""
+        descriptor, payload = self.descriptor, slice(self.lead, self.lead + self.descriptor.length)
+        fitting = np.flatnonzero(np.diff(batch.offsets) == self.oligo_length)
+        oligos = batch.take(fitting).symbols.reshape(-1, self.oligo_length) & BASE_MASK
         parsed = descriptor.code.parse(oligos[:, payload])
         exact = parsed.valid & (parsed.indices < descriptor.oligos)
         self._seen[parsed.indices[exact]] = True
         described = self._are_descriptors(oligos[:, payload])
         self.descriptors += int(described.sum())
-        oligos = oligos[exact | described]
-        self._ends.update(ends.tobytes() for ends in np.delete(oligos, payload, axis=1))
-        return ReadBatch(oligos[:, payload].flatten(), np.arange(len(oligos) + 1) * descriptor.length)
+        self._ends.update(ends.tobytes() for ends in np.delete(oligos[exact | described], payload, axis=1))
+        indices = np.full(len(batch), NOT_EXACT)
+        indices[fitting[exact]], indices[fitting[described]] = parsed.indices[exact], DESCRIPTOR
+        return indices
 
     @property
     def exact(self) -> int:
@@ -48,7 +56,7 @@ class PoolChecker:
     def primers(self) -> tuple[str, str]:
         """Forward and reverse, as they are ordered."""
         ends = np.frombuffer(max(self._ends, key=self._ends.__getitem__, default=b""), np.uint8)
-        return to_letters(ends[: self._lead]), to_letters(reverse_complement(ends[self._lead :]))
+        return to_letters(ends[: self.lead]), to_letters(reverse_complement(ends[self.lead :]))
 
     def _are_descriptors(self, payloads: np.ndarray) -> np.ndarray:
         found = np.zeros(len(payloads), np.bool_)

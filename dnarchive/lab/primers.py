@@ -48,7 +48,7 @@ class Primers:
     @property
     def right(self) -> str:
         """The letters after the payload."""
-        return _other_strand(self.reverse)
+        return other_strand(self.reverse)
 
 
 NO_PRIMERS = Primers("", "")
@@ -129,7 +129,7 @@ def _melting_temperature(primer: str) -> float:
 
 
 def _dimerises(primer: str, partner: str) -> bool:
-    target = _other_strand(partner)
+    target = other_strand(partner)
     end = primer[-(MAX_END_DIMER + 1) :]
     stretches = (primer[i : i + MAX_DIMER + 1] for i in range(len(primer) - MAX_DIMER))
     return (len(end) > MAX_END_DIMER and end in target) or any(stretch in target for stretch in stretches)
@@ -137,8 +137,8 @@ def _dimerises(primer: str, partner: str) -> bool:
 
 def _folds(primer: str) -> bool:
     stem = MAX_HAIRPIN_STEM + 1
-    return any(_other_strand(primer[i : i + stem]) in primer[i + stem + MIN_HAIRPIN_LOOP :] for i in range(len(primer)))
+    return any(other_strand(primer[i : i + stem]) in primer[i + stem + MIN_HAIRPIN_LOOP :] for i in range(len(primer)))
 
 
-def _other_strand(letters: str) -> str:
+def other_strand(letters: str) -> str:
     return letters.translate(_COMPLEMENT)[::-1]

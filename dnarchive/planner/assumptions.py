@@ -25,7 +25,11 @@ def assumptions(channel: Channel | None, primers: Primers) -> tuple[str, ...]:
 
 
 def _on_synthesis(channel: Channel) -> Iterator[str]:
-    if channel.synthesis:
+    if channel.name.lower().endswith(".json"):
+        yield f"The pool is taken to be made, sampled and read as in the run that {channel.name} was fitted to."
+        if channel.synthesis:
+            yield f"That run had its own synthesis, so the errors of {channel.synthesis.name} come on top of it."
+    elif channel.synthesis:
         yield f"The synthesis is taken to be {channel.synthesis.name}."
     elif channel.name == "custom":
         evenly = " and all oligos to be equally common" * (not channel.spread)

@@ -61,6 +61,8 @@ def sources_in(survey: Survey, progress: Progress) -> list[Source]:
             is_interleaved=group[0] in heads and heads[group[0]].interleaved,
             copies=copies,
             run_has_duplex=has_duplex,
+            names_samples=group[0] in heads and heads[group[0]].names_samples,
+            may_be_design=len(group) == 1 and group[0] in heads and heads[group[0]].may_be_design,
         )
         for group in groups
     ]

@@ -4,6 +4,8 @@ from collections.abc import Generator, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 
+import numpy as np
+
 from dnarchive.progress import Progress
 from dnarchive.reads.faults import Faults
 from dnarchive.reads.opening import text_encoding
@@ -12,6 +14,7 @@ from dnarchive.reads.opening.content import Content, Copy, as_file
 from dnarchive.reads.opening.folders import unreadable
 from dnarchive.reads.opening.nesting import Expansion, Nesting, unwrapped
 from dnarchive.reads.parsing import formats, other_formats
+from dnarchive.reads.parsing.read_groups import samples_in
 from dnarchive.reads.parsing.records import Records
 from dnarchive.reads.parsing.rows import sheet_text
 from dnarchive.reads.source import FileRange
@@ -30,7 +33,8 @@ def parse_file(part: FileRange, progress: Progress, chunk_bytes: int) -> Generat
     with Faults(part.name, progress, part.start) as faults:
         try:
             with open_part(part, progress) as data:
-                yield from _records(part, data, faults, chunk_bytes)
+                chunks = _records(part, data, faults, chunk_bytes)
+                yield from chunks if part.sample is None else _of_sample(chunks, part.sample)
                 data.count_to(part.start + (part.size or 0))
         except OSError as error:
             raise unreadable(part.name, error) from None
@@ -45,6 +49,12 @@ def open_part(part: FileRange, progress: Progress) -> AbstractContextManager[Byt
 
 def nesting_of(part: FileRange) -> Nesting:
     return part.nesting or Nesting(Expansion(part.size or 0))
+
+
+def _of_sample(chunks: Iterator[Records], sample: str) -> Iterator[Records]:
+    for records in chunks:
+        if (samples := samples_in(records)) is not None and len(own := np.flatnonzero(samples == sample)):
+            yield records.take(own)
 
 
 def _records(part: FileRange, data: ByteStream, faults: Faults, chunk_bytes: int) -> Iterator[Records]:

@@ -1,5 +1,7 @@
 """What one worker reads from start to end: a file, a byte range of a file, two files of mates, or a stream."""
 
+import os
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -20,6 +22,7 @@ class FileRange:
     content: Content | None = None  # what is read in place of the path
     nesting: Nesting | None = None  # of a member
     is_workbook: bool = False
+    sample: str | None = None  # only the reads that name this sample are taken
 
 
 class Copies(IntEnum):
@@ -39,6 +42,8 @@ class Source:
     is_interleaved: bool = False  # its head holds mates
     copies: Copies = Copies.UNSEEN
     run_has_duplex: bool = False
+    names_samples: bool = False  # its reads have read groups, or barcodes in their titles
+    may_be_design: bool = False  # its head has no qualities, or the names that `archive` gives
 
     @property
     def is_stream(self) -> bool:
@@ -63,3 +68,23 @@ class Source:
     def reads_alone(self) -> bool:
         """Whether that worker needs to know of no other source."""
         return self.is_portable and self.copies is Copies.UNSEEN and not self.run_has_duplex
+
+
+@dataclass(frozen=True)
+class InputFile:
+    name: str
+    path: str | None  # None for a stream
+    size: int | None
+    sha256: str = ""  # of a stream, if it was taken as it came
+
+
+def input_files(sources: Iterable[Source]) -> tuple[InputFile, ...]:
+    """A tar or zip file stands for its members."""
+    files = {}
+    for part in (part for source in sources for part in source.parts):
+        name, path = part.name, part.path
+        while part.nesting and not os.path.isfile(path) and "/" in name:
+            name, path = name.rpartition("/")[0], path.rpartition("/")[0]
+        is_file = part.size is not None and os.path.isfile(path)
+        files[path] = InputFile(name, path, os.path.getsize(path)) if is_file else InputFile(name, None, None)
+    return tuple(files.values())

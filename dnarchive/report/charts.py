@@ -3,8 +3,9 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import accumulate
+from statistics import fmean
 
-from dnarchive.report.markup import Html, tag
+from dnarchive.report.markup import Html, join, table, tag
 
 Series = Mapping[tuple[str, str], Sequence[float]]  # by label and colour, which is a class in the page's style
 
@@ -12,6 +13,8 @@ PLOT_HEIGHT = 150  # pixels
 MOST_X_STEPS = 6  # more labels would touch on a phone
 MOST_Y_STEPS = 4
 MOST_SPACED_COLUMNS = 60  # gaps between more would shimmer
+FEWEST_COLUMNS = 8  # of a histogram; fewer would be slabs
+SMOOTHED_BASES = 7  # errors are counted in a sample of the reads, so single positions are mostly noise
 
 
 def meter(label: str, parts: Iterable[tuple[float, str]], whole: float, mark: float | None = None) -> Html:
@@ -29,14 +32,44 @@ def meter(label: str, parts: Iterable[tuple[float, str]], whole: float, mark: fl
     return tag("svg", *marks, width="100%", height=22, role="img", aria_label=label, class_="meter")
 
 
+def shares(fates: Sequence[tuple[int, str, str]], heading: str, reads: int) -> Html:
+    """A bar and a table of (reads, colour, words)."""
+    rows = [
+        (join([tag("i", class_=colour), fate]), f"{count:,}", f"{count / max(reads, 1):.1%}")
+        for count, colour, fate in fates
+    ]
+    bar = meter("What became of the reads", [(count, colour) for count, colour, _ in fates], reads)
+    return join([bar, table((heading, "Reads", "Share"), rows, "reads")])
+
+
+def errors_by_position(
+    rates: Mapping[str, float], by_position: Mapping[str, Sequence[float]], of: str, reads: str
+) -> Html:
+    reach = SMOOTHED_BASES // 2
+    series = {
+        (f"{kind.capitalize()}s {rates[kind]:.2%}", colour): [
+            fmean(by_position[kind][max(0, place - reach) : place + reach + 1])
+            for place in range(len(by_position[kind]))
+        ]
+        for kind, colour in (("substitution", "blue"), ("insertion", "green"), ("deletion", "red"))
+    }
+    return lines(series, f"Position in the {of}", f"In {reads}, averaged over {SMOOTHED_BASES} bases")
+
+
 def legend(entries: Iterable[tuple[str, str]]) -> Html:
     return tag("ul", *(tag("li", tag("i", class_=colour), label) for label, colour in entries), class_="legend")
 
 
 def columns(
-    series: Series, x_label: str, y_label: str, first: int = 0, percent: bool = False, limit: float | None = None
+    series: Series,
+    x_label: str,
+    y_label: str,
+    first: int = 0,
+    percent: bool = False,
+    limit: float | None = None,
+    width: int = 1,
 ) -> Html:
-    """Stacked columns numbered from `first`, with a line at the height `limit`."""
+    """Stacked columns, each for `width` numbers from `first` on, with a line at the height `limit`."""
     stacks = [[0.0, *accumulate(stack)] for stack in zip(*series.values(), strict=True)]
     gap = 0.1 if len(stacks) <= MOST_SPACED_COLUMNS else 0.0
 
@@ -49,7 +82,7 @@ def columns(
             yield tag("path", d=f"M0 {_y(limit, top)}H{len(stacks)}", class_="limit")
 
     highest = max(limit or 0, *(stack[-1] for stack in stacks))
-    return _chart(series, draw, highest, x_label, y_label, first, percent)
+    return _chart(series, draw, highest, x_label, y_label, first, percent, width)
 
 
 def lines(series: Series, x_label: str, y_label: str) -> Html:
@@ -71,6 +104,7 @@ def _chart(
     y_label: str,
     first: int,
     percent: bool,
+    width: int = 1,
 ) -> Html:
     """`draw` takes the value at the top, and gives marks in a box one unit wide for each place."""
     places = max(map(len, series.values()))
@@ -81,10 +115,10 @@ def _chart(
         y, value = _y(number, steps), number * y_step
         axes.append(tag("line", x1=0, x2="100%", y1=y, y2=y, class_="grid"))
         axes.append(tag("text", f"{100 * value:g}%" if percent else _count(value), x=-6, y=y, dy=4, text_anchor="end"))
-    x_step = int(_step(places / MOST_X_STEPS, least=1))
-    for value in range(first * x_step, first + places, x_step):
-        x = f"{100 * (value - first + 0.5) / places:.2f}%"
-        axes.append(tag("text", f"{value:,}", x=x, y=PLOT_HEIGHT + 16, text_anchor="middle"))
+    x_step = int(_step(places * width / MOST_X_STEPS, least=1))
+    for value in range(-(-first // x_step) * x_step, first + places * width, x_step):
+        x = f"{100 * (value - first + 0.5) / (places * width):.2f}%"
+        axes.append(tag("text", _count(value), x=x, y=PLOT_HEIGHT + 16, text_anchor="middle"))
     axes.append(tag("text", x_label, x="50%", y=PLOT_HEIGHT + 34, text_anchor="middle"))
     box = f"0 0 {places} {PLOT_HEIGHT}"
     marks = tag("svg", *draw(steps * y_step), viewBox=box, preserveAspectRatio="none", height=PLOT_HEIGHT)

@@ -25,6 +25,12 @@ th, td { text-align: left; vertical-align: top; padding: .2rem .9rem .2rem 0; bo
 th { font-size: .85rem; color: #4d5761 }
 tr, figure, .block { break-inside: avoid }
 tr > :last-child { padding-right: 0 }
+.facts td:first-child { font-weight: bold; white-space: nowrap; width: 1% }
+.samples td:not(:first-child), .inputs td:nth-child(2) { white-space: nowrap }
+.inputs td:last-child { width: 55% }
+.inputs tr > :nth-child(2) { text-align: right }
+code { font-size: .8rem }
+header.warn { border-color: #b37a00; background: #fdf5e1 }
 .files tr > :not(:first-child), .reads tr > :not(:first-child) { white-space: nowrap; width: 1% }
 .files tr > :nth-child(2), .reads tr > :not(:first-child) { text-align: right }
 bdi { white-space: pre-wrap }
@@ -51,7 +57,7 @@ polyline, path { vector-effect: non-scaling-stroke }
 .amber { --colour: #e69f00 }
 .grey { --colour: #8c96a0 }
 footer { margin-top: 2rem }
-@media (max-width: 36rem) { .files tr > :nth-child(4) { display: none } }
+@media (max-width: 36rem) { .samples { font-size: .8rem } .samples td:not(:first-child) { white-space: normal } }
 @media print { body { font-size: 10pt; padding: 0 } }
 """
 
@@ -75,7 +81,7 @@ def tag(name: str, *children: str, **attributes: object) -> Html:
 
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[str]], kind: str) -> Html:
-    head = tag("thead", tag("tr", *(tag("th", header) for header in headers)))
+    head = tag("thead", tag("tr", *(tag("th", header) for header in headers))) if headers else ""
     body = tag("tbody", *(tag("tr", *(tag("td", cell) for cell in row)) for row in rows))
     return tag("table", head, body, class_=kind)
 

@@ -1,22 +1,20 @@
-"""A restore as one HTML page that needs nothing else: the verdict and margin, the files, the reads, then the charts."""
+"""A restore or an inspection as one HTML page that needs nothing else: the verdict first, and the record last."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
-from importlib.metadata import version
 from pathlib import Path
-from statistics import fmean
 
 from dnarchive.diagnose.outcome import COVERAGE_BINS, DECODERS, ArchiveOutcome, FragmentSummary, RestoreResult
 from dnarchive.files.extract import FAILED, FileOutcome
-from dnarchive.report import charts
+from dnarchive.jobs.inspect import InspectResult, is_stray
+from dnarchive.report import charts, tube_sections
 from dnarchive.report.markup import STYLE, Html, join, table, tag
+from dnarchive.report.record import record
 from dnarchive.system.output import atomic_output
 
-LISTED_FILES = 50  # of the fine files no more are listed; further troubled ones are folded away
+LISTED_FILES = 50  # of the fine files, and of the troubled ones; further ones are folded away
+RECORDED_FILES = 20_000  # more fine ones would make too large a page
 MOST_BLOCK_METERS = 8  # more blocks share one chart
-FEWEST_COVERAGE_BINS = 8  # fewer would make slabs of the columns
-SMOOTHED_BASES = 7  # errors are counted in a sample of the reads, so single positions are mostly noise
-SHOWN_DIGITS = 16  # of a SHA-256: enough to compare by eye
 SHOWN_BASES = 24  # of a read of a flood
 
 HEADINGS = {
@@ -33,17 +31,50 @@ _HEAD = Html(
 )
 
 
-def write_report(result: RestoreResult, path: str | Path, force: bool = False) -> None:
-    head = tag("head", _HEAD, tag("title", f"dnarchive: {HEADINGS[result.verdict]}"))
-    footer = tag("footer", f"Written by dnarchive {version('dnarchive')}.", class_="aside")
-    body = tag("body", _verdict(result), _files(result), _reads(result), *map(_charts, result.archives), footer)
+def write_report(
+    result: RestoreResult | InspectResult, path: str | Path, force: bool = False, *, command: str | None = None
+) -> None:
+    """Write one web page on what `restore` or `inspect` gave. Its record holds the inputs' hashes, and `command`."""
+    heading, parts = _inspection(result) if isinstance(result, InspectResult) else _restoration(result)
+    head = tag("head", _HEAD, tag("title", f"dnarchive: {heading}"))
+    body = tag("body", *parts, record(result.inputs, command))
     with atomic_output(path, force) as file:
         file.write(f"<!DOCTYPE html>\n{tag('html', head, body, lang='en')}\n".encode())
 
 
-def _verdict(result: RestoreResult) -> Html:
-    heading, margins = tag("h1", HEADINGS[result.verdict]), map(_margin, result.archives)
-    return tag("header", heading, tag("p", result.message), *margins, class_="good" if result.complete else "bad")
+def _restoration(result: RestoreResult) -> tuple[str, list[Html]]:
+    heading, tone = HEADINGS[result.verdict], "good" if result.complete else "bad"
+    header = tag("header", tag("h1", heading), tag("p", result.message), *map(_margin, result.archives), class_=tone)
+    return heading, [header, _files(result), _reads(result), *map(_charts, result.archives)]
+
+
+def _inspection(result: InspectResult) -> tuple[str, list[Html]]:
+    outcome, (heading, tone) = result.restore, _inspection_heading(result)
+    is_run = result.kind == "reads"
+    advice = tag("p", result.comparison.advice) if result.comparison else ""
+    margins = map(_margin, outcome.archives if is_run else ())
+    header = tag("header", tag("h1", heading), advice, tag("p", result.message), *margins, class_=tone)
+    parts = [header, tube_sections.samples(result), tube_sections.comparison(result.comparison)]
+    parts += [_files(outcome)] * (result.kind != "refill") + [tube_sections.compositions(result)]
+    return heading, [*parts, _reads(outcome), *map(_charts, outcome.archives)] if is_run else parts
+
+
+def _inspection_heading(result: InspectResult) -> tuple[str, str]:
+    if result.whole is not None:
+        return f"The {result.kind} is {'whole' if result.whole else 'not whole'}", "good" if result.whole else "bad"
+    if result.kind == "other":
+        return ("Reads against their design", "warn") if result.comparison else (HEADINGS["no_archive"], "bad")
+    if not result.complete:
+        return "These reads do not restore", "bad"
+    if result.samples:
+        is_well = all(one.status == "healthy" for one in result.samples if not is_stray(one, result.samples))
+        return f"{len(result.samples)} samples, which restore together", "good" if is_well else "warn"
+    if result.comparison and result.comparison.decision == "accept":
+        return "Accept the delivery", "good"
+    is_well = all(one.health and one.health.status == "healthy" for one in result.restore.archives)
+    return "These reads restore", "good" if is_well and not (
+        result.comparison and result.comparison.decision
+    ) else "warn"
 
 
 def _margin(archive: ArchiveOutcome) -> Html:
@@ -82,7 +113,11 @@ def _listing(archive: ArchiveOutcome) -> Iterator[Html]:
     if more := troubled[LISTED_FILES:]:
         yield tag("details", tag("summary", tag("strong", f"{len(more):,} more need attention")), _file_table(more))
     if len(fine) > LISTED_FILES:
-        yield tag("p", f"And {len(fine) - LISTED_FILES:,} more, verified by SHA-256.")
+        words = f"And {len(fine) - LISTED_FILES:,} more, verified by SHA-256."
+        if len(fine) > RECORDED_FILES:
+            yield tag("p", f"{words} `--json` lists them all.")
+        else:
+            yield tag("details", tag("summary", words), _file_table(fine[LISTED_FILES:]))
     if skipped := len(archive.files) - len(selected):
         yield tag("p", f"Not selected: {skipped:,} of the {len(archive.files):,} files.")
 
@@ -90,14 +125,13 @@ def _listing(archive: ArchiveOutcome) -> Iterator[Html]:
 def _file_table(files: Sequence[FileOutcome]) -> Html:
     rows = (
         (
-            join([tag("bdi", file.name), tag("small", file.note) if file.note else ""]),
+            join([tag("bdi", file.name), tag("small", tag("code", file.sha256)), tag("small", file.note)]),
             f"{file.size:,}",
             tag("strong", file.status) if file.status in FAILED else file.status,
-            tag("code", file.sha256[:SHOWN_DIGITS], title=file.sha256),
         )
         for file in files
     )
-    return table(("Name", "Bytes", "Status", "SHA-256 starts"), rows, "files")
+    return table(("Name and SHA-256", "Bytes", "Status"), rows, "files")
 
 
 def _reads(result: RestoreResult) -> Html:
@@ -106,16 +140,11 @@ def _reads(result: RestoreResult) -> Html:
         (result.undecoded_reads, "amber", "Of an archive, but not decoded"),
         (result.foreign_reads, "grey", "From elsewhere, or damaged past recognition"),
     )
-    rows = [
-        (join([tag("i", class_=colour), fate]), f"{count:,}", f"{count / max(result.reads, 1):.1%}")
-        for count, colour, fate in fates
-    ]
     early = "Reading stopped early, so later reads are not counted."
     return join(
         [
             tag("h2", "Reads"),
-            charts.meter("What became of the reads", [(count, colour) for count, colour, _ in fates], result.reads),
-            table((f"Of {result.reads:,} seen", "Reads", "Share"), rows, "reads"),
+            charts.shares(fates, f"Of {result.reads:,} seen", result.reads),
             tag("p", early, class_="aside") if result.stopped_early else "",
             _floods(result) if result.floods else "",
         ]
@@ -185,25 +214,15 @@ def _fragments(fragments: FragmentSummary) -> Html:
 
 def _coverage(archive: ArchiveOutcome) -> Html:
     unread, *read = archive.coverage
-    read += [0] * (FEWEST_COVERAGE_BINS - len(archive.coverage))
+    read += [0] * (charts.FEWEST_COLUMNS - len(archive.coverage))
     series = {("Found", "blue"): [0, *read], (f"Not found: {unread:,}", "red"): [unread] + [0] * len(read)}
     capped = f" ({COVERAGE_BINS - 1} stands for more too)" if len(archive.coverage) == COVERAGE_BINS else ""
     return tag("div", tag("h3", "Coverage"), charts.columns(series, f"Reads of an oligo{capped}", "Oligos"))
 
 
 def _errors(archive: ArchiveOutcome) -> Html:
-    errors = archive.errors
-    series = {
-        (f"{kind.capitalize()}s {getattr(errors, kind):.2%}", colour): _smoothed(errors.by_position[kind])
-        for kind, colour in (("substitution", "blue"), ("insertion", "green"), ("deletion", "red"))
-    }
-    chart = charts.lines(series, "Position in the payload", f"In decoded reads, averaged over {SMOOTHED_BASES} bases")
+    chart = charts.errors_by_position(vars(archive.errors), archive.errors.by_position, "payload", "decoded reads")
     return tag("div", tag("h3", "Errors by position"), chart)
-
-
-def _smoothed(rates: Sequence[float]) -> list[float]:
-    reach = SMOOTHED_BASES // 2
-    return [fmean(rates[max(0, place - reach) : place + reach + 1]) for place in range(len(rates))]
 
 
 def _parity(archive: ArchiveOutcome) -> Html:

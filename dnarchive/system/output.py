@@ -6,7 +6,7 @@ import os
 import stat
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -37,6 +37,14 @@ def check_output(path: str | Path, force: bool = False) -> None:
         raise DnarchiveError(f"Cannot write {path}: there is no folder {folder}. Create it first.")
     if not os.access(folder, os.W_OK | os.X_OK):
         raise DnarchiveError(f"Cannot write {path}: its folder is read-only. Choose another place.")
+
+
+def check_outputs(paths: Sequence[str | Path], force: bool = False) -> None:
+    """`check_output` for each of a command's outputs, of which no two may be the same file."""
+    for number, path in enumerate(paths):
+        check_output(path, force)
+        if os.path.realpath(path) in map(os.path.realpath, paths[:number]) and str(path) != os.devnull:
+            raise DnarchiveError(f"{path} is named for two outputs. Give each its own file.")
 
 
 def check_not_input(path: str | Path, inputs: Iterable[str | Path], or_inside: bool = False) -> None:

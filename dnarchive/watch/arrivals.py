@@ -18,6 +18,7 @@ from dnarchive.reads.parsing.other_formats import NAMED_AS_READS
 from dnarchive.reads.parsing.records import Records
 from dnarchive.reads.source import Source
 from dnarchive.system.escaping import printable
+from dnarchive.tube.designs import has_own_titles
 from dnarchive.watch.growing_files import FollowedFile
 from dnarchive.watch.run_folders import RunFolder, Stamp
 
@@ -29,6 +30,7 @@ class Arrivals:
         self._folders, self._progress = folders, progress
         self._files: dict[str, FollowedFile] = {}
         self._stamps: dict[str, Stamp] = {}
+        self._designs: set[str] = set()
         self._parents = ParentFilter(untagged_wait=False)
         self.live_reads = 0  # given by the files of runs that go on, whether they were known or not
         self.live_sample = ReadBatch.of_arrays([])  # the latest of those
@@ -72,6 +74,9 @@ class Arrivals:
             if os.path.basename(path).startswith(".") and not leave_nothing:
                 continue  # rsync writes under such a name, and starts anew each time that the original has grown
             for records, first in file.new_records(self._stamps[path], leave_nothing, is_final):
+                if has_own_titles(records):  # a design would stop the sequencer before the tube is read
+                    self._tell_of_design(path)
+                    continue
                 if not any(folder.is_of_an_ended_run(path) for folder in self._folders):
                     self._note_live(records.reads)
                 for kept in self._parents.without_parents(iter([records])):
@@ -101,6 +106,11 @@ class Arrivals:
                 self._progress.warn(warning)
         skipped = [one for file in self._files.values() for one in file.skipped if not isinstance(one, NoReads)]
         report_skipped(self._refusals() + skipped, self._progress)
+
+    def _tell_of_design(self, path: str) -> None:
+        if path not in self._designs:
+            self._designs.add(path)
+            self._progress.warn(f"{printable(path)}: this is a design, not reads, so --watch leaves it out.")
 
     def _note_live(self, reads: ReadBatch) -> None:
         self.live_reads += len(reads)

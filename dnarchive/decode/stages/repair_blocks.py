@@ -115,7 +115,7 @@ def repair_twins(
             first = repaired(chosen, is_set * DOUBTED)
     if not (first.verified and first.known.all()):
         return Twin(first, is_found), Twin(repaired(rows, 0 * oligos.confidence), has_clash)
-    true = _all_rows(descriptor, first)
+    true = all_rows(descriptor, first)
     is_first = (rows == true).all(axis=1)
     of_first = is_found & (is_first | (others == true).all(axis=1))
     differs = has_clash | (is_found & ~is_first)
@@ -135,11 +135,11 @@ def _seem_shared(descriptor: Descriptor, differs: np.ndarray) -> np.ndarray:
 
 def rebuilt_payloads(descriptor: Descriptor, repaired: Repaired, index: np.ndarray) -> np.ndarray:
     """Of a container that is whole. They are the pool's, unless its writer's constraints ruled out their seeds."""
-    rows = _all_rows(descriptor, repaired)
+    rows = all_rows(descriptor, repaired)
     return descriptor.code.encode(index, rows[index], Constraints().screen(descriptor.length))[0]
 
 
-def _all_rows(descriptor: Descriptor, repaired: Repaired) -> np.ndarray:
+def all_rows(descriptor: Descriptor, repaired: Repaired) -> np.ndarray:
     rows = np.zeros((descriptor.oligos, descriptor.columns), np.uint16)
     rows[: descriptor.data_oligos] = repaired.data.view(">u2").reshape(-1, descriptor.columns)
     for block in range(descriptor.blocks):

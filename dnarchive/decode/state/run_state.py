@@ -300,8 +300,8 @@ class RunState:
     def commonest_first(self) -> list[ArchiveState]:
         return sorted(self.archives.values(), key=lambda archive: -self.reads.assigned_to(archive.descriptor))
 
-    def keep_journal(self, journal: Journal) -> None:
-        """From now on, what is added is also written there."""
+    def keep_journal(self, journal: Journal | None) -> None:
+        """From now on, what is added is also written there, or with None nowhere."""
         self._journal = journal
 
     def note_early_stop(self) -> None:

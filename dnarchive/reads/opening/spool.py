@@ -16,18 +16,18 @@ from dnarchive.system.leftovers import temporary_folder
 
 
 @contextmanager
-def spooled(paths: Sequence[str | Path], progress: Progress) -> Iterator[tuple[Sequence[str | Path], Progress]]:
+def spooled(paths: Sequence[str | Path], progress: Progress) -> Iterator[tuple[Sequence[str | Path], "Renaming"]]:
     """`paths` with a copy in place of each stream, and a listener. Warnings and errors name the streams."""
     streams = sorted(file.path for file in list_files(paths, []) if file.size is None)
     if not streams:
-        yield paths, progress
+        yield paths, Renaming(progress, {})
         return
     with temporary_folder() as folder:
         # A copy's path ends as its stream's does, since names help to pair mates.
         copies = {stream: os.path.join(folder, *Path(os.path.abspath(stream)).parts[1:]) for stream in streams}
         progress.stage("Copying the stream", None, "B")
         _copy_all(copies, progress)
-        renaming = _Renaming(progress, copies)
+        renaming = Renaming(progress, copies)
         try:
             yield [copies.get(str(path), path) for path in paths], renaming
         except DnarchiveError as error:
@@ -63,7 +63,7 @@ def _name(stream: str) -> str:
     return "standard input" if stream == STDIN else printable(stream)
 
 
-class _Renaming(Relay):
+class Renaming(Relay):
     def __init__(self, listener: Progress, copies: dict[str, str]) -> None:
         super().__init__(listener)
         self._copies = copies

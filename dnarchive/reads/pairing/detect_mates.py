@@ -32,6 +32,7 @@ from dnarchive.reads.pairing.read_names import (
     named_reads,
 )
 from dnarchive.reads.parsing.duplex import shows_duplex
+from dnarchive.reads.parsing.read_groups import samples_in
 from dnarchive.reads.parsing.records import Records
 
 JUDGED_PAIRS = 200
@@ -188,6 +189,8 @@ class FileHead:
     may_have_later_mates: bool
     shows_duplex: bool
     worth: float  # of a read, in sure bases
+    names_samples: bool
+    may_be_design: bool
 
     @staticmethod
     def of(path: str, records: Records) -> "FileHead":
@@ -204,6 +207,8 @@ class FileHead:
             may_have_later_mates=may_have_later_mates(named),
             shows_duplex=shows_duplex(records),
             worth=float(bins @ _WORTH / max(1, bins.sum()) * named.lengths.mean() * (1 + interleaved)),
+            names_samples=samples_in(records, 1) is not None,
+            may_be_design=not bins[1:].any() or records.title(0).startswith(b"dnarchive_"),
         )
 
 

@@ -5,15 +5,17 @@ shape, so reading goes on at the next one after a hole. That also passes over he
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from dnarchive.bases import CODE_OF_LETTER, COMPLEMENT
-from dnarchive.jit import inline, kernel
+from dnarchive.jit import inline, kernel, u64
 from dnarchive.reads.batch import ReadBatch
 from dnarchive.reads.faults import MAX_BARREN_BYTES, MAX_READ_BASES, Faults
 from dnarchive.reads.opening.decompression import BgzfText, DamagedText
+from dnarchive.reads.parsing.read_groups import samples_of_groups
 from dnarchive.reads.parsing.records import SYMBOL_BITS, Records
 from dnarchive.reads.parsing.sam import FIRST_MATE, LAST_MATE, REPEAT_FLAGS, REVERSED
 
@@ -32,7 +34,7 @@ _TYPE_BYTES = np.zeros(256, np.int64)
 _TYPE_BYTES[list(b"AcCsSiIf")] = 1, 1, 1, 2, 2, 4, 4, 4
 _DUPLEX_TAGS = np.frombuffer(b"\tdx:i:-1\tdx:i:1", np.uint8)
 _PARENT_TAG_BYTES = 8
-_SLASH, _ONE, _TWO, _D, _X, _STRING, _HEX, _ARRAY = b"/12dxZHB"
+_SLASH, _ONE, _TWO, _D, _X, _R, _G, _STRING, _HEX, _ARRAY = b"/12dxRGZHB"
 
 
 class _Chunk(NamedTuple):
@@ -42,6 +44,7 @@ class _Chunk(NamedTuple):
     offsets: np.ndarray
     text: np.ndarray
     text_offsets: np.ndarray
+    groups: np.ndarray  # a hash of each read's group
 
 
 class _Scan(NamedTuple):
@@ -61,6 +64,8 @@ def bam_records(blocks: Iterator[bytes], faults: Faults, chunk_bytes: int) -> It
     unpacker, barren, told = _Unpacker(chunk_bytes), 0, 0
     for data, is_cut in _stretches(blocks, faults):
         before = unpacker.reads_seen
+        if data.startswith(BAM_MAGIC):
+            unpacker.learn_groups(data[8 : 8 + int.from_bytes(data[4:8], "little")].decode("latin-1"))
         yield from unpacker.feed(data, is_cut, flush=False)
         place = f"after read {unpacker.reads_seen:,}"
         if unpacker.too_long:
@@ -115,13 +120,19 @@ class _Unpacker:
         self.too_long = False
         self._chunk_bytes = chunk_bytes
         self.rest, self.in_step, self._reads = b"", False, 0
+        self._samples: dict[int, str] = {}  # by the hash of a read group
         # A chunk ends with the read that fills it. Pages that no read reaches are never touched.
         self._chunk = _Chunk(
             np.empty(chunk_bytes // 2 + MAX_READ_BASES + 1, np.uint8),
             np.zeros(chunk_bytes // 2 + 2, np.int64),
             np.empty(chunk_bytes + 512, np.uint8),
             np.zeros(chunk_bytes // 2 + 2, np.int64),
+            np.empty(chunk_bytes // 2 + 2, np.uint64),
         )
+
+    def learn_groups(self, header: str) -> None:
+        for group, sample in samples_of_groups(header).items():
+            self._samples[int(_hash_of(np.frombuffer(bytearray(group, "latin-1"), np.uint8)))] = sample
 
     def feed(self, more: bytes, is_cut: bool, flush: bool = True) -> list[Records]:
         """The chunks that `more` fills, and with `flush` the last one too."""
@@ -141,7 +152,13 @@ class _Unpacker:
         chunk, count, self._reads = self._chunk, self._reads, 0
         reads = ReadBatch(chunk.symbols[: chunk.offsets[count]].copy(), chunk.offsets[: count + 1].copy())
         ends = chunk.text_offsets[: count + 1]
-        return Records.packed(reads, chunk.text[: ends[-1]].tobytes(), ends)
+        records = Records.packed(reads, chunk.text[: ends[-1]].tobytes(), ends)
+        if not self._samples:
+            return records
+        groups, which = np.unique(chunk.groups[:count], return_inverse=True)
+        return replace(
+            records, samples=np.array([self._samples.get(one, "") for one in groups.tolist()], object)[which]
+        )
 
 
 @kernel
@@ -165,6 +182,7 @@ def _unpack(
             chunk.offsets[reads + 1] = chunk.offsets[reads] + _put_read(record, chunk.symbols[chunk.offsets[reads] :])
             start = chunk.text_offsets[reads]
             chunk.text_offsets[reads + 1] = start + _put_title(record, chunk.text[start:])
+            chunk.groups[reads] = _group_tag(record)
             reads += 1
         position, in_step = position + size, True
     return reads, position, in_step, slips, False
@@ -217,20 +235,45 @@ def _duplex_tag(record: np.ndarray) -> int:
     """The value of `dx`: -1, 1, or 0 without one. BAD_TAGS unless the tags fill the rest of the record exactly."""
     place, duplex = _tags_place(record), 0
     while place + 4 <= len(record):
-        kind, value = record[place + 2], place + 3
-        if _TYPE_BYTES[kind]:
-            if record[place] == _D and record[place + 1] == _X:
-                duplex = -1 if record[value] == 255 else 1 if record[value] == 1 else 0
-            place = value + _TYPE_BYTES[kind]
-        elif kind in (_STRING, _HEX):
-            while value < len(record) and record[value]:
-                value += 1
-            place = value + 1
-        elif kind == _ARRAY and value + 5 <= len(record) and _TYPE_BYTES[record[value]]:
-            place = value + 5 + _TYPE_BYTES[record[value]] * (_int32(record, value + 1) & 0xFFFFFFFF)
-        else:
-            break
+        if record[place] == _D and record[place + 1] == _X and _TYPE_BYTES[record[place + 2]]:
+            duplex = -1 if record[place + 3] == 255 else 1 if record[place + 3] == 1 else 0
+        place = _next_tag(record, place)
     return duplex if place == len(record) else BAD_TAGS
+
+
+@inline
+def _group_tag(record: np.ndarray) -> np.uint64:
+    """The hash of the value of `RG`, or 0 without one."""
+    place = _tags_place(record)
+    while place + 4 <= len(record):
+        end = _next_tag(record, place)
+        if record[place] == _R and record[place + 1] == _G and record[place + 2] == _STRING:
+            return _hash_of(record[place + 3 : end - 1])
+        place = end
+    return u64(0)
+
+
+@kernel
+def _hash_of(text: np.ndarray) -> np.uint64:
+    state = u64(1)
+    for letter in text:
+        state = (state ^ u64(letter)) * u64(0x100000001B3)
+    return state
+
+
+@inline
+def _next_tag(record: np.ndarray, place: int) -> int:
+    """Past the record's end if the tag at `place` is damaged."""
+    kind, value = record[place + 2], place + 3
+    if _TYPE_BYTES[kind]:
+        return value + _TYPE_BYTES[kind]
+    if kind in (_STRING, _HEX):
+        while value < len(record) and record[value]:
+            value += 1
+        return value + 1
+    if kind == _ARRAY and value + 5 <= len(record) and _TYPE_BYTES[record[value]]:
+        return value + 5 + _TYPE_BYTES[record[value]] * (_int32(record, value + 1) & 0xFFFFFFFF)
+    return len(record) + 1
 
 
 @inline

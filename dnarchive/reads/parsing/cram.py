@@ -1,6 +1,7 @@
 """CRAM becomes SAM text, through pysam."""
 
 import os
+import re
 import sys
 import threading
 import warnings
@@ -34,6 +35,7 @@ def sam_text(blocks: Iterator[bytes], faults: Faults) -> Iterator[bytes]:
         try:
             with _opened(pysam, feeder.pipe) as file:
                 is_aligned, entries = bool(file.nreferences), file.fetch(until_eof=True)
+                yield "".join(re.findall(r"(?m)^@RG\t.*\n", str(file.header))).encode()
                 while lines := _next_lines(entries):
                     given += len(lines)
                     yield "\n".join([*lines, ""]).encode("latin-1", "replace")

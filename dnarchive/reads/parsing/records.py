@@ -64,6 +64,8 @@ class Records:
     reads: ReadBatch
     text: bytes
     titles: np.ndarray  # int64
+    row_names: Sequence[str] = ()  # an order sheet's, which are no titles: they say nothing of mates
+    samples: np.ndarray | None = None  # each read's by its read group, or "", if the file has read groups
 
     def __len__(self) -> int:
         return len(self.reads)

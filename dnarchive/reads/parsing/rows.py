@@ -3,9 +3,11 @@
 A sheet's sequence is the cell that holds bases, so its separator, quotes, title rows and column order do not matter.
 """
 
+import csv
 import re
 import zipfile
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import IO
 
 from dnarchive.errors import DnarchiveError
@@ -19,6 +21,7 @@ MAX_TITLE_ROWS = 20  # a file whose first sequence comes later is some report th
 _BASES = re.compile(r"[ACGTURYSWKMBDHVN.\-]++", re.IGNORECASE | re.ASCII)
 _CELL_BORDER = re.compile(r"""[,;\t|"'=]""")
 _HEADER = re.compile(r"""(^|[,;\t|"])\s*sequence\s*($|[,;\t|"])""", re.IGNORECASE)
+_NAME_HEADER = re.compile(r"name|(?<![a-z])id$", re.IGNORECASE)
 _SOME_BASES = re.compile("[ACGT]{20}", re.IGNORECASE)
 _EMPTY = re.compile(rf"{SEPARATOR}|\s*")
 _HEADING = re.compile(r"[\t\r -~]{1,100}")  # in a list of bare reads, if it is not one of them
@@ -32,6 +35,15 @@ def sequence_in(row: str) -> str:
         return bare
     cells = ("".join(cell.replace("\xc2\xa0", " ").split()) for cell in _CELL_BORDER.split(row))
     return max((cell for cell in cells if len(cell) >= MIN_CELL_BASES and _BASES.fullmatch(cell)), key=len, default="")
+
+
+def cells_of(row: str) -> list[str]:
+    """A separator within a name is the rarer one: a tab counts before a semicolon, and that before a comma."""
+    unquoted = re.sub(r'"[^"]*"', "", row)
+    separator = next((letter for letter in "\t;,|" if letter in unquoted), ",")
+    text = row.replace("\r", "").replace("\0", "")[: csv.field_size_limit() - 1]
+    cells = next(csv.reader([text], delimiter=separator))
+    return [cell.replace("\xc2\xa0", " ").strip() for cell in cells]
 
 
 def is_mostly_bases(sequence: str) -> bool:
@@ -60,26 +72,36 @@ class RowParser:
         self._faults = faults
         self._in_body = False  # past the title rows
         self._is_sheet = False  # it has a header or cells, so that every row should hold a sequence
+        self._name_column: int | None = None
 
     def parse(self, chunk: bytes, last: bool) -> tuple[Records, bytes]:
         """The sequences in the whole lines of `chunk`, and the rest, which the next chunk is to start with."""
         *rows, rest = chunk.decode("latin-1").split("\n")
-        sequences = []
+        sequences, names = [], []
         for number, row in enumerate(rows, self.line):
             if not (bare := row.strip()):
                 continue
             if (sequence := sequence_in(bare)).strip(".-"):
                 sequences.append(sequence)
+                names.append("" if sequence == bare else self._name_in(row))
                 self._in_body = True
                 self._is_sheet = self._is_sheet or sequence != bare
             elif _HEADER.search(row):
                 self._in_body = self._is_sheet = True
+                named = (column for column, cell in enumerate(cells_of(row)) if _NAME_HEADER.search(cell))
+                self._name_column = next(named, None)
             elif _is_empty(row) or (not self._is_sheet and _is_heading(row)):
                 continue
             elif (self._in_body or _SOME_BASES.search(row)) and not row.startswith("#"):
                 self._faults.warn("this row holds no valid sequence. It is skipped.", f"line {number:,}")
         self.line += len(rows)
-        return Records.of_strings(sequences), rest.encode("latin-1")
+        return replace(Records.of_strings(sequences), row_names=names), rest.encode("latin-1")
+
+    def _name_in(self, row: str) -> str:
+        """Without a header that tells, it is the first cell that holds something else than the sequence."""
+        cells = cells_of(row)
+        named = cells[self._name_column :][:1] if self._name_column is not None else cells
+        return next((cell for cell in named if cell and len(sequence_in(cell)) < MIN_CELL_BASES), "")
 
 
 def sheet_text(file: IO[bytes], faults: Faults) -> Iterator[bytes]:
@@ -100,7 +122,8 @@ def _workbook_rows(file: IO[bytes]) -> Iterator[bytes]:
 
     for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
         sheet.reset_dimensions()  # some writers state them wrongly
-        rows = ("\t".join(cell for cell in row if isinstance(cell, str)) for row in sheet.iter_rows(values_only=True))
+        cells = sheet.iter_rows(values_only=True)
+        rows = ("\t".join("" if cell is None else str(cell) for cell in row) for row in cells)
         head, blocks = text_encoding.look_ahead((row.replace("\n", " ") + "\n").encode() for row in rows)
         if holds_rows(head.decode("latin-1")):  # other sheets hold notes
             yield from blocks

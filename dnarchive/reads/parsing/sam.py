@@ -1,8 +1,12 @@
 """SAM: each read as it was sequenced, and once. Its flags and its duplex tag go into its title, as in `bam`."""
 
 import re
+from dataclasses import replace
+
+import numpy as np
 
 from dnarchive.reads.faults import Faults
+from dnarchive.reads.parsing.read_groups import GROUP_TAG, sample_of_group, samples_of_groups
 from dnarchive.reads.parsing.records import (
     JUDGED_RECORDS,
     MAX_JUDGED_BYTES,
@@ -33,12 +37,13 @@ class SamParser:
         self.line = 1  # the number of the first line not yet parsed
         self._faults = faults
         self._takes_misfits = self._has_reads = False
+        self._samples: dict[str, str] = {}  # by read group
 
     def parse(self, chunk: bytes, last: bool) -> tuple[Records, bytes]:
         """The reads in the whole lines of `chunk`, and the rest, which the next chunk is to start with."""
         *lines, rest = chunk.decode("latin-1").split("\n")
         sequences: list[str] = []
-        titles, qualities = [], []
+        titles, qualities, samples = [], [], []
         for number, line in enumerate(lines, self.line):
             if not (found := _RECORD.match(line)):
                 self._skip(line, number, last and number == self.line + len(lines) - 1)
@@ -64,9 +69,16 @@ class SamParser:
             titles.append(name.removesuffix(mark) + mark + (duplex[0] if duplex else ""))
             sequences.append(bases)
             qualities.append(letters)
+            samples.append(self._sample_of(group[1]) if (group := GROUP_TAG.search(line, found.end())) else "")
         self.line += len(lines)
         self._has_reads |= bool(sequences)
-        return Records.of_strings(sequences, titles, "".join(qualities)), rest.encode("latin-1")
+        records = Records.of_strings(sequences, titles, "".join(qualities))
+        return replace(records, samples=np.array(samples, object) if self._samples else None), rest.encode("latin-1")
+
+    def _sample_of(self, group: str) -> str:
+        if group not in self._samples:
+            self._samples[group] = sample_of_group(group)
+        return self._samples[group]
 
     def _accepts_misfits(self, lines: list[str], is_whole_file: bool, number: int) -> bool:
         """Whether the first of `lines`, whose qualities are not as long as its bases, is one of many."""
@@ -77,6 +89,7 @@ class SamParser:
 
     def _skip(self, line: str, number: int, is_last: bool) -> None:
         if not line.strip() or line.lstrip("\xef\xbb\xbf").startswith("@"):
+            self._samples |= samples_of_groups(line)
             return
         if is_last:
             self._faults.cut_short(f"line {number:,}")

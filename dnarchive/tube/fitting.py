@@ -1,0 +1,94 @@
+"""What a run shows beside its design, and the channel that would give such a run."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from dnarchive.errors import DnarchiveError
+from dnarchive.lab.channel import MAX_BREAKAGE, MAX_DEPTH, Channel
+from dnarchive.lab.stages import MAX_SHARE, MAX_SPREAD, Fragmentation, Sampling
+from dnarchive.runners.protocol import Threads
+from dnarchive.tube.abundance import Abundance
+from dnarchive.tube.molecule_ends import MoleculeEnds, molecule_ends
+from dnarchive.tube.read_errors import ErrorProfile, error_profile
+from dnarchive.tube.tally import Tally
+
+MANY_COPIES = 100  # with more, an oligo's reads share too few errors to matter
+NANOPORE_INSERTIONS = 0.005  # per base; only its reads, or photolithography, have so many
+SURE = 2.0  # standard deviations by which few copies may leave more oligos unread than the run did
+
+
+@dataclass(frozen=True)
+class Measured:
+    tally: Tally
+    errors: ErrorProfile
+    ends: MoleculeEnds
+
+    @staticmethod
+    def of(tally: Tally, threads: Threads) -> "Measured":
+        errors = error_profile(tally.kept, tally.design, threads)
+        return Measured(tally, errors, molecule_ends(tally.kept.matches, tally.design))
+
+    @cached_property
+    def abundance(self) -> Abundance:
+        return Abundance.of(self.tally.counts[self.tally.design.distinct])
+
+    @property
+    def is_nanopore(self) -> bool:
+        return self.tally.adapters == "nanopore" or self.errors.inner_rates[1] >= NANOPORE_INSERTIONS
+
+    def channel(self, abundance: Abundance | None = None) -> Channel:
+        """With the `abundance` of some of the oligos, if it is to be theirs alone."""
+        errors, abundance = self.errors, abundance or self.abundance
+        singles, *longer = errors.deletion_lengths
+        in_runs = min(errors.homopolymer * (singles + errors.mean_burst * sum(longer)), singles)
+        channel = Channel(
+            *errors.inner_rates,
+            dropout=min(abundance.dropout, MAX_SHARE),
+            depth=min(max(abundance.depth, 0.01), MAX_DEPTH),
+            spread=abundance.spread,
+            burst=min(sum(longer) / max(singles - in_runs + sum(longer), 1), MAX_SHARE),
+            long_burst=min(1 - 1 / (errors.mean_burst - 1), MAX_SHARE),
+            homopolymer=min(errors.homopolymer, 1.0),
+            read_spread=min(errors.read_spread, MAX_SPREAD),
+            qualities=("nanopore" if self.is_nanopore else "illumina") if errors.qualities_tell else "weak",
+            adapters=self.tally.adapters,
+            aligned=True,
+        )
+        return self._with_molecules(self._with_ends(channel), abundance)
+
+    def _with_ends(self, channel: Channel) -> Channel:
+        if not self.ends.breaks_per_base:
+            return replace(channel, truncation=self.ends.truncated)
+        kept = Fragmentation(shortest=self.ends.ramp[0], surely_kept=self.ends.ramp[1])
+        try:
+            return replace(channel, breakage=min(self.ends.breaks_per_base, MAX_BREAKAGE), fragmentation=kept)
+        except DnarchiveError:  # pieces of one length, as an enzyme leaves them
+            return replace(channel, truncation=self.ends.truncated)
+
+    def _with_molecules(self, channel: Channel, abundance: Abundance) -> Channel:
+        """As few copies as the shared errors point to, unless those would leave more oligos unread than there are.
+
+        Few copies explain a part of the spread and the dropout, so the channel keeps only the rest of those.
+        """
+        sharing, oligos = self.errors.sharing, len(self.tally.design.distinct)
+        if sharing.molecules is None:
+            return channel
+        variance = (1 + abundance.spread**2) / (1 - abundance.dropout)
+        allowed = abundance.missing + SURE * np.sqrt((abundance.missing + 1 / oligos) / oligos)
+        dropouts = np.linspace(0, abundance.dropout, 41)
+        # Reads that are compared lie more often in the commoner oligos, which have more molecules.
+        copies = max(sharing.molecules / variance, 1.0)
+        while copies <= MANY_COPIES:
+            own = np.maximum((variance - 1 / copies) * (1 - dropouts) - 1, 1e-4)
+            read = copies / (1 - dropouts) * -np.expm1(-channel.depth / copies)
+            unread = dropouts + (1 - dropouts) * (1 + own * read) ** (-1 / own)
+            if unread[0] <= allowed and variance - 1 / copies > 0.98:
+                best = int(abs(unread - abundance.missing).argmin())
+                shares = (min(1.0, chance * copies * variance) for chance in sharing[:2])
+                sampling = Sampling(shared_substitutions=next(shares), shared_indels=next(shares))
+                spread, dropout = float(np.sqrt(own[best])), float(min(dropouts[best], MAX_SHARE))
+                return replace(channel, copies=copies, spread=spread, dropout=dropout, sampling=sampling)
+            copies *= 1.1
+        return channel

@@ -1,0 +1,68 @@
+"""Where the matched molecules end: how many are cut short, and whether synthesis or breakage would explain it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dnarchive.tube.designs import Design
+from dnarchive.tube.matching import END, GAP_AFTER, GAP_BEFORE, OLIGO, REVERSE, START
+from dnarchive.tube.tally import NEAR_THE_END, unread_ends
+
+USUAL_END = 0.3  # if this share of a strand's reads ends at one place, a primer or a cropping tool put it there
+# A library loses short fragments. So breaks are counted only past the length that this share of the fragments falls
+# short of, or past this share of the oligo if that is less.
+SELECTED_READS, SELECTED_BASES = 0.85, 0.55
+CUT_OFF = 0.03  # if this share of the reads stops before its molecule does, only the way to a read's end is watched
+# Breaks leave both pieces, and sometimes a middle one. Truncation leaves the longer piece alone.
+SMALL_PIECE, SMALL_SHARE = 0.35, 0.08
+LEAST_BROKEN = 0.03  # of the molecules; fewer are called truncated, whatever cut them
+
+
+@dataclass(frozen=True)
+class MoleculeEnds:
+    truncated: float  # the share of the molecules that lack a part of their oligo, beyond its primers
+    breaks_per_base: float  # 0 unless the pieces look like those of breakage
+    lengths: tuple[int, ...]  # how many reads cover 0, 1, 2, ... bases
+    ramp: tuple[int, int] = (0, 0)  # the shortest fragment that is matched, and the shortest that always is
+
+
+def molecule_ends(matches: np.ndarray, design: Design) -> MoleculeEnds:
+    if not len(matches):
+        return MoleculeEnds(0.0, 0.0, ())
+    covered, whole = matches[:, END] - matches[:, START], design.lengths[matches[:, OLIGO]]
+    is_unseen = matches[:, [GAP_BEFORE, GAP_AFTER]] > 0
+    lacking = _beyond_the_usual(unread_ends(matches, design), matches[:, REVERSE], is_unseen) - NEAR_THE_END
+    is_break = (lacking > 0) & ~is_unseen
+    is_partial, lengths = is_break.any(axis=1), tuple(np.bincount(covered).tolist())
+    is_small = is_break.all(axis=1) | (is_partial & (covered < SMALL_PIECE * whole))
+    if is_partial.mean() < LEAST_BROKEN or is_small.sum() < SMALL_SHARE * is_partial.sum():
+        return MoleculeEnds(float(is_partial.mean()), 0.0, lengths)
+
+    length = int(np.median(whole))
+    selected = min(int(np.quantile(covered, SELECTED_READS)), int(SELECTED_BASES * length))
+    exposed = covered[:, None] - selected + lacking.clip(max=0)
+    watched = slice(1, 2) if np.mean(is_unseen & (lacking > 0)) >= CUT_OFF / 2 else slice(0, 2)
+    breaks, bases = (is_break & (exposed >= 0))[:, watched].sum(), (exposed + is_break).clip(0)[:, watched].sum()
+    rate = float(breaks / max(bases, 1))
+    return MoleculeEnds(
+        float(is_partial.mean()), rate, lengths, _ramp(covered[covered < selected], selected, length, rate)
+    )
+
+
+def _beyond_the_usual(unread: np.ndarray, reverse: np.ndarray, is_unseen: np.ndarray) -> np.ndarray:
+    unread = unread.copy()
+    for side in 0, 1:
+        for is_own in reverse == 0, reverse == 1:
+            counts = np.bincount(unread[is_own & ~is_unseen[:, side], side].clip(0), minlength=1)
+            unread[is_own, side] -= counts.argmax() if counts.max() > max(USUAL_END * counts.sum(), 10) else 0
+    return unread
+
+
+def _ramp(short: np.ndarray, selected: int, length: int, rate: float) -> tuple[int, int]:
+    """The size selection under which fragments below the length `selected` have the mean that these have."""
+    if len(short) < 20:
+        return selected, selected
+    sizes = np.arange(int(np.quantile(short, 0.005)), selected)
+    unselected = (1 - rate) ** sizes * (2 + rate * (length - sizes))
+    weights = unselected * np.minimum((sizes - sizes[0] + 1) / (sizes[:, None] - sizes[0] + 1), 1)
+    return int(sizes[0]), int(sizes[np.argmin(abs(weights @ sizes / weights.sum(axis=1) - short.mean()))])

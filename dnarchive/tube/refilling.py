@@ -1,0 +1,216 @@
+"""Choose the rows that a tube lacks, and give each a new oligo that every reader of the format takes."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+
+from dnarchive.bases import to_letters
+from dnarchive.decode.restorer import DecodedArchive
+from dnarchive.decode.stages.repair_blocks import all_rows
+from dnarchive.errors import DnarchiveError
+from dnarchive.format.constraints import Constraints
+from dnarchive.format.descriptor import Descriptor
+from dnarchive.format.pool import FEWEST_DESCRIPTORS
+from dnarchive.lab.motifs import resolve_motifs
+from dnarchive.lab.primers import Primers
+from dnarchive.planner.choose import DESCRIPTORS, descriptor_count
+from dnarchive.tube.abundance import Abundance
+from dnarchive.tube.causes import Cause, are_poorly_read
+from dnarchive.tube.rebuilding import LIKELY_AVOIDED, constraints_shown, is_whole, loosened, rightly_found
+
+SEEDS_WEIGHED = 5  # of those that pass, for each row
+MOST_DESCRIPTORS = 48  # in a refill, so that their seeds stay in the upper half
+WELL_READ = 5  # reads, and half the mean; an oligo with so many that does not decode is damaged in all its molecules
+MOSTLY_DECODED = 0.7  # of the well-read oligos; with fewer, the run is at fault
+
+
+class KnownOligos(NamedTuple):
+    """Oligos of one archive that are, or may be, in the tube. A row that was refilled before has several."""
+
+    indices: np.ndarray
+    payloads: np.ndarray
+    reads: np.ndarray
+    descriptor_reads: np.ndarray  # of each of the descriptor's oligos that is known
+    are_ordered: bool  # they are from the design. Otherwise, those that no read gave are guesses.
+
+
+class Wishes(NamedTuple):
+    """What the user says of the pool's constraints."""
+
+    avoid: Sequence[str]
+    max_run: int | None
+    gc: tuple[float, float] | None
+
+    def added_to(self, shown: Constraints) -> Constraints:
+        avoid = tuple(dict.fromkeys([*shown.avoid, *resolve_motifs(self.avoid)]))
+        return replace(shown, max_run=self.max_run or shown.max_run, gc=self.gc or shown.gc, avoid=avoid)
+
+
+class Refill(NamedTuple):
+    descriptor: Descriptor
+    primers: Primers
+    payloads: np.ndarray  # of the rows, with the descriptors spread among them
+    new_sequences: int  # rows whose oligo surely differs from those that they had
+    descriptors: int
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """What a tube lacks of one archive."""
+
+    descriptor: Descriptor
+    known: KnownOligos
+    decoded: DecodedArchive | None  # None if no read gave its descriptor
+
+    @cached_property
+    def is_found(self) -> np.ndarray:
+        return rightly_found(self.decoded) if self.decoded else self._matched > 0
+
+    @cached_property
+    def _matched(self) -> np.ndarray:
+        return np.bincount(self.known.indices, self.known.reads, self.descriptor.oligos).astype(np.int64)
+
+    @cached_property
+    def reads(self) -> np.ndarray:
+        """Of each row. The decoder also counts those of an earlier refill, which the design may lack."""
+        decoded = np.maximum(self.decoded.oligos.reads, 1) * self.is_found if self.decoded else 0
+        return np.where(self._matched > 0, self._matched, decoded).astype(np.int64)
+
+    @cached_property
+    def abundance(self) -> Abundance:
+        return Abundance.of(self.reads)
+
+    @cached_property
+    def is_lost(self) -> np.ndarray:
+        """Rows with no read, and those whose molecules are all damaged."""
+        is_well_read = self.reads >= max(WELL_READ, self.abundance.depth / 2)
+        is_sound = self.decoded and not self.decoded.stats.is_broken and is_well_read.any()
+        if is_sound and self.is_found[is_well_read].mean() >= MOSTLY_DECODED:
+            return (self.reads == 0) | (is_well_read & ~self.is_found)
+        return self.reads == 0
+
+    @cached_property
+    def is_wanted(self) -> np.ndarray:
+        """None is, if chance would have missed most of those that lack reads."""
+        is_wanted = self.is_lost | (self.reads <= self.abundance.few_reads)
+        return is_wanted & (is_wanted.mean() > 2 * self.abundance.missed_by_chance)
+
+    @cached_property
+    def descriptors_left(self) -> int:
+        decoded = self.decoded.stats.descriptor_coverage if self.decoded else np.zeros(0)
+        return max(int(np.sum(reads > self.abundance.few_reads)) for reads in (decoded, self.known.descriptor_reads))
+
+    @property
+    def descriptors_when_new(self) -> int:
+        usual = descriptor_count(self.descriptor.data_oligos, self.descriptor.oligos, DESCRIPTORS[1])
+        return len(self.known.descriptor_reads) if self.known.are_ordered else usual
+
+    @property
+    def is_needed(self) -> bool:
+        return bool(self.is_wanted.any()) or 2 * self.descriptors_left < self.descriptors_when_new
+
+    @property
+    def margin_after(self) -> float:
+        """In a run with as many reads of each oligo in the tube, which misses some of the refill too."""
+        present = np.count_nonzero(~self.is_wanted) + self.abundance.missed_by_chance * self.descriptor.oligos
+        found = self.descriptor.oligos * np.count_nonzero(self.is_found & ~self.is_wanted) / max(present, 1)
+        return (found - self.descriptor.data_oligos) / (
+            found if found > self.descriptor.data_oligos else len(self.reads)
+        )
+
+    def refill(self, primers: Primers, wishes: Wishes, causes: Sequence[Cause]) -> Refill:
+        index, known = np.flatnonzero(self.is_wanted), self.known
+        is_sure = np.ones(len(known.indices), bool) if known.are_ordered else self.is_found[known.indices]
+        tiers = [constraints_shown(known.payloads[is_sure], primers, least) for least in (0, LIKELY_AVOIDED)]
+        if known.are_ordered:  # then an oligo like those that fared well is better still
+            survivors = constraints_shown(known.payloads[~are_poorly_read(known.reads)], primers, 0)
+            tiers.insert(0, _away_from(causes, survivors))
+        is_own = is_sure & self.is_wanted[known.indices]
+        chooser = _Chooser(self.descriptor, index, self._rows(index), known.payloads[is_own])
+        for constraints in tiers:
+            chooser.take_new(wishes.added_to(constraints), skips_first=not known.are_ordered)
+        new_sequences = int(chooser.is_done.sum())
+        if known.are_ordered:
+            chooser.take_old(np.searchsorted(index, known.indices[is_own]), known.payloads[is_own])
+        last_resorts = [wishes.added_to(constraints) for constraints in (tiers[-1], *loosened(tiers[-1]))]
+        for constraints in last_resorts:
+            chooser.take_any(constraints)
+        count = min(max(FEWEST_DESCRIPTORS, self.descriptors_when_new - self.descriptors_left), MOST_DESCRIPTORS)
+        screens = (one.screen(self.descriptor.length) for one in (*map(wishes.added_to, tiers), *last_resorts))
+        described = next(filter(len, (self.descriptor.payloads(count, one, for_refill=True) for one in screens)), None)
+        if described is None or not chooser.is_done.all():
+            raise DnarchiveError(
+                f"Some oligos of archive {self.descriptor.label} have no sequence that meets these constraints. "
+                "Give --primers, --avoid, --max-run and --gc as they were given to `archive`, or leave them out."
+            )
+        described = described[np.arange(count) % len(described)]
+        payloads = np.insert(chooser.payloads, np.arange(count) * len(index) // count, described, axis=0)
+        return Refill(self.descriptor, primers, payloads, new_sequences, count)
+
+    def _rows(self, index: np.ndarray) -> np.ndarray:
+        if self.decoded and is_whole(self.decoded):
+            return all_rows(self.descriptor, self.decoded.container)[index]
+        place = np.full(self.descriptor.oligos, -1)
+        place[self.known.indices] = np.arange(len(self.known.indices))
+        if lacking := np.count_nonzero(place[index] < 0):
+            raise DnarchiveError(
+                f"The design lacks {lacking:,} of the lost oligos of archive {self.descriptor.label}, and the reads "
+                "do not restore it. Give --pool the whole file that `archive` wrote."
+            )
+        return self.descriptor.code.parse(self.known.payloads[place[index]]).rows
+
+
+def _away_from(causes: Sequence[Cause], constraints: Constraints) -> Constraints:
+    (low, high), ends = constraints.gc, resolve_motifs([constraints.left, constraints.right])
+    for first, last in (cause.gc for cause in causes if cause.gc):
+        low, high = (low, max(low, min(high, first))) if last == 1 else (min(high, max(low, last)), high)
+    motifs = [cause.motif for cause in causes if cause.motif and not any(cause.motif in primer for primer in ends)]
+    return replace(constraints, gc=(low, high), avoid=(*constraints.avoid, *resolve_motifs(motifs)))
+
+
+class _Chooser:
+    """Each call serves the rows that still lack a payload."""
+
+    def __init__(self, descriptor: Descriptor, index: np.ndarray, rows: np.ndarray, earlier: np.ndarray) -> None:
+        self._descriptor, self._index, self._rows = descriptor, index, rows
+        self._earlier = {payload.tobytes() for payload in earlier}
+        # The choice follows from which rows are lost, so that a later refill gives a row yet another sequence.
+        self._rng = np.random.default_rng([len(index), int(index.sum())])
+        self.payloads = np.zeros((len(index), descriptor.length), np.uint8)
+        self.is_done = np.zeros(len(index), bool)
+
+    def take_new(self, constraints: Constraints, skips_first: bool) -> None:
+        """The writer took the first seed that met its constraints. These are no looser, so a later seed is new."""
+        waiting = np.flatnonzero(~self.is_done)
+        offers = np.zeros(len(waiting))
+        for payloads, passed in islice(self._encodings(waiting, constraints), skips_first, SEEDS_WEIGHED):
+            passed &= np.array([payload.tobytes() not in self._earlier for payload in payloads])
+            offers += passed
+            taken = passed & (self._rng.random(len(waiting)) * offers < 1)
+            self.take_old(waiting[taken], payloads[taken], again=True)
+
+    def take_old(self, places: np.ndarray, payloads: np.ndarray, again: bool = False) -> None:
+        is_due = again | ~self.is_done[places]
+        self.payloads[places[is_due]], self.is_done[places] = payloads[is_due], True
+
+    def take_any(self, constraints: Constraints) -> None:
+        waiting = np.flatnonzero(~self.is_done)
+        for payloads, passed in islice(self._encodings(waiting, constraints), 1):
+            self.take_old(waiting[passed], payloads[passed])
+
+    def _encodings(self, places: np.ndarray, constraints: Constraints) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        screen = constraints.screen(self._descriptor.length)
+        return self._descriptor.code.encodings(self._index[places], self._rows[places], screen)
+
+
+def write_refills(file: BinaryIO, refills: Sequence[Refill]) -> None:
+    """Each title says how many there are, so that a file cut short shows."""
+    for refill in refills:
+        count, left, right = len(refill.payloads), refill.primers.left, refill.primers.right
+        for number, payload in enumerate(refill.payloads, 1):
+            name = f"dnarchive_{refill.descriptor.label}_refill_{number:0{len(str(count))}}"
+            file.write(f">{name} of {count}\n{left}{to_letters(payload)}{right}\n".encode())
