@@ -21,6 +21,7 @@ from benchmarks import (
     soak,
     speed,
     start,
+    tubes,
     watch,
 )
 from benchmarks.common import NANOPORE
@@ -28,7 +29,7 @@ from benchmarks.common import NANOPORE
 QUICK_PARTS = ("frontier", "real-runs", "fragments", "speed", "forecasts", "soak")
 PARTS = (*QUICK_PARTS, "growth", "limits", "fragment-limits", "fragment-forecasts", "curve", "pipes", "cluster")
 PARTS += ("noisy", "failures", "margin", "challenges", "large-forecasts", "untold", "told", "workflows", "start")
-PARTS += ("watch", "follow-advice")
+PARTS += ("watch", "follow-advice", "saved-channels", "breaks", "refills", "comparison")
 
 
 @click.command()
@@ -76,6 +77,10 @@ def main(
         "told": advice.told_against_untold,
         "workflows": lambda quick: advice.workflows(quick, workflows),
         "follow-advice": lambda quick: follow_advice.main(quick, shared),
+        "saved-channels": lambda quick: tubes.saved_channels(quick, shared),
+        "breaks": tubes.breaks,
+        "refills": tubes.refills,
+        "comparison": tubes.cost,
         "soak": soak.main,
         "watch": lambda quick: watch.main(quick, shared),
     }

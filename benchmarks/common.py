@@ -43,7 +43,7 @@ def random_file(folder: Path, size: int, seed: int) -> Path:
 
 
 def oligos_of(pool: Path) -> list[str]:
-    return pool.read_text().split()[1::2]
+    return pool.read_text().splitlines()[1::2]
 
 
 def design_file(pool: Path) -> Path:

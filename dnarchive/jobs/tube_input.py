@@ -67,7 +67,7 @@ class TubeInput:
     def measure(self, design: Design, sample: Sequence[Source] = ()) -> Measured:
         self.progress.stage("Matching reads to oligos", None, "reads")
         index = self._index if design is self.design else OligoIndex.of(design)
-        return Measured.of(Tally(design, index, self.batches(sample), self._threads), self._threads)
+        return Measured(Tally(design, index, self.batches(sample), self._threads), self._threads)
 
     def batches(self, sample: Sequence[Source] = ()) -> Iterator[ReadBatch]:
         """A further pass. The first has given the warnings."""

@@ -114,7 +114,7 @@ def compare(run: Measured, planned: Channel | None, restored: Set[int], is_of_tu
         if is_of_pool and is_of_tube and not archive.is_refill and archive.indices.max() >= 0
     )
     width = max(-(-len(design) // STRETCHES), FEWEST_IN_STRETCH)
-    substitution, insertion, deletion = run.errors.rates
+    substitution, insertion, deletion = run.aligned_errors.rates
     return Comparison(
         is_of_the_pool=is_of_pool,
         archives=tuple(archive.descriptor.label for archive in design.archives),
@@ -136,9 +136,9 @@ def compare(run: Measured, planned: Channel | None, restored: Set[int], is_of_tu
         deletion=deletion,
         by_position={
             kind: tuple(np.nan_to_num(rates).round(5).tolist())
-            for kind, rates in zip(KINDS, run.errors.by_place, strict=True)
+            for kind, rates in zip(KINDS, run.aligned_errors.by_place, strict=True)
         },
-        deletion_lengths=run.errors.deletion_lengths,
+        deletion_lengths=run.aligned_errors.deletion_lengths,
         lengths=run.ends.lengths,
         breaks_per_base=run.ends.breaks_per_base,
         by_gc=_bands(np.round(100 * design.gc).astype(np.int64), 1, 0, counts, is_poor),

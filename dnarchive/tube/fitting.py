@@ -11,7 +11,7 @@ from dnarchive.lab.stages import MAX_SHARE, MAX_SPREAD, Fragmentation, Sampling
 from dnarchive.runners.protocol import Threads
 from dnarchive.tube.abundance import Abundance
 from dnarchive.tube.molecule_ends import MoleculeEnds, molecule_ends
-from dnarchive.tube.read_errors import ErrorProfile, error_profile
+from dnarchive.tube.read_errors import AS_AN_ALIGNER, END_TO_END, OF_FRAGMENTS, ErrorProfile, error_profile
 from dnarchive.tube.tally import Tally
 
 MANY_COPIES = 100  # with more, an oligo's reads share too few errors to matter
@@ -22,13 +22,22 @@ SURE = 2.0  # standard deviations by which few copies may leave more oligos unre
 @dataclass(frozen=True)
 class Measured:
     tally: Tally
-    errors: ErrorProfile
-    ends: MoleculeEnds
+    threads: Threads
 
-    @staticmethod
-    def of(tally: Tally, threads: Threads) -> "Measured":
-        errors = error_profile(tally.kept, tally.design, threads)
-        return Measured(tally, errors, molecule_ends(tally.kept.matches, tally.design))
+    @cached_property
+    def ends(self) -> MoleculeEnds:
+        return molecule_ends(self.tally.kept.matches, self.tally.design)
+
+    @cached_property
+    def aligned_errors(self) -> ErrorProfile:
+        """As an aligner would count them."""
+        return error_profile(self.tally.kept, self.tally.design, AS_AN_ALIGNER, self.threads)
+
+    @cached_property
+    def errors(self) -> ErrorProfile:
+        """As a decoder meets them."""
+        scores = OF_FRAGMENTS if self.ends.breaks_per_base else END_TO_END
+        return error_profile(self.tally.kept, self.tally.design, scores, self.threads)
 
     @cached_property
     def abundance(self) -> Abundance:

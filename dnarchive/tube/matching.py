@@ -22,6 +22,7 @@ MOST_STRIDE = 6
 MOST_PLACES = 16  # a k-mer that the design holds more often tells nothing
 CHANCE_MARGIN = 10  # bases that a match must have beyond the longest that chance gives
 MOST_INSERTED = 30  # bases between two hits of a chain. Any number may be deleted, or lie unread between two mates.
+SURE_HITS = 8  # a long chain with so many is extended only beyond its ends
 EDIT_COST = 3  # in matching bases, so that a read with a quarter of its bases wrong still gains
 MOST_DROP = 20  # an extension ends when it has fallen so far below its best
 END_BONUS = 4  # for reaching the oligo's end
@@ -236,6 +237,8 @@ def _grow(index: OligoIndex, bases: np.ndarray, chain: np.ndarray, space: _Space
     at, place = i64(chain[READ_START]), i64(chain[START])
     score, i, j = extend(bases, at - 1, at, strand, place - 1, place, -1, reach)
     match[READ_START], match[START] = at - i, place - j
+    if chain[_HITS] >= SURE_HITS and min(chain[END] - place, chain[READ_END] - at) >= 2 * index.least_score:
+        score, at, place = score + chain[END] - place + 2 * index.least_score, i64(chain[READ_END]), i64(chain[END])
     more, i, j = extend(bases, at, len(bases) - at, strand, place, length - place, 1, reach)
     score, read_end, end = score + more, at + i, place + j
     if end < chain[END]:  # a long deletion, a gap between mates or a bad stretch lies before the last hit

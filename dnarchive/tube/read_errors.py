@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dnarchive.bases import BASE_MASK, COMPLEMENT, GAP, QUALITY_SHIFT, UNKNOWN
-from dnarchive.jit import i64, kernel
+from dnarchive.jit import i64, inline, kernel
 from dnarchive.runners.protocol import Threads
 from dnarchive.tube.designs import Design
 from dnarchive.tube.matching import END, HIGH_DIAGONAL, LOW_DIAGONAL, OLIGO, REVERSE, START
@@ -14,17 +14,32 @@ from dnarchive.tube.tally import Kept
 
 SUBSTITUTION, INSERTION, DELETION = range(3)
 KINDS = ("substitution", "insertion", "deletion")
-MATCH, MISMATCH, OPEN_GAP, EXTEND_GAP = 2, -4, -6, -2  # minimap2's default scores
-END_BONUS = 5  # for going on to the end of the oligo or the read, so that an error there is not clipped
-SPARE_DIAGONALS, SPARE_BASES = 6, 16  # around a match
+SPARE_BASES = 16  # around a match
 WIDEST_BAND = 512
 LONGEST_DELETION = 10  # in the histogram, where it stands for longer ones too
-TASK_READS = 4000
+TASK_READS, TRIAL_READS = 4000, 500
+ENOUGH_EDITS = 150_000  # a few hundred of each kind at each place
 _FAR = -(1 << 28)
 _DIAGONAL, _FROM_LEFT, _FROM_ABOVE, _BEGINS, _STILL_LEFT, _STILL_ABOVE = 0, 1, 2, 3, 4, 8  # the bits of a move
 
 # The columns of an edit. Its place is on the design's strand, where gaps lie as early as they can.
 _READ, _KIND, _PLACE, _SIZE, _SYMBOL = range(5)
+
+
+class Scores(NamedTuple):
+    match: int
+    mismatch: int
+    open_gap: int
+    extend_gap: int
+    read_end: int  # this and the next are for going on to that end, so that errors there are not clipped
+    oligo_end: int
+    spare_diagonals: int  # on each side of a match's
+
+
+AS_AN_ALIGNER = Scores(2, -4, -6, -2, 5, 5, 6)  # minimap2's by default
+# Those by which the presets' rates were measured. A decoder must also mend the ragged ends that an aligner clips.
+END_TO_END = Scores(2, -3, -4, -2, 0, 24, 10)
+OF_FRAGMENTS = END_TO_END._replace(read_end=5, oligo_end=5)
 
 
 class Sharing(NamedTuple):
@@ -49,8 +64,9 @@ class ErrorProfile:
     sharing: Sharing
 
 
-def error_profile(kept: Kept, design: Design, threads: Threads) -> ErrorProfile:
-    edits, spans = align(kept, design, threads)
+def error_profile(kept: Kept, design: Design, scores: Scores, threads: Threads) -> ErrorProfile:
+    kept = kept.of_fewer_oligos(_share_to_align(kept, design, scores, threads))
+    edits, spans = align(kept, design, scores, threads)
     longest, oligos = int(design.lengths.max()), kept.matches[:, OLIGO]
     covered = np.cumsum(
         sum(sign * np.bincount(spans[:, n], minlength=longest + 1) for n, sign in enumerate((1, -1) * 2))
@@ -84,6 +100,12 @@ def error_profile(kept: Kept, design: Design, threads: Threads) -> ErrorProfile:
         qualities_tell=bool(len(wrong) and (wrong[:, _SYMBOL] >> QUALITY_SHIFT).mean() < 0.85 * usual_quality),
         sharing=_sharing(inner[(inner[:, _KIND] == SUBSTITUTION) | is_lone], oligos, bases, design),
     )
+
+
+def _share_to_align(kept: Kept, design: Design, scores: Scores, threads: Threads) -> float:
+    """Of the reads, so that they hold about ENOUGH_EDITS."""
+    trial = kept.take(np.arange(0, len(kept.matches), 1 + len(kept.matches) // TRIAL_READS))
+    return ENOUGH_EDITS * len(trial.matches) / max(len(align(trial, design, scores, threads)[0]) * len(kept.matches), 1)
 
 
 def _by_kind(edits: np.ndarray) -> list[np.ndarray]:
@@ -137,7 +159,7 @@ def _sharing(edits: np.ndarray, oligos: np.ndarray, bases: np.ndarray, design: D
     return Sharing(chances[0], chances[1], float(min(molecules, 1 / max(chances))))
 
 
-def align(kept: Kept, design: Design, threads: Threads) -> tuple[np.ndarray, np.ndarray]:
+def align(kept: Kept, design: Design, scores: Scores, threads: Threads) -> tuple[np.ndarray, np.ndarray]:
     """The edits, and each read's two spans of its oligo: before any gap between its mates, and after that."""
     longest = int(design.lengths.max())
 
@@ -151,7 +173,7 @@ def align(kept: Kept, design: Design, threads: Threads) -> tuple[np.ndarray, np.
         )
         oligos = design.oligos
         edits = edits[
-            : _align(kept.reads.symbols, offsets, matches, oligos.symbols, oligos.offsets, space, edits, spans)
+            : _align(kept.reads.symbols, offsets, matches, oligos.symbols, oligos.offsets, scores, space, edits, spans)
         ]
         return edits + np.array([first, 0, 0, 0, 0], np.int32), spans
 
@@ -172,6 +194,7 @@ def _align(
     matches: np.ndarray,
     codes: np.ndarray,
     starts: np.ndarray,
+    scores: Scores,
     space: _Space,
     edits: np.ndarray,
     spans: np.ndarray,
@@ -186,10 +209,13 @@ def _align(
         if match[REVERSE]:
             turn = len(read) - len(oligo)
             low, high, start, end = turn - high, turn - low, len(oligo) - end, len(oligo) - start
-        low, width = low - SPARE_DIAGONALS, high - low + 2 * SPARE_DIAGONALS + 1
+        if low == high and 0 <= low <= len(read) - len(oligo) and _is_exact(read[low:], oligo):
+            spans[number, 1] = spans[number, 2] = spans[number, 3] = len(oligo)
+            continue
+        low, width = low - scores.spare_diagonals, high - low + 2 * scores.spare_diagonals + 1
         if width <= WIDEST_BAND:
             start, end = max(start - SPARE_BASES, 0), min(end + SPARE_BASES, len(oligo))
-            place, band = _fill_band(read, oligo, start, end, low, width, space)
+            place, band = _fill_band(read, oligo, start, end, low, width, scores, space)
             written = _trace_back(read, oligo, place, band, low, width, space.moves, edits[count:], spans[number])
             for edit in range(count, count + written):
                 edits[edit, _READ] = number
@@ -197,17 +223,26 @@ def _align(
     return count
 
 
+@inline
+def _is_exact(read: np.ndarray, oligo: np.ndarray) -> bool:
+    differences = 0
+    for j in range(len(oligo)):
+        differences |= read[j] & BASE_MASK ^ oligo[j]
+    return differences == 0
+
+
 @kernel
 def _fill_band(
-    read: np.ndarray, oligo: np.ndarray, start: int, end: int, low: int, width: int, space: _Space
+    read: np.ndarray, oligo: np.ndarray, start: int, end: int, low: int, width: int, scores: Scores, space: _Space
 ) -> tuple[int, int]:
     """Local alignment with affine gaps. Cell (j, b) has used j bases of the oligo, and j + low + b of the read.
 
     Gives the cell at which the best one ends.
     """
-    scores, deleting, top, top_place, top_band = space.rows[0], space.rows[1], 0, start, 0
+    match, mismatch, open_gap, extend_gap, read_end, oligo_end, _ = scores
+    row, deleting, top, top_place, top_band = space.rows[0], space.rows[1], 0, start, 0
     for b in range(width + 1):
-        scores[b] = deleting[b] = _FAR
+        row[b] = deleting[b] = _FAR
     for j in range(start, end + 1):
         moves, base = space.moves[j * width : (j + 1) * width], oligo[max(j - 1, 0)]
         left = inserting = _FAR
@@ -215,19 +250,20 @@ def _fill_band(
             i = j + low + b
             seen = read[max(i - 1, 0)] & BASE_MASK
             is_free = seen == GAP  # the bases between two mates are not deleted
-            opened, extended = scores[b + 1] + OPEN_GAP * (not is_free), deleting[b + 1] + EXTEND_GAP * (not is_free)
+            opened, extended = row[b + 1] + open_gap * (not is_free), deleting[b + 1] + extend_gap * (not is_free)
             deleted, move = max(opened, extended), _STILL_ABOVE * (extended > opened)
-            opened, extended = left + OPEN_GAP, inserting + EXTEND_GAP
+            opened, extended = left + open_gap, inserting + extend_gap
             inserting, move = max(opened, extended), move | _STILL_LEFT * (extended > opened)
-            best = scores[b] + (0 if (seen | base) & UNKNOWN else MATCH if seen == base else MISMATCH) if i else _FAR
+            best = row[b] + (0 if (seen | base) & UNKNOWN else match if seen == base else mismatch) if i else _FAR
             how = _FROM_ABOVE if deleted > best else _DIAGONAL
             best = max(best, deleted)
             how, best = _FROM_LEFT if inserting > best else how, max(best, inserting)
-            fresh = END_BONUS * (i == 0 or j == 0)
+            fresh = max(read_end * (i == 0), oligo_end * (j == 0))
             how, best = _BEGINS if fresh > best else how, max(best, fresh)
-            scores[b], deleting[b], moves[b], left = best, deleted, move | how, best
-            if best + END_BONUS * (i == len(read) or j == len(oligo)) > top:
-                top, top_place, top_band = best + END_BONUS * (i == len(read) or j == len(oligo)), j, b
+            row[b], deleting[b], moves[b], left = best, deleted, move | how, best
+            ended = best + max(read_end * (i == len(read)), oligo_end * (j == len(oligo)))
+            if ended > top:
+                top, top_place, top_band = ended, j, b
     return top_place, top_band
 
 
@@ -246,7 +282,7 @@ def _trace_back(
     count, end = 0, j
     span[2] = span[3] = j
     while end and moves[j * width + b] & 3 != _BEGINS and count < len(edits):
-        how, symbol, size = moves[j * width + b] & 3, read[j + low + b - 1], 1
+        how, symbol, size = moves[j * width + b] & 3, read[max(j + low + b - 1, 0)], 1
         if how == _DIAGONAL:
             j, kind = j - 1, SUBSTITUTION
             if symbol & BASE_MASK == oligo[j] or (symbol | oligo[j]) & UNKNOWN:

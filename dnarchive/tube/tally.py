@@ -49,6 +49,11 @@ class Kept(NamedTuple):
     def take(self, which: np.ndarray) -> "Kept":
         return Kept(self.reads.take(which), self.matches[which])
 
+    def of_fewer_oligos(self, share: float) -> "Kept":
+        """About this share of the reads. An oligo keeps all its reads, or none."""
+        draws = _draw(self.matches[:, OLIGO])
+        return self.take(np.flatnonzero(draws <= np.quantile(draws, share))) if share < 1 and len(draws) else self
+
     @staticmethod
     def joined(parts: list["Kept"]) -> "Kept":
         return Kept(ReadBatch.joined([part.reads for part in parts]), np.concatenate([part.matches for part in parts]))
