@@ -79,7 +79,8 @@ def restore(
             decoded = restorer.finish(policy)
         faults, alone = InputFaults(reading.losses, sources, has_earlier_reads), None
         if own_reads and designs:
-            alone, decoded = _verified(decoded, faults, only), restorer.finish_with(designs)
+            read, decoded = decoded, restorer.finish_with(designs)
+            alone = _verified(_labelled_as(decoded, read), faults, only)
         result = judge(decoded, _write_files(decoded, extractor, only, progress), faults)
     if alone:
         result = with_designs(alone, result, tuple(design.name for design in designs))
@@ -106,6 +107,13 @@ def examine(sources: Sequence[Source], jobs: int | None, reading: Relay) -> Exam
 def _verified(run: DecodedRun, faults: InputFaults, only: Sequence[str] = ()) -> RestoreResult:
     extractor = Extractor(None, force=False, salvage=False, only=only)
     return judge(run, [_extract(archive, extractor, run.is_thorough) for archive in run.archives], faults)
+
+
+def _labelled_as(larger: DecodedRun, run: DecodedRun) -> DecodedRun:
+    """A label grows where a further archive has the same id."""
+    labels = {archive.stats.descriptor: archive.label for archive in larger.archives if not archive.has_twin}
+    archives = [one._replace(label=labels.get(one.stats.descriptor, one.label)) for one in run.archives]
+    return run._replace(archives=archives)
 
 
 def _likely_primers(hint: Primers | None) -> list[str]:

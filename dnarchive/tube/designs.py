@@ -86,6 +86,12 @@ class Design:
         return shares
 
     @cached_property
+    def tag_ends(self) -> np.ndarray:
+        """Where the tag ends in each descriptor oligo, and 0 in the others. All archives have the same tags."""
+        tags, leads = _tags_in(self.oligos)
+        return np.where(tags >= 0, leads + TAG_LENGTH, 0)
+
+    @cached_property
     def archives(self) -> tuple[DesignedArchive, ...]:
         found = []
         for checker in _checkers(self.oligos):
@@ -192,10 +198,16 @@ def _title(records: Records, read: int) -> str:
     return title if records.row_names or " " not in title or OWN_TITLE.fullmatch(title) else title.split()[0]
 
 
-def _checkers(oligos: ReadBatch) -> Iterator[PoolChecker]:
-    """One for each archive of which some oligo is exactly a descriptor."""
+def _tags_in(oligos: ReadBatch) -> tuple[np.ndarray, np.ndarray]:
+    """The number of each oligo's tag, or -1, and the bases before it."""
     tags, leads = np.full((2, len(oligos)), -1, np.int64)
     _find_tags(oligos.symbols, oligos.offsets, _TAG_NUMBERS, tags, leads)
+    return tags, leads
+
+
+def _checkers(oligos: ReadBatch) -> Iterator[PoolChecker]:
+    """One for each archive of which some oligo is exactly a descriptor."""
+    tags, leads = _tags_in(oligos)
     layouts: dict[Descriptor, dict[tuple[int, int], int]] = {}
     for oligo in np.flatnonzero(tags >= 0).tolist():
         body = oligos[oligo][leads[oligo] + TAG_LENGTH :][: BODY.length]

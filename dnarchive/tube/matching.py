@@ -20,7 +20,7 @@ KMERS = (11, 16)  # the shortest and the longest; a larger pool needs longer one
 DENSE_KMERS = 1 << 22  # past so many, only every second is indexed, and so on
 MOST_STRIDE = 6
 MOST_PLACES = 16  # a k-mer that the design holds more often tells nothing
-CHANCE_MARGIN = 10  # bases that a match must have beyond the longest that chance gives
+CHANCE_MARGIN = 12  # bases that a match must have beyond the longest that chance gives
 MOST_INSERTED = 30  # bases between two hits of a chain. Any number may be deleted, or lie unread between two mates.
 SURE_HITS = 8  # a long chain with so many is extended only beyond its ends
 EDIT_COST = 3  # in matching bases, so that a read with a quarter of its bases wrong still gains
@@ -64,7 +64,7 @@ class OligoIndex(NamedTuple):
         slots, seen = np.zeros(1 << bits, np.uint64), np.zeros(1 << bits + _FILTER_BITS - 3, np.uint8)
         oligos = design.oligos
         index = OligoIndex(oligos.symbols, oligos.offsets, slots, seen, 64 - bits, k, left, right, least_score)
-        _fill(index, design.distinct, stride, _Kmers.empty(MAX_OLIGO_LENGTH))
+        _fill(index, design.distinct, np.maximum(design.tag_ends, left), stride, _Kmers.empty(MAX_OLIGO_LENGTH))
         return index
 
     def match(self, reads: ReadBatch) -> np.ndarray:
@@ -96,7 +96,7 @@ class _Kmers(NamedTuple):
 class _Space(NamedTuple):
     kmers: _Kmers
     bases: np.ndarray  # of the read
-    is_taken: np.ndarray  # by a match, for each of those
+    is_taken: np.ndarray  # by the hits of a match, for each of those
     strand: np.ndarray  # of the oligo
     chains: np.ndarray
     recent: np.ndarray  # by some bits of an oligo's number: its last chain, and its last match
@@ -123,15 +123,16 @@ def _fingerprint(hashed: np.uint64) -> np.uint64:
 
 
 @kernel
-def _fill(index: OligoIndex, oligos: np.ndarray, stride: int, kmers: _Kmers) -> None:
+def _fill(index: OligoIndex, oligos: np.ndarray, starts: np.ndarray, stride: int, kmers: _Kmers) -> None:
+    """With the k-mers of these oligos, each from its own start on."""
     slots, last = index.slots, u64(len(index.slots) - 1)
     for oligo in oligos:
-        inner = index.codes[index.offsets[oligo] + index.left : max(0, index.offsets[oligo + 1] - index.right)]
+        inner = index.codes[index.offsets[oligo] + starts[oligo] : max(0, index.offsets[oligo + 1] - index.right)]
         count = _list_kmers(inner, index.k, kmers)
         for n in range(0, count, stride):
             prefetch(slots, i64(kmers.hashes[n] >> u64(index.shift)))
         for n in range(0, count, stride):
-            hashed, place = kmers.hashes[n], u64(kmers.places[n] + 2 * index.left)
+            hashed, place = kmers.hashes[n], u64(kmers.places[n] + 2 * starts[oligo])
             bit = hashed >> u64(index.shift - _FILTER_BITS)
             index.filter[bit >> u64(3)] |= u64(1) << (bit & u64(7))
             slot = first = hashed >> u64(index.shift)
@@ -283,7 +284,9 @@ def _match(index: OligoIndex, symbols: np.ndarray, offsets: np.ndarray, space: _
                 match[GAP_BEFORE], match[GAP_AFTER] = 0 <= gap <= match[READ_START], gap >= match[READ_END] - 1
                 taken = 0
                 for i in range(match[READ_START], match[READ_END]):
-                    taken, is_taken[i] = taken + is_taken[i], 1
+                    taken += is_taken[i]
+                for i in range(chain[READ_START], chain[READ_END]):  # the rest may be another oligo's, in a chimera
+                    is_taken[i] = 1
                 if match[READ_END] - match[READ_START] - taken >= index.least_score:
                     found += _is_first_of_its_oligo(matches, first, found, space.recent[1])
     return found

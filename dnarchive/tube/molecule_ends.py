@@ -8,7 +8,8 @@ from dnarchive.tube.designs import Design
 from dnarchive.tube.matching import END, GAP_AFTER, GAP_BEFORE, OLIGO, REVERSE, START
 from dnarchive.tube.tally import NEAR_THE_END, unread_ends
 
-USUAL_END = 0.3  # if this share of a strand's reads ends at one place, a primer or a cropping tool put it there
+USUAL_END = 0.97  # what this share of a strand's reads lacks was left out by a primer or a cropping tool
+FEWEST_READS = 20
 # A library loses short fragments. So breaks are counted only past the length that this share of the fragments falls
 # short of, or past this share of the oligo if that is less.
 SELECTED_READS, SELECTED_BASES = 0.85, 0.55
@@ -50,17 +51,16 @@ def molecule_ends(matches: np.ndarray, design: Design) -> MoleculeEnds:
 
 
 def _beyond_the_usual(unread: np.ndarray, reverse: np.ndarray, is_unseen: np.ndarray) -> np.ndarray:
-    unread = unread.copy()
-    for side in 0, 1:
-        for is_own in reverse == 0, reverse == 1:
-            counts = np.bincount(unread[is_own & ~is_unseen[:, side], side].clip(0), minlength=1)
-            unread[is_own, side] -= counts.argmax() if counts.max() > max(USUAL_END * counts.sum(), 10) else 0
-    return unread
+    usual = np.zeros((2, 2), np.int64)
+    for strand in np.unique(reverse).tolist():
+        if len(own := (unread * ~is_unseen)[reverse == strand]) >= FEWEST_READS:
+            usual[strand] = np.quantile(own, 1 - USUAL_END, axis=0).clip(0)
+    return unread - usual[reverse]
 
 
 def _ramp(short: np.ndarray, selected: int, length: int, rate: float) -> tuple[int, int]:
     """The size selection under which fragments below the length `selected` have the mean that these have."""
-    if len(short) < 20:
+    if len(short) < FEWEST_READS:
         return selected, selected
     sizes = np.arange(int(np.quantile(short, 0.005)), selected)
     unselected = (1 - rate) ** sizes * (2 + rate * (length - sizes))

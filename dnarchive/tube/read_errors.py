@@ -67,7 +67,9 @@ class ErrorProfile:
 def error_profile(kept: Kept, design: Design, scores: Scores, threads: Threads) -> ErrorProfile:
     kept = kept.of_fewer_oligos(_share_to_align(kept, design, scores, threads))
     edits, spans = align(kept, design, scores, threads)
-    longest, oligos = int(design.lengths.max()), kept.matches[:, OLIGO]
+    if scores == END_TO_END:
+        edits = np.concatenate([edits, _overhangs(spans, design.lengths[kept.matches[:, OLIGO]])])
+    spans, longest, oligos = spans[:, :4], int(design.lengths.max()), kept.matches[:, OLIGO]
     covered = np.cumsum(
         sum(sign * np.bincount(spans[:, n], minlength=longest + 1) for n, sign in enumerate((1, -1) * 2))
     )
@@ -106,6 +108,19 @@ def _share_to_align(kept: Kept, design: Design, scores: Scores, threads: Threads
     """Of the reads, so that they hold about ENOUGH_EDITS."""
     trial = kept.take(np.arange(0, len(kept.matches), 1 + len(kept.matches) // TRIAL_READS))
     return ENOUGH_EDITS * len(trial.matches) / max(len(align(trial, design, scores, threads)[0]) * len(kept.matches), 1)
+
+
+def _overhangs(spans: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """As insertions, the bases beyond an end of the oligo at which most reads stop. To a decoder, they are."""
+    edits = [np.empty((0, 5), np.int32)]
+    for reaches, beyond, places in (
+        (spans[:, 0] == 0, spans[:, 4], 0 * lengths),
+        (spans[:, 3] == lengths, spans[:, 5], lengths - 1),
+    ):
+        if 2 * np.count_nonzero(reaches & (beyond == 0)) > reaches.sum():
+            reads = np.flatnonzero(reaches & (beyond > 0) & (beyond <= SPARE_BASES))
+            edits.append(np.column_stack([reads, 0 * reads + INSERTION, places[reads], beyond[reads], 0 * reads]))
+    return np.concatenate(edits).astype(np.int32)
 
 
 def _by_kind(edits: np.ndarray) -> list[np.ndarray]:
@@ -160,12 +175,15 @@ def _sharing(edits: np.ndarray, oligos: np.ndarray, bases: np.ndarray, design: D
 
 
 def align(kept: Kept, design: Design, scores: Scores, threads: Threads) -> tuple[np.ndarray, np.ndarray]:
-    """The edits, and each read's two spans of its oligo: before any gap between its mates, and after that."""
+    """The edits, and six numbers for each read.
+
+    They are its spans of the oligo before and after any gap between its mates, and its bases beyond each end.
+    """
     longest = int(design.lengths.max())
 
     def task(first: int) -> tuple[np.ndarray, np.ndarray]:
         offsets, matches = kept.reads.offsets[first : first + TASK_READS + 1], kept.matches[first : first + TASK_READS]
-        edits, spans = np.empty((2 * (offsets[-1] - offsets[0]), 5), np.int32), np.zeros((len(matches), 4), np.int64)
+        edits, spans = np.empty((2 * (offsets[-1] - offsets[0]), 5), np.int32), np.zeros((len(matches), 6), np.int64)
         space = _Space(
             np.empty(np.diff(offsets).max(initial=0), np.uint8),
             np.empty((2, WIDEST_BAND + 1), np.int32),
@@ -211,6 +229,7 @@ def _align(
             low, high, start, end = turn - high, turn - low, len(oligo) - end, len(oligo) - start
         if low == high and 0 <= low <= len(read) - len(oligo) and _is_exact(read[low:], oligo):
             spans[number, 1] = spans[number, 2] = spans[number, 3] = len(oligo)
+            spans[number, 4], spans[number, 5] = low, len(read) - len(oligo) - low
             continue
         low, width = low - scores.spare_diagonals, high - low + 2 * scores.spare_diagonals + 1
         if width <= WIDEST_BAND:
@@ -280,7 +299,7 @@ def _trace_back(
     span: np.ndarray,
 ) -> int:
     count, end = 0, j
-    span[2] = span[3] = j
+    span[2], span[3], span[5] = j, j, len(read) - j - low - b
     while end and moves[j * width + b] & 3 != _BEGINS and count < len(edits):
         how, symbol, size = moves[j * width + b] & 3, read[max(j + low + b - 1, 0)], 1
         if how == _DIAGONAL:
@@ -296,10 +315,10 @@ def _trace_back(
                 j, b, size = j - 1, b + 1, size + 1
             j, b, kind = j - 1, b + 1, DELETION
         if symbol & BASE_MASK == GAP:
-            span[2], end = j + size * (kind == DELETION), j
+            span[2], end = span[2] if end < span[3] else j + size * (kind == DELETION), j
         else:
             edits[count, _KIND], edits[count, _PLACE] = kind, min(j, len(oligo) - 1)
             edits[count, _SIZE], edits[count, _SYMBOL] = size, symbol
             count += 1
-    span[0], span[1] = j, end
+    span[0], span[1], span[4] = j, end, j + low + b
     return count

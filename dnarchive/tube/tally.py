@@ -124,7 +124,8 @@ def _chimeras(matches: np.ndarray, design: Design) -> np.ndarray:
     ones, nexts, is_short = matches[:-1], matches[1:], unread_ends(matches, design) > NEAR_THE_END
     is_close = nexts[:, READ_START] - ones[:, READ_END] <= LONGEST_JOINT
     touches = (ones[:, READ] == nexts[:, READ]) & (is_close | (ones[:, GAP_AFTER] & nexts[:, GAP_BEFORE] > 0))
-    return ones[touches & is_short[:-1, 1] & is_short[1:, 0], READ]
+    overlaps = ones[:, READ_END] - nexts[:, READ_START] > LONGEST_JOINT  # each was extended to the other's primer
+    return ones[touches & (overlaps | (is_short[:-1, 1] & is_short[1:, 0])), READ]
 
 
 def _draw(oligos: np.ndarray) -> np.ndarray:
