@@ -121,7 +121,7 @@ def _summary(result: "InspectResult", most_files: int | None) -> list[Any]:
         parts += ["", partial(facts, found.facts() + _missing_row(found)), ""]
         for delivery in found.deliveries:
             parts += [partial(table, (f"Archive {delivery.archive}", "Plan assumed", "Measured"), delivery.rows()), ""]
-        parts.append(found.advice)
+        parts += found.paragraphs()
     if result.samples:
         parts += ["", partial(table, *sample_rows(result.samples)), "", *_sample_advice(result.samples)]
     return parts

@@ -108,6 +108,6 @@ def _advice_if_short(status: Status, can_be_refilled: bool) -> str:
     return (
         "This tube may be past saving: too many of this sample's oligos are lost or damaged for "
         "more reads to help. Make a library from more of the tube or from another, with a kit that keeps broken "
-        "strands, restore from all the runs together, and synthesise anew. If you have the file that was ordered, "
+        "strands, restore from all the runs together, and synthesise anew. Given the file that was ordered, "
         f"`inspect --pool` looks for the cause{', and `refill --pool` writes the lost oligos' * can_be_refilled}."
     )

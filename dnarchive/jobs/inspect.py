@@ -31,7 +31,7 @@ from dnarchive.tube.fitting import Measured
 from dnarchive.tube.rebuilding import is_whole, rebuilt_design, rebuilt_payloads
 
 FEWEST_FITTED = 200  # matched reads; fewer would give a channel by chance
-STRAY_SHARE = 0.01  # of the reads of the largest sample; a barcode with fewer was not used, but misread
+STRAY_SHARE = 0.01  # of the reads of the largest sample; a barcode with fewer may only have been misread
 NAMED_SAMPLES = 6  # in a sentence
 
 
@@ -162,6 +162,7 @@ def _with_samples(result: InspectResult, samples: Sequence[SampleResult]) -> Ins
     groups = {
         "These do not restore alone": [one for one in used if not one.complete],
         "These need attention": [one for one in used if one.complete and one.status != "healthy"],
+        "These have hardly any reads, as a barcode that was not used has": [one for one in samples if one not in used],
     }
     notes = [f"{words}: {_names(own)}." for words, own in groups.items() if own and result.restore.archives]
     message = " ".join([result.message, f"That is of {len(samples)} samples together.", *notes])
@@ -181,7 +182,7 @@ def sample_rows(samples: Sequence[SampleResult]) -> tuple[list[str], list[list[s
     rows = []
     for one in samples:
         margin = "-" if one.margin is None else f"{one.margin:.1%}" if one.margin >= 0 else "none"
-        health = "stray reads" if is_stray(one, samples) else (one.status or "-").replace("_", " ")
+        health = "few reads" if is_stray(one, samples) else (one.status or "-").replace("_", " ")
         row = [one.name, f"{one.reads:,}"]
         row += [f"{one.depth or 0:.1f}", "yes" if one.complete else "no", margin, health] * is_decoded
         if found := one.comparison:

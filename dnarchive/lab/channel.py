@@ -74,11 +74,13 @@ class Channel:
     storage: Storage | None = None
     pcr: Pcr | None = None
     library: Library | None = None  # None is read as a ligated one is
+    systematic: float = 0.0  # further errors per base, at places where most reads of an oligo go wrong alike
 
     def __post_init__(self) -> None:
         check_fields(self)
         for rate in "substitution", "insertion", "deletion":
             check_range(f"{rate} rate", getattr(self, rate), MAX_ERROR_RATE, RATE_HINT)
+        check_range("systematic error rate", self.systematic, MAX_ERROR_RATE, RATE_HINT)
         check_range("sum of the three error rates", self.error_rate, MAX_ERROR_RATE)
         for share in "dropout", "burst", "long_burst", "concatemers", "foreign":
             check_range(f"{share} share", getattr(self, share) or 0, MAX_SHARE, FRACTION_HINT)

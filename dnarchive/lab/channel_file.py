@@ -17,7 +17,7 @@ DIGITS = 4
 # The fields of version 1. One that is left out has the value of a flawless lab, and the depth is then 10.
 _FIELDS = (
     *("substitution", "insertion", "deletion", "aligned", "burst", "long_burst", "homopolymer", "read_spread"),
-    *("depth", "spread", "dropout", "copies", "truncation", "breakage", "qualities", "adapters"),
+    *("depth", "spread", "dropout", "copies", "truncation", "breakage", "systematic", "qualities", "adapters"),
 )
 _STAGES = {
     "sampling": (Sampling, ("shared_substitutions", "shared_indels")),

@@ -53,6 +53,13 @@ class PackedPool:
         inner._left, inner._right, inner.longest = left, right, self.longest - left - right
         return inner
 
+    def with_substitutions(self, rate: float, rng: np.random.Generator) -> "PackedPool":
+        changed, bases = copy(self), 4 * len(self._packed)
+        places = rng.integers(0, bases, rng.binomial(bases, rate))
+        changed._packed = self._packed.copy()
+        changed._packed[places >> 2] ^= (rng.integers(1, 4, len(places)) << 2 * (places & 3)).astype(np.uint8)
+        return changed
+
     def unpack(self, which: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """An array of codes, and where in it each of these oligos starts and how long it is."""
         stretch = np.searchsorted(self._firsts, which, side="right") - 1

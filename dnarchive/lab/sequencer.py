@@ -27,6 +27,7 @@ class Run:
         is_made_first = channel.synthesis is not None  # so that its errors get sure scores, and show in both mates
         channel = folded(channel, pool.longest)
         pool = _inserts(pool) if channel.reads_one_strand else pool
+        pool = pool.with_substitutions(channel.systematic, rng) if channel.systematic else pool
         self._pool, self._channel, self._rng = pool, channel, rng
         some_oligos = pool.sample()
         self._primers = has_primers(some_oligos)

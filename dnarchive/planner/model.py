@@ -41,6 +41,9 @@ MIN_OVERLAP = 8  # bases that two clean fragments must share; with many checks, 
 OVERLAP_PER_ERROR = 500  # five more for each percent of errors, which also stands for short reads that join nothing
 PLACED_SHARE = 0.98  # of the distinct fragments that were read, those that find their oligo
 TIE_COST = 3.0  # two witnesses with errors at rate e are as bad as one with TIE_COST × e², as the table has it
+# Fitted to replays of the nanopore run of Srinivasavaradhan et al., under codes with 5 to 36 bits of redundancy.
+HELPLESS_REDUNDANCY = 6  # bits; with so few, a systematic error costs its oligo
+FEW_READS_FACTOR = 2.2  # among three reads, so many more places go wrong in most of them
 _STRESSES = (0.02, 50.0)
 _FLOOR = 0.001  # the table's trials cannot show a smaller chance
 _COUNTS = np.arange(48)  # of an oligo's reads; the last stands for any more
@@ -129,8 +132,21 @@ def oligo_yield(layout: Descriptor, channel: Channel, stress: float = 1.0, *, fl
         chances, failing = _from_whole_reads(odds, channel, stress)
     decoded = 1 - failing * (1 + 2.0 ** (3 - layout.checksum_bits))
     decoded[0] = 0
+    if channel.systematic:
+        errors = channel.systematic * layout.length * stress**ERROR_STRESS
+        decoded *= _past_systematic(errors, _redundancy_in_table(layout), WITNESSES if channel.has_sample else _COUNTS)
     loss_stress = COUNTED_LOSS_STRESS if channel.copies and not is_broken(channel) else LOSS_STRESS
     return max(0.0, float(chances @ decoded)) * (1 - channel.dropout) / max(1.0, stress) ** loss_stress
+
+
+def _past_systematic(errors: float, redundancy: int, reads: np.ndarray) -> np.ndarray:
+    """The chance that an oligo's systematic errors, so many on average, are mended. Only its checks can do that.
+
+    The table holds for one or two reads, which outvote no error in any case.
+    """
+    reads, weakness = np.maximum(reads, 1), min(1, HELPLESS_REDUNDANCY / max(redundancy, 1))
+    unmended = errors * (1 + FEW_READS_FACTOR * (3 / reads) ** 4) * weakness ** np.minimum(reads - 1.3, 4)
+    return np.where(reads < 3, 1, np.exp(-unmended))
 
 
 def decoding_chances(layout: Descriptor, channel: Channel) -> np.ndarray:

@@ -51,7 +51,7 @@ def _restoration(result: RestoreResult) -> tuple[str, list[Html]]:
 def _inspection(result: InspectResult) -> tuple[str, list[Html]]:
     outcome, (heading, tone) = result.restore, _inspection_heading(result)
     is_run = result.kind == "reads"
-    advice = tag("p", result.comparison.advice) if result.comparison else ""
+    advice = join(tag("p", words) for words in result.comparison.paragraphs()) if result.comparison else ""
     margins = map(_margin, outcome.archives if is_run else ())
     header = tag("header", tag("h1", heading), advice, tag("p", result.message), *margins, class_=tone)
     parts = [header, tube_sections.samples(result), tube_sections.comparison(result.comparison)]
@@ -71,6 +71,8 @@ def _inspection_heading(result: InspectResult) -> tuple[str, str]:
         return f"{len(result.samples)} samples, which restore together", "good" if is_well else "warn"
     if result.comparison and result.comparison.decision == "accept":
         return "Accept the delivery", "good"
+    if result.comparison and result.comparison.decision == "reject":
+        return "These reads restore, but the pool is worse than planned", "bad"
     is_well = all(one.health and one.health.status == "healthy" for one in result.restore.archives)
     return "These reads restore", "good" if is_well and not (
         result.comparison and result.comparison.decision

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from dnarchive.diagnose.outcome import COVERAGE_BINS
-from dnarchive.jobs.inspect import InspectResult, SampleResult, sample_rows
+from dnarchive.jobs.inspect import InspectResult, SampleResult, is_stray, sample_rows
 from dnarchive.lab.composition import Composition
 from dnarchive.report import charts
 from dnarchive.report.markup import Html, join, table, tag
@@ -11,20 +11,28 @@ from dnarchive.tube.comparison import Band, Comparison
 
 FEWEST_IN_BAND = 5  # oligos; the share of fewer would be noise
 LISTED_MISSING = 30
+LENGTH_BIN = 5  # bases
 
 
 def samples(result: InspectResult) -> Html:
     if not result.samples:
         return Html("")
     headers, rows = sample_rows(result.samples)
-    return join([tag("h2", "Samples"), table(headers, rows, "samples"), *map(_sample, result.samples)])
+    used = (_sample(one, result) for one in result.samples if not is_stray(one, result.samples))
+    return join([tag("h2", "Samples"), table(headers, rows, "samples"), *used])
 
 
-def _sample(sample: SampleResult) -> Html:
-    details = [tag("p", sample.message)]
+def _sample(sample: SampleResult, result: InspectResult) -> Html:
+    parts = [tag("h3", sample.name)]
+    if result.restore.archives:
+        most = max(1 - archive.oligos_needed / archive.oligos for archive in result.restore.archives)
+        margin, colour = max(sample.margin or 0, 0), "green" if sample.status == "healthy" else "amber"
+        words = f"A margin of {margin:.1%}, of {most:.1%} at most."
+        parts += [charts.meter(words, [(margin, colour)], most), tag("small", words), tag("p", sample.message)]
     if sample.comparison:
-        details += [tag("p", sample.comparison.advice), _comparison_body(sample.comparison)]
-    return tag("details", tag("summary", sample.name), *details)
+        parts += [tag("p", words) for words in sample.comparison.paragraphs()]
+        parts.append(tag("details", tag("summary", "Its figures and plots"), _comparison_body(sample.comparison)))
+    return join(parts)
 
 
 def compositions(result: InspectResult) -> Html:
@@ -51,7 +59,7 @@ def _comparison_body(found: Comparison) -> Html:
             ("Errors by position", charts.errors_by_position(vars(found), found.by_position, "oligo", "matched reads")),
             ("Loss by GC", _loss(found.by_gc, "GC between the primers, %")),
             ("Loss along the design", _loss(found.by_row, "Row of the design")),
-            ("Lengths of the molecules", _lengths(found)),
+            ("Lengths of the truncated molecules", _lengths(found)),
             ("Lengths of the deletions", _deletions(found)),
         ]
         drawn = (tag("div", tag("h3", title), chart) for title, chart in panels if chart)
@@ -106,10 +114,13 @@ def _loss(bands: Sequence[Band], axis: str) -> Html:
 
 
 def _lengths(found: Comparison) -> Html:
-    if not found.lengths:
+    if not any(found.lengths):
         return Html("")
     label = f"Truncated: {found.truncated / found.matched:.1%}"
-    return charts.columns({(label, "blue"): found.lengths}, "Bases of the oligo in a read", "Reads of a sample")
+    binned = [sum(found.lengths[first : first + LENGTH_BIN]) for first in range(0, len(found.lengths), LENGTH_BIN)]
+    return charts.columns(
+        {(label, "amber"): binned}, "Bases of the oligo", "In a sample of the reads", width=LENGTH_BIN
+    )
 
 
 def _deletions(found: Comparison) -> Html:

@@ -61,14 +61,15 @@ class Comparison:
     deletion: float
     by_position: dict[str, tuple[float, ...]]  # the same three for each place in the oligo
     deletion_lengths: tuple[int, ...]  # how many deletions have 1, 2, ... bases
-    lengths: tuple[int, ...]  # how many reads of the sample cover 0, 1, 2, ... bases
+    lengths: tuple[int, ...]  # how many truncated molecules of the sample have 0, 1, 2, ... bases
     breaks_per_base: float
     by_gc: tuple[Band, ...]  # in percent
     by_row: tuple[Band, ...]  # from 1
     causes: tuple[Cause, ...]
     deliveries: tuple[Delivery, ...]  # one for each of our archives in the design
     decision: Decision | None  # the worst of those
-    advice: str
+    findings: str  # all of that in words, but for the decisions
+    advice: str  # the findings, then the decisions
 
     def facts(self) -> list[tuple[str, str]]:
         """Labels and values, for people."""
@@ -97,9 +98,11 @@ class Comparison:
 
     def of_several_samples(self, samples: int) -> "Comparison":
         """Without a decision, since one sample may hold what another has lost."""
-        findings = self.advice.partition(self.deliveries[0].advice)[0] if self.deliveries else f"{self.advice} "
-        advice = f"{findings}That is of {samples} samples together. Each has its own comparison."
-        return replace(self, deliveries=(), decision=None, advice=advice)
+        findings = f"{self.findings} That is of {samples} samples together. Each has its own comparison."
+        return replace(self, deliveries=(), decision=None, findings=findings, advice=findings)
+
+    def paragraphs(self) -> list[str]:
+        return [self.findings, *(delivery.advice for delivery in self.deliveries)]
 
 
 def compare(run: Measured, planned: Channel | None, restored: Set[int], is_of_tube: bool = True) -> Comparison:
@@ -114,6 +117,7 @@ def compare(run: Measured, planned: Channel | None, restored: Set[int], is_of_tu
         if is_of_pool and is_of_tube and not archive.is_refill and archive.indices.max() >= 0
     )
     width = max(-(-len(design) // STRETCHES), FEWEST_IN_STRETCH)
+    findings = " ".join(_findings(run, causes) if is_of_pool else _of_other(run))
     substitution, insertion, deletion = run.aligned_errors.rates
     return Comparison(
         is_of_the_pool=is_of_pool,
@@ -146,9 +150,8 @@ def compare(run: Measured, planned: Channel | None, restored: Set[int], is_of_tu
         causes=causes,
         deliveries=deliveries,
         decision=max((one.decision for one in deliveries), key=DECISIONS.index, default=None),
-        advice=" ".join(
-            [*_findings(run, causes), *(one.advice for one in deliveries)] if is_of_pool else _of_other(run)
-        ),
+        findings=findings,
+        advice=" ".join([findings, *(one.advice for one in deliveries)]),
     )
 
 
@@ -188,7 +191,8 @@ def _findings(run: Measured, causes: tuple[Cause, ...]) -> Iterator[str]:
             yield "Most of those were missed by chance."
     if causes:
         kinds = {"gc": "GC", "motif": "a motif", "stretch": "a stretch of the order sheet"}
-        yield f"The loss goes with {' and '.join(dict.fromkeys(kinds[cause.kind] for cause in causes))}."
+        *others, last = (words for kind, words in kinds.items() if any(cause.kind == kind for cause in causes))
+        yield f"The loss goes with {', with '.join(others)}{' and with ' * bool(others)}{last}."
         yield from (cause.describe() for cause in causes)
     if run.ends.breaks_per_base:
         yield f"The strands are broken about once in {1 / run.ends.breaks_per_base:,.0f} bases."

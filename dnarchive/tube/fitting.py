@@ -15,6 +15,7 @@ from dnarchive.tube.read_errors import AS_AN_ALIGNER, END_TO_END, OF_FRAGMENTS, 
 from dnarchive.tube.tally import Tally
 
 MANY_COPIES = 100  # with more, an oligo's reads share too few errors to matter
+EXPLAINING_COPIES = 20  # with so few, errors that most reads show are taken to lie in the molecules
 NANOPORE_INSERTIONS = 0.005  # per base; only its reads, or photolithography, have so many
 SURE = 2.0  # standard deviations by which few copies may leave more oligos unread than the run did
 
@@ -64,6 +65,7 @@ class Measured:
             qualities=("nanopore" if self.is_nanopore else "illumina") if errors.qualities_tell else "weak",
             adapters=self.tally.adapters,
             aligned=True,
+            systematic=errors.systematic,
         )
         return self._with_molecules(self._with_ends(channel), abundance)
 
@@ -98,6 +100,9 @@ class Measured:
                 shares = (min(1.0, chance * copies * variance) for chance in sharing[:2])
                 sampling = Sampling(shared_substitutions=next(shares), shared_indels=next(shares))
                 spread, dropout = float(np.sqrt(own[best])), float(min(dropouts[best], MAX_SHARE))
-                return replace(channel, copies=copies, spread=spread, dropout=dropout, sampling=sampling)
+                systematic = channel.systematic if copies > EXPLAINING_COPIES else 0.0
+                return replace(
+                    channel, copies=copies, spread=spread, dropout=dropout, sampling=sampling, systematic=systematic
+                )
             copies *= 1.1
         return channel

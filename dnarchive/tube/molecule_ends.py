@@ -23,7 +23,7 @@ LEAST_BROKEN = 0.03  # of the molecules; fewer are called truncated, whatever cu
 class MoleculeEnds:
     truncated: float  # the share of the molecules that lack a part of their oligo, beyond its primers
     breaks_per_base: float  # 0 unless the pieces look like those of breakage
-    lengths: tuple[int, ...]  # how many reads cover 0, 1, 2, ... bases
+    lengths: tuple[int, ...]  # how many of the truncated ones have 0, 1, 2, ... bases
     ramp: tuple[int, int] = (0, 0)  # the shortest fragment that is matched, and the shortest that always is
 
 
@@ -34,7 +34,8 @@ def molecule_ends(matches: np.ndarray, design: Design) -> MoleculeEnds:
     is_unseen = matches[:, [GAP_BEFORE, GAP_AFTER]] > 0
     lacking = _beyond_the_usual(unread_ends(matches, design), matches[:, REVERSE], is_unseen) - NEAR_THE_END
     is_break = (lacking > 0) & ~is_unseen
-    is_partial, lengths = is_break.any(axis=1), tuple(np.bincount(covered).tolist())
+    is_partial = is_break.any(axis=1)
+    lengths = tuple(np.bincount(covered[is_partial], minlength=int(whole.max()) + 1).tolist())
     is_small = is_break.all(axis=1) | (is_partial & (covered < SMALL_PIECE * whole))
     if is_partial.mean() < LEAST_BROKEN or is_small.sum() < SMALL_SHARE * is_partial.sum():
         return MoleculeEnds(float(is_partial.mean()), 0.0, lengths)

@@ -1,5 +1,6 @@
 """The errors in matched reads: each read is aligned to its oligo, and the edits are counted by kind and place."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from dnarchive.tube.tally import Kept
 SUBSTITUTION, INSERTION, DELETION = range(3)
 KINDS = ("substitution", "insertion", "deletion")
 SPARE_BASES = 16  # around a match
+WELL_READ = 7  # reads; most of so many hardly ever go wrong alike by chance
 WIDEST_BAND = 512
 LONGEST_DELETION = 10  # in the histogram, where it stands for longer ones too
 TASK_READS, TRIAL_READS = 4000, 500
@@ -62,6 +64,7 @@ class ErrorProfile:
     read_spread: float  # of the error rate from read to read
     qualities_tell: bool  # wrong bases have clearly lower ones
     sharing: Sharing
+    systematic: float  # per base: the errors that most reads of a well-read oligo show
 
 
 def error_profile(kept: Kept, design: Design, scores: Scores, threads: Threads) -> ErrorProfile:
@@ -101,6 +104,7 @@ def error_profile(kept: Kept, design: Design, scores: Scores, threads: Threads) 
         read_spread=_read_spread(np.bincount(inner[:, _READ], minlength=len(oligos)), bases),
         qualities_tell=bool(len(wrong) and (wrong[:, _SYMBOL] >> QUALITY_SHIFT).mean() < 0.85 * usual_quality),
         sharing=_sharing(inner[(inner[:, _KIND] == SUBSTITUTION) | is_lone], oligos, bases, design),
+        systematic=_systematic(inner, oligos, bases),
     )
 
 
@@ -172,6 +176,22 @@ def _sharing(edits: np.ndarray, oligos: np.ndarray, bases: np.ndarray, design: D
     thirds, triples = shown * (shown - 1) * (reads - 2) * covering, shown * (shown - 1) * (shown - 2)
     molecules = (thirds.sum() / 6 + 1 / max(chances)) / (triples.sum() / 6 + 1)
     return Sharing(chances[0], chances[1], float(min(molecules, 1 / max(chances))))
+
+
+def _systematic(edits: np.ndarray, oligos: np.ndarray, bases: np.ndarray) -> float:
+    """Less those that independent errors would give, even if a quarter of the places had twice the rate."""
+    reads = np.bincount(oligos)
+    lengths = np.bincount(oligos, bases) / np.maximum(reads, 1) * (reads >= WELL_READ)
+    owner = oligos[edits[:, _READ]].astype(np.int64)
+    keys, shown = np.unique((owner << 16 | edits[:, _PLACE]) << 2 | edits[:, _KIND], return_counts=True)
+    found = np.count_nonzero((2 * shown > reads[keys >> 18]) & (reads[keys >> 18] >= WELL_READ))
+    rates = np.minimum(2 * np.bincount(edits[:, _KIND], minlength=len(KINDS)) / max(bases.sum(), 1), 0.5)
+    by_chance = sum(
+        total / 4 * math.comb(n, k) * (rates**k * (1 - rates) ** (n - k)).sum()
+        for n, total in enumerate(np.bincount(reads, lengths).tolist())
+        for k in range(n // 2 + 1, n + 1)
+    )
+    return float((found - by_chance) / lengths.sum()) if found > by_chance + 2 * math.sqrt(by_chance + 1) else 0.0
 
 
 def align(kept: Kept, design: Design, scores: Scores, threads: Threads) -> tuple[np.ndarray, np.ndarray]:

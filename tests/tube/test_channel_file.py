@@ -28,7 +28,8 @@ def test_version_1_reads_for_good():
     assert make_channel(GOLDEN) == Channel(
         0.0049, 0.0002, 0.0031, dropout=0.02, depth=28.5, spread=0.55, burst=0.2, long_burst=0.7, homopolymer=0.04,
         read_spread=0.9, qualities="illumina", truncation=0.01, adapters="illumina", aligned=True, breakage=0.0034,
-        copies=12.5, name="version-1.json", fragmentation=Fragmentation(shortest=28, surely_kept=45),
+        copies=12.5, systematic=0.0002,
+        name="version-1.json", fragmentation=Fragmentation(shortest=28, surely_kept=45),
         sampling=Sampling(shared_substitutions=0.6, shared_indels=0.95),
     )  # fmt: skip
 
@@ -54,6 +55,15 @@ def test_the_breaks_of_an_aged_pool(tmp_path, more):
     true = make_channel(synthesis="deposition", years=10, storage="dried", depth=8, **more)
     found = fitted(tmp_path, true)
     assert found.breakage == pytest.approx(true.total_breakage, rel=0.2) and found.truncation == 0
+
+
+def test_systematic_errors_are_fitted_and_planned_for(tmp_path):
+    plain = make_channel("nanopore", depth=20)
+    found = fitted(tmp_path, plain.changed(systematic=0.001))
+    assert found.systematic == pytest.approx(0.001, rel=0.3) and found.copies is None
+    settings = dnarchive.PoolSettings(length=110)
+    wary, naive = (dnarchive.plan(None, settings, one, size=15_000).choices[0] for one in (found, plain))
+    assert wary.oligos > naive.oligos
 
 
 def test_truncation_is_no_breakage(tmp_path):

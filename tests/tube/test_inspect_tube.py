@@ -200,7 +200,10 @@ def test_bad_usage_is_refused_before_anything_is_written(archived, dead, tmp_pat
 @pytest.mark.parametrize("command", ["inspect", "restore"])
 def test_a_report_is_a_record(archived, tmp_path, command):
     with zipfile.ZipFile(packed := tmp_path / "run & co.zip", "w") as file:
-        file.write(*reads_of(tmp_path / "r.fastq", archived.oligos, MILD.changed(dropout=0.1)), "lane/reads.fastq")
+        file.write(
+            *reads_of(tmp_path / "r.fastq", archived.oligos, MILD.changed(dropout=0.1, truncation=0.1)),
+            "lane/reads.fastq",
+        )
     more = ["--pool", archived.pool] if command == "inspect" else [archived.pool, "-o", tmp_path / "out"]
     days = {datetime.now(UTC).strftime("%Y-%m-%d")}
     run(command, packed, *more, "--report", tmp_path / "r.html")
@@ -209,7 +212,7 @@ def test_a_report_is_a_record(archived, tmp_path, command):
     for content in packed.read_bytes(), archived.pool.read_bytes(), archived.content:
         assert hashlib.sha256(content).hexdigest() in text
     assert any(day in text for day in days) and re.search(rf"dnarchive \d.*dnarchive {command} .*run & co.zip", text)
-    plots = "Loss by GC", "Loss along the design", "Lengths of the molecules", "Chimeras of two", "Against the plan"
+    plots = "Loss by GC", "Loss along the design", "Lengths of the truncated", "Chimeras of two", "Against the plan"
     assert [title in text for title in plots] == [command == "inspect"] * len(plots)
     assert (tmp_path / "out").exists() == (command == "restore")
 

@@ -91,13 +91,13 @@ def test_each_tube_is_judged_and_none_hides_behind_the_others(tmp_path):
     done = CliRunner().invoke(main, list(map(str, ["inspect", run, *options, "--json"])))
     result = json.loads(done.stdout)
     samples = result["samples"][:3]
-    assert done.exit_code == 0 and result["message"].endswith("alone: barcode03. These need attention: barcode02.")
+    assert done.exit_code == 0 and "alone: barcode03. These need attention: barcode02." in result["message"]
     assert [(one["name"], one["complete"]) for one in samples] == [(f"barcode0{n}", n < 3) for n in (1, 2, 3)]
     assert [one["comparison"]["decision"] for one in samples] == ["accept", "reject", "reject"]
     assert samples[0]["margin"] > 0.3 > 0.2 > samples[1]["margin"] > 0 > samples[2]["margin"]
     assert result["comparison"]["decision"] is None and "Accept" not in result["comparison"]["advice"]
     assert (tmp_path / "t.tsv").read_text().split("\n")[0].endswith("\treads_barcode03\treads_barcode04")
-    assert "stray reads" in (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "few reads" in (tmp_path / "r.html").read_text(encoding="utf-8")
     for outcome in dnarchive.inspect(run).restore, dnarchive.restore(run, None, thorough=True):
         assert "healthy" not in outcome.archives[0].health.advice
     assert "barcode03: Too few reads" in CliRunner().invoke(main, ["inspect", str(run)]).output
