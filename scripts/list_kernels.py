@@ -14,7 +14,7 @@ from pathlib import Path
 from dnarchive.jit.kernel_cache import signatures_in
 
 ROOT = Path(__file__).parents[1]
-PARTS = "jobs", "diagnose", "watch", "cli", "runners", "study", "lab", "reads", "test_golden.py"
+PARTS = "jobs", "diagnose", "tube", "watch", "cli", "runners", "study", "lab", "reads", "test_golden.py"
 TESTS = [f"tests/{part}" for part in PARTS]
 
 with tempfile.TemporaryDirectory() as cache:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
+from dnarchive.errors import DnarchiveError
 from dnarchive.jobs.restore import Examined, examine
 from dnarchive.jobs.settings import Paths, path_list
 from dnarchive.progress import Progress
@@ -28,24 +29,24 @@ class TubeInput:
     def __init__(self, paths: Sequence[str | Path], pools: Sequence[str | Path], jobs: int | None, progress: Renaming):
         self.progress, self._jobs, self._threads = progress, jobs, ThreadRunner(jobs)
         self._reading = Relay(progress)  # keeps the warnings, which may explain a failure
-        self._given = [source for pool in pools for source in find_sources([pool], progress)]
+        self._given = [source for pool in pools for source in _design_sources(pool, progress)]
         self.sources = find_sources(paths, self._reading)
+        self.design = self._read(self._given)  # that of `--pool`, or else the one that lies among the reads
         pool_files = {_identity(source) for source in self._given}
-        reads, designs = split_designs([source for source in self.sources if _identity(source) not in pool_files])
-        self.reads = reads  # empty if only designs were given
-        self._found = designs if reads else []
-        if reads and len(reads) < len(self.sources):
-            names = progress.renamed(", ".join(source.name for source in self.sources if source not in reads))
-            use = "" if self._given else " The reads are compared with it, as with --pool."
+        others = [source for source in self.sources if _identity(source) not in pool_files]
+        self.reads, designs = split_designs(others, self.design)  # no reads, if only designs were given
+        if self.reads and len(self.reads) < len(self.sources):
+            paths_of_reads = set(map(_identity, self.reads))
+            names = ", ".join(source.name for source in self.sources if _identity(source) not in paths_of_reads)
+            use = "" if self.design else " It is used as --pool."
             progress.warn(f"{names}: this is a design, not reads, so it says nothing of the tube.{use}")
+            self.design = self.design or self._read(designs)
 
-    @cached_property
-    def design(self) -> Design | None:
-        """That of `--pool`, or else the one that lay among the reads."""
-        if not (sources := self._given or self._found):
+    def _read(self, designs: Sequence[Source]) -> Design | None:
+        if not designs:
             return None
-        self.progress.stage("Reading the design", sum(source.size or 0 for source in sources), "B")
-        return read_design(sources, self.progress)
+        self.progress.stage("Reading the design", sum(source.size or 0 for source in designs), "B")
+        return read_design(designs, self.progress)
 
     @property
     def files(self) -> tuple[InputFile, ...]:
@@ -87,6 +88,13 @@ def tube_input(paths: Paths, pool: Paths | None, jobs: int | None, progress: Pro
     reads, pools = path_list(paths), path_list(pool or [])
     with spooled([*reads, *pools], progress) as (files, renaming):
         yield TubeInput(files[: len(reads)], files[len(reads) :], jobs, renaming)
+
+
+def _design_sources(pool: str | Path, progress: Progress) -> list[Source]:
+    try:
+        return find_sources([pool], progress)
+    except DnarchiveError as error:
+        raise DnarchiveError(f"--pool needs a FASTA file or an order sheet of oligos. {error}") from None
 
 
 def _identity(source: Source) -> str:

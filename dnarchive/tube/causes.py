@@ -144,7 +144,7 @@ def _by_motif(design: Design, is_poor: np.ndarray, left: np.ndarray) -> Iterator
 def holders_of_kmers(design: Design, oligos: np.ndarray, k: int) -> np.ndarray:
     """How many of these oligos hold each k-mer on either strand, under the lower of its two numbers."""
     holders, last_holder = np.zeros(4**k, np.int64), np.full(4**k, -1, np.int64)
-    _count_holders(design.oligos.symbols, design.oligos.offsets, oligos, k, holders, last_holder)
+    _count_holders(design.oligos.symbols, design.oligos.offsets, np.ascontiguousarray(oligos), k, holders, last_holder)
     return holders
 
 

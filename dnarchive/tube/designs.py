@@ -140,9 +140,12 @@ def read_design(sources: Sequence[Source], progress: Progress = SILENT) -> Desig
     return Design(ReadBatch.joined(batches), titles)
 
 
-def split_designs(sources: Sequence[Source]) -> tuple[list[Source], list[Source]]:
-    """The sources of reads, and the designs of our pools that lie among them."""
-    are_designs = [source.may_be_design and _is_design(source) for source in sources]
+def split_designs(sources: Sequence[Source], given: Design | None = None) -> tuple[list[Source], list[Source]]:
+    """The sources of reads, and the designs that lie among them: of our pools, or copies of the `given` one."""
+    are_designs = [
+        source.may_be_design and (_is_design(source) or (given is not None and _is_copy(source, given)))
+        for source in sources
+    ]
     reads, designs = ([one for one, flag in zip(sources, are_designs, strict=True) if flag == kind] for kind in (0, 1))
     return reads, designs
 
@@ -176,6 +179,16 @@ def _is_design(source: Source) -> bool:
     is_full = exact >= sum(descriptor.data_oligos for descriptor in checkers)
     is_distinct = seen <= MOST_COPIES * len(np.unique(np.concatenate(hashes)))
     return rising >= IN_ORDER * (exact - sum(one.descriptors for one in checkers.values())) or (is_full and is_distinct)
+
+
+def _is_copy(source: Source, design: Design) -> bool:
+    hashes: list[np.ndarray] = [np.empty(0, np.uint64)]
+    with closing(parse_file(source.parts[0], SILENT, CHUNK_BYTES)) as chunks:
+        for records in chunks:
+            hashes.append(_hashes(_bases_of(records)))
+            if sum(map(len, hashes)) > MOST_COPIES * len(design):
+                return False
+    return bool(np.isin(_hashes(design.oligos), np.concatenate(hashes)).mean() >= LEAST_EXACT)
 
 
 def _hashes(oligos: ReadBatch) -> np.ndarray:

@@ -73,7 +73,7 @@ def test_an_order_sheet_serves_as_the_design(archived, dead, tmp_path, vendor, n
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_sheet_gives_its_names_however_it_was_saved(tmp_path, sheet, encoding):
     pool, (*head, row) = foreign_pool(30), sheet.split("\n")
-    names = [f"é, {number}" for number in range(30)]
+    names = [f"é, {number} | à" for number in range(30)]
     lines = [row.format(name=name, bases=bases.lower()) for name, bases in zip(names, pool, strict=True)]
     (tmp_path / "s.csv").write_text("\n".join(head + lines), encoding, newline="\r\n")
     inspect(write_reads(tmp_path / "r.fastq", pool * 2), pool=tmp_path / "s.csv", table=tmp_path / "t.tsv")
@@ -147,6 +147,13 @@ def test_a_design_among_the_reads_is_no_evidence(archived, dead, tmp_path, form)
     assert "thanks to the design" in restored.message and len(restored.designs) == 1
     for name in "margin", "health", "oligos_found", "reads", "errors", "coverage":
         assert getattr(archive, name) == getattr(alone, name)
+
+
+def test_a_copy_of_another_codecs_design_is_left_out_too(tmp_path):
+    pool = foreign_pool(100)
+    write_fasta(tmp_path / "run/reference.fasta", pool[::-1])
+    write_reads(tmp_path / "run/reads.fastq", pool[:40] * 5)
+    assert inspect(tmp_path / "run", pool=write_fasta(tmp_path / "pool.fasta", pool)).comparison.missing == 60
 
 
 def test_a_design_does_not_enter_the_state_of_a_run(archived, dead, tmp_path):

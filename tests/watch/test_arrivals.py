@@ -235,3 +235,9 @@ def test_empty_records_end_the_following_of_a_file(tmp_path, monkeypatch):
     assert sum(map(len, tail.new_records())) == 5
     append(tmp_path / "reads", b"@\n\n+\n\n" * 1000)
     assert not list(tail.new_records()) and tail.is_stuck
+
+
+def test_the_pools_own_file_is_no_run(tmp_path):
+    design = [f">dnarchive_4be5_{number:03}\n{read}\n" for number, read in enumerate(READS[100:200], 1)]
+    reads, warnings = Follower(save(tmp_path, **{"reference.fasta": design, "0.fastq": RECORDS[:10]})).end()
+    assert reads == READS[:10] and len(warnings) == 1 and "a design, not reads" in warnings[0]

@@ -21,6 +21,8 @@ MAX_TITLE_ROWS = 20  # a file whose first sequence comes later is some report th
 _BASES = re.compile(r"[ACGTURYSWKMBDHVN.\-]++", re.IGNORECASE | re.ASCII)
 _CELL_BORDER = re.compile(r"""[,;\t|"'=]""")
 _HEADER = re.compile(r"""(^|[,;\t|"])\s*sequence\s*($|[,;\t|"])""", re.IGNORECASE)
+_SEQUENCE_CELL = r"""[ "'=]*(?:sequence(?! ?name)|[ACGTN]{20,}+)[ "']*"""
+_BESIDE_SEQUENCE = re.compile(rf"([,;\t|]){_SEQUENCE_CELL}|^{_SEQUENCE_CELL}([,;\t|])", re.IGNORECASE)
 _NAME_HEADER = re.compile(r"name|(?<![a-z])id$", re.IGNORECASE)
 _SOME_BASES = re.compile("[ACGT]{20}", re.IGNORECASE)
 _EMPTY = re.compile(rf"{SEPARATOR}|\s*")
@@ -38,12 +40,12 @@ def sequence_in(row: str) -> str:
 
 
 def cells_of(row: str) -> list[str]:
-    """A separator within a name is the rarer one: a tab counts before a semicolon, and that before a comma."""
-    unquoted = re.sub(r'"[^"]*"', "", row)
-    separator = next((letter for letter in "\t;,|" if letter in unquoted), ",")
+    """The separator is the one beside the sequence, or beside its header, since a name may hold any other."""
+    beside = _BESIDE_SEQUENCE.search(row)
+    separator = (beside[1] or beside[2]) if beside else ","
     text = row.replace("\r", "").replace("\0", "")[: csv.field_size_limit() - 1]
     cells = next(csv.reader([text], delimiter=separator))
-    return [cell.replace("\xc2\xa0", " ").strip() for cell in cells]
+    return [cell.replace("\xc2\xa0", " ").strip(" \t") for cell in cells]  # other blanks may be bytes of UTF-8
 
 
 def is_mostly_bases(sequence: str) -> bool:
