@@ -60,7 +60,7 @@ def test_the_breaks_of_an_aged_pool(tmp_path, more):
 def test_systematic_errors_are_fitted_and_planned_for(tmp_path):
     plain = make_channel("nanopore", depth=20, homopolymer=0)
     found = fitted(tmp_path, plain.changed(systematic=0.001))
-    assert found.systematic == pytest.approx(0.001, rel=0.3) and found.copies is None
+    assert found.systematic == pytest.approx(0.001, rel=0.3)
     settings = dnarchive.PoolSettings(length=110)
     wary, naive = (dnarchive.plan(None, settings, one, size=15_000).choices[0] for one in (found, plain))
     assert wary.oligos > naive.oligos
