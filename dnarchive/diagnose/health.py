@@ -11,6 +11,7 @@ LEAST_RISE = 0.1  # of the margin when new; if more reads would add less, the ru
 # Breaks per base. Deep reading hides them from the margin, but they only grow, and fragments under 20 nt are useless.
 AGED, CRUMBLING = 0.01, 0.03
 MOST_REFILLED = 0.6  # of the oligos; if more are lost, a new pool costs little more than a refill
+DEEP_ENOUGH = 9  # reads of an oligo, to tell the lost ones from those that a run misses
 _SOONER = "Check this tube again sooner, after half the time that you had planned"
 
 
@@ -45,7 +46,7 @@ def tube_health(stats: RunStats, is_complete: bool, margin: float, more_reads: i
     can_be_refilled = breaks < AGED and lost <= MOST_REFILLED
     if not is_complete:
         return TubeHealth(status, new, _advice_if_short(status, can_be_refilled))
-    return TubeHealth(status, new, _advice(status, margin, new, lost if can_be_refilled else None))
+    return TubeHealth(status, new, _advice(status, margin, new, _offer(lost, stats.depth) * can_be_refilled))
 
 
 def health_of_samples(health: TubeHealth, margin: float, samples: int) -> TubeHealth:
@@ -72,11 +73,14 @@ def _margin_left(margin: float, new: float) -> str:
     return f"a margin of {max(margin, 0):.1%}, against {new:.1%} for the whole pool when new"
 
 
-def _advice(status: Status, margin: float, new: float, refilled: float | None) -> str:
-    """`refilled` is the share of the oligos that a refill would hold, or None if a new pool is the better buy."""
-    left, offer = _margin_left(margin, new), ""
-    if refilled is not None:
-        offer = f" `dnarchive refill` writes only the lost oligos, about {refilled:.0%} of a new pool, and prices both."
+def _offer(lost: float, depth: float) -> str:
+    deeper = " It may ask for a deeper run first." * (depth < DEEP_ENOUGH)
+    return f" `dnarchive refill` writes only the lost oligos, about {lost:.0%} of a new pool, and prices both.{deeper}"
+
+
+def _advice(status: Status, margin: float, new: float, offer: str) -> str:
+    """The `offer` of a refill is empty if a new pool is the better buy."""
+    left = _margin_left(margin, new)
     return {
         "healthy": f"The tube is healthy: it has {left}. Check it again in a few years, or when `plan` advised. "
         "A library made by PCR hides broken strands, so check an old tube by ligation.",

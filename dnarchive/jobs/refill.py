@@ -200,7 +200,7 @@ def _why_none(survey: _Survey) -> RefillResult | None:
     if any(one.is_needed for one in survey.shortfalls):
         return None
     unread = sum(int(np.count_nonzero(one.reads == 0)) for one in survey.shortfalls)
-    why = f"a run of this depth would miss about as many as the {unread:,} that have no read" if unread else ""
+    why = f"a run of this depth may have missed most of the {unread:,} unread oligos by chance" if unread else ""
     return RefillResult("not_needed", f"No refill is needed: {why or 'every oligo has reads'}. Nothing was written.")
 
 

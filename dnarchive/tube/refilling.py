@@ -95,9 +95,10 @@ class Shortfall:
 
     @cached_property
     def is_wanted(self) -> np.ndarray:
-        """None is, if chance would have missed most of those that lack reads."""
+        """None is, if chance may have missed most of those that lack reads."""
         is_wanted = self.is_lost | (self.reads <= self.abundance.few_reads)
-        return is_wanted & (is_wanted.mean() > 2 * self.abundance.missed_by_chance)
+        by_chance = self.abundance.missed_by_chance * len(is_wanted)
+        return is_wanted & (is_wanted.sum() > 2 * by_chance + 3 * np.sqrt(by_chance))
 
     @cached_property
     def descriptors_left(self) -> int:

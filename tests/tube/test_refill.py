@@ -144,6 +144,12 @@ def test_a_shallow_run_is_no_loss_and_the_reads_named_will_tell(worn, tmp_path, 
     assert refill(both, tmp_path / "refill.fasta", pool=pool).verdict == ("not_needed" if kept == 1 else "written")
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_sound_tube_gets_none(worn, tmp_path, seed):
+    reads = reads_of(tmp_path / "r.fastq", worn.archived.oligos, make_channel("illumina"), seed)
+    assert refill(reads, tmp_path / "no.fasta").verdict == "not_needed" and not (tmp_path / "no.fasta").exists()
+
+
 def test_rare_oligos_and_few_descriptors_are_refilled(worn, tmp_path):
     described = [oligo for oligo in worn.archived.oligos if any(oligo[20:44] == tag for tag in plain_reader.TAGS)]
     rows = [oligo for oligo in worn.archived.oligos if oligo not in described]
