@@ -25,15 +25,19 @@ REPLAYS = {
     "electrochemical": (PoolSettings(length=129, primers=NO_PRIMERS), 10),
 }
 SHALLOWER = 0.6
+FAILING_TRIALS = 6  # a restore that fails takes several times as long
 
 
 def saved_channels(quick: bool, shared: Path | None) -> None:
     if shared is None:
         print("Skipped: needs --shared.")
         return
-    seeds = range(200, 205 if quick else 220)
-    sizes = [(15_000, None), (15_000, 1.0), *[(200_000, 1.0)] * (not quick)]
-    rows = (_follow_channel(shared, run, size, density, seeds) for run in REPLAYS for size, density in sizes)
+    cases = [(15_000, None, 2)] if quick else [(15_000, None, 20), (15_000, 1.0, 20), (1_000_000, None, 1)]
+    rows = (
+        _follow_channel(shared, run, size, density, range(500, 500 + trials))
+        for size, density, trials in cases
+        for run in REPLAYS
+    )
     print_table(["Run", "Bytes", "Density", "Depth planned", "Restored there", f"At {SHALLOWER} of it"], rows)
 
 
@@ -52,9 +56,10 @@ def _follow_channel(shared: Path, run: str, size: int, density: float | None, se
                 (own / "pool.fasta").write_bytes(Path(pool.output).read_bytes())
                 return comes_back(original, replay(shared, run, depth, own / "pool.fasta", seed))[0]
 
-        counts = [sum(ThreadRunner().map(partial(trial, one), seeds)) for one in (depth, SHALLOWER * depth)]
+        runs = (depth, seeds), (SHALLOWER * depth, seeds[: FAILING_TRIALS if size < 1e5 else 0])
+        counts = [(sum(ThreadRunner().map(partial(trial, one), own)), len(own)) for one, own in runs]
     shown = f"{pool.density:.2f}" + " (the planner's)" * (density is None)
-    return [run, f"{size:,}", shown, depth, *(f"{count} of {len(seeds)}" for count in counts)]
+    return [run, f"{size:,}", shown, depth, *(f"{count} of {trials}" if trials else "" for count, trials in counts)]
 
 
 def breaks(quick: bool) -> None:
@@ -71,7 +76,7 @@ def breaks(quick: bool) -> None:
             with scratch() as folder:
                 pool = folder / "pool.fasta"
                 dnarchive.archive(random_file(folder, size, 3), pool)
-                for name, channel in channels.items():
+                for name, channel in list(channels.items())[: None if size < 1e5 else 1]:
                     with scratch() as own:
                         reads = dnarchive.simulate(pool, own / "r.fastq", channel.changed(depth=8), seed=300).outputs
                         saved = [
@@ -89,7 +94,7 @@ def breaks(quick: bool) -> None:
 def refills(quick: bool) -> None:
     cases = [(15_000, "illumina", 6), (15_000, "nanopore", 10), *[(1_000_000, "nanopore", 10)] * (not quick)]
     rows = (
-        _follow_refill(size, reader, depth, range(400, 402 if quick or size > 1e5 else 410))
+        _follow_refill(size, reader, depth, range(400, 401 if quick or size > 1e5 else 410))
         for size, reader, depth in cases
     )
     headers = [
@@ -135,7 +140,7 @@ def cost(quick: bool) -> None:
 
     def rows() -> Iterator[list[object]]:
         for size, depth in (
-            ((250_000, 5),) if quick else ((1_000_000, 5), (1_000_000, 20), (4_000_000, 5), (16_000_000, 5))
+            ((250_000, 5),) if quick else ((1_000_000, 5), (1_000_000, 20), (4_000_000, 5), (8_000_000, 5))
         ):
             with scratch() as folder:
                 pool, reads = folder / "pool.fasta", folder / "reads.fastq"
