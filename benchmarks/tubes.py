@@ -163,5 +163,5 @@ def _comparison_seconds(reads: Path, pool: Path) -> float:
     start = time.process_time()
     with tube_input(reads, pool, None, SILENT) as tube:
         assert tube.design
-        compare(tube.measure(tube.design), None, set())
+        compare(tube.measure(tube.design), None)
     return time.process_time() - start

@@ -110,7 +110,7 @@ def _summary(result: "InspectResult", most_files: int | None) -> list[Any]:
         unlisted = tuple(replace(archive, files=()) for archive in outcome.archives)
         parts += outcome_summary(replace(outcome, archives=unlisted, message=result.message))
     else:
-        for pool, archive in zip(result.pools, outcome.archives, strict=True):
+        for pool, archive in zip(result.pools, outcome.archives, strict=False):
             parts += [partial(facts, _pool_rows(pool, archive, result.kind == "refill")), ""]
         if sequences := result.sequences:
             lengths = " to ".join(f"{length:,}" for length in sorted({sequences.shortest, sequences.longest}))

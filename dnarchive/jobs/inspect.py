@@ -122,14 +122,22 @@ def _what_it_holds(tube: TubeInput, outcome: RestoreResult) -> InspectResult:
 
 
 def _compared(run: Measured, planned: Channel | None, outcome: RestoreResult, tube: TubeInput) -> Comparison:
-    restored = {int(archive.descriptor, 16) for archive in outcome.archives if archive.complete}
-    return compare(run, planned, restored, is_of_tube=bool(tube.reads))
+    return compare(run, planned, outcome.archives, is_of_tube=bool(tube.reads))
 
 
 def _with_comparison(result: InspectResult, comparison: Comparison, tube: TubeInput) -> InspectResult:
     assert tube.design
     if result.kind == "other" and not tube.design.archives:
         return replace(result, comparison=comparison, message="This pool is not dnarchive's, so nothing was decoded.")
+    found = sum(archive.oligos_found for archive in result.restore.archives)
+    if not tube.reads:
+        tube.progress.warn(
+            "A design was given in place of reads, so this says nothing of a tube. The reads come first."
+        )
+    elif tube.design.is_refill and comparison.is_of_the_pool and not result.complete and found <= len(tube.design):
+        archives = tuple(replace(archive, health=None) for archive in result.restore.archives)
+        message = "These reads are of a refill alone, which restores no files without the tube."
+        result = replace(result, kind="refill", message=message, restore=replace(result.restore, archives=archives))
     designed = {archive.descriptor.number for archive in tube.design.archives}
     others = [archive.id for archive in result.restore.archives if int(archive.descriptor, 16) not in designed]
     note = f" The design lacks archive {', '.join(others)}, which the reads hold." if others else ""
@@ -183,6 +191,7 @@ def sample_rows(samples: Sequence[SampleResult]) -> tuple[list[str], list[list[s
     for one in samples:
         margin = "-" if one.margin is None else f"{one.margin:.1%}" if one.margin >= 0 else "none"
         health = "few reads" if is_stray(one, samples) else (one.status or "-").replace("_", " ")
+        health = "may be past saving" if one.status == "copy_now" and not one.complete else health
         row = [one.name, f"{one.reads:,}"]
         row += [f"{one.depth or 0:.1f}", "yes" if one.complete else "no", margin, health] * is_decoded
         if found := one.comparison:
@@ -207,11 +216,15 @@ def _against_own_oligos(tube: TubeInput, decoded: DecodedRun) -> Measured | None
 def _save_channel(
     result: InspectResult, run: Measured | None, path: str | Path, force: bool, progress: Progress
 ) -> InspectResult:
-    if run is None or run.tally.matched < FEWEST_FITTED:
+    if run is None or run.tally.counts.sum() < FEWEST_FITTED:
         why = "the reads do not restore. Give the design as --pool" if run is None else "too few reads match the design"
         return replace(result, message=f"{result.message} No channel was saved, since {why}.")
     if run.abundance.lost_range[1] - run.abundance.lost_range[0] > 0.1:
         progress.warn("This run is too shallow to show the dropout and the spread well. Fit a deeper one if you can.")
+    if run.ends.are_reads_short:
+        progress.warn(
+            "These reads are too short to cover a payload. Plans from this channel hold only for reads that do."
+        )
     if result.samples:
         progress.warn("The channel is fitted to all the samples together. For one tube's, give its reads alone.")
     fitted = {"date": date.today().isoformat(), "dnarchive": version("dnarchive")}

@@ -63,7 +63,7 @@ def proofread(outcome: RestoreResult, tube: TubeInput) -> Proofread | None:
     missing, damaged = sum(pool.missing_oligos for pool in pools), outcome.reads - exact
     if missing and not tube.reads:
         design = read_design(tube.sources)
-        if design.archives and all(archive.is_refill for archive in design.archives):
+        if design.is_refill:
             return _as_refill(design, pools, damaged)
     is_whole = not (missing or damaged or any(archive.has_twin for archive in outcome.archives))
     return Proofread(pools, False, is_whole, damaged, _pool_message(outcome, missing, damaged))

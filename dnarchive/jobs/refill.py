@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from dnarchive.decode.restorer import DecodedArchive
-from dnarchive.diagnose.health import AGED
+from dnarchive.diagnose.health import AGED, hidden_fragments
 from dnarchive.diagnose.outcome import RestoreResult
 from dnarchive.errors import DnarchiveError
 from dnarchive.format.constraints import Constraints
@@ -42,7 +42,7 @@ RefillVerdict = Literal[
 class RefilledArchive:
     id: str
     oligos: int  # in the refill, descriptors included
-    lost: int  # rows with no read, or with only damaged molecules
+    lost: int  # rows with no read
     nearly_lost: int  # rows at under a tenth of the mean abundance
     descriptor_oligos: int
     new_sequences: int  # the other rows have no other sequence that meets the constraints
@@ -113,7 +113,7 @@ def refill(
         outcome, decoded = tube.examine()
         if outcome.verdict == "unreadable" or any(archive.has_twin for archive in decoded.archives):
             raise DnarchiveError(f"This tube cannot be refilled. {outcome.message}")
-        is_designed = tube.design and not all(archive.is_refill for archive in tube.design.archives)
+        is_designed = tube.design and not tube.design.is_refill
         if tube.design and is_designed:
             survey = _survey_by_design(tube, tube.design, decoded.archives)
         elif outcome.complete and all(map(is_whole, decoded.archives)):
@@ -143,11 +143,13 @@ def refill(
     in_tube = sum(np.count_nonzero(~one.is_wanted) + one.descriptors_left for one in survey.shortfalls)
     mix = float(oligos / max(in_tube, 1))
     nanograms = float(f"{100 * mix:.2g}")
+    doubt = _why_a_new_pool(survey, cost, new_cost)
     message = (
-        f"Order these {oligos:,} oligos, and amplify them with the pool's primers. Then add {nanograms:g} ng of them "
-        "to each 100 ng of the tube's DNA, so that they are as common as the others, and inspect the mix."
+        f"{f'{doubt} To refill it all the same, order' if doubt else 'Order'} these {oligos:,} oligos, and amplify "
+        f"them with the pool's primers. Then add {nanograms:g} ng of them to each 100 ng of the tube's DNA, so that "
+        "they are as common as the others, and inspect the mix."
     )
-    notes = tuple(_notes(survey, outcome, archives, cost, new_cost, not is_designed, primers is None, wishes))
+    notes = tuple(_notes(survey, outcome, archives, not is_designed, primers, wishes))
     return RefillResult("written", message, str(output), oligos, pool_oligos, archives, cost, new_cost, mix, notes)
 
 
@@ -206,7 +208,7 @@ def _why_none(survey: _Survey) -> RefillResult | None:
 
 def _refilled(shortfall: Shortfall, made: Refill, outcome: RestoreResult) -> RefilledArchive:
     layout = shortfall.descriptor
-    lost = int(np.count_nonzero(shortfall.is_lost & shortfall.is_wanted))
+    lost = int(np.count_nonzero((shortfall.reads == 0) & shortfall.is_wanted))
     return RefilledArchive(
         id=layout.label,
         oligos=len(made.payloads),
@@ -222,28 +224,36 @@ def _refilled(shortfall: Shortfall, made: Refill, outcome: RestoreResult) -> Ref
     )
 
 
+def _why_a_new_pool(survey: _Survey, cost: Cost | None, new_cost: Cost | None) -> str:
+    if (breaks := survey.run.ends.breaks_per_base) >= AGED:
+        return (
+            f"A new pool is the better buy: this tube's strands are broken about every {1 / breaks:.0f} bases, and a "
+            "refill mends none of them."
+        )
+    if cost and new_cost and cost.low >= new_cost.low:
+        return "At these prices a whole new pool costs no more. A vendor that prices by the base would ask less."
+    return ""
+
+
 def _notes(
     survey: _Survey,
     outcome: RestoreResult,
     archives: Sequence[RefilledArchive],
-    cost: Cost | None,
-    new_cost: Cost | None,
     is_rebuilt: bool,
-    guesses_primers: bool,
+    primers: Primers | None,
     wishes: Wishes,
 ) -> Iterator[str]:
-    if (breaks := survey.run.ends.breaks_per_base) >= AGED:
-        yield (
-            f"A new pool is the better buy: this tube's strands are broken about every {1 / breaks:.0f} bases, and a "
-            "refill mends none of them."
-        )
-    elif cost and new_cost and cost.low >= new_cost.low:
-        yield "At these prices a whole new pool costs no more, so order that, unless your vendor prices by the base."
+    if few := survey.run.describe_few_copies():
+        yield few
+    if shortest := max((one.length_filter or 0 for one in outcome.archives), default=0):
+        yield f"This run cannot show whether the strands are sound. {hidden_fragments(shortest)}"
+    if primers and not is_rebuilt and set(survey.primers) != {primers}:
+        yield "The primers that you gave are not the design's, so the pool's PCR will not amplify this refill."
     if all(one.health and one.health.status == "healthy" for one in outcome.archives) and outcome.archives:
         yield "The tube is healthy as it is, so the refill can wait."
     if any(one.margin_after < 0 for one in archives):
         yield "Even with the refill, a run like this would not restore the files: too few of its reads decode."
-    if is_rebuilt and guesses_primers:
+    if is_rebuilt and not primers:
         yield "The primers were worked out from the reads. If the tube's label has others, give those as --primers."
     if is_rebuilt and not resolve_motifs(wishes.avoid):
         yield "If the pool avoids a motif of 7 or more bases that is no enzyme's site, give it as --avoid."

@@ -38,9 +38,10 @@ class TubeInput:
         if self.reads and len(self.reads) < len(self.sources):
             paths_of_reads = set(map(_identity, self.reads))
             names = ", ".join(source.name for source in self.sources if _identity(source) not in paths_of_reads)
-            use = "" if self.design else " It is used as --pool."
+            if self.design is None and (found := self._read(designs)) and not found.is_refill:
+                self.design = found
+            use = " It is used as --pool." if self.design and not self._given else ""
             progress.warn(f"{names}: this is a design, not reads, so it says nothing of the tube.{use}")
-            self.design = self.design or self._read(designs)
 
     def _read(self, designs: Sequence[Source]) -> Design | None:
         if not designs:

@@ -62,7 +62,7 @@ def _inspection(result: InspectResult) -> tuple[str, list[Html]]:
 def _inspection_heading(result: InspectResult) -> tuple[str, str]:
     if result.whole is not None:
         return f"The {result.kind} is {'whole' if result.whole else 'not whole'}", "good" if result.whole else "bad"
-    if result.kind == "other":
+    if result.kind != "reads":
         return ("Reads against their design", "warn") if result.comparison else (HEADINGS["no_archive"], "bad")
     if not result.complete:
         return "These reads do not restore", "bad"

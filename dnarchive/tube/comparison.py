@@ -3,14 +3,14 @@
 import csv
 import io
 import re
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import BinaryIO
 
 import numpy as np
 
-from dnarchive.diagnose.outcome import COVERAGE_BINS
+from dnarchive.diagnose.outcome import COVERAGE_BINS, ArchiveOutcome
 from dnarchive.lab.channel import Channel
 from dnarchive.system.escaping import printable
 from dnarchive.tube.causes import Cause, are_poorly_read, find_causes
@@ -90,8 +90,8 @@ class Comparison:
         return rows + bool(self.matched) * [
             ("Coverage", f"depth {self.depth:.1f}, spread {self.spread:.2f}"),
             ("Lost or nearly", lost),
-            ("Errors", ", ".join(f"{100 * getattr(self, kind):.3g}% {kind}s" for kind in KINDS)),
-            ("Truncated", share(self.truncated)),
+            ("Errors", ", ".join(f"{getattr(self, kind):.3%} {kind}s" for kind in KINDS)),
+            ("Truncated", f"{self.truncated:,} ({self.truncated / max(self.matched, 1):.1%} of the matched reads)"),
             *breaks,
             ("Chimeras", f"{share(self.chimeras)}, and {self.concatemers:,} reads of several whole oligos"),
         ]
@@ -105,19 +105,28 @@ class Comparison:
         return [self.findings, *(delivery.advice for delivery in self.deliveries)]
 
 
-def compare(run: Measured, planned: Channel | None, restored: Set[int], is_of_tube: bool = True) -> Comparison:
-    """`restored` are the numbers of the descriptors whose archives these reads restore. Only a tube gets a decision."""
+def compare(
+    run: Measured, planned: Channel | None, decoded: Sequence[ArchiveOutcome] = (), is_of_tube: bool = True
+) -> Comparison:
+    """`decoded` is what a restore made of the same reads. Only a tube with all its designs gets a decision."""
     tally, design, counts = run.tally, run.tally.design, run.tally.counts
-    missing, is_poor = np.flatnonzero(counts == 0), are_poorly_read(counts)
+    missing, is_poor = np.flatnonzero(counts == 0), are_poorly_read(run.row_counts)
     is_of_pool = tally.matched > 0 and max(tally.matched / tally.reads, 1 - len(missing) / len(design)) >= HARDLY_ANY
-    causes = find_causes(design, counts) if is_of_pool else ()
+    causes = find_causes(design, run.row_counts) if is_of_pool else ()
+    restored = {int(archive.descriptor, 16) for archive in decoded if archive.complete}
+    undesigned = _found_beyond_the_design(run, decoded)
     deliveries = tuple(
         judge_delivery(archive, run, planned, archive.descriptor.number in restored)
         for archive in design.archives
-        if is_of_pool and is_of_tube and not archive.is_refill and archive.indices.max() >= 0
+        if is_of_pool and is_of_tube and not undesigned and not archive.is_refill and archive.indices.max() >= 0
     )
     width = max(-(-len(design) // STRETCHES), FEWEST_IN_STRETCH)
     findings = " ".join(_findings(run, causes) if is_of_pool else _of_other(run))
+    if undesigned:
+        findings += (
+            f" The reads also give about {undesigned:,} oligos that this design lacks, as after a refill. "
+            "Give the pool and each refill as a --pool."
+        )
     substitution, insertion, deletion = run.aligned_errors.rates
     return Comparison(
         is_of_the_pool=is_of_pool,
@@ -145,14 +154,24 @@ def compare(run: Measured, planned: Channel | None, restored: Set[int], is_of_tu
         deletion_lengths=run.aligned_errors.deletion_lengths,
         lengths=run.ends.lengths,
         breaks_per_base=run.ends.breaks_per_base,
-        by_gc=_bands(np.round(100 * design.gc).astype(np.int64), 1, 0, counts, is_poor),
-        by_row=_bands(np.arange(len(design)), width, 1, counts, is_poor),
+        by_gc=_bands(np.round(100 * design.gc).astype(np.int64), 1, 0, run.row_counts, is_poor),
+        by_row=_bands(np.arange(len(design)), width, 1, run.row_counts, is_poor),
         causes=causes,
         deliveries=deliveries,
         decision=max((one.decision for one in deliveries), key=DECISIONS.index, default=None),
         findings=findings,
         advice=" ".join([findings, *(one.advice for one in deliveries)]),
     )
+
+
+def _found_beyond_the_design(run: Measured, decoded: Sequence[ArchiveOutcome]) -> int:
+    found, design = {int(archive.descriptor, 16): archive.oligos_found for archive in decoded}, run.tally.design
+    beyond = 0
+    for archive in design.archives:
+        rows = np.unique(design.row_of[archive.members[archive.indices >= 0]])
+        more = found.get(archive.descriptor.number, 0) - int(np.count_nonzero(run.row_counts[rows]))
+        beyond += more if more > HARDLY_ANY * archive.descriptor.oligos else 0
+    return beyond
 
 
 def _bands(values: np.ndarray, width: int, first: int, counts: np.ndarray, is_poor: np.ndarray) -> tuple[Band, ...]:
@@ -172,7 +191,7 @@ def _bands(values: np.ndarray, width: int, first: int, counts: np.ndarray, is_po
 
 def _of_other(run: Measured) -> list[str]:
     return [
-        f"Only {run.tally.matched:,} of the {run.tally.reads:,} reads match an oligo of this pool.",
+        f"Hardly any of the {run.tally.reads:,} reads match an oligo of this pool.",
         "Check that the design and the reads are of the same tube.",
     ]
 
@@ -184,7 +203,9 @@ def _findings(run: Measured, causes: tuple[Cause, ...]) -> Iterator[str]:
         yield f"All {len(counts):,} oligos have a read."
     else:
         yield f"No read shows {missing:,} of the {len(counts):,} oligos ({missing / len(counts):.1%})."
-        if abundance.is_shallow:
+        if refilled := int(np.count_nonzero(run.row_counts[counts == 0])):
+            yield f"A refill stands in for {refilled:,} of those."
+        elif abundance.is_shallow:
             least = f", but at least {abundance.lost_range[0]:.0%} are lost" * (abundance.lost_range[0] >= 0.05)
             yield f"At depth {abundance.depth:.1f}, a run misses many by chance{least}."
         elif abundance.missed_by_chance > abundance.missing / 2:

@@ -103,6 +103,20 @@ class Design:
                 found.append(DesignedArchive(checker.descriptor, primers, members, indices[members], is_refill))
         return tuple(found)
 
+    @cached_property
+    def row_of(self) -> np.ndarray:
+        """For each oligo, the first that stands for the same: its first copy or, for a refill's, the pool's own."""
+        firsts = self.first_copy.copy()
+        for archive in self.archives:
+            members, indices = (own[archive.indices >= 0] for own in (archive.members, archive.indices))
+            _, first, which = np.unique(indices, return_index=True, return_inverse=True)
+            firsts[members] = members[first][which]
+        return firsts
+
+    @property
+    def is_refill(self) -> bool:
+        return bool(self.archives) and all(archive.is_refill for archive in self.archives)
+
     def payloads(self, archive: DesignedArchive, members: np.ndarray) -> np.ndarray:
         starts = self.oligos.offsets[members] + len(archive.primers.left)
         spans = np.column_stack([starts, starts + archive.descriptor.length])

@@ -16,6 +16,7 @@ from dnarchive.tube.tally import Tally
 
 MANY_COPIES = 100  # with more, an oligo's reads share too few errors to matter
 EXPLAINING_COPIES = 20  # with so few, errors that most reads show are taken to lie in the molecules
+FEW_COPIES = 8  # with so few, a usual pool seems to have lost 2% of its oligos
 NANOPORE_INSERTIONS = 0.005  # per base; only its reads, or photolithography, have so many
 SURE = 2.0  # standard deviations by which few copies may leave more oligos unread than the run did
 
@@ -27,7 +28,7 @@ class Measured:
 
     @cached_property
     def ends(self) -> MoleculeEnds:
-        return molecule_ends(self.tally.kept.matches, self.tally.design)
+        return molecule_ends(self.tally.kept, self.tally.design)
 
     @cached_property
     def aligned_errors(self) -> ErrorProfile:
@@ -42,7 +43,26 @@ class Measured:
 
     @cached_property
     def abundance(self) -> Abundance:
-        return Abundance.of(self.tally.counts[self.tally.design.distinct])
+        return Abundance.of(self.row_counts[np.unique(self.tally.design.row_of)])
+
+    @cached_property
+    def row_counts(self) -> np.ndarray:
+        """For each oligo, the reads of all that stand for the same. A refilled row is not lost."""
+        design = self.tally.design
+        counts = np.bincount(design.row_of[design.distinct], self.tally.counts[design.distinct], len(design))
+        return counts.astype(np.int64)[design.row_of]
+
+    def describe_few_copies(self) -> str:
+        """Nothing, unless so few molecules were read that oligos would be missed for that."""
+        copies = self.channel().copies
+        return (
+            ""
+            if copies is None or copies > FEW_COPIES
+            else (
+                f"The reads come from only about {copies:.0f} molecules an oligo. If the tube holds more, the loss "
+                "may be this sample's alone: sequence more of the tube before you order anything."
+            )
+        )
 
     @property
     def is_nanopore(self) -> bool:

@@ -306,6 +306,15 @@ def _fill_band(
     return top_place, top_band
 
 
+@inline
+def _is_beside_gap(read: np.ndarray, start: int, size: int) -> bool:
+    """Mates that overlap too little to be merged both show the overlap, which is no insertion."""
+    found = False
+    for i in range(max(start - SPARE_BASES, 0), min(start + size + SPARE_BASES, len(read))):
+        found |= read[i] & BASE_MASK == GAP
+    return found
+
+
 @kernel
 def _trace_back(
     read: np.ndarray,
@@ -336,7 +345,7 @@ def _trace_back(
             j, b, kind = j - 1, b + 1, DELETION
         if symbol & BASE_MASK == GAP:
             span[2], end = span[2] if end < span[3] else j + size * (kind == DELETION), j
-        else:
+        elif kind != INSERTION or not _is_beside_gap(read, j + low + b, size):
             edits[count, _KIND], edits[count, _PLACE] = kind, min(j, len(oligo) - 1)
             edits[count, _SIZE], edits[count, _SYMBOL] = size, symbol
             count += 1

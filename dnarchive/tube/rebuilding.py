@@ -12,7 +12,15 @@ from dnarchive.decode.stages.repair_blocks import all_rows
 from dnarchive.format.constraints import GC_RANGE, IUPAC, MAX_RUN, Constraints
 from dnarchive.lab.molecules import ILLUMINA_TAILS, NANOPORE_ADAPTER, NANOPORE_BARCODE, NEXTERA_TAILS
 from dnarchive.lab.motifs import enzyme_sites, resolve_motifs
-from dnarchive.lab.primers import BUILT_IN, DEFAULT_PRIMERS, MAX_LENGTH, NO_PRIMERS, Primers, other_strand
+from dnarchive.lab.primers import (
+    BUILT_IN,
+    DEFAULT_PRIMERS,
+    MAX_LENGTH,
+    MIN_USEFUL_LENGTH,
+    NO_PRIMERS,
+    Primers,
+    other_strand,
+)
 from dnarchive.reads.batch import ReadBatch
 from dnarchive.tube.causes import MOTIF_LENGTHS, holders_of_kmers, kmer_letters
 from dnarchive.tube.designs import Design, between
@@ -122,7 +130,7 @@ def primers_shown(kept: Kept, payloads: np.ndarray) -> Primers | None:
         if len(beyond[side, leads]) < FEWEST_PRIMER_READS:
             return None
         flanks.append(_without_adapter(_consensus(beyond[side, leads]), leads))
-    forward, reverse = map(other_strand, flanks)
+    forward, reverse = map(other_strand, _without_common_end(*flanks))
     for known in BUILT_IN.values():
         pairs = (forward, known.forward), (reverse, known.reverse)
         if all(shown.endswith(own[4:]) and len(shown) < len(own) + SHORTEST_PRIMER for shown, own in pairs):
@@ -151,6 +159,14 @@ def _without_adapter(flank: str, leads: bool) -> str:
     if not leads and flank.startswith(DEFAULT_PRIMERS.right):
         return DEFAULT_PRIMERS.right
     return flank if len(flank) >= SHORTEST_PRIMER else ""
+
+
+def _without_common_end(one: str, other: str) -> tuple[str, str]:
+    """An adapter that is ligated to both ends follows each primer, whichever kit it is from."""
+    for start in range(MIN_USEFUL_LENGTH, len(one) - _ADAPTER_START + 1):
+        if (place := other.find(one[start : start + _ADAPTER_START], MIN_USEFUL_LENGTH)) >= 0:
+            return one[:start], other[:place]
+    return one, other
 
 
 def _fit_between(primers: Primers, payloads: np.ndarray) -> bool:

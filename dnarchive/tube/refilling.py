@@ -24,8 +24,6 @@ from dnarchive.tube.rebuilding import LIKELY_AVOIDED, constraints_shown, is_whol
 
 SEEDS_WEIGHED = 5  # of those that pass, for each row
 MOST_DESCRIPTORS = 48  # in a refill, so that their seeds stay in the upper half
-WELL_READ = 5  # reads, and half the mean; an oligo with so many that does not decode is damaged in all its molecules
-MOSTLY_DECODED = 0.7  # of the well-read oligos; with fewer, the run is at fault
 
 
 class KnownOligos(NamedTuple):
@@ -85,18 +83,9 @@ class Shortfall:
         return Abundance.of(self.reads)
 
     @cached_property
-    def is_lost(self) -> np.ndarray:
-        """Rows with no read, and those whose molecules are all damaged."""
-        is_well_read = self.reads >= max(WELL_READ, self.abundance.depth / 2)
-        is_sound = self.decoded and not self.decoded.stats.is_broken and is_well_read.any()
-        if is_sound and self.is_found[is_well_read].mean() >= MOSTLY_DECODED:
-            return (self.reads == 0) | (is_well_read & ~self.is_found)
-        return self.reads == 0
-
-    @cached_property
     def is_wanted(self) -> np.ndarray:
         """None is, if chance may have missed most of those that lack reads."""
-        is_wanted = self.is_lost | (self.reads <= self.abundance.few_reads)
+        is_wanted = self.reads <= self.abundance.few_reads
         by_chance = self.abundance.missed_by_chance * len(is_wanted)
         return is_wanted & (is_wanted.sum() > 2 * by_chance + 3 * np.sqrt(by_chance))
 

@@ -92,6 +92,13 @@ def test_a_sheet_gives_its_names_however_it_was_saved(tmp_path, sheet, encoding)
         (make_channel("illumina", spread=1.6, depth=30), None, "reject", "nearly lost"),
         (make_channel("illumina", truncation=0.7, depth=15), None, "reject", "truncated molecules"),
         (make_channel(deletion=0.07, depth=15), make_channel("illumina", depth=2), "reject", "errors per base"),
+        (
+            make_channel("nanopore", synthesis="deposition"),
+            make_channel(synthesis="deposition"),
+            "accept",
+            "not judged",
+        ),
+        (MILD.changed(read_length=100, depth=20), None, "accept", "too short to cover a payload"),
         (make_channel("illumina", depth=0.8), None, "sequence_deeper", "reads"),
     ],
 )
@@ -110,6 +117,21 @@ def test_an_accepted_pool_restores_at_the_depth_named(archived, tmp_path, seed):
     (delivery,) = inspect(reads, pool=archived.pool).comparison.deliveries
     later = reads_of(tmp_path / "r.fastq", archived.oligos, channel.changed(depth=delivery.planned_depth), seed + 10)
     assert delivery.decision == "accept" and dnarchive.restore(later, None).complete
+
+
+def test_the_depths_are_those_that_plan_names_and_that_will_do(archived, tmp_path):
+    planned, actual = make_channel(synthesis="deposition"), make_channel(synthesis="deposition", spread=0.6, depth=20)
+    pool = Archived(tmp_path, 12_000, None, planned)
+    (delivery,) = inspect(pool.simulate(actual), pool=pool.pool, channel=planned).comparison.deliveries
+    assert delivery.planned_depth == pool.result.forecasts[0].depth < delivery.depth_needed
+    assert delivery.decision == "accept" and f"takes depth {delivery.depth_needed:g}" in delivery.advice
+    assert pool.restore(pool.simulate(actual.changed(depth=delivery.depth_needed), 2, "later.fastq")).complete
+
+
+def test_mates_that_barely_overlap_show_no_insertions(archived, tmp_path):
+    channel = make_channel(substitution=0.002, paired=True, read_length=100)
+    found = inspect(reads_of(tmp_path / "r.fastq", archived.oligos, channel), pool=archived.pool).comparison
+    assert found.insertion < 1e-4 and found.substitution < 0.0025 and "too short" not in found.advice
 
 
 def test_a_run_that_does_not_restore_is_explained(archived, tmp_path):

@@ -6,7 +6,7 @@ import re
 import plain_reader
 import pytest
 from click.testing import CliRunner
-from helpers import MILD, Archived, other_strand
+from helpers import MILD, Archived, either_strand, other_strand, write_reads
 from tubes import foreign_pool, reads_of, sequences_in, some_of, write_fasta
 
 import dnarchive
@@ -77,7 +77,11 @@ def test_a_refilled_tube_needs_no_second_one_and_a_third_sequence_if_it_does(wor
     mixed = reads_of(tmp_path / "r.fastq", worn.left + oligos, MILD.changed(depth=15))
     for pool in None, designs[0], designs:
         assert refill(mixed, tmp_path / "no.fasta", pool=pool).verdict == "not_needed"
-    assert inspect(mixed, pool=designs).comparison.decision == "accept"
+    both, one = (inspect(mixed, pool=pool).comparison for pool in (designs, designs[0]))
+    assert (both.decision, both.causes) == ("accept", ()) and both.lost < 0.01
+    assert one.decision is None and "as after a refill" in one.advice
+    alone = run("inspect", *reads_of(tmp_path / "alone.fastq", oligos, MILD), "--pool", designs[1])
+    assert alone.exit_code == 0 and "of a refill alone" in alone.output and "past saving" not in alone.output
     result, again = worn.refilled("again.fasta", pool=designs)
     assert len(set(again) & set(oligos)) <= result.archives[0].descriptor_oligos
 
@@ -150,6 +154,25 @@ def test_a_sound_tube_gets_none(worn, tmp_path, seed):
     assert refill(reads, tmp_path / "no.fasta").verdict == "not_needed" and not (tmp_path / "no.fasta").exists()
 
 
+def test_reads_that_are_too_short_are_no_loss(worn, tmp_path):
+    reads = write_reads(tmp_path / "r.fastq", [oligo[20:162] for oligo in worn.archived.oligos] * 10)
+    assert refill(reads, tmp_path / "no.fasta", pool=worn.archived.pool).verdict == "not_needed"
+
+
+def test_an_unknown_adapter_is_no_primer(worn, tmp_path):
+    adapter = "TTCCGCTCCGTGCTGCTTTTCGTGCACG"
+    reads = either_strand([adapter + oligo + other_strand(adapter) for oligo in worn.left] * 6)
+    (archive,) = refill(write_reads(tmp_path / "r.fastq", reads), tmp_path / "refill.fasta").archives
+    assert dnarchive.Primers(*archive.primers) == parse_primers("default")
+
+
+def test_a_sample_of_few_molecules_is_told_from_the_tube(worn, tmp_path):
+    reads = reads_of(
+        tmp_path / "r.fastq", worn.archived.oligos, make_channel(synthesis="deposition", copies=3, depth=20)
+    )
+    assert "may be this sample's alone" in refill(reads, tmp_path / "refill.fasta").notes[0]
+
+
 def test_rare_oligos_and_few_descriptors_are_refilled(worn, tmp_path):
     described = [oligo for oligo in worn.archived.oligos if any(oligo[20:44] == tag for tag in plain_reader.TAGS)]
     rows = [oligo for oligo in worn.archived.oligos if oligo not in described]
@@ -178,7 +201,7 @@ def test_health_offers_it_for_lost_oligos_but_not_for_broken_strands(worn, tmp_p
     assert "`dnarchive refill`" in inspect(worn.reads).restore.archives[0].health.advice
     broken = reads_of(tmp_path / "r.fastq", worn.left, make_channel("illumina", breakage=0.02, depth=80))
     assert "refill" not in inspect(broken).restore.archives[0].health.advice
-    assert "A new pool is the better buy" in refill(broken, tmp_path / "refill.fasta").notes[0]
+    assert refill(broken, tmp_path / "refill.fasta").message.startswith("A new pool is the better buy")
 
 
 def test_the_command_prints_cost_margin_and_mix_and_refuses_bad_input(worn, tmp_path):
