@@ -33,7 +33,8 @@ class Measured:
     @cached_property
     def aligned_errors(self) -> ErrorProfile:
         """As an aligner would count them."""
-        return error_profile(self.tally.kept, self.tally.design, AS_AN_ALIGNER, self.threads)
+        scores = AS_AN_ALIGNER._replace(read_end=0, oligo_end=0) if self.ends.breaks_per_base else AS_AN_ALIGNER
+        return error_profile(self.tally.kept, self.tally.design, scores, self.threads)
 
     @cached_property
     def errors(self) -> ErrorProfile:

@@ -41,7 +41,7 @@ class Scores(NamedTuple):
 AS_AN_ALIGNER = Scores(2, -4, -6, -2, 5, 5, 6)  # minimap2's by default
 # Those by which the presets' rates were measured. A decoder must also mend the ragged ends that an aligner clips.
 END_TO_END = Scores(2, -3, -4, -2, 0, 24, 10)
-OF_FRAGMENTS = END_TO_END._replace(read_end=5, oligo_end=5)
+OF_FRAGMENTS = END_TO_END._replace(oligo_end=0)  # a kit's tails lie beyond their ends
 
 
 class Sharing(NamedTuple):
