@@ -14,6 +14,7 @@ from dnarchive.tube.molecule_ends import MoleculeEnds, molecule_ends
 from dnarchive.tube.read_errors import AS_AN_ALIGNER, END_TO_END, OF_FRAGMENTS, ErrorProfile, error_profile
 from dnarchive.tube.tally import Tally
 
+SHOWN_EDITS, FITTED_EDITS = 40_000, 150_000  # that are aligned: enough for a plot, and for the errors that reads share
 MANY_COPIES = 100  # with more, an oligo's reads share too few errors to matter
 EXPLAINING_COPIES = 20  # with so few, errors that most reads show are taken to lie in the molecules
 FEW_COPIES = 8  # with so few, a usual pool seems to have lost 2% of its oligos
@@ -34,13 +35,13 @@ class Measured:
     def aligned_errors(self) -> ErrorProfile:
         """As an aligner would count them."""
         scores = AS_AN_ALIGNER._replace(read_end=0, oligo_end=0) if self.ends.breaks_per_base else AS_AN_ALIGNER
-        return error_profile(self.tally.kept, self.tally.design, scores, self.threads)
+        return error_profile(self.tally.kept, self.tally.design, scores, SHOWN_EDITS, self.threads)
 
     @cached_property
     def errors(self) -> ErrorProfile:
         """As a decoder meets them."""
         scores = OF_FRAGMENTS if self.ends.breaks_per_base else END_TO_END
-        return error_profile(self.tally.kept, self.tally.design, scores, self.threads)
+        return error_profile(self.tally.kept, self.tally.design, scores, FITTED_EDITS, self.threads)
 
     @cached_property
     def abundance(self) -> Abundance:

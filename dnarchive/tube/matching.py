@@ -2,6 +2,7 @@
 
 The design's k-mers are indexed, less its primers and other repeats. A read's hits on one oligo form a chain. The chains
 with the most hits are extended to both sides, and count if they match more bases than chance would in so large a pool.
+Most reads are one whole oligo, and a glance at a few of their k-mers settles that.
 """
 
 import math
@@ -18,10 +19,14 @@ from dnarchive.tube.designs import MAX_OLIGO_LENGTH, Design
 
 KMERS = (11, 16)  # the shortest and the longest; a larger pool needs longer ones
 DENSE_KMERS = 1 << 22  # past so many, only every second is indexed, and so on
-MOST_STRIDE = 6
+MOST_STRIDE = 4
+HUGE_POOL = 1 << 28  # bases; past so many the stride is doubled, to halve the memory
 MOST_PLACES = 16  # a k-mer that the design holds more often tells nothing
 CHANCE_MARGIN = 12  # bases that a match must have beyond the longest that chance gives
 MOST_INSERTED = 30  # bases between two hits of a chain. Any number may be deleted, or lie unread between two mates.
+GLANCE_STEP = 5  # a glance looks up every so many k-mers; no stride of the index is a multiple of it
+GLANCE_SCORE = 0.62  # of the bases between the flanks. A chimera, aligned through its other oligo, scores less.
+GLANCE_SPARE = 90  # bases on either side of the oligo: an adapter and a barcode
 SURE_HITS = 8  # a long chain with so many is extended only beyond its ends
 EDIT_COST = 3  # in matching bases, so that a read with a quarter of its bases wrong still gains
 MOST_DROP = 20  # an extension ends when it has fallen so far below its best
@@ -57,7 +62,7 @@ class OligoIndex(NamedTuple):
         left, right = design.flanks
         inner = np.maximum(design.lengths[design.distinct] - left - right, 1)
         bases = int(inner.sum())
-        stride = min(-(-bases // DENSE_KMERS), MOST_STRIDE)
+        stride = min(-(-bases // DENSE_KMERS), MOST_STRIDE) * (2 if bases > HUGE_POOL else 1)
         k = min(max(math.ceil(math.log(bases / stride, 4)) + 3, KMERS[0]), KMERS[1])
         bits = max(10, math.ceil(math.log2(1.4 * (bases / stride + len(inner)))))
         least_score = min(round(math.log(400 * bases, 4)) + CHANCE_MARGIN, max(k, int(0.7 * np.median(inner))))
@@ -149,11 +154,11 @@ def _fill(index: OligoIndex, oligos: np.ndarray, starts: np.ndarray, stride: int
 
 
 @kernel
-def _chain_hits(index: OligoIndex, bases: np.ndarray, space: _Space) -> int:
+def _chain_hits(index: OligoIndex, bases: np.ndarray, step: int, space: _Space) -> int:
     """Gives the number of chains. Their starts and ends are those of their first and last k-mer."""
     slots, last, kmers, chains, k = index.slots, u64(len(index.slots) - 1), space.kmers, space.chains, index.k
     likely = count = 0
-    for n in range(_list_kmers(bases, k, kmers)):
+    for n in range(0, _list_kmers(bases, k, kmers), step):
         bit = kmers.hashes[n] >> u64(index.shift - _FILTER_BITS)
         kmers.hashes[u64(likely)], kmers.places[u64(likely)] = kmers.hashes[n], kmers.places[n]
         likely += i64(index.filter[bit >> u64(3)] >> (bit & u64(7)) & u64(1))
@@ -232,7 +237,7 @@ def extend(
 def _grow(index: OligoIndex, bases: np.ndarray, chain: np.ndarray, space: _Space, match: np.ndarray) -> int:
     """Fill in the match's places, and give its score between the flanks."""
     codes, strand = index.codes[index.offsets[chain[OLIGO]] : index.offsets[chain[OLIGO] + 1]], space.strand
-    length, reach = len(codes), space.reach
+    length, reach, match[OLIGO], match[REVERSE] = len(codes), space.reach, chain[OLIGO], chain[REVERSE]
     for j in range(length):
         strand[j] = codes[u64(length - 1 - j)] ^ 3 if chain[REVERSE] else codes[j]
     at, place = i64(chain[READ_START]), i64(chain[START])
@@ -255,6 +260,27 @@ def _grow(index: OligoIndex, bases: np.ndarray, chain: np.ndarray, space: _Space
 
 
 @kernel
+def _glance(index: OligoIndex, bases: np.ndarray, space: _Space, match: np.ndarray) -> bool:
+    """Whether the read is clearly one whole oligo. If so, that is the `match`."""
+    if len(bases) > MAX_OLIGO_LENGTH:
+        return False
+    chains, best, most_hits, next_most = space.chains, 0, 0, 0
+    for number in range(_chain_hits(index, bases, GLANCE_STEP, space)):
+        next_most = max(next_most, min(most_hits, chains[number, _HITS]))
+        if chains[number, _HITS] > most_hits:
+            best, most_hits = number, chains[number, _HITS]
+    if not most_hits or 2 * next_most > most_hits:
+        return False
+    chains[best, _HITS] = 0  # so that all of it is aligned
+    score = _grow(index, bases, chains[best], space, match)
+    length = index.offsets[match[OLIGO] + 1] - index.offsets[match[OLIGO]]
+    inner, flank = length - index.left - index.right, min(index.left, index.right)
+    is_whole = match[START] <= flank + END_BONUS and length - match[END] <= flank + END_BONUS
+    is_alone = max(match[READ_START], len(bases) - match[READ_END]) <= GLANCE_SPARE
+    return is_whole and is_alone and score >= max(GLANCE_SCORE * inner, index.least_score)
+
+
+@kernel
 def _match(index: OligoIndex, symbols: np.ndarray, offsets: np.ndarray, space: _Space, matches: np.ndarray) -> int:
     found = 0
     for read in range(len(offsets) - 1):
@@ -263,8 +289,12 @@ def _match(index: OligoIndex, symbols: np.ndarray, offsets: np.ndarray, space: _
         for i in range(len(own)):
             bases[i], is_taken[i] = own[i] & BASE_MASK, 0
             gap = max(gap, i if bases[i] == GAP else -1)
+        if gap < 0 and found < len(matches) and _glance(index, bases, space, matches[found]):
+            matches[found, READ], matches[found, GAP_BEFORE], matches[found, GAP_AFTER] = read, 0, 0
+            found += 1
+            continue
         most_hits, first = 0, found
-        for number in range(_chain_hits(index, bases, space)):
+        for number in range(_chain_hits(index, bases, 1, space)):
             hits = min(space.chains[number, _HITS], _MOST_HITS)
             space.chains[number, _NEXT], space.by_hits[hits], most_hits = (
                 space.by_hits[hits],
@@ -280,7 +310,7 @@ def _match(index: OligoIndex, symbols: np.ndarray, offsets: np.ndarray, space: _
                 match = matches[found]
                 if _grow(index, bases, chain, space, match) < index.least_score:
                     continue
-                match[READ], match[OLIGO], match[REVERSE] = read, chain[OLIGO], chain[REVERSE]
+                match[READ] = read
                 match[GAP_BEFORE], match[GAP_AFTER] = 0 <= gap <= match[READ_START], gap >= match[READ_END] - 1
                 taken = 0
                 for i in range(match[READ_START], match[READ_END]):

@@ -19,8 +19,7 @@ SPARE_BASES = 16  # around a match
 WELL_READ = 7  # reads; most of so many hardly ever go wrong alike by chance
 WIDEST_BAND = 512
 LONGEST_DELETION = 10  # in the histogram, where it stands for longer ones too
-TASK_READS, TRIAL_READS = 4000, 500
-ENOUGH_EDITS = 150_000  # a few hundred of each kind at each place
+TASK_READS, TRIAL_READS = 4000, 300
 _FAR = -(1 << 28)
 _DIAGONAL, _FROM_LEFT, _FROM_ABOVE, _BEGINS, _STILL_LEFT, _STILL_ABOVE = 0, 1, 2, 3, 4, 8  # the bits of a move
 
@@ -67,8 +66,9 @@ class ErrorProfile:
     systematic: float  # per base: the errors that most reads of a well-read oligo show
 
 
-def error_profile(kept: Kept, design: Design, scores: Scores, threads: Threads) -> ErrorProfile:
-    kept = kept.of_fewer_oligos(_share_to_align(kept, design, scores, threads))
+def error_profile(kept: Kept, design: Design, scores: Scores, enough: int, threads: Threads) -> ErrorProfile:
+    """From as many of the reads as hold about `enough` edits."""
+    kept = kept.of_fewer_oligos(enough / max(_edits_in(kept, design, scores, threads), 1))
     edits, spans = align(kept, design, scores, threads)
     if scores == END_TO_END:
         edits = np.concatenate([edits, _overhangs(spans, design.lengths[kept.matches[:, OLIGO]])])
@@ -108,10 +108,9 @@ def error_profile(kept: Kept, design: Design, scores: Scores, threads: Threads) 
     )
 
 
-def _share_to_align(kept: Kept, design: Design, scores: Scores, threads: Threads) -> float:
-    """Of the reads, so that they hold about ENOUGH_EDITS."""
+def _edits_in(kept: Kept, design: Design, scores: Scores, threads: Threads) -> float:
     trial = kept.take(np.arange(0, len(kept.matches), 1 + len(kept.matches) // TRIAL_READS))
-    return ENOUGH_EDITS * len(trial.matches) / max(len(align(trial, design, scores, threads)[0]) * len(kept.matches), 1)
+    return len(align(trial, design, scores, threads)[0]) * len(kept.matches) / max(len(trial.matches), 1)
 
 
 def _overhangs(spans: np.ndarray, lengths: np.ndarray) -> np.ndarray:
