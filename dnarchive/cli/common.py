@@ -30,10 +30,11 @@ from dnarchive.system import compiling
 from dnarchive.system.escaping import harmless, printable
 from dnarchive.system.processes import writing_to_stdout
 
-__all__ = ["Terminal", "facts", "format_size", "printable", "table", "verbose_option", "with_terminal"]
+__all__ = ["Terminal", "facts", "format_size", "jobs_option", "printable", "table", "verbose_option", "with_terminal"]
 
 _OUTPUT_FLAGS = {"-o", "--report", "--table", "--save-channel"}
 
+jobs_option = click.option("-j", "--jobs", type=int, metavar="N", help="Cores to use.  [default: all]")
 verbose_option = click.option(
     "-v", "--verbose", is_flag=True, help="Print each decision, with its reason, cost and yield."
 )

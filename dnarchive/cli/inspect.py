@@ -12,6 +12,7 @@ from dnarchive.cli.common import (
     Terminal,
     facts,
     format_size,
+    jobs_option,
     table,
     typed_command,
     verbose_option,
@@ -45,7 +46,7 @@ LISTED_RUNS = 6  # longer runs are rare, and are counted together
 @click.option("--report", metavar="FILE.html", help="Write a web page with plots, as a record to file.")
 @click.option("--save-channel", metavar="FILE.json", help="Fit your lab's channel to the run, to give as --channel.")
 @channel_options
-@click.option("-j", "--jobs", type=int, metavar="N", help="Cores to use.  [default: all]")
+@jobs_option
 @click.option("-f", "--force", is_flag=True, help="Overwrite the outputs if they exist.")
 @verbose_option
 @with_terminal

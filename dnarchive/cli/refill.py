@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from dnarchive.cli.common import Terminal, facts, verbose_option, with_terminal
+from dnarchive.cli.common import Terminal, facts, jobs_option, verbose_option, with_terminal
 from dnarchive.cli.planning_text import cost_text, price_options
 from dnarchive.lab.vendors import VENDORS
 
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 @click.option("--max-run", type=int, metavar="N", help="Longest run of one base.  [default: as in the pool]")
 @click.option("--gc", metavar="LOW-HIGH", help="Each payload's GC in percent.  [default: as in the pool]")
 @price_options
-@click.option("-j", "--jobs", type=int, metavar="N", help="Cores to use.  [default: all]")
+@jobs_option
 @click.option("-f", "--force", is_flag=True, help="Overwrite the output if it exists.")
 @verbose_option
 @with_terminal

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from dnarchive.cli.common import Terminal, typed_command, verbose_option, with_terminal
+from dnarchive.cli.common import Terminal, jobs_option, typed_command, verbose_option, with_terminal
 from dnarchive.cli.ending import ending_of
 from dnarchive.cli.restore_summary import exit_status, outcome_summary
 from dnarchive.lab.primers import parse_primers
@@ -35,7 +35,7 @@ WAY_ON_WITHOUT_STATE = (
 @click.option("--primers", metavar="FWD,REV", help="Rarely needed: the primers are found in the reads.")
 @click.option("--state", metavar="DIR", help="Keep progress here, to resume a killed run or add a later one.")
 @click.option("--scheduler", metavar="ADDRESS|local", help="Run on a Dask cluster, or start one on this machine.")
-@click.option("-j", "--jobs", type=int, metavar="N", help="Cores to use.  [default: all]")
+@jobs_option
 @click.option("-f", "--force", is_flag=True, help="Overwrite files that exist.")
 @verbose_option
 @with_terminal

@@ -8,7 +8,7 @@ import click
 
 from dnarchive.cli.archive import pool_facts
 from dnarchive.cli.channel_options import channel_options
-from dnarchive.cli.common import Terminal, facts, table, with_terminal
+from dnarchive.cli.common import Terminal, facts, jobs_option, table, with_terminal
 from dnarchive.cli.pool_options import pool_options
 from dnarchive.jobs.settings import PoolSettings, parse_sweep
 from dnarchive.lab.channel import Channel
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 )
 @click.option("--plot", metavar="FILE", help="Draw the success of a sweep, as PNG, SVG or PDF.")
 @click.option("--scheduler", metavar="ADDRESS|local", help="Run on a Dask cluster, or start one on this machine.")
-@click.option("-j", "--jobs", type=int, metavar="N", help="Cores to use.  [default: all]")
+@jobs_option
 @click.option("-f", "--force", is_flag=True, help="Overwrite the plot if it exists.")
 @with_terminal
 def command(

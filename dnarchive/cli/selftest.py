@@ -4,14 +4,14 @@ from typing import TYPE_CHECKING
 
 import click
 
-from dnarchive.cli.common import Terminal, table, with_terminal
+from dnarchive.cli.common import Terminal, jobs_option, table, with_terminal
 
 if TYPE_CHECKING:
     from dnarchive.jobs.installation import Installation
 
 
 @click.command("selftest")
-@click.option("-j", "--jobs", type=int, metavar="N", help="Cores to use.  [default: all]")
+@jobs_option
 @with_terminal
 def command(terminal: Terminal, jobs: int | None) -> None:
     """Check that this installation works, and make every later command start quickly.

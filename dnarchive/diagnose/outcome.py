@@ -226,6 +226,11 @@ def _unread(archive: ArchiveOutcome) -> ArchiveOutcome:
     )
 
 
+def without_health(result: RestoreResult) -> RestoreResult:
+    """For input that says nothing of a tube: a design, or the reads of a refill alone."""
+    return replace(result, archives=tuple(replace(archive, health=None) for archive in result.archives))
+
+
 def of_several_samples(result: RestoreResult, samples: int) -> RestoreResult:
     """With advice that speaks of no one tube."""
     archives = (

@@ -13,7 +13,7 @@ import numpy as np
 
 from dnarchive.decode.restorer import DecodedRun
 from dnarchive.diagnose.health import Status
-from dnarchive.diagnose.outcome import NOT_IN_JSON, RestoreResult, of_several_samples
+from dnarchive.diagnose.outcome import NOT_IN_JSON, RestoreResult, of_several_samples, without_health
 from dnarchive.errors import DnarchiveError
 from dnarchive.jobs.proofread import PoolFacts, may_be_pool, proofread
 from dnarchive.jobs.settings import Paths, path_list
@@ -114,7 +114,7 @@ def _what_it_holds(tube: TubeInput, outcome: RestoreResult) -> InspectResult:
         message = f"No archive: none of the {outcome.reads:,} sequences holds a dnarchive descriptor."
         return InspectResult("other", False, message, outcome, sequences=counter.result())
     if (not tube.reads or (tube.design is None and may_be_pool(outcome))) and (found := proofread(outcome, tube)):
-        outcome = replace(outcome, archives=tuple(replace(one, health=None) for one in outcome.archives))  # no tube yet
+        outcome = without_health(outcome)
         kind: Literal["pool", "refill"] = "refill" if found.is_refill else "pool"
         return InspectResult(kind, outcome.complete, found.message, outcome, found.pools, found.is_whole, found.damaged)
     forecast = "A restore will succeed." if outcome.complete else "A restore will fail."
@@ -135,9 +135,8 @@ def _with_comparison(result: InspectResult, comparison: Comparison, tube: TubeIn
             "A design was given in place of reads, so this says nothing of a tube. The reads come first."
         )
     elif tube.design.is_refill and comparison.is_of_the_pool and not result.complete and found <= len(tube.design):
-        archives = tuple(replace(archive, health=None) for archive in result.restore.archives)
         message = "These reads are of a refill alone, which restores no files without the tube."
-        result = replace(result, kind="refill", message=message, restore=replace(result.restore, archives=archives))
+        result = replace(result, kind="refill", message=message, restore=without_health(result.restore))
     designed = {archive.descriptor.number for archive in tube.design.archives}
     others = [archive.id for archive in result.restore.archives if int(archive.descriptor, 16) not in designed]
     note = f" The design lacks archive {', '.join(others)}, which the reads hold." if others else ""

@@ -8,7 +8,14 @@ from typing import NamedTuple
 from dnarchive.decode.options import DEFAULT_OPTIONS, DecodeOptions
 from dnarchive.decode.policy import Plain, Thorough
 from dnarchive.decode.restorer import DecodedArchive, DecodedRun, Restorer
-from dnarchive.diagnose.outcome import ArchiveOutcome, RestoreResult, archive_outcome, of_several_samples, with_designs
+from dnarchive.diagnose.outcome import (
+    ArchiveOutcome,
+    RestoreResult,
+    archive_outcome,
+    of_several_samples,
+    with_designs,
+    without_health,
+)
 from dnarchive.diagnose.verdict import InputFaults, judge, no_match
 from dnarchive.errors import DnarchiveError
 from dnarchive.files.extract import Extraction, Extractor, verifies
@@ -85,8 +92,7 @@ def restore(
     if alone:
         result = with_designs(alone, result, tuple(design.name for design in designs))
     elif designs:
-        archives = tuple(replace(archive, health=None) for archive in result.archives)
-        result = replace(result, archives=archives, message=f"{result.message} {ONLY_DESIGNS}")
+        result = replace(without_health(result), message=f"{result.message} {ONLY_DESIGNS}")
     if thorough and (samples := samples_of(sources if live else own_reads)):
         result = of_several_samples(result, len(samples))
     result = replace(result, inputs=input_files(sources))

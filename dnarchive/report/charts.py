@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import accumulate
 from statistics import fmean
 
+from dnarchive.diagnose.outcome import COVERAGE_BINS
 from dnarchive.report.markup import Html, join, table, tag
 
 Series = Mapping[tuple[str, str], Sequence[float]]  # by label and colour, which is a class in the page's style
@@ -40,6 +41,15 @@ def shares(fates: Sequence[tuple[int, str, str]], heading: str, reads: int) -> H
     ]
     bar = meter("What became of the reads", [(count, colour) for count, colour, _ in fates], reads)
     return join([bar, table((heading, "Reads", "Share"), rows, "reads")])
+
+
+def coverage(oligos: Sequence[int], read_label: str, unread_label: str) -> Html:
+    """A histogram of how many oligos have 0, 1, ... reads."""
+    unread, *read = oligos
+    read += [0] * (FEWEST_COLUMNS - len(oligos))
+    series = {(read_label, "blue"): [0, *read], (f"{unread_label}: {unread:,}", "red"): [unread] + [0] * len(read)}
+    capped = f" ({COVERAGE_BINS - 1} stands for more too)" if len(oligos) == COVERAGE_BINS else ""
+    return columns(series, f"Reads of an oligo{capped}", "Oligos")
 
 
 def errors_by_position(

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
 
-from dnarchive.diagnose.outcome import COVERAGE_BINS, DECODERS, ArchiveOutcome, FragmentSummary, RestoreResult
+from dnarchive.diagnose.outcome import DECODERS, ArchiveOutcome, FragmentSummary, RestoreResult
 from dnarchive.files.extract import FAILED, FileOutcome
 from dnarchive.jobs.inspect import InspectResult, is_stray
 from dnarchive.report import charts, tube_sections
@@ -215,11 +215,7 @@ def _fragments(fragments: FragmentSummary) -> Html:
 
 
 def _coverage(archive: ArchiveOutcome) -> Html:
-    unread, *read = archive.coverage
-    read += [0] * (charts.FEWEST_COLUMNS - len(archive.coverage))
-    series = {("Found", "blue"): [0, *read], (f"Not found: {unread:,}", "red"): [unread] + [0] * len(read)}
-    capped = f" ({COVERAGE_BINS - 1} stands for more too)" if len(archive.coverage) == COVERAGE_BINS else ""
-    return tag("div", tag("h3", "Coverage"), charts.columns(series, f"Reads of an oligo{capped}", "Oligos"))
+    return tag("div", tag("h3", "Coverage"), charts.coverage(archive.coverage, "Found", "Not found"))
 
 
 def _errors(archive: ArchiveOutcome) -> Html:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from dnarchive.diagnose.outcome import COVERAGE_BINS
 from dnarchive.jobs.inspect import InspectResult, SampleResult, is_stray, sample_rows
 from dnarchive.lab.composition import Composition
 from dnarchive.report import charts
@@ -55,7 +54,7 @@ def _comparison_body(found: Comparison) -> Html:
     parts = [table((), found.facts(), "facts")]
     if found.matched:
         panels = [
-            ("Coverage", _coverage(found)),
+            ("Coverage", charts.coverage(found.coverage, "With reads", "Missing")),
             ("Errors by position", charts.errors_by_position(vars(found), found.by_position, "oligo", "matched reads")),
             ("Loss by GC", _loss(found.by_gc, "GC between the primers, %")),
             ("Loss along the design", _loss(found.by_row, "Row of the design")),
@@ -86,16 +85,6 @@ def _causes(found: Comparison) -> Html:
         words = f"{group}: {share:.1%} have few reads or none."
         bars.append(tag("div", tag("p", words), charts.meter(words, [(share, colour)], 1), class_="block"))
     return join([tag("h3", "What the loss goes with"), *bars])
-
-
-def _coverage(found: Comparison) -> Html:
-    read = [*found.coverage[1:], *[0] * (charts.FEWEST_COLUMNS - len(found.coverage))]
-    series = {
-        ("With reads", "blue"): [0, *read],
-        (f"Missing: {found.missing:,}", "red"): [found.missing] + [0] * len(read),
-    }
-    capped = f" ({COVERAGE_BINS - 1} stands for more too)" * (len(found.coverage) == COVERAGE_BINS)
-    return charts.columns(series, f"Reads of an oligo{capped}", "Oligos")
 
 
 def _loss(bands: Sequence[Band], axis: str) -> Html:

@@ -168,7 +168,7 @@ def _found_beyond_the_design(run: Measured, decoded: Sequence[ArchiveOutcome]) -
     found, design = {int(archive.descriptor, 16): archive.oligos_found for archive in decoded}, run.tally.design
     beyond = 0
     for archive in design.archives:
-        rows = np.unique(design.row_of[archive.members[archive.indices >= 0]])
+        rows = design.rows_of(archive)
         more = found.get(archive.descriptor.number, 0) - int(np.count_nonzero(run.row_counts[rows]))
         beyond += more if more > HARDLY_ANY * archive.descriptor.oligos else 0
     return beyond

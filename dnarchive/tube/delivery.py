@@ -68,7 +68,7 @@ class Delivery:
 def judge_delivery(archive: DesignedArchive, run: Measured, planned: Channel | None, restores: bool) -> Delivery:
     """`planned` is what `plan` was told. The pool is taken to be new, so its years in storage are still to come."""
     design, plan = run.tally.design, planned or ANY_POOL[0 if run.is_nanopore else 1]
-    abundance = Abundance.of(run.row_counts[np.unique(design.row_of[archive.members[archive.indices >= 0]])])
+    abundance = Abundance.of(run.row_counts[design.rows_of(archive)])
     case = _Case(archive, run, plan, abundance)
     decision, advice = case.decide(restores, is_told=planned is not None)
     notes = [advice, *case.caveats(decision)]

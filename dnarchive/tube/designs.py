@@ -117,6 +117,10 @@ class Design:
     def is_refill(self) -> bool:
         return bool(self.archives) and all(archive.is_refill for archive in self.archives)
 
+    def rows_of(self, archive: DesignedArchive) -> np.ndarray:
+        """One oligo for each of the archive's rows that the design holds."""
+        return np.unique(self.row_of[archive.members[archive.indices >= 0]])
+
     def payloads(self, archive: DesignedArchive, members: np.ndarray) -> np.ndarray:
         starts = self.oligos.offsets[members] + len(archive.primers.left)
         spans = np.column_stack([starts, starts + archive.descriptor.length])

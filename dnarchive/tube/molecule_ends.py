@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dnarchive.bases import BASE_MASK, GAP
+from dnarchive.decode.stages.measure_fragments import NEAR_THE_END
 from dnarchive.tube.designs import Design
 from dnarchive.tube.matching import (
     END,
@@ -16,7 +17,7 @@ from dnarchive.tube.matching import (
     REVERSE,
     START,
 )
-from dnarchive.tube.tally import NEAR_THE_END, Kept, unread_ends
+from dnarchive.tube.tally import Kept, unread_ends
 
 USUAL_END = 0.97  # what this share of a strand's reads lacks was left out by a primer or a cropping tool
 MOSTLY = 0.8  # of the whole molecules' reads; if so many leave bases out, the reads are too short

@@ -53,7 +53,6 @@ class Sharing(NamedTuple):
 
 @dataclass(frozen=True)
 class ErrorProfile:
-    reads: int  # that were aligned
     rates: tuple[float, float, float]  # bases changed, added and lost, for each base of oligo
     inner_rates: tuple[float, float, float]  # between the flanks, since PCR replaces those with its primers
     by_place: np.ndarray  # (3, longest oligo); NaN where no read covers the place
@@ -92,7 +91,6 @@ def error_profile(kept: Kept, design: Design, scores: Scores, enough: int, threa
     in_runs = (singles.sum() - (singles & is_lone).sum() / max(lone_share, 0.01)) / max(sizes.sum(), 1)
     usual_quality = (kept.reads.symbols[: 1 << 20] >> QUALITY_SHIFT).mean() if len(wrong) else 0
     return ErrorProfile(
-        reads=len(oligos),
         rates=tuple(rates.tolist()),
         inner_rates=tuple(inner_rates.tolist()),
         by_place=np.where(covered > 0, by_place / np.maximum(covered, 1), np.nan)[:, :longest],

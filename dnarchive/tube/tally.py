@@ -7,6 +7,7 @@ import numpy as np
 
 from dnarchive.bases import to_codes
 from dnarchive.codes.edit_distance import least_distances
+from dnarchive.decode.stages.measure_fragments import NEAR_THE_END
 from dnarchive.lab.channel import Adapters
 from dnarchive.lab.molecules import ILLUMINA_TAILS, NANOPORE_ADAPTER
 from dnarchive.reads.batch import ReadBatch
@@ -30,7 +31,6 @@ from dnarchive.tube.matching import (
 MOST_KEPT = 100_000  # reads; past that, those of half the oligos go. An oligo's reads stay together.
 KEPT_OF_AN_OLIGO = 64
 KEPT_BESIDE = 72  # bases of a read on each side of its match: the longest primer, and the start of an adapter
-NEAR_THE_END = 10  # bases; synthesis, trimming and errors take so many from a molecule that has not broken
 LONGEST_JOINT = 25  # bases between the two parts of a chimera
 CUT_OFF_SHARE = 0.05  # if so many reads have the greatest length, and few are just short of it, the run ended there
 ADAPTER_READS, ADAPTER_EDITS, ADAPTER_SHARE = 500, 4, 0.1
@@ -70,11 +70,7 @@ class Tally:
         for reads, matches in threads.map(lambda reads: (reads, index.match(reads)), batches):
             self._add(reads, matches)
         self.kept = Kept.joined(self._parts)
-
-    @property
-    def counts(self) -> np.ndarray:
-        """The reads of each oligo. Oligos with the same bases each have them all."""
-        return self._counts[self.design.first_copy]
+        self.counts = self._counts[design.first_copy]  # of each oligo; those with the same bases each have them all
 
     def _add(self, reads: ReadBatch, matches: np.ndarray) -> None:
         if not self.reads:
