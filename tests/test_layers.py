@@ -22,6 +22,7 @@ LAYERS = [
     "diagnose",
     "tube",
     "watch",
+    "kit",
     "jobs",
     "study",
     "report",
