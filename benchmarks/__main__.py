@@ -7,6 +7,7 @@ import click
 
 from benchmarks import (
     advice,
+    amplification,
     challenges,
     cluster,
     curve,
@@ -29,7 +30,7 @@ from benchmarks.common import NANOPORE
 QUICK_PARTS = ("frontier", "real-runs", "fragments", "speed", "forecasts", "soak")
 PARTS = (*QUICK_PARTS, "growth", "limits", "fragment-limits", "fragment-forecasts", "curve", "pipes", "cluster")
 PARTS += ("noisy", "failures", "margin", "challenges", "large-forecasts", "untold", "told", "workflows", "start")
-PARTS += ("watch", "follow-advice", "saved-channels", "breaks", "refills", "comparison")
+PARTS += ("watch", "follow-advice", "saved-channels", "breaks", "refills", "comparison", "amplification", "hazards")
 
 
 @click.command()
@@ -50,8 +51,18 @@ PARTS += ("watch", "follow-advice", "saved-channels", "breaks", "refills", "comp
     type=click.Path(exists=True, file_okay=False, resolve_path=True, path_type=Path),
     help="The folder of dt4dds-benchmark that holds workflow_bestcase and workflow_worstcase.",
 )
+@click.option(
+    "--pcr-bias",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    help="The folder of BorgwardtLab/PCR-bias that holds GCall and GCfix.",
+)
 def main(
-    parts: tuple[str, ...], quick: bool, shared: Path | None, challenge: Path | None, workflows: Path | None
+    parts: tuple[str, ...],
+    quick: bool,
+    shared: Path | None,
+    challenge: Path | None,
+    workflows: Path | None,
+    pcr_bias: Path | None,
 ) -> None:
     """Run PARTS, or all of them. Let nothing else run meanwhile."""
     functions: dict[str, Callable[[bool], None]] = {
@@ -81,6 +92,8 @@ def main(
         "breaks": tubes.breaks,
         "refills": tubes.refills,
         "comparison": tubes.cost,
+        "amplification": lambda quick: amplification.fit_and_check(pcr_bias),
+        "hazards": amplification.own_pools,
         "soak": soak.main,
         "watch": lambda quick: watch.main(quick, shared),
     }

@@ -53,7 +53,8 @@ LISTED_RUNS = 6  # longer runs are rare, and are counted together
 def command(terminal: Terminal, paths: tuple[str, ...], report: str | None, verbose: bool, **options: Any) -> None:
     """Tell what a pool, an order sheet or a set of reads holds.
 
-    For a pool or a refill: its files, parameters, GC and runs, and whether every oligo is there, letter for letter.
+    For a pool or a refill: its files, parameters, GC, runs and secondary structure, and whether every oligo is there,
+    letter for letter.
     For reads: the archives, their files, the error rates, the depth, the margin, and whether the tube is due to
     be copied, for each sample too. Several inputs are taken together, and - is standard input. No file is restored.
 
@@ -161,7 +162,7 @@ def _pool_rows(pool: "PoolFacts", archive: "ArchiveOutcome", is_refill: bool) ->
         ("Length", f"{pool.length} nt of payload, {pool.oligo_length} nt with primers"),
         ("Primers", ",".join(pool.primers) if any(pool.primers) else "none"),
     ]
-    composition = _composition_rows(pool.payloads) if pool.payloads else []
+    composition = [*_composition_rows(pool.payloads), *pool.hazards.facts(any(pool.primers))] if pool.payloads else []
     if is_refill:
         rows = archive.oligos - pool.missing_oligos
         counts = f"{rows:,} of the archive's {archive.oligos:,}, and {pool.descriptor_oligos} descriptor"

@@ -355,7 +355,7 @@ def measure_fragments(archive: ArchiveState, run: RunState, is_last: bool = True
 
 def spot_undecoded(archive: ArchiveState, run: RunState, runner: Runner) -> None:
     """Few fragments show a primer. But once the files verify, the oligos that were lost can tell their own reads."""
-    if len(payloads := archive.missing_payloads()):
+    for payloads in archive.missing_payloads():
         kit, lost = run.sample.trimmed().kit, runner.share(KnownPayloads.of(payloads))
         for ids in runner.distribute(_reads_of, ((kit, lost, *block) for block in run.reads.pending_blocks())):
             run.reads.note_undecoded(ids)

@@ -8,7 +8,8 @@ import numpy as np
 
 from dnarchive.bases import LETTERS, reverse_complement, to_codes, to_letters
 from dnarchive.errors import DnarchiveError
-from dnarchive.jit import kernel
+from dnarchive.format.hazards import Hazards
+from dnarchive.jit import inline, kernel, u64
 
 MAX_RUN = 4  # a promise of the format: decoders prune on it
 GC_RANGE = (0.40, 0.60)
@@ -68,6 +69,9 @@ class Constraints:
         least, most = np.ceil(self.gc[0] * length - 1e-9), np.floor(self.gc[1] * length + 1e-9)
         return Screen(np.array(masks, np.int64), np.array(marks, np.int64), to_codes(self.right), int(least), int(most))
 
+    def hazards(self, length: int) -> Hazards:
+        return Hazards.of(self.left, self.right, length)
+
     def _automaton(self, motifs: Sequence[str]) -> tuple[list[int], list[int]]:
         letters = "".join(motifs)
         masks = [sum((base in IUPAC[letter]) << place for place, letter in enumerate(letters)) for base in LETTERS]
@@ -103,6 +107,17 @@ def passes(payload: np.ndarray, screen: Screen) -> bool:
             if state & lasts:
                 return False
     return True
+
+
+@inline
+def too_long_runs(packed: np.uint64) -> np.uint64:
+    """A bit for each run of more than MAX_RUN within 32 packed bases."""
+    changes = packed ^ packed >> u64(2)
+    repeats = ~(changes | changes >> u64(1)) & u64(0x1555555555555555)
+    runs = repeats
+    for step in range(1, MAX_RUN):
+        runs &= repeats >> u64(2 * step)
+    return runs
 
 
 @kernel

@@ -15,6 +15,7 @@ from dnarchive.bases import to_codes
 from dnarchive.codes.reed_solomon import MAX_BLOCK
 from dnarchive.codes.splitmix import mix, stream
 from dnarchive.format.constraints import Screen, passes
+from dnarchive.format.hazards import Hazards, traits_of
 from dnarchive.format.oligo import OligoCode
 from dnarchive.format.profile import CHECKSUM_BITS, LENGTHS, PERIODS, Profile
 
@@ -40,6 +41,10 @@ TAGS = np.stack(
 TAG_LENGTH = TAGS.shape[1]
 BODY = Profile(length=56, period=28, columns=4, checksum_bits=16, seed_bits=6, index_bits=8)
 BODY_CODES = [OligoCode(BODY, mix(tag)) for tag in range(len(TAGS))]
+OFFERS, FEWEST_CHOSEN = (
+    3,
+    18,
+)  # a writer weighs so many descriptor payloads for each that it needs, as for so many at least
 
 # Version, length, period, columns, checksum size, seed size, data oligos, parity oligos, id.
 _FIELD_BITS = (4, 8, 4, 6, 2, 4, 14, 14, 16)
@@ -117,19 +122,32 @@ class Descriptor:
     def of_body(index: int, row: np.ndarray) -> "Descriptor":
         return Descriptor.of_number(int.from_bytes(row.astype(">u2").tobytes()) << 8 | int(index))
 
-    def payloads(self, count: int, screen: Screen, for_refill: bool = False) -> np.ndarray:
+    def payloads(
+        self, count: int, screen: Screen, hazards: Hazards | None = None, for_refill: bool = False
+    ) -> np.ndarray:
         """Up to `count` different descriptor payloads that pass the screen, taking the tags in turn.
 
-        A pool takes the seeds from the first on, and a refill from the last, which tells it from a pool cut short.
+        With `hazards`, they are the safest of the first few. A pool takes the seeds from the first on. A refill takes
+        them from the last down to the middle, which tells it from a pool cut short.
         """
         row = np.frombuffer((self.number >> 8).to_bytes(8), ">u2").astype(np.uint16)
-        candidates = (
-            whole_payload(tag, code.encode_with_seed(self.number & 255, row, seed), self.length)
-            for seed in range(1 << BODY.seed_bits)[:: -1 if for_refill else 1]
-            for tag, code in enumerate(BODY_CODES)
-        )
-        chosen = list(islice((payload for payload in candidates if passes(payload, screen)), count))
-        return np.array(chosen, np.uint8).reshape(-1, self.length)
+        seeds = np.arange(1 << BODY.seed_bits)
+        seeds = seeds[len(seeds) // 2 :][::-1] if for_refill else seeds
+        bodies = np.stack([code.encode_with_seed(self.number & 255, row, seeds) for code in BODY_CODES], axis=1)
+        candidates = (whole_payload(tag, body, self.length) for own in bodies for tag, body in enumerate(own))
+        passing = (payload for payload in candidates if passes(payload, screen))
+        first = list(islice(passing, OFFERS * max(count, FEWEST_CHOSEN) if hazards else count))
+        payloads = np.array(first, np.uint8).reshape(-1, self.length)
+        return _safest(payloads, hazards)[:count] if hazards and first else payloads
+
+
+def _safest(payloads: np.ndarray, hazards: Hazards) -> np.ndarray:
+    """Each tag's best, then each one's second and so on. The riskier two thirds come last, and needless flaws not at all."""
+    traits = traits_of(payloads, hazards)
+    risk, flaws = traits.risk, traits.flaws - traits.flaws.min()
+    same_tag = (payloads[:, None, :TAG_LENGTH] == payloads[:, :TAG_LENGTH]).all(axis=2)
+    order = np.lexsort((risk, (same_tag & (risk < risk[:, None])).sum(axis=1), risk > np.quantile(risk, 0.35)))
+    return payloads[order[flaws[order] == 0]]
 
 
 def distinct_labels(descriptors: Sequence[Descriptor]) -> list[str]:

@@ -13,13 +13,16 @@ import numpy as np
 
 from dnarchive.bases import UNPACKED
 from dnarchive.codes.erasures import Solver
+from dnarchive.codes.lanes import eight_bytes, load_words, word
 from dnarchive.codes.ldpc import InnerCode
 from dnarchive.codes.markers import FREE
 from dnarchive.codes.splitmix import mix, mix_word, stream
-from dnarchive.format.constraints import Screen, passes
+from dnarchive.format.constraints import Screen, passes, too_long_runs
+from dnarchive.format.hazards import FLAW, Hazards, flaws_of, fold_back
 from dnarchive.format.profile import SYMBOL_BITS, Profile, inner_code
-from dnarchive.jit import i64, inline, kernel, u64
+from dnarchive.jit import LANES, i64, inline, kernel, u32, u64
 
+NO_SEED = 1 << 62  # the risk of a row that no seed brings through the screen
 _HEADER_WORDS = 4
 
 
@@ -46,15 +49,15 @@ class _Messages(NamedTuple):
 
 
 class _Generator(NamedTuple):
-    """A codeword is an XOR of these, at 32 bases to a uint64."""
+    """A codeword is an XOR of these. It has one or two parts, each of LANES uint32 with 16 bases."""
 
-    zero: np.ndarray  # the word of the zero message
-    table: np.ndarray  # what each value of each message byte adds to it
+    zero: np.ndarray  # (parts, LANES): the word of the zero message
+    table: np.ndarray  # (parts, 256 × bytes, LANES): what each value of each message byte adds to it
 
 
 class _EncodeSpace(NamedTuple):
     message: np.ndarray  # uint16
-    word: np.ndarray  # uint64: the codeword, packed
+    packed: np.ndarray  # uint32: the codeword
     letters: np.ndarray  # uint32: the same, a byte a base
 
 
@@ -72,9 +75,18 @@ class OligoCode:
         return inner_code(self.profile.length, self.profile.period, self.profile.checks).coset(parity)
 
     def encode(self, index: np.ndarray, rows: np.ndarray, screen: Screen) -> tuple[np.ndarray, np.ndarray]:
-        """Payloads (n, L), and for each whether some seed made it pass the screen."""
+        """Payloads (n, L) under the first seed that passes the screen, and for each row whether it has one."""
         attempts = np.zeros(len(rows), np.int64)
         return self._encode_from(index, rows, screen, attempts), attempts >= 0
+
+    def encode_best(
+        self, index: np.ndarray, rows: np.ndarray, screen: Screen, hazards: Hazards, enough: int = 0
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The payloads of least risk that pass the screen, and those risks. A risk of `enough` ends a row's search."""
+        payloads, risks = np.zeros((len(rows), self.profile.length), np.uint8), np.full(len(rows), NO_SEED)
+        code = self._header, self._generator, self._space()
+        _encode_best(index.astype(np.int64), rows, *code, screen, hazards, enough, payloads, risks)
+        return payloads, risks
 
     def encodings(self, index: np.ndarray, rows: np.ndarray, screen: Screen) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """What `encode` gives, then the same for each row's next seed that passes, until no row has one."""
@@ -89,16 +101,25 @@ class OligoCode:
     def _encode_from(self, index: np.ndarray, rows: np.ndarray, screen: Screen, attempts: np.ndarray) -> np.ndarray:
         """`attempts` holds the seeds of each row to pass over. It gets those before the one that passes, or -1."""
         payloads = np.zeros((len(rows), self.profile.length), np.uint8)
-        message, word = np.empty(_HEADER_WORDS + self.profile.columns, np.uint16), np.empty_like(self._generator.zero)
-        space = _EncodeSpace(message, word, np.empty(8 * len(word), np.uint32))
-        _encode(index.astype(np.int64), rows, self._header, self._generator, screen, space, payloads, attempts)
+        _encode(index.astype(np.int64), rows, self._header, self._generator, self._space(), screen, payloads, attempts)
         return payloads
 
-    def encode_with_seed(self, index: int, row: np.ndarray, seed: int) -> np.ndarray:
-        message = np.empty(_HEADER_WORDS + len(row), np.uint16)
-        _whiten(index, row, u64(_checksum(index, row, self._header)), u64(seed), self._header, message)
-        bits = np.unpackbits(message.astype(">u2").view(np.uint8))[-self.profile.message_bits :]
-        return self.inner.encode(bits[None])[0]
+    def _space(self) -> _EncodeSpace:
+        message = np.empty(_HEADER_WORDS + self.profile.columns, np.uint16)
+        return _EncodeSpace(
+            message, np.empty(self._generator.zero.size, u32), np.empty(-(-self.profile.length // 4), u32)
+        )
+
+    def encode_with_seed(self, index: int, row: np.ndarray, seed: int | np.ndarray) -> np.ndarray:
+        """For several seeds, a payload each."""
+        messages, checksum = (
+            np.empty((np.size(seed), _HEADER_WORDS + len(row)), np.uint16),
+            _checksum(index, row, self._header),
+        )
+        for one, message in zip(np.ravel(seed), messages, strict=True):
+            _whiten(index, row, u64(checksum), u64(one), self._header, message)
+        bits = np.unpackbits(messages.astype(">u2").view(np.uint8), axis=1)[:, -self.profile.message_bits :]
+        return self.inner.encode(bits).reshape(*np.shape(seed), -1)
 
     def parse(self, payloads: np.ndarray) -> Parsed:
         count = len(payloads)
@@ -132,15 +153,16 @@ class OligoCode:
     @cached_property
     def _generator(self) -> _Generator:
         bits = self.profile.message_bits
-        words = self.inner.encode(np.eye(bits + 1, bits, -1, np.uint8)).astype(u64)
-        words = np.pad(words, ((0, 0), (0, -words.shape[1] % 32))).reshape(bits + 1, -1, 32)
-        packed = np.bitwise_or.reduce(words << np.arange(0, 64, 2, dtype=u64), axis=2)
+        words = self.inner.encode(np.eye(bits + 1, bits, -1, np.uint8)).astype(u32)
+        words = np.pad(words, ((0, 0), (0, -words.shape[1] % (16 * LANES)))).reshape(bits + 1, -1, 16)
+        packed = np.bitwise_or.reduce(words << np.arange(0, 32, 2, dtype=u32), axis=2)
         unused = SYMBOL_BITS * _HEADER_WORDS - self.profile.header_bits
         units = np.pad(packed[1:] ^ packed[0], ((unused, 0), (0, 0))).reshape(-1, 8, packed.shape[1])
-        table = np.zeros((len(units), 1, packed.shape[1]), u64)
+        table = np.zeros((len(units), 1, packed.shape[1]), u32)
         for bit in range(7, -1, -1):
             table = np.concatenate([table, table ^ units[:, bit, None]], axis=1)
-        return _Generator(packed[0], table)
+        by_part = table.reshape(256 * len(units), -1, LANES).swapaxes(0, 1)
+        return _Generator(packed[0].reshape(-1, LANES), np.ascontiguousarray(by_part))
 
     @cached_property
     def fingerprints(self) -> np.ndarray:
@@ -179,10 +201,44 @@ def _whiten(
     mask = mix_word(mask + checksum)
     fields = fields << index_bits | _low(u64(index) ^ mask, index_bits)
     mask = mix_word(mask + u64(index))
-    for word in range(_HEADER_WORDS):
-        message[word] = fields >> u64(48 - 16 * word)
+    for at in range(_HEADER_WORDS):
+        message[at] = fields >> u64(48 - 16 * at)
     for column in range(len(row)):
         message[_HEADER_WORDS + column] = row[column] ^ mix_word(mask + u64(column))
+
+
+@inline
+def _attempt(
+    index: int,
+    row: np.ndarray,
+    checksum: np.uint64,
+    attempt: int,
+    header: _Header,
+    generator: _Generator,
+    space: _EncodeSpace,
+) -> bool:
+    """Leaves the payload in `space.letters`, unless a glance shows too long a run, as it does for nearly half.
+
+    Starting at the checksum spreads the seeds, and with them the payloads' first bases.
+    """
+    message, packed, letters = space
+    _whiten(index, row, checksum, _low(checksum + u64(attempt), header.seed_bits), header, message)
+    for part in range(len(generator.zero)):
+        total, table = load_words(generator.zero, part), generator.table[part]
+        for at in range(len(message)):
+            total = total ^ load_words(table, 512 * at + (message[at] >> 8))
+            total = total ^ load_words(table, 512 * at + 256 + (message[at] & 255))
+        for lane in range(LANES):
+            packed[LANES * part + lane] = word(total, lane)
+    fours = packed.view(np.uint8)
+    runs = u64(0)
+    for at in range(0, len(letters) - 8, 7):
+        runs |= too_long_runs(eight_bytes(fours, at))
+    if runs:
+        return False
+    for at in range(len(letters)):
+        letters[at] = UNPACKED[fours[at]]
+    return True
 
 
 @kernel
@@ -191,33 +247,58 @@ def _encode(
     rows: np.ndarray,
     header: _Header,
     generator: _Generator,
-    screen: Screen,
     space: _EncodeSpace,
+    screen: Screen,
     payloads: np.ndarray,
     attempts: np.ndarray,
 ) -> None:
-    message, word, letters = space
-    packed, bases = word.view(np.uint8), letters.view(np.uint8)
+    bases = space.letters.view(np.uint8)[: payloads.shape[1]]
     for oligo in range(len(rows)):
-        checksum, payload = _checksum(index[oligo], rows[oligo], header), payloads[oligo]
-        # Starting at the checksum spreads the seeds, and with them the payloads' first bases.
+        checksum = _checksum(index[oligo], rows[oligo], header)
         first, attempts[oligo] = attempts[oligo], -1
         for attempt in range(first, 1 << i64(header.seed_bits)):
-            _whiten(
-                index[oligo], rows[oligo], checksum, _low(checksum + u64(attempt), header.seed_bits), header, message
-            )
-            for part in range(len(word)):
-                total = generator.zero[part]
-                for at in range(len(message)):
-                    total ^= generator.table[2 * at, u64(message[at] >> 8), part]
-                    total ^= generator.table[2 * at + 1, u64(message[at] & 255), part]
-                word[part] = total
-            for at in range(len(packed)):
-                letters[at] = UNPACKED[packed[at]]
-            for i in range(len(payload)):
-                payload[i] = bases[i]
-            if passes(payload, screen):
+            if _attempt(index[oligo], rows[oligo], checksum, attempt, header, generator, space) and passes(
+                bases, screen
+            ):
                 attempts[oligo] = attempt
+                break
+        for i in range(len(bases)):
+            payloads[oligo, i] = bases[i]
+
+
+@kernel
+def _encode_best(
+    index: np.ndarray,
+    rows: np.ndarray,
+    header: _Header,
+    generator: _Generator,
+    space: _EncodeSpace,
+    screen: Screen,
+    hazards: Hazards,
+    enough: int,
+    payloads: np.ndarray,
+    risks: np.ndarray,
+) -> None:
+    """Flaws are rare and slow to find. So they are sought in the winner, and in its rivals only if it has one."""
+    bases = space.letters.view(np.uint8)[: payloads.shape[1]]
+    for oligo in range(len(rows)):
+        checksum = _checksum(index[oligo], rows[oligo], header)
+        for weighs_flaws in range(2):
+            least = NO_SEED
+            for attempt in range(1 << i64(header.seed_bits)):
+                if not _attempt(index[oligo], rows[oligo], checksum, attempt, header, generator, space):
+                    continue
+                risk = fold_back(bases, hazards, least)
+                if risk < least and passes(bases, screen):
+                    risk += FLAW * flaws_of(bases, hazards) if weighs_flaws else 0
+                    if risk < least:
+                        least = risk
+                        for i in range(len(bases)):
+                            payloads[oligo, i] = bases[i]
+                    if least <= enough:
+                        break
+            risks[oligo] = least
+            if least == NO_SEED or weighs_flaws or not flaws_of(payloads[oligo], hazards):
                 break
 
 

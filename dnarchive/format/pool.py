@@ -10,13 +10,15 @@ import numpy as np
 from dnarchive.bases import LETTER_OF_CODE
 from dnarchive.codes import reed_solomon
 from dnarchive.errors import DnarchiveError
-from dnarchive.format.constraints import Constraints, Screen
+from dnarchive.format.constraints import Constraints
 from dnarchive.format.descriptor import Descriptor
+from dnarchive.format.hazards import FLAW
+from dnarchive.format.oligo import NO_SEED
 from dnarchive.progress import SILENT, Progress
 
 CHUNK = 32768  # oligos encoded at once
-KEPT_BASES = 1 << 28  # a larger pool is encoded twice, to check it and to write it, rather than held in memory
 MAX_IDS = 64  # the planner gives enough seed bits that most ids work, so this many failures mean none will
+CHANCE_FLAWS = 3  # so many flawed oligos are worth another id; more come of the primers or of tight constraints
 FEWEST_DESCRIPTORS = 3  # different ones; under tight constraints they are repeated to make up the number
 
 
@@ -26,24 +28,20 @@ class Pool:
     rows: np.ndarray  # uint16 (oligos, columns)
     descriptor_payloads: np.ndarray
     constraints: Constraints
-    kept: list[np.ndarray]  # the payloads of the first chunks
+    flawed: int = 0  # rows whose every seed gives a G-quadruplex motif, a long hairpin or a window of extreme GC
 
     def __len__(self) -> int:
         return len(self.rows) + len(self.descriptor_payloads)
 
     def payloads(self) -> Iterator[np.ndarray]:
-        """In the order of their index, with the descriptors spread evenly among them."""
-        screen = self.constraints.screen(self.descriptor.length)
+        """The best of each row, in the order of their index, with the descriptors spread evenly among them."""
         places = np.arange(len(self.descriptor_payloads)) * len(self.rows) // len(self.descriptor_payloads)
-        for chunk, start in enumerate(range(0, len(self.rows), CHUNK)):
-            payloads = (
-                self.kept[chunk] if chunk < len(self.kept) else _chunk(self.descriptor, self.rows, start, screen)[0]
-            )
+        for start, payloads, _ in _chunks(self.descriptor, self.rows, self.constraints):
             here = (start <= places) & (places < start + CHUNK)
             yield np.insert(payloads, places[here] - start, self.descriptor_payloads[here], axis=0)
 
     def write_fasta(self, file: BinaryIO, progress: Progress = SILENT) -> None:
-        progress.stage("Writing oligos", len(self), "oligos")
+        progress.stage("Choosing and writing oligos", len(self), "oligos")
         digits, written = len(str(len(self))), 0
         head = f">dnarchive_{self.descriptor.label}_"
         before, after = f"{head}{'0' * digits}\n{self.constraints.left}", f"{self.constraints.right}\n"
@@ -67,7 +65,7 @@ def make_pool(
     constraints: Constraints,
     progress: Progress = SILENT,
 ) -> Pool:
-    """Add the parity, and take the first id under which every oligo can be written.
+    """Add the parity, and take the first id under which every oligo can be written, and none has a flaw by chance.
 
     The ids start at a hash of the content's `digest` and the layout, so that two pools of the same files differ.
     """
@@ -80,30 +78,41 @@ def make_pool(
         reed_solomon.encode(rows[block :: layout.blocks], layout.block_parity(block))
         progress.advance(1)
 
-    screen = constraints.screen(layout.length)
+    screen, hazards = constraints.screen(layout.length), constraints.hazards(layout.length)
     first_id = int.from_bytes(hashlib.sha256(digest + layout.number.to_bytes(9)).digest()[:2])
+    pool = None
     for attempt in range(MAX_IDS):
         descriptor = replace(layout, id=(first_id + attempt) % (1 << 16))
-        different = descriptor.payloads(descriptors, screen)
-        if len(different) >= FEWEST_DESCRIPTORS and (kept := _check(descriptor, rows, screen, progress)):
-            return Pool(descriptor, rows, different[np.arange(descriptors) % len(different)], constraints, kept)
-    raise DnarchiveError("No pool meets these constraints. Loosen --avoid, --max-run or --gc, or shorten --length.")
+        different = descriptor.payloads(descriptors, screen, hazards)
+        flawed = (
+            _count_flawed(descriptor, rows, constraints, progress) if len(different) >= FEWEST_DESCRIPTORS else None
+        )
+        if flawed is not None:
+            pool = Pool(descriptor, rows, different[np.arange(descriptors) % len(different)], constraints, flawed)
+            if not 0 < flawed <= CHANCE_FLAWS:
+                break
+    if pool is None:
+        raise DnarchiveError("No pool meets these constraints. Loosen --avoid, --max-run or --gc, or shorten --length.")
+    return pool
 
 
-def _chunk(descriptor: Descriptor, rows: np.ndarray, start: int, screen: Screen) -> tuple[np.ndarray, np.ndarray]:
-    chunk = rows[start : start + CHUNK]
-    return descriptor.code.encode(start + np.arange(len(chunk)), chunk, screen)
-
-
-def _check(descriptor: Descriptor, rows: np.ndarray, screen: Screen, progress: Progress) -> list[np.ndarray] | None:
-    """The first chunks of payloads, if every oligo passes the screen."""
-    progress.stage("Encoding oligos", len(rows), "oligos")
-    kept = []
+def _chunks(
+    descriptor: Descriptor, rows: np.ndarray, constraints: Constraints, enough: int = 0
+) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+    """The first index of each, and what `encode_best` gives."""
+    screen, hazards = constraints.screen(descriptor.length), constraints.hazards(descriptor.length)
     for start in range(0, len(rows), CHUNK):
-        payloads, passed = _chunk(descriptor, rows, start, screen)
-        if not passed.all():
+        chunk = rows[start : start + CHUNK]
+        yield start, *descriptor.code.encode_best(start + np.arange(len(chunk)), chunk, screen, hazards, enough)
+
+
+def _count_flawed(descriptor: Descriptor, rows: np.ndarray, constraints: Constraints, progress: Progress) -> int | None:
+    """None if some row has no seed at all. A row's first flawless seed settles it, so this is quick."""
+    progress.stage("Checking the seeds", len(rows), "oligos")
+    flawed = 0
+    for _, _, risks in _chunks(descriptor, rows, constraints, enough=FLAW - 1):
+        if risks.max() == NO_SEED:
             return None
-        if start * descriptor.length < KEPT_BASES:
-            kept.append(payloads)
-        progress.advance(len(passed))
-    return kept
+        flawed += int(np.count_nonzero(risks >= FLAW))
+        progress.advance(len(risks))
+    return flawed

@@ -78,6 +78,11 @@ def write_pool(
     expected = forecasts(design, channel)
     _warn(design, container, settings, channel, expected, progress)
     pool = make_pool(container.data, container.digest, design.layout, design.descriptors, constraints, progress)
+    if pool.flawed:
+        progress.warn(
+            f"{pool.flawed:,} oligos keep a G-quadruplex motif, a long hairpin or a window of extreme GC under every "
+            "seed. `dnarchive inspect` tells which kind. Other --primers, or a wider --gc, may avoid that."
+        )
     with atomic_output(output, force) as file:
         pool.write_fasta(file, progress)
     return ArchiveResult(

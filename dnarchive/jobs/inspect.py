@@ -209,7 +209,7 @@ def _against_own_oligos(tube: TubeInput, decoded: DecodedRun) -> Measured | None
     """None unless all of them can be rebuilt: those that decoded are the better read, and would flatter the lab."""
     if not (decoded.archives and all(map(is_whole, decoded.archives))):
         return None
-    return tube.measure(rebuilt_design([rebuilt_payloads(archive) for archive in decoded.archives]))
+    return tube.measure(rebuilt_design([rebuilt_payloads(archive, tube.count_reads) for archive in decoded.archives]))
 
 
 def _save_channel(

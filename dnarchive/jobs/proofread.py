@@ -6,7 +6,7 @@ from typing import NamedTuple
 from dnarchive.diagnose.outcome import ArchiveOutcome, RestoreResult
 from dnarchive.format.descriptor import Descriptor
 from dnarchive.jobs.tube_input import TubeInput
-from dnarchive.lab.composition import Composition, CompositionCounter
+from dnarchive.lab.composition import Composition, CompositionCounter, HazardCounts
 from dnarchive.lab.pool_check import PoolChecker
 from dnarchive.tube.designs import LEAST_EXACT, MOST_COPIES, OWN_TITLE, Design, read_design
 
@@ -30,6 +30,7 @@ class PoolFacts:
     density: float | None  # stored bits per payload base; None if the manifest is lost
     loss_survived: float  # the share of the oligos that may go missing from the whole pool
     payloads: Composition | None
+    hazards: HazardCounts = HazardCounts()
 
 
 class Proofread(NamedTuple):
@@ -96,6 +97,7 @@ def _pool_facts(archive: ArchiveOutcome, checker: PoolChecker, counter: Composit
         density=None if archive.stored_bytes is None else 8 * archive.stored_bytes / (oligos * archive.length),
         loss_survived=parity / archive.oligos,
         payloads=counter.result(),
+        hazards=checker.hazards,
     )
 
 

@@ -176,7 +176,7 @@ def _survey_by_design(tube: TubeInput, design: Design, decoded: Sequence[Decoded
 
 
 def _survey_by_reads(tube: TubeInput, decoded: Sequence[DecodedArchive]) -> _Survey:
-    payloads = [rebuilt_payloads(archive) for archive in decoded]
+    payloads = [rebuilt_payloads(archive, tube.count_reads) for archive in decoded]
     run, first = tube.measure(rebuilt_design(payloads)), 0
     shortfalls, primers, kept = [], [], run.tally.kept
     for archive, own in zip(decoded, payloads, strict=True):

@@ -8,6 +8,8 @@ from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+
 from dnarchive.errors import DnarchiveError
 from dnarchive.jobs.restore import Examined, examine
 from dnarchive.jobs.settings import Paths, path_list
@@ -70,6 +72,9 @@ class TubeInput:
         self.progress.stage("Matching reads to oligos", None, "reads")
         index = self._index if design is self.design else OligoIndex.of(design)
         return Measured(Tally(design, index, self.batches(sample), self._threads), self._threads)
+
+    def count_reads(self, design: Design) -> np.ndarray:
+        return self.measure(design).tally.counts
 
     def batches(self, sample: Sequence[Source] = ()) -> Iterator[ReadBatch]:
         """A further pass. The first has given the warnings."""

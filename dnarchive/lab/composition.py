@@ -1,4 +1,4 @@
-"""GC shares and runs of one base, counted over many batches of sequences."""
+"""GC shares, runs of one base and hazards, counted over many batches of sequences."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dnarchive.bases import BASE_MASK, LETTERS, UNKNOWN
+from dnarchive.format.hazards import AT_RISK, LONG_STEM, WINDOW, WINDOW_GC, Hazards, traits_of
 from dnarchive.reads.batch import ReadBatch
 
 
@@ -22,6 +23,40 @@ class Composition:
     gc_histogram: dict[int, int]  # sequences, by their GC in whole percent
     longest_run: int
     runs: dict[int, int]  # runs of one base, by their length
+
+
+@dataclass(frozen=True)
+class HazardCounts:
+    """Oligos, primers included, that have each trait."""
+
+    fold_back: int = 0  # a score over 1
+    quadruplexes: int = 0
+    hairpins: int = 0
+    extreme_windows: int = 0
+    highest_fold_back: float = 0.0  # the score of the worst oligo
+
+    def with_payloads(self, payloads: np.ndarray, hazards: Hazards) -> "HazardCounts":
+        traits = traits_of(payloads, hazards)
+        return HazardCounts(
+            self.fold_back + int(np.count_nonzero(traits.fold_back > AT_RISK)),
+            self.quadruplexes + int(np.count_nonzero(traits.quadruplexes)),
+            self.hairpins + int(np.count_nonzero(traits.hairpins)),
+            self.extreme_windows + int(np.count_nonzero(traits.extreme_windows)),
+            float(traits.fold_back.max(initial=self.highest_fold_back)),
+        )
+
+    def facts(self, has_primers: bool) -> list[tuple[str, str]]:
+        def oligos(count: int, trait: str) -> str:
+            return f"{count:,} oligos have {trait}" if count > 1 else f"{'one' if count else 'no'} oligo has {trait}"
+
+        folds = f"{oligos(self.fold_back, f'a score over {AT_RISK:g}')}; the highest is {self.highest_fold_back:,.2f}"
+        low, high = WINDOW_GC
+        return [
+            ("Fold-back", folds if has_primers else "not scored, since there are no primers"),
+            ("G-quadruplexes", oligos(self.quadruplexes, "the motif, on either strand")),
+            ("Hairpins", oligos(self.hairpins, f"a stem of {LONG_STEM} or more pairs with an arm in the payload")),
+            ("GC windows", oligos(self.extreme_windows, f"{WINDOW} nt outside {100 * low:.0f}–{high:.0%} GC")),
+        ]
 
 
 class CompositionCounter:

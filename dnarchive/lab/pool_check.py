@@ -6,6 +6,9 @@ import numpy as np
 
 from dnarchive.bases import BASE_MASK, reverse_complement, to_letters
 from dnarchive.format.descriptor import BODY, BODY_CODES, TAG_LENGTH, TAGS, Descriptor, whole_payload
+from dnarchive.format.hazards import Hazards
+from dnarchive.lab.composition import HazardCounts
+from dnarchive.lab.primers import other_strand
 from dnarchive.reads.batch import ReadBatch
 
 DESCRIPTOR, NOT_EXACT = -1, -2  # in place of an index
@@ -17,15 +20,20 @@ class PoolChecker:
     def __init__(self, descriptor: Descriptor, lead: int, trail: int) -> None:
         self.descriptor = descriptor
         self.descriptors = 0
+        self.hazards = HazardCounts()
         self.oligo_length = lead + descriptor.length + trail
         self.lead = lead
         self._seen = np.zeros(descriptor.oligos, np.bool_)
         self._ends: Counter[bytes] = Counter()  # the codes before the payload, then those after it
 
     def add(self, batch: ReadBatch) -> ReadBatch:
-        """Gives the payloads that are exact."""
+        """Gives the payloads that are exact, and counts their hazards."""
         starts = batch.offsets[:-1][self.indices_of(batch) != NOT_EXACT] + self.lead
-        return ReadBatch.of_spans(batch.symbols & BASE_MASK, np.column_stack([starts, starts + self.descriptor.length]))
+        length, (forward, reverse) = self.descriptor.length, self.primers
+        payloads = ReadBatch.of_spans(batch.symbols & BASE_MASK, np.column_stack([starts, starts + length]))
+        hazards = Hazards.of(forward, other_strand(reverse), length)
+        self.hazards = self.hazards.with_payloads(payloads.symbols.reshape(-1, length), hazards)
+        return payloads
 
     def indices_of(self, batch: ReadBatch) -> np.ndarray:
         """Counts them too, as `add` does."""

@@ -35,8 +35,12 @@ def _sample(sample: SampleResult, result: InspectResult) -> Html:
 
 
 def compositions(result: InspectResult) -> Html:
-    named = [(f"Payloads of archive {pool.id}", pool.payloads) for pool in result.pools]
-    return join(_composition(title, one) for title, one in [*named, ("Sequences", result.sequences)] if one)
+    parts = []
+    for pool in result.pools:
+        if pool.payloads:
+            hazards = table((), pool.hazards.facts(any(pool.primers)), "facts")
+            parts += [_composition(f"Payloads of archive {pool.id}", pool.payloads), hazards]
+    return join([*parts, _composition("Sequences", result.sequences) if result.sequences else ""])
 
 
 def _composition(title: str, composition: Composition) -> Html:

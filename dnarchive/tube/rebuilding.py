@@ -1,14 +1,14 @@
 """What a pool was ordered as, worked out from the oligos that its reads gave: its payloads, constraints and primers."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from dnarchive.bases import BASE_MASK, LETTER_OF_CODE, LETTERS, UNKNOWN, reverse_complement, to_letters
 from dnarchive.decode.restorer import DecodedArchive
-from dnarchive.decode.stages.repair_blocks import all_rows
+from dnarchive.decode.stages.repair_blocks import possible_payloads
 from dnarchive.format.constraints import GC_RANGE, IUPAC, MAX_RUN, Constraints
 from dnarchive.lab.molecules import ILLUMINA_TAILS, NANOPORE_ADAPTER, NANOPORE_BARCODE, NEXTERA_TAILS
 from dnarchive.lab.motifs import enzyme_sites, resolve_motifs
@@ -50,12 +50,15 @@ def rightly_found(archive: DecodedArchive) -> np.ndarray:
     return is_found
 
 
-def rebuilt_payloads(archive: DecodedArchive) -> np.ndarray:
-    """Of an archive that `is_whole`, by index. For one that no read gave, it is the first that a writer takes."""
+def rebuilt_payloads(archive: DecodedArchive, count_reads: Callable[[Design], np.ndarray]) -> np.ndarray:
+    """Of an archive that `is_whole`, by index. A row that was not decoded takes the seed with the most reads."""
     descriptor, is_found = archive.stats.descriptor, rightly_found(archive)
     payloads, others = archive.oligos.payloads(np.arange(descriptor.oligos)), np.flatnonzero(~is_found)
-    screen = constraints_shown(payloads[is_found], NO_PRIMERS, None).screen(descriptor.length)
-    payloads[others] = descriptor.code.encode(others, all_rows(descriptor, archive.container)[others], screen)[0]
+    constraints = constraints_shown(payloads[is_found], NO_PRIMERS, None)
+    for index, possible in possible_payloads(descriptor, archive.container, others, constraints):
+        order = np.lexsort((-count_reads(rebuilt_design([possible])), index))
+        rows, firsts = np.unique(index[order], return_index=True)
+        payloads[rows] = possible[order[firsts]]
     return payloads
 
 

@@ -14,6 +14,8 @@ from dnarchive.decode.stages.repair_blocks import all_rows
 from dnarchive.errors import DnarchiveError
 from dnarchive.format.constraints import Constraints
 from dnarchive.format.descriptor import Descriptor
+from dnarchive.format.hazards import traits_of
+from dnarchive.format.oligo import NO_SEED
 from dnarchive.format.pool import FEWEST_DESCRIPTORS
 from dnarchive.lab.motifs import resolve_motifs
 from dnarchive.lab.primers import Primers
@@ -22,8 +24,9 @@ from dnarchive.tube.abundance import Abundance
 from dnarchive.tube.causes import Cause, are_poorly_read
 from dnarchive.tube.rebuilding import LIKELY_AVOIDED, constraints_shown, is_whole, loosened, rightly_found
 
-SEEDS_WEIGHED = 5  # of those that pass, for each row
-MOST_DESCRIPTORS = 48  # in a refill, so that their seeds stay in the upper half
+LEEWAY = 1.5  # a seed with up to so many times the least risk may be drawn
+LEAST_RISK = 1e-6  # so that there is a draw also without primers, where all seeds score 0
+MOST_DESCRIPTORS = 48  # in a refill, which has only the upper half of their seeds
 
 
 class KnownOligos(NamedTuple):
@@ -119,10 +122,10 @@ class Shortfall:
         if known.are_ordered:  # then an oligo like those that fared well is better still
             survivors = constraints_shown(known.payloads[~are_poorly_read(known.reads)], primers, 0)
             tiers.insert(0, _away_from(causes, survivors))
-        is_own = is_sure & self.is_wanted[known.indices]
+        is_own = (is_sure | (known.reads > 0)) & self.is_wanted[known.indices]
         chooser = _Chooser(self.descriptor, index, self._rows(index), known.payloads[is_own])
         for constraints in tiers:
-            chooser.take_new(wishes.added_to(constraints), skips_first=not known.are_ordered)
+            chooser.take_new(wishes.added_to(constraints), knows_earlier=known.are_ordered)
         new_sequences = int(chooser.is_done.sum())
         if known.are_ordered:
             chooser.take_old(np.searchsorted(index, known.indices[is_own]), known.payloads[is_own])
@@ -130,8 +133,12 @@ class Shortfall:
         for constraints in last_resorts:
             chooser.take_any(constraints)
         count = min(max(FEWEST_DESCRIPTORS, self.descriptors_when_new - self.descriptors_left), MOST_DESCRIPTORS)
-        screens = (one.screen(self.descriptor.length) for one in (*map(wishes.added_to, tiers), *last_resorts))
-        described = next(filter(len, (self.descriptor.payloads(count, one, for_refill=True) for one in screens)), None)
+        length = self.descriptor.length
+        offers = (
+            self.descriptor.payloads(count, one.screen(length), one.hazards(length), for_refill=True)
+            for one in (*map(wishes.added_to, tiers), *last_resorts)
+        )
+        described = next(filter(len, offers), None)
         if described is None or not chooser.is_done.all():
             raise DnarchiveError(
                 f"Some oligos of archive {self.descriptor.label} have no sequence that meets these constraints. "
@@ -173,14 +180,18 @@ class _Chooser:
         self.payloads = np.zeros((len(index), descriptor.length), np.uint8)
         self.is_done = np.zeros(len(index), bool)
 
-    def take_new(self, constraints: Constraints, skips_first: bool) -> None:
-        """The writer took the first seed that met its constraints. These are no looser, so a later seed is new."""
-        waiting = np.flatnonzero(~self.is_done)
-        offers = np.zeros(len(waiting))
-        for payloads, passed in islice(self._encodings(waiting, constraints), skips_first, SEEDS_WEIGHED):
+    def take_new(self, constraints: Constraints, knows_earlier: bool) -> None:
+        """One of the safest. If the row's own is not known, it is neither that which a writer takes: the safest of
+        all or, up to version 1.1, the first. These constraints are no looser than the writer's.
+        """
+        waiting, hazards = np.flatnonzero(~self.is_done), constraints.hazards(self._descriptor.length)
+        least, safest = np.full(len(waiting), np.inf), self._best(waiting, constraints)[0]
+        for payloads, passed in islice(self._encodings(waiting, constraints), not knows_earlier, None):
             passed &= np.array([payload.tobytes() not in self._earlier for payload in payloads])
-            offers += passed
-            taken = passed & (self._rng.random(len(waiting)) * offers < 1)
+            passed &= knows_earlier | (payloads != safest).any(axis=1)
+            risk = (traits_of(payloads, hazards).risk + LEAST_RISK) * self._rng.uniform(1, LEEWAY, len(waiting))
+            taken = passed & (risk < least)
+            least[taken] = risk[taken]
             self.take_old(waiting[taken], payloads[taken], again=True)
 
     def take_old(self, places: np.ndarray, payloads: np.ndarray, again: bool = False) -> None:
@@ -189,8 +200,13 @@ class _Chooser:
 
     def take_any(self, constraints: Constraints) -> None:
         waiting = np.flatnonzero(~self.is_done)
-        for payloads, passed in islice(self._encodings(waiting, constraints), 1):
-            self.take_old(waiting[passed], payloads[passed])
+        payloads, risks = self._best(waiting, constraints)
+        self.take_old(waiting[risks != NO_SEED], payloads[risks != NO_SEED])
+
+    def _best(self, places: np.ndarray, constraints: Constraints) -> tuple[np.ndarray, np.ndarray]:
+        length = self._descriptor.length
+        rules = constraints.screen(length), constraints.hazards(length)
+        return self._descriptor.code.encode_best(self._index[places], self._rows[places], *rules)
 
     def _encodings(self, places: np.ndarray, constraints: Constraints) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         screen = constraints.screen(self._descriptor.length)

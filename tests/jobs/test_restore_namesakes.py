@@ -21,7 +21,7 @@ def write_pool(folder, name, content, layout=LAYOUT):
     container, constraints = pack([write_file(folder / "in" / "a.bin", content)]), Constraints()
     rows, descriptor = make_pool(container.data, b"", layout, 10, constraints).rows, replace(layout, id=0x0FB3)
     with open(folder / name, "wb") as file:
-        Pool(descriptor, rows, descriptor.payloads(12, constraints.screen(150)), constraints, []).write_fasta(file)
+        Pool(descriptor, rows, descriptor.payloads(12, constraints.screen(150)), constraints).write_fasta(file)
     return folder / name
 
 

@@ -3,9 +3,9 @@
 Twins are two archives with the same descriptor, as two versions of a folder are once in 65,536. Their oligos clash.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import starmap
+from itertools import islice, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,8 @@ from dnarchive.runners.protocol import Distribute
 DOUBTED = 2 * TRUSTED  # the outer code may erase an oligo of less confidence
 TWIN_CLASHES, TWIN_SHARE = 4, 0.01  # that show twins: at least so many, and this share of the oligos
 NEAR_A_CLASH = 3  # data rows; further off, twins are taken to have the same row
+USUAL_CANDIDATES, MOST_CANDIDATES = 16, 48  # seeds of a row that pass. Only tight constraints leave more.
+SMALL_BATCH = 1 << 16  # payloads
 
 
 @dataclass(frozen=True)
@@ -133,10 +135,20 @@ def _seem_shared(descriptor: Descriptor, differs: np.ndarray) -> np.ndarray:
     return ~is_near & (np.arange(len(differs)) < descriptor.data_oligos)
 
 
-def rebuilt_payloads(descriptor: Descriptor, repaired: Repaired, index: np.ndarray) -> np.ndarray:
-    """Of a container that is whole. They are the pool's, unless its writer's constraints ruled out their seeds."""
-    rows = all_rows(descriptor, repaired)
-    return descriptor.code.encode(index, rows[index], Constraints().screen(descriptor.length))[0]
+def possible_payloads(
+    descriptor: Descriptor, repaired: Repaired, index: np.ndarray, constraints: Constraints
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Those that a writer may have given these rows of a whole container, with their indices.
+
+    They come in batches of about the pool's size, so that they need no more memory than its own payloads do.
+    """
+    rows, screen = all_rows(descriptor, repaired)[index], constraints.screen(descriptor.length)
+    step = max(descriptor.oligos, SMALL_BATCH) // USUAL_CANDIDATES
+    for start in range(0, len(index), step):
+        own = index[start : start + step]
+        rounds = islice(descriptor.code.encodings(own, rows[start : start + step], screen), MOST_CANDIDATES)
+        if found := [(own[passed], payloads[passed]) for payloads, passed in rounds]:
+            yield np.concatenate([part for part, _ in found]), np.concatenate([part for _, part in found])
 
 
 def all_rows(descriptor: Descriptor, repaired: Repaired) -> np.ndarray:

@@ -20,7 +20,7 @@ from dnarchive.decode.stages.repair_blocks import (
     Repaired,
     Twin,
     block_uses,
-    rebuilt_payloads,
+    possible_payloads,
     repair_container,
     repair_twins,
     show_twins,
@@ -34,7 +34,7 @@ from dnarchive.decode.values.located import Layout, Located, ReadModel
 from dnarchive.decode.values.oligos import TRUSTED, Clashes, Decoded, Oligos, OligoTable, Origin
 from dnarchive.errors import DnarchiveError
 from dnarchive.format.constraints import Constraints
-from dnarchive.format.descriptor import MAX_OLIGOS, Descriptor
+from dnarchive.format.descriptor import MAX_OLIGOS, OFFERS, Descriptor
 from dnarchive.planner.choose import DESCRIPTORS, MOST_DESCRIPTORS, descriptor_count
 from dnarchive.reads.batch import ReadBatch
 from dnarchive.reads.counting.known_reads import KnownReads
@@ -180,18 +180,17 @@ class ArchiveState:
             index, (0, len(descriptors)), constant_values=-1
         )
 
-    def missing_payloads(self) -> np.ndarray:
-        """Those that no read gave, as the outer code tells them once it has repaired every block."""
+    def missing_payloads(self) -> Iterator[np.ndarray]:
+        """Batches of all that the oligos which no read gave may be, once the outer code has repaired every block."""
         index = np.flatnonzero(self.oligos.confidence < TRUSTED)
-        if self._repaired is None or not (self._repaired.verified and self._repaired.known.all() and len(index)):
-            return self._descriptor_payloads[:0]
-        return rebuilt_payloads(self.descriptor, self._repaired, index)
+        if self._repaired is not None and self._repaired.verified and self._repaired.known.all() and len(index):
+            yield from (own for _, own in possible_payloads(self.descriptor, self._repaired, index, Constraints()))
 
     @cached_property
     def _descriptor_payloads(self) -> np.ndarray:
-        """The writer took the first that met its constraints, which may have been tighter than the format's."""
+        """The writer chose among the first that met its constraints, which may have been tighter than the format's."""
         most = descriptor_count(self.descriptor.data_oligos, self.descriptor.oligos, MOST_DESCRIPTORS)
-        count = 2 * max(DESCRIPTORS[1], most)
+        count = OFFERS * max(DESCRIPTORS[1], most)
         return self.descriptor.payloads(count, Constraints().screen(self.descriptor.length))
 
     def add_measurement(self, breakage: Breakage, matched: float, errors: ErrorCounts, is_last: bool) -> None:
