@@ -6,7 +6,7 @@ import click
 
 from dnarchive.cli.channel_options import channel_options
 from dnarchive.cli.common import Terminal, facts, format_size, with_terminal
-from dnarchive.cli.planning_text import barcode_advice, read_lengths_text, reads_to_order
+from dnarchive.cli.planning_text import barcode_advice, cost_text, primers_text, read_lengths_text, reads_to_order
 from dnarchive.cli.pool_options import pool_options
 from dnarchive.jobs.settings import PoolSettings
 from dnarchive.lab.channel import Channel
@@ -40,6 +40,7 @@ def command(
       dnarchive archive photos/ notes.txt -o pool.fasta
       dnarchive archive photos/ -o pool.fasta --synthesis deposition --depth 20
       dnarchive archive photos/ -o pool.fasta --years 50 --storage silica --depth 30
+      dnarchive archive photos/ -o pool.fasta --budget 5000 --vendor twist
       dnarchive archive photos/ -o pool.fasta --density 0.8 --avoid EcoRI,BamHI
     """
     from dnarchive.jobs.archive import archive
@@ -47,8 +48,9 @@ def command(
     result = archive(paths, output, settings, channel, force=force, progress=terminal.progress)
     written = ("Wrote", "standard output" if output == "-" else output)
     lengths = [("Illumina reads", read_lengths_text(one)) for one in result.read_lengths]
+    costs = [("Cost", f"{cost_text(result.cost)}. {result.cost.note}")] if result.cost and settings.budget else []
     notes = *barcode_advice(result.read_lengths), *result.assumptions
-    terminal.result(result, lambda: facts([written, *pool_facts(result), *lengths]), *notes)
+    terminal.result(result, lambda: facts([written, *pool_facts(result), *lengths, *costs]), *notes)
 
 
 def pool_facts(pool: "ArchiveResult") -> list[tuple[str, object]]:
@@ -60,6 +62,7 @@ def pool_facts(pool: "ArchiveResult") -> list[tuple[str, object]]:
         ("Files", f"{pool.files:,} ({format_size(pool.input_bytes)}{stored})"),
         ("Oligos", f"{pool.oligos:,} ({parts})"),
         ("Length", f"{pool.length} nt of payload, {pool.oligo_length} nt with primers"),
+        ("Primers", primers_text(pool.primers)),
         ("Density", f"{pool.density:.3f} bits per payload base"),
         ("Inner code", f"{pool.ldpc_checks} LDPC checks, and {markers}"),
         ("Survives", f"the loss of {pool.loss_survived:.1%} of the oligos"),

@@ -19,6 +19,7 @@ from dnarchive.cli.common import (
     with_terminal,
     writes_to_stdout,
 )
+from dnarchive.cli.planning_text import primers_text
 from dnarchive.cli.restore_summary import exit_status, flood_lines, outcome_summary
 from dnarchive.system.output import check_not_input, check_outputs
 
@@ -160,7 +161,7 @@ def _files(archive: "ArchiveOutcome", most: int | None) -> Any:
 def _pool_rows(pool: "PoolFacts", archive: "ArchiveOutcome", is_refill: bool) -> list[tuple[str, str]]:
     shape = [
         ("Length", f"{pool.length} nt of payload, {pool.oligo_length} nt with primers"),
-        ("Primers", ",".join(pool.primers) if any(pool.primers) else "none"),
+        ("Primers", primers_text(pool.primers)),
     ]
     composition = [*_composition_rows(pool.payloads), *pool.hazards.facts(any(pool.primers))] if pool.payloads else []
     if is_refill:

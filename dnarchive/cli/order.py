@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import click
 
 from dnarchive.cli.common import Terminal, facts, with_terminal
-from dnarchive.lab.vendors import VENDORS
+from dnarchive.lab.vendors import VENDOR_NAMES, find_vendor
 
 if TYPE_CHECKING:
     from dnarchive.jobs.order import OrderResult
@@ -13,19 +13,21 @@ if TYPE_CHECKING:
 
 @click.command("order")
 @click.argument("pool")
-@click.option("--vendor", required=True, type=click.Choice(list(VENDORS), case_sensitive=False), help="Whose sheet.")
+@click.option("--vendor", required=True, type=click.Choice(VENDOR_NAMES, case_sensitive=False), help="Whose sheet.")
 @click.option("-o", "--output", required=True, metavar="FILE", help="The sheet to write.")
 @click.option("-f", "--force", is_flag=True, help="Overwrite the output if it exists.")
 @with_terminal
 def command(terminal: Terminal, pool: str, vendor: str, output: str, force: bool) -> None:
     """Check POOL, a FASTA file, against a vendor's limits and write its upload sheet.
 
-    Twist takes a .csv file, IDT an .xlsx workbook and Agilent a .zip file. `inspect` reads all three, so you can
-    proofread the very file that you send.
+    Twist takes a .csv file, IDT an .xlsx workbook and Agilent a .zip file. Any other vendor, such as
+    GenScript, gets a plain sheet: .csv or .xlsx with names and sequences, or .txt with one sequence a line.
+    `inspect` reads them all, so you can proofread the very file that you send.
 
     \b
-    Example:
+    Examples:
       dnarchive order pool.fasta --vendor twist -o order.csv
+      dnarchive order pool.fasta --vendor other -o order.xlsx
       dnarchive inspect order.csv
     """
     from dnarchive.jobs.order import order
@@ -38,10 +40,11 @@ def command(terminal: Terminal, pool: str, vendor: str, output: str, force: bool
 def _summary(result: "OrderResult") -> list[tuple[str, object]]:
     cost = "No price is known for this pool. Ask for a quote."
     if known := result.cost:
-        cost = f"About {known.currency} {_span(known.low, known.high)}. {known.note}"
+        about = "Up to" if known.is_upper_bound else "About"
+        cost = f"{about} {known.currency} {_span(known.low, known.high)}. {known.note}"
     return [
         ("Wrote", "standard output" if result.output == "-" else result.output),
-        ("Vendor", VENDORS[result.vendor].title),
+        ("Vendor", find_vendor(result.vendor).title),
         ("Oligos", result.oligos),
         ("Length", f"{_span(result.shortest, result.longest)} nt, primers included"),
         ("Cost", cost),

@@ -1,5 +1,7 @@
 """The plan command."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
@@ -7,12 +9,12 @@ import click
 from click.core import ParameterSource
 
 from dnarchive.cli.channel_options import channel_options
-from dnarchive.cli.common import Terminal, format_size, table, with_terminal
+from dnarchive.cli.common import Terminal, facts, format_size, table, with_terminal
 from dnarchive.cli.formatting import command_line
 from dnarchive.cli.planning_text import (
     barcode_advice,
+    brief_advice,
     cost_text,
-    price_options,
     read_lengths_text,
     reads_to_order,
     storage_advice,
@@ -21,13 +23,15 @@ from dnarchive.cli.planning_text import (
 from dnarchive.cli.pool_options import pool_options
 from dnarchive.jobs.settings import PoolSettings, parse_size
 from dnarchive.lab.channel import Channel
-from dnarchive.lab.vendors import VENDORS
+from dnarchive.lab.vendors import find_vendor
 
 if TYPE_CHECKING:
     from dnarchive.jobs.plan import Choice, PlanResult
 
+BRIEF_ROWS = 5
 # The options that are not passed on to `archive` as they were given.
-_OWN = {"paths", "size", "vendor", "price_per_base", "density", "length", "marker_period", "as_json", "quiet"}
+_OWN = {"paths", "size", "vendor", "price_per_base", "as_json", "quiet", "verbose"}
+_OWN |= {"density", "oligos", "budget", "length", "marker_period"}
 
 
 @click.command("plan")
@@ -35,7 +39,7 @@ _OWN = {"paths", "size", "vendor", "price_per_base", "density", "length", "marke
 @click.option("--size", metavar="BYTES", help="Plan for so much data that does not compress, such as 5MB.")
 @pool_options
 @channel_options
-@price_options
+@click.option("-v", "--verbose", is_flag=True, help="Print every choice with its command, and all the advice.")
 @with_terminal
 def command(
     terminal: Terminal,
@@ -43,54 +47,89 @@ def command(
     size: str | None,
     settings: PoolSettings,
     channel: Channel | None,
-    **options: Any,
+    verbose: bool,
 ) -> None:
-    """Compare oligos, reads to order, cost and years of storage for a few settings. Writes no pool.
+    """Compare a few pools by oligos, reads to order, cost and years of storage, and recommend one. Writes no pool.
+
+    Choice 1 is what `archive` writes with the same options.
 
     \b
     Examples:
       dnarchive plan photos/ --channel nanopore
-      dnarchive plan --size 5MB --channel illumina --vendor idt > budget.txt
-      dnarchive plan --size 5MB --channel illumina --depth 30 --breakage 0.02
+      dnarchive plan photos/ --synthesis deposition --budget 5000
+      dnarchive plan --size 5MB --channel illumina --vendor idt --verbose > budget.txt
       dnarchive plan photos/ --synthesis deposition --years 50 --storage dried --celsius 4 --depth 30
     """
     from dnarchive.jobs.plan import plan
 
     size_bytes = None if size is None else parse_size(size)
-    result = plan(paths, settings, channel, size=size_bytes, progress=terminal.progress, **options)
+    result = plan(paths, settings, channel, size=size_bytes, progress=terminal.progress)
     commands = [_archive_command(paths, choice) for choice in result.choices]
     data = asdict(result)
     for choice, line in zip(data["choices"], commands, strict=True):
         choice["command"] = line
-    note = max((choice.cost.note for choice in result.choices if choice.cost), key=len, default="")  # holds the others
-    parts = [
-        f"{format_size(result.input_bytes)}, stored in {format_size(result.stored_bytes)}.",
-        lambda: _choices(result, channel),
+    number = next(number for number, choice in enumerate(result.choices, 1) if choice.recommended)
+    sizes = f"{format_size(result.input_bytes)}, stored in {format_size(result.stored_bytes)}."
+    terminal.listing(data, [sizes, *(_in_full if verbose else _in_brief)(result, number, commands, channel)])
+
+
+def _in_brief(result: "PlanResult", number: int, commands: list[str], channel: Channel | None) -> list[Any]:
+    """For a screen of 24 lines."""
+    others = [other for other in range(1, len(commands) + 1) if other != number]
+    shown = sorted([number, *others[: BRIEF_ROWS - 1]])
+    is_unsafe = not all(result.choices[one - 1].is_safe for one in shown)
+    return [
+        lambda: _brief_table(result, shown, channel),
+        "(!) No safe margin. " * is_unsafe + _cost_note([result.choices[one - 1] for one in shown]),
         "",
-        *(f"{number}: {line}" for number, line in enumerate(commands, 1)),
+        result.recommendation,
+        commands[number - 1],
         "",
-        *storage_advice(result.choices, channel),
+        lambda: facts(brief_advice(result.choices[number - 1], channel)),
+        f"--verbose prints all {len(commands)} choices with their commands, and all the advice.",
+    ]
+
+
+def _in_full(result: "PlanResult", number: int, commands: list[str], channel: Channel | None) -> list[Any]:
+    lengths = result.choices[number - 1].read_lengths
+    return [
+        lambda: _full_table(result, channel),
         "",
-        *(f"Illumina reads for choice 1, {read_lengths_text(one)}." for one in result.choices[0].read_lengths),
-        *barcode_advice(result.choices[0].read_lengths),
+        *(f"{own}: {line}" for own, line in enumerate(commands, 1)),
+        "",
+        result.recommendation,
+        "",
+        *storage_advice(result.choices, number, channel),
+        "",
+        *(f"Illumina reads for choice {number}, {read_lengths_text(one)}." for one in lengths),
+        *barcode_advice(lengths),
         *_marker_advice(result),
         *_depth_advice(result),
         *_length_advice(result),
         *result.assumptions,
         "Reads count those from the pool, of the channel's quality. Order more if the run will hold others.",
-        f"Cost is an estimate, for synthesis alone. {note}"
-        if note
-        else "No price is known for this vendor and length. Give --price-per-base.",
+        f"Cost is an estimate, for synthesis alone. {_cost_note(result.choices)}",
     ]
-    terminal.listing(data, parts)
+
+
+def _cost_note(choices: Sequence["Choice"]) -> str:
+    notes = [choice.cost.note for choice in choices if choice.cost]
+    sentences = dict.fromkeys(sentence for note in notes for sentence in re.split(r"(?<=\.) ", note))
+    if not sentences:
+        return "No price is known for this vendor and length. Give --price-per-base."
+    return " ".join(sentences)
+
+
+def _own_options(choice: "Choice") -> list[str]:
+    words = [] if choice.density_option is None else ["--density", f"{choice.density_option:g}"]
+    words += [] if choice.oligos_option is None else ["--oligos", str(choice.oligos_option)]
+    words += [] if choice.length == PoolSettings().length else ["--length", str(choice.length)]
+    return words + ([] if choice.marker_option is None else ["--marker-period", str(choice.marker_option)])
 
 
 def _archive_command(paths: tuple[str, ...], choice: "Choice") -> str:
     context = click.get_current_context()
-    words = ["dnarchive", "archive", *(paths or ["FILE"]), "-o", "pool.fasta"]
-    words += [] if choice.density_option is None else ["--density", f"{choice.density_option:g}"]
-    words += [] if choice.length == PoolSettings().length else ["--length", str(choice.length)]
-    words += [] if choice.marker_option is None else ["--marker-period", str(choice.marker_option)]
+    words = ["dnarchive", "archive", *(paths or ["FILE"]), "-o", "pool.fasta", *_own_options(choice)]
     for option in context.command.params:
         if option.name not in _OWN and context.get_parameter_source(option.name or "") == ParameterSource.COMMANDLINE:
             given = context.params[option.name or ""]
@@ -121,18 +160,33 @@ def _length_advice(result: "PlanResult") -> list[str]:
     legend = "Covered is the share of the oligos that overlapping fragments would span, at the channel's depth."
     if result.best_length is None:
         return [legend]
-    density = result.choices[0].density_option
+    first = result.choices[0]
     number = next(
         number
         for number, choice in enumerate(result.choices, 1)
-        if (choice.length, choice.density_option) == (result.best_length, density)
+        if (choice.length, choice.density_option) == (result.best_length, first.density_option)
+        and bool(choice.oligos_option) == bool(first.oligos_option)
     )
-    reason = "the widest margin at this density" if density else "the fewest bases to synthesise for a safe pool"
-    best = f"A payload of {result.best_length} nt suits this breakage best: choice {number} has {reason}."
-    return [best if density else f"{best} Vendors price by tiers, so compare the costs too.", legend]
+    is_sized = first.density_option or first.oligos_option
+    reason = "the widest margin at this size" if is_sized else "the fewest bases to synthesise for a safe pool"
+    return [f"A payload of {result.best_length} nt suits this breakage best: choice {number} has {reason}.", legend]
 
 
-def _choices(result: "PlanResult", channel: Channel | None) -> Any:
+def _brief_table(result: "PlanResult", shown: list[int], channel: Channel | None) -> Any:
+    has_years, rows = bool(channel and channel.storage), []
+    for number in shown:
+        choice = result.choices[number - 1]
+        lasts = [years_text(choice.lifetimes[0].years)] * has_years
+        survived = f"{choice.loss_survived:.0%}{'' if choice.is_safe else ' (!)'}"
+        rows.append([number, choice.oligos, survived, *lasts, cost_text(choice.cost), " ".join(_own_options(choice))])
+    return table(["", "Oligos", "Loss survived", *["Years"] * has_years, _cost_header(result), "Options"], rows)
+
+
+def _cost_header(result: "PlanResult") -> str:
+    return f"Cost at {find_vendor(result.vendor).title}"
+
+
+def _full_table(result: "PlanResult", channel: Channel | None) -> Any:
     has_markers, has_years = result.choices[0].marker_option is not None, bool(channel and channel.storage)
     headers = ["", "Oligos", "Length", "Density", "Loss survived"]
     headers += ["Marker period"] * has_markers + [
@@ -151,8 +205,9 @@ def _choices(result: "PlanResult", channel: Channel | None) -> Any:
             *[years_text(choice.lifetimes[0].years)] * has_years,
             *([] if choice.covered is None else [f"{choice.covered:.0%}"]),
             *map(reads_to_order, choice.forecasts),
+            "yes" if choice.is_safe else "no",
             cost_text(choice.cost),
         ]
         for number, choice in enumerate(result.choices, 1)
     ]
-    return table([*headers, f"Cost at {VENDORS[result.vendor].title}"], rows)
+    return table([*headers, "Safe", _cost_header(result)], rows)

@@ -1,16 +1,14 @@
 """The sentences and tables in which plan and archive give their advice on the lab."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
-
-import click
 
 from dnarchive.cli.common import table
 from dnarchive.lab.chain import USUAL_COPIES
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.stages import Library
 from dnarchive.lab.storage import Storage
-from dnarchive.lab.vendors import VENDORS, Cost
+from dnarchive.lab.vendors import Cost, money
 
 if TYPE_CHECKING:
     from dnarchive.jobs.plan import Choice
@@ -19,26 +17,16 @@ if TYPE_CHECKING:
     from dnarchive.planner.read_lengths import ReadLengths
 
 
-def price_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    vendor = click.option(
-        "--vendor",
-        type=click.Choice(list(VENDORS), case_sensitive=False),
-        default="twist",
-        show_default=True,
-        help="Whose prices to estimate with.",
-    )
-    quote = click.option(
-        "--price-per-base", type=float, metavar="PRICE", help="Your own quote, in place of the dated prices."
-    )
-    return vendor(quote(command))
-
-
 def cost_text(cost: Cost | None) -> str:
     if cost is None:
         return "-"
-    return (
-        f"{cost.low:,.0f}" + (f"–{cost.high:,.0f}" if round(cost.high) > round(cost.low) else "") + f" {cost.currency}"
-    )
+    low = f"{cost.low:,.0f}–" * (round(cost.high) > round(cost.low))
+    return "up to " * cost.is_upper_bound + low + money(cost.high, cost.currency)
+
+
+def primers_text(primers: tuple[str, str]) -> str:
+    """As `--primers` takes them: forward and reverse, each 5' to 3'."""
+    return ",".join(primers) if any(primers) else "none"
 
 
 def reads_to_order(forecast: "Forecast") -> str:
@@ -47,9 +35,12 @@ def reads_to_order(forecast: "Forecast") -> str:
 
 def read_lengths_text(lengths: "ReadLengths") -> str:
     deeper = f" ({lengths.single_deeper} nt at twice the depth)" if lengths.single_deeper else ""
-    library = "PCR" if lengths.library == Library.PCR else lengths.library
     pairs = f"pairs of 2 × {lengths.paired} nt or more"
-    return f"library by {library}: {pairs}, or single reads of {lengths.single} nt{deeper}"
+    return f"library by {_library_name(lengths)}: {pairs}, or single reads of {lengths.single} nt{deeper}"
+
+
+def _library_name(lengths: "ReadLengths") -> str:
+    return "PCR" if lengths.library == Library.PCR else lengths.library
 
 
 def barcode_advice(lengths: Sequence["ReadLengths"]) -> list[str]:
@@ -69,16 +60,16 @@ def years_text(years: float) -> str:
     return "over a million" if years > 1e6 else plain_number(years)
 
 
-def storage_advice(choices: Sequence["Choice"], channel: Channel | None) -> list[Any]:
-    """For the first choice."""
-    choice, first = choices[0], choices[0].lifetimes[0]
+def storage_advice(choices: Sequence["Choice"], number: int, channel: Channel | None) -> list[Any]:
+    """For the choice of this number, counted from 1."""
+    choice, first = choices[number - 1], choices[number - 1].lifetimes[0]
     keep = _mass_advice(choice, channel)
     if not first.years:
-        return ["Choice 1 has nothing to spare on this channel for time in storage.", *keep]
+        return [f"Choice {number} has nothing to spare on this channel for time in storage.", *keep]
     library = "PCR" if channel and channel.library == Library.PCR else "a library that keeps broken strands"
     advice = [
         lambda: _lifetimes_table(choice.lifetimes),
-        f"These are the years until choice 1 no longer restores at depth {first.depth:g}, through {library}. "
+        f"These are the years until choice {number} no longer restores at depth {first.depth:g}, through {library}. "
         "They are an extrapolation from heated samples, not a measurement.",
     ]
     wanted = channel.storage.years if channel and channel.storage else 0
@@ -90,6 +81,38 @@ def storage_advice(choices: Sequence["Choice"], channel: Channel | None) -> list
     if short := [str(number) for number, one in enumerate(choices, 1) if one.lifetimes[0].years < wanted]:
         advice.append(f"These choices do not last {wanted:g} years unless they are read deeper: {', '.join(short)}.")
     return [*advice, *keep]
+
+
+def brief_advice(choice: "Choice", channel: Channel | None) -> list[tuple[str, str]]:
+    """What one must know to order and keep this pool, a line each."""
+    life = next((one for one in choice.lifetimes if one.storage == "dried"), choice.lifetimes[0])
+    lasts = "no time to spare for storage on this channel"
+    if life.years:
+        span = " to ".join(dict.fromkeys(map(years_text, (life.least_years, life.most_years))))
+        lasts = (
+            f"{years_text(life.years)} years {Storage(life.storage, celsius=life.celsius)} ({span}, by extrapolation)"
+        )
+    keep = f"at least {plain_number(choice.nanograms)} ng"
+    if channel and channel.storage and 0 < life.least_years < channel.storage.years:
+        keep += f", and check a sample every {years_text(life.least_years / 2)} years"
+    rows = [("Reads", "; ".join(f"{one.channel}: {reads_to_order(one)}" for one in choice.forecasts))]
+    if choice.read_lengths:
+        pairs = (f"2 × {one.paired} nt or more by {_library_name(one)}" for one in choice.read_lengths)
+        rows.append(("Illumina", f"pairs of {', '.join(pairs)}"))
+    elif channel and channel.adapters == "nanopore":
+        rows.append(("Nanopore", "use the Short Fragment Buffer, and a minimum read length of 20"))
+    return [*rows, ("Lasts", lasts), ("Keep", keep), ("Assumes", _assumed_lab(channel))]
+
+
+def _assumed_lab(channel: Channel | None) -> str:
+    if channel is None:
+        return "any commercial synthesis, and 20 or more copies of each oligo"
+    made = f"{channel.synthesis.name} synthesis" if channel.synthesis else f"the channel {channel.name}"
+    if not channel.synthesis and channel.name in ("illumina", "nanopore"):
+        made = "the cleanest synthesis (else give --synthesis)"
+    elif not channel.synthesis and channel.name == "custom":
+        made = f"{channel.error_rate:.1%} errors; for an order, give --synthesis"
+    return f"{made}, and " + (f"{channel.copies:g} copies of each oligo" if channel.copies else "ample copies")
 
 
 def _mass_advice(choice: "Choice", channel: Channel | None) -> list[str]:

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from dnarchive.cli.common import Terminal, facts, jobs_option, verbose_option, with_terminal
-from dnarchive.cli.planning_text import cost_text, price_options
-from dnarchive.lab.vendors import VENDORS
+from dnarchive.cli.planning_text import cost_text, primers_text
+from dnarchive.cli.pool_options import price_options
+from dnarchive.lab.vendors import find_vendor
 
 if TYPE_CHECKING:
     from dnarchive.jobs.refill import RefilledArchive, RefillResult
@@ -73,7 +74,7 @@ def _rows(result: "RefillResult", vendor: str) -> list[tuple[str, str]]:
     return [
         ("Wrote", "standard output" if result.output == "-" else str(result.output)),
         *(row for archive in result.archives for row in _archive_rows(archive)),
-        (f"Cost at {VENDORS[vendor].title}", cost),
+        (f"Cost at {find_vendor(vendor).title}", cost),
     ]
 
 
@@ -88,6 +89,6 @@ def _archive_rows(archive: "RefilledArchive") -> list[tuple[str, str]]:
         ("Archive", archive.id),
         ("Oligos", f"{archive.oligos:,} ({parts}): {archive.oligos / archive.pool_oligos:.0%} of a new pool"),
         ("Sequences", f"{archive.new_sequences:,} of the {rows:,} are new{kept}"),
-        ("Primers", ",".join(archive.primers) if any(archive.primers) else "none"),
+        ("Primers", primers_text(archive.primers)),
         ("Margin", f"{now} now, about {after} after the refill, and {archive.margin_when_new:.1%} at most"),
     ]

@@ -79,8 +79,9 @@ def command(
         *_decoders(result),
     )
     if result.wrong_files or (swept is None and result.successes < result.trials):
+        more = "give the pool more oligos" if settings.oligos or settings.budget else "lower --density"
         terminal.progress.say(
-            f"{result.trials - result.successes} of {result.trials} trials failed. Raise --depth, or lower --density."
+            f"{result.trials - result.successes} of {result.trials} trials failed. Raise --depth, or {more}."
         )
         raise SystemExit(1)
 

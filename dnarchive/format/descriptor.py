@@ -41,10 +41,8 @@ TAGS = np.stack(
 TAG_LENGTH = TAGS.shape[1]
 BODY = Profile(length=56, period=28, columns=4, checksum_bits=16, seed_bits=6, index_bits=8)
 BODY_CODES = [OligoCode(BODY, mix(tag)) for tag in range(len(TAGS))]
-OFFERS, FEWEST_CHOSEN = (
-    3,
-    18,
-)  # a writer weighs so many descriptor payloads for each that it needs, as for so many at least
+OFFERS = 3  # descriptor payloads that a writer weighs for each that it needs
+FEWEST_OFFERS = 54
 
 # Version, length, period, columns, checksum size, seed size, data oligos, parity oligos, id.
 _FIELD_BITS = (4, 8, 4, 6, 2, 4, 14, 14, 16)
@@ -136,13 +134,13 @@ class Descriptor:
         bodies = np.stack([code.encode_with_seed(self.number & 255, row, seeds) for code in BODY_CODES], axis=1)
         candidates = (whole_payload(tag, body, self.length) for own in bodies for tag, body in enumerate(own))
         passing = (payload for payload in candidates if passes(payload, screen))
-        first = list(islice(passing, OFFERS * max(count, FEWEST_CHOSEN) if hazards else count))
+        first = list(islice(passing, max(OFFERS * count, FEWEST_OFFERS) if hazards else count))
         payloads = np.array(first, np.uint8).reshape(-1, self.length)
         return _safest(payloads, hazards)[:count] if hazards and first else payloads
 
 
 def _safest(payloads: np.ndarray, hazards: Hazards) -> np.ndarray:
-    """Each tag's best, then each one's second and so on. The riskier two thirds come last, and needless flaws not at all."""
+    """Each tag's best, then its second and so on. The riskier two thirds come last, and needless flaws never."""
     traits = traits_of(payloads, hazards)
     risk, flaws = traits.risk, traits.flaws - traits.flaws.min()
     same_tag = (payloads[:, None, :TAG_LENGTH] == payloads[:, :TAG_LENGTH]).all(axis=2)

@@ -1,8 +1,10 @@
 """The archive job: files become a pool of oligos."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
+from dnarchive.files.copies import find_copies
 from dnarchive.files.gather import pack
 from dnarchive.format.constraints import Constraints
 from dnarchive.format.container import Container
@@ -12,8 +14,10 @@ from dnarchive.lab.chain import is_broken
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.motifs import resolve_motifs
 from dnarchive.lab.primers import BUILT_IN, primer_warnings
+from dnarchive.lab.vendors import FULL_TIER, Cost, Prices
 from dnarchive.planner.assumptions import assumptions
-from dnarchive.planner.choose import PoolDesign, Sizes, design_pool
+from dnarchive.planner.budget import Request
+from dnarchive.planner.choose import PoolDesign, Sizes, is_safe
 from dnarchive.planner.doubts import ANY_POOL, doubts_about
 from dnarchive.planner.forecast import Forecast, forecasts
 from dnarchive.planner.model import restores
@@ -43,6 +47,8 @@ class ArchiveResult:
     marker_period: int = 0
     marker_bits: int = 0  # this and the next are of each payload
     ldpc_checks: int = 0
+    primers: tuple[str, str] = ("", "")  # forward and reverse, as they are ordered
+    cost: Cost | None = None  # of synthesis, at the prices of `settings`
 
 
 def archive(
@@ -72,11 +78,11 @@ def write_pool(
     force: bool,
     progress: Progress,
 ) -> ArchiveResult:
-    design = design_pool(
-        sizes_of(container), settings.length, settings.density, channel, constraints, settings.marker_period
-    )
+    request = request_of(sizes_of(container), settings, channel, constraints)
+    design = request.design()
     expected = forecasts(design, channel)
-    _warn(design, container, settings, channel, expected, progress)
+    warn_of_copies(container, settings, design, progress)
+    _warn(design, request, settings, expected, progress)
     pool = make_pool(container.data, container.digest, design.layout, design.descriptors, constraints, progress)
     if pool.flawed:
         progress.warn(
@@ -96,7 +102,7 @@ def write_pool(
         parity_oligos=design.layout.parity_oligos,
         descriptor_oligos=design.descriptors,
         length=settings.length,
-        oligo_length=settings.length + len(constraints.left + constraints.right),
+        oligo_length=request.oligo_length,
         density=design.density(container.stored_bytes),
         loss_survived=design.loss_survived,
         forecasts=expected,
@@ -105,6 +111,8 @@ def write_pool(
         marker_period=design.layout.period,
         marker_bits=design.layout.profile.marker_bits,
         ldpc_checks=design.layout.profile.checks,
+        primers=(settings.primers.forward, settings.primers.reverse),
+        cost=request.prices.cost(design.oligos, request.oligo_length),
     )
 
 
@@ -120,34 +128,59 @@ def sizes_of(container: Container) -> Sizes:
     return Sizes(len(container.data), container.stored_bytes, container.input_bytes)
 
 
+def request_of(sizes: Sizes, settings: PoolSettings, channel: Channel | None, constraints: Constraints) -> Request:
+    prices, size = (
+        Prices(settings.vendor, settings.price_per_base),
+        (settings.density, settings.oligos, settings.budget),
+    )
+    return Request(sizes, channel, constraints, prices, settings.length, settings.marker_period, *size)
+
+
+def warn_of_copies(container: Container, settings: PoolSettings, design: PoolDesign, progress: Progress) -> None:
+    if not (copies := find_copies(container, settings.solid)):
+        return
+    (copy, original), share = copies.largest, min(1, copies.stored_bytes / len(container.data))
+    others = f", and {copies.files - 1:,} more repeat other files" if copies.files > 1 else ""
+    remedy = (
+        "Leave the copies out" + ", or give --solid, which stores them for next to nothing" * copies.would_solid_help
+    )
+    progress.warn(
+        f"Identical files are each paid for: {copy.text} is a copy of {original.text}{others}. That takes about "
+        f"{math.ceil(share * design.oligos):,} of the {design.oligos:,} oligos ({share:.0%}). {remedy}."
+    )
+
+
 def _warn(
-    design: PoolDesign,
-    container: Container,
-    settings: PoolSettings,
-    channel: Channel | None,
-    expected: tuple[Forecast, ...],
-    progress: Progress,
+    design: PoolDesign, request: Request, settings: PoolSettings, expected: tuple[Forecast, ...], progress: Progress
 ) -> None:
+    channel = request.channel
+    more = "raise --budget" if request.budget else "raise --oligos" if request.oligos else "lower --density"
     if channel is not None and not restores(design.layout, channel, flanks=design.flanks):
         depth = expected[0].depth
-        remedy = f"Read it at depth {depth:g} or more, or lower --density." if depth else "Lower --density."
+        remedy = f"Read it at depth {depth:g} or more, or {more}." if depth else f"{more.capitalize()}."
         if not depth and channel.copies:
             remedy = f"No depth makes up for only {channel.copies:g} copies of an oligo. {remedy}"
         if is_broken(channel):
             remedy += " `dnarchive plan` shows which --length suits the breakage."
         progress.warn(f"At this density the pool is not sure to survive this channel. {remedy}")
     else:
-        _warn_of_doubts(design, channel, progress)
+        _warn_of_doubts(design, channel, more.capitalize(), progress)
+    if request.is_limited and not is_safe(design, channel) and (safe := request.safe_pool()):
+        progress.warn(f"The files fit, but with little to spare. {safe}")
+    if request.is_limited and design.oligos < FULL_TIER * (request.most_oligos() or 0) - 1:
+        progress.warn(
+            f"So few bytes gain next to nothing from more than {design.oligos:,} oligos, so the pool ends there."
+        )
     if channel and channel.storage and not channel.storage.years:
         progress.warn("--storage without --years plans for no time in storage. Say how long the pool must last.")
     if channel and (needed := too_short(settings.length, settings.primers, channel)):
         progress.warn(f"This channel's reads do not cover the payload. Give it reads of {needed} nt or more.")
-    if settings.density and design.density(container.stored_bytes) < settings.density:
+    if settings.density and design.density(request.sizes.stored) < settings.density:
         progress.warn("The pool meets --density for the files' original size, but not for their compressed size.")
 
 
-def _warn_of_doubts(design: PoolDesign, channel: Channel | None, progress: Progress) -> None:
+def _warn_of_doubts(design: PoolDesign, channel: Channel | None, more: str, progress: Progress) -> None:
     for doubt in doubts_about(channel or ANY_POOL[1]):
         if not restores(design.layout, doubt.channel, flanks=design.flanks):
-            remedy = "Lower --density." if channel else "Lower --density, or say which --synthesis you order."
+            remedy = f"{more}." if channel else f"{more}, or say which --synthesis you order."
             progress.warn(f"At depth {doubt.channel.depth:g}, the pool may fail if {doubt.reason}. {remedy}")

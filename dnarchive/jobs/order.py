@@ -4,7 +4,7 @@ import io
 import re
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, dropwhile, islice
 from lzma import LZMAError
 from pathlib import Path
@@ -16,7 +16,7 @@ from xopen import xopen
 from dnarchive.errors import DnarchiveError
 from dnarchive.jobs.inspect import inspect
 from dnarchive.jobs.proofread import TWINS
-from dnarchive.lab.order_sheets import MAX_ROWS, agilent_sheet, idt_sheet, safe_names, twist_sheet
+from dnarchive.lab.order_sheets import MAX_ROWS, PLAIN_SUFFIXES, agilent_sheet, idt_sheet, plain_sheet, safe_names
 from dnarchive.lab.vendors import VENDORS, Cost, Vendor, estimate_cost, find_vendor
 from dnarchive.reads.opening.text_encoding import MARKS
 from dnarchive.system.leftovers import temporary_folder
@@ -42,8 +42,13 @@ class OrderResult:
 
 
 def order(pool: str | Path, vendor: str, output: str | Path, *, force: bool = False) -> OrderResult:
-    """Write the sheet that `vendor` takes: CSV for twist, a workbook for idt, zipped CSV for agilent."""
+    """Write the sheet that `vendor` takes: CSV for twist, a workbook for idt, zipped CSV for agilent.
+
+    Any `other` gets a plain sheet, of the kind that `output` ends in: .csv, .xlsx, or .txt for bare sequences.
+    """
     firm = find_vendor(vendor)
+    if firm not in VENDORS.values() and (suffix := Path(output).suffix.lower()) in PLAIN_SUFFIXES:
+        firm = replace(firm, suffix=suffix)
     check_not_input(output, [pool])
     check_output(output, force)
     titles, sequences = _read_pool(str(pool))
@@ -59,8 +64,10 @@ def order(pool: str | Path, vendor: str, output: str | Path, *, force: bool = Fa
     else:
         names = safe_names(titles, "oligo")
         renamed = sum([name] != title.split()[:1] for name, title in zip(names, titles, strict=True))
-        twist = firm is VENDORS["twist"]
-        sheet = twist_sheet(names, sequences) if twist else agilent_sheet(names, sequences, *safe_names([stem], "pool"))
+        if firm is VENDORS["agilent"]:
+            sheet = agilent_sheet(names, sequences, *safe_names([stem], "pool"))
+        else:
+            sheet = plain_sheet(names, sequences, firm.suffix)
     with atomic_output(output, force) as file:
         file.write(sheet)
     return OrderResult(
@@ -142,5 +149,7 @@ def _notes(firm: Vendor, output: str, pools: int, renamed: int) -> Iterator[str]
         yield f"Names changed, so that each is distinct and stays text in a spreadsheet: {renamed:,}."
     if output != STDOUT and not output.lower().endswith(firm.suffix):
         yield f"The sheet is a {firm.suffix} file. Give it a name that ends so before you upload it."
+    if firm not in VENDORS.values():
+        yield "This is a plain sheet. We know nothing of this vendor's form, lengths or pool sizes, so check them."
     if firm.second_hand:
         yield f"What we know of the limits of {firm.title} is second-hand. Check them before you order."

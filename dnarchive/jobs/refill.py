@@ -231,7 +231,7 @@ def _why_a_new_pool(survey: _Survey, cost: Cost | None, new_cost: Cost | None) -
             "refill mends none of them."
         )
     if cost and new_cost and cost.low >= new_cost.low:
-        return "At these prices a whole new pool costs no more. A vendor that prices by the base would ask less."
+        return "At the prices that we know, a new pool costs no more. A vendor that prices by the base would ask less."
     return ""
 
 

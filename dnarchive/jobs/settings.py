@@ -12,6 +12,7 @@ from dnarchive.errors import DnarchiveError
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.primers import DEFAULT_PRIMERS, Primers
 from dnarchive.lab.synthesis import Synthesis
+from dnarchive.lab.vendors import DEFAULT_VENDOR, estimate_cost
 
 Paths = str | Path | Sequence[str | Path]
 Size = Annotated[int, "bytes"]
@@ -32,9 +33,21 @@ class PoolSettings:
     gc: GcRange = (0.40, 0.60)
     solid: bool = False  # pack the files together before they are compressed
     marker_period: int | None = None  # bases from one pair of half-markers to the next; None lets the planner choose
+    oligos: int | None = None  # the most that the pool may have, in place of `density`
+    budget: float | None = None  # the most that its synthesis may cost, in the vendor's currency, in place of those two
+    vendor: str = DEFAULT_VENDOR  # whose prices `budget` goes by
+    price_per_base: float | None = None  # a quote, in place of those
 
     def __post_init__(self) -> None:
         check_fields(self)
+        given = [f"--{name}" for name in ("density", "oligos", "budget") if getattr(self, name) is not None]
+        if len(given) > 1:
+            raise DnarchiveError(f"{' and '.join(given)} each set the number of oligos. Give only one of them.")
+        if self.oligos is not None and self.oligos < 1:
+            raise DnarchiveError(f"--oligos is {self.oligos}. Give the most that the pool may have, such as 12000.")
+        if self.budget is not None and not 0 < self.budget < math.inf:
+            raise DnarchiveError(f"--budget is {self.budget:g}. Give the most that the pool may cost, such as 5000.")
+        estimate_cost(self.vendor, 1, 100, self.price_per_base)  # refuses a bad vendor or price
 
 
 @dataclass(frozen=True)

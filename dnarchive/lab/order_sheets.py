@@ -4,7 +4,9 @@ import io
 import re
 import zipfile
 from collections.abc import Iterable, Sequence
+from itertools import chain
 
+PLAIN_SUFFIXES = (".csv", ".xlsx", ".txt")
 MAX_NAME = 32  # characters: short enough for any order form
 MAX_ROWS = 1_048_575  # below the header, in a spreadsheet
 _ZIP_TIME = (1980, 1, 1, 0, 0, 0)  # fixed, so that the same pool gives the same file
@@ -31,8 +33,11 @@ def safe_names(titles: Iterable[str], prefix: str) -> list[str]:
     return names
 
 
-def twist_sheet(names: Sequence[str], sequences: Sequence[str]) -> bytes:
-    return _csv(("name", "sequence"), zip(names, sequences, strict=True))
+def plain_sheet(names: Sequence[str], sequences: Sequence[str], suffix: str) -> bytes:
+    """Names and sequences as CSV or in a workbook, or for `.txt` the sequences alone. Twist takes the CSV."""
+    if suffix == ".txt":
+        return "".join(f"{sequence}\r\n" for sequence in sequences).encode("ascii")
+    return (_workbook if suffix == ".xlsx" else _csv)(("name", "sequence"), zip(names, sequences, strict=True))
 
 
 def agilent_sheet(names: Sequence[str], sequences: Sequence[str], stem: str) -> bytes:
@@ -48,14 +53,18 @@ def agilent_sheet(names: Sequence[str], sequences: Sequence[str], stem: str) -> 
 
 def idt_sheet(pools: Sequence[str], sequences: Sequence[str]) -> bytes:
     """A workbook that deals the sequences, in order, to pools of equal size."""
+    rows = ((pools[number * len(pools) // len(sequences)], sequence) for number, sequence in enumerate(sequences))
+    return _workbook(("Pool name", "Sequence"), rows)
+
+
+def _workbook(header: Sequence[str], rows: Iterable[Sequence[str]]) -> bytes:
     from openpyxl import Workbook
 
     workbook = Workbook(write_only=True)
     sheet = workbook.create_sheet("Sheet1")
     sheet.column_dimensions["A"].width = MAX_NAME
-    sheet.append(["Pool name", "Sequence"])
-    for number, sequence in enumerate(sequences):
-        sheet.append([pools[number * len(pools) // len(sequences)], sequence])
+    for row in chain([header], rows):
+        sheet.append(row)
     file = io.BytesIO()
     workbook.save(file)
     return file.getvalue()

@@ -1,7 +1,8 @@
 """The firms that synthesise pools: their limits, and what they charged when last we heard."""
 
 import math
-from dataclasses import dataclass
+from bisect import bisect_right
+from dataclasses import dataclass, replace
 
 from dnarchive.errors import DnarchiveError
 
@@ -23,6 +24,7 @@ class Cost:
     high: float
     currency: str
     note: str  # the date and the source, to be shown with the figure
+    is_upper_bound: bool = False  # it is that of the next tier that we know of, and the vendor may have a nearer one
 
 
 VENDORS = {
@@ -30,6 +32,12 @@ VENDORS = {
     "idt": Vendor("IDT oPools", 40, 350, 20_000, ".xlsx", "EUR", second_hand=True),
     "agilent": Vendor("Agilent", 30, 230, None, ".zip", "USD", second_hand=False),
 }
+# Any other vendor gets a plain sheet. We know none of its limits, and of its prices only what the user tells.
+UNLISTED = Vendor("another vendor", 1, 1 << 30, None, ".csv", "", second_hand=False)
+_UNLISTED_NAMES = {"genscript": replace(UNLISTED, title="GenScript"), "other": UNLISTED, "plain": UNLISTED}
+VENDOR_NAMES = (*VENDORS, *_UNLISTED_NAMES)
+DEFAULT_VENDOR = "twist"
+FULL_TIER = 0.98  # of a tier's oligos, from where no smaller tier can lie between
 
 # Twist's price in USD for a pool of up to so many oligos, of up to so many nt.
 _TWIST_PRICES = {
@@ -38,14 +46,15 @@ _TWIST_PRICES = {
     54_000: {150: 11_240, 200: 12_177, 250: 15_456, 300: 23_100},
 }
 _TWIST_NOTE = "Twist's prices of June 2025, second-hand."
+_BETWEEN_TIERS = "We know only three of its tiers, so a price between them is an upper bound."
 _IDT_PRICE_PER_BASE = (0.013, 0.038)  # EUR
 _IDT_NOTE = "IDT's range of prices a base, second-hand and undated."
 
 
 def find_vendor(name: str) -> Vendor:
-    if vendor := VENDORS.get(name.strip().lower()):
+    if vendor := (VENDORS | _UNLISTED_NAMES).get(name.strip().lower()):
         return vendor
-    raise DnarchiveError(f"There is no vendor {name!r}. Choose from {', '.join(VENDORS)}.")
+    raise DnarchiveError(f"There is no vendor {name!r}. Choose from {', '.join(VENDOR_NAMES)}.")
 
 
 def estimate_cost(vendor: str, oligos: int, length: int, price_per_base: float | None = None) -> Cost | None:
@@ -65,6 +74,45 @@ def estimate_cost(vendor: str, oligos: int, length: int, price_per_base: float |
     return _twist_cost(oligos, length) if firm is VENDORS["twist"] else None
 
 
+@dataclass(frozen=True)
+class Prices:
+    """A vendor's as we know them, or the user's own quote."""
+
+    vendor: str
+    per_base: float | None = None
+
+    def cost(self, oligos: int, length: int) -> Cost | None:
+        return estimate_cost(self.vendor, oligos, length, self.per_base)
+
+    def oligos_for(self, budget: float, length: int, most: int) -> int | None:
+        """As many as it surely buys, up to `most`. None if no price is known."""
+        if not self.cost(1, length):
+            return None
+        return bisect_right(range(1, most + 1), round(budget, 6), key=lambda oligos: self._highest(oligos, length))
+
+    def _highest(self, oligos: int, length: int) -> float:
+        cost = self.cost(oligos, length)
+        return round(cost.high, 6) if cost else math.inf
+
+    @property
+    def has_tiers(self) -> bool:
+        return find_vendor(self.vendor) is VENDORS["twist"] and self.per_base is None
+
+    def tier_below(self, oligos: int) -> int | None:
+        """The size of the largest that is too small for so many."""
+        largest = max(_TWIST_PRICES)
+        sizes = *_TWIST_PRICES, (oligos - 1) // largest * largest
+        return max((size for size in sizes if 0 < size < oligos and self.has_tiers), default=None)
+
+    def longest_for_each_price(self) -> tuple[int, ...]:
+        """Oligo lengths, primers included."""
+        return tuple(_TWIST_PRICES[max(_TWIST_PRICES)]) if self.has_tiers else ()
+
+
+def money(amount: float, currency: str) -> str:
+    return f"{amount:,.0f} {currency}".strip()
+
+
 def _twist_cost(oligos: int, length: int) -> Cost | None:
     largest = max(_TWIST_PRICES)
     column = next((nt for nt in _TWIST_PRICES[largest] if length <= nt), None)
@@ -75,7 +123,8 @@ def _twist_cost(oligos: int, length: int) -> Cost | None:
         return next(prices[column] for size, prices in _TWIST_PRICES.items() if count <= size) if count else 0
 
     if oligos <= largest:
-        return Cost(price(oligos), price(oligos), "USD", _TWIST_NOTE)
+        is_between = oligos < FULL_TIER * next(size for size in _TWIST_PRICES if oligos <= size)
+        return Cost(price(oligos), price(oligos), "USD", _TWIST_NOTE + f" {_BETWEEN_TIERS}" * is_between, is_between)
     full, rest = divmod(oligos, largest)
     note = f"{_TWIST_NOTE} They end at {largest:,} oligos, so more count as several pools; one pool may cost less."
     return Cost(price(largest) * oligos / largest, full * price(largest) + price(rest), "USD", note)

@@ -31,6 +31,7 @@ DESCRIPTORS = (10, 32)  # so many outlive the data; the parity share decides, an
 DESCRIPTOR_LOSS = 1e-4  # the chance that all descriptors are lost when the data just survives
 OLIGOS_PER_DESCRIPTOR = 2000  # in a large pool, so that the first batch of reads shows some
 MOST_DESCRIPTORS = 256
+SPARSE_DESCRIPTORS = 96  # the most in a pool that fills a given size, which may survive the loss of nearly all
 STRONG_REDUNDANCY = 80  # from here on, a longer checksum is worth more than four further checks
 WEAK_REDUNDANCY = 6  # and below this, a shorter one leaves room for the checks
 ID_FAILURE = 0.15  # the chance that some oligo finds no seed, so that the next id must be tried
@@ -76,11 +77,59 @@ def design_pool(
     period: int | None = None,
 ) -> PoolDesign:
     """The best pool at `density` or, without one, the densest pool that has a safe margin."""
+    if density is not None and not density >= DENSITIES[0]:
+        raise DnarchiveError(f"--density is {density:g}, but must be at least {DENSITIES[0]}.")
+    planner = _checked_planner(sizes, length, density or DEFAULT_DENSITY, channel, constraints, period)
+    if density is None:
+        least = 0 if channel else _oligos_at(sizes.stored, length, DEFAULT_DENSITY)
+        return planner.smallest_safe(least, _planned_for(channel))
+    if design := planner.at_density(density, channel):
+        return design
+    raise DnarchiveError(_refusal(planner, density, channel))
+
+
+def design_within(
+    sizes: Sizes, length: int, oligos: int, channel: Channel | None, constraints: Constraints, period: int | None = None
+) -> PoolDesign | None:
+    """The best pool of at most so many oligos, and of the least density or more. None if the files do not fit."""
+    planner = _checked_planner(sizes, length, DENSITIES[1], channel, constraints, period)
+    return replace(planner, most_descriptors=SPARSE_DESCRIPTORS).at_size(min(oligos, planner.most_oligos()), channel)
+
+
+def smallest_safe(
+    sizes: Sizes, length: int, channel: Channel | None, constraints: Constraints, period: int | None = None
+) -> PoolDesign:
+    """Without a channel, it may be denser than the default pool."""
+    planner = _checked_planner(sizes, length, DENSITIES[1], channel, constraints, period)
+    return planner.smallest_safe(0, _planned_for(channel))
+
+
+def is_safe(design: PoolDesign, channel: Channel | None) -> bool:
+    return _is_safe(design.layout, _planned_for(channel), design.flanks)
+
+
+def _planned_for(channel: Channel | None) -> Sequence[Channel]:
+    return (channel,) if channel else USUAL_CHANNELS
+
+
+def _is_safe(layout: Descriptor, channels: Sequence[Channel], flanks: Flanks) -> bool:
+    return all(
+        withstands(layout, one, SAFE_TOLERANCE, flanks=flanks)
+        and all(restores(layout, run, flanks=flanks) for run in possible_runs(one))
+        for one in channels
+    )
+
+
+def check_length(length: int) -> None:
     if length not in LENGTHS:
         nearest = min(max(length, LENGTHS[0]), LENGTHS[-1])
         raise DnarchiveError(f"--length must be {LENGTHS[0]} to {LENGTHS[-1]}. The nearest is --length {nearest}.")
-    if density is not None and not density >= DENSITIES[0]:
-        raise DnarchiveError(f"--density is {density:g}, but must be at least {DENSITIES[0]}.")
+
+
+def _checked_planner(
+    sizes: Sizes, length: int, density: float, channel: Channel | None, constraints: Constraints, period: int | None
+) -> "_Planner":
+    check_length(length)
     if period is not None and not (isinstance(period, int) and period in PERIODS):
         raise DnarchiveError(f"--marker-period is {period}. The format has {', '.join(map(str, PERIODS))}.")
     is_tagmented = channel and channel.library == Library.TAGMENTATION and channel.adapters != "nanopore"
@@ -88,15 +137,9 @@ def design_pool(
         raise DnarchiveError(
             "Tagmentation loses both ends of an oligo, so it needs --primers. Or give --library ligation."
         )
-    if _oligos_at(sizes.container, length, density or DEFAULT_DENSITY) > MAX_OLIGOS - MOST_DESCRIPTORS:
+    if _oligos_at(sizes.container, length, density) > MAX_OLIGOS - MOST_DESCRIPTORS:
         raise DnarchiveError(f"This takes more than {MAX_OLIGOS:,} oligos, the limit for a pool. Split the input.")
-    planner = _Planner(sizes, length, constraints, period)
-    if density is None:
-        least = 0 if channel else _oligos_at(sizes.stored, length, DEFAULT_DENSITY)
-        return planner.smallest_safe(least, (channel,) if channel else USUAL_CHANNELS)
-    if design := planner.at_density(density, channel):
-        return design
-    raise DnarchiveError(_refusal(planner, density, channel))
+    return _Planner(sizes, length, constraints, period)
 
 
 def _oligos_at(size: int, length: int, density: float) -> int:
@@ -109,27 +152,28 @@ class _Planner:
     length: int
     constraints: Constraints
     period: int | None  # of the half-markers; None gives each split its best
+    most_descriptors: int = DESCRIPTORS[1]  # unless molecules are lost
 
     def at_density(self, density: float, channel: Channel | None) -> PoolDesign | None:
         """If the compressed files are too few bytes to bear the overheads, the floor is on the input's bytes."""
-        if design := self._at_size(_oligos_at(self.sizes.stored, self.length, density), channel):
+        if design := self.at_size(_oligos_at(self.sizes.stored, self.length, density), channel):
             return design
         if self.sizes.input <= self.sizes.stored:
             return None
-        safe = self.smallest_safe(0, (channel,) if channel else USUAL_CHANNELS)
-        return self._at_size(min(safe.oligos, _oligos_at(self.sizes.input, self.length, density)), channel)
+        safe = self.smallest_safe(0, _planned_for(channel))
+        return self.at_size(min(safe.oligos, _oligos_at(self.sizes.input, self.length, density)), channel)
 
-    def _at_size(self, oligos: int, channel: Channel | None) -> PoolDesign | None:
+    def at_size(self, oligos: int, channel: Channel | None) -> PoolDesign | None:
         """The untold pool stands the most surprises, so it is kept unless the channel clearly calls for another."""
         untold = self._untold(oligos)
         if channel is None:
             return untold
-        told, splits = self.best(oligos, (channel,)), self._splits(oligos, _most_descriptors([channel]))
+        told, splits = self.best(oligos, (channel,)), self._splits(oligos, [channel])
         if not (told and untold and (untold.layout, untold.descriptors) in splits):
             return told
         is_weaker = told.layout.columns > untold.layout.columns
         is_close = self._surplus(told.layout, channel) < CLEAR_GAIN * self._surplus(untold.layout, channel)
-        if (is_weaker and is_close) or self._is_safe(untold.layout, [channel]):
+        if (is_weaker and is_close) or _is_safe(untold.layout, [channel], self.flanks):
             return self._design(untold.layout, untold.descriptors, [channel])
         return told
 
@@ -148,7 +192,7 @@ class _Planner:
         if least and (design := safe(least)):
             return design
         low = max(least, _oligos_at(self.sizes.container, self.length, DENSITIES[1]))
-        high = self._most_oligos()
+        high = self.most_oligos()
         if not (design := safe(high)):
             if (design := self.best(high, channels)) and design.tolerance >= SAFE_TOLERANCE:
                 return design  # only a doubt is left, which earns a warning
@@ -165,13 +209,13 @@ class _Planner:
                 low = middle
         return design
 
-    def _most_oligos(self) -> int:
+    def most_oligos(self) -> int:
         return min(MAX_OLIGOS, max(400, _oligos_at(self.sizes.container, self.length, DENSITIES[0])))
 
     def _deeper(self, channel: Channel) -> str:
         """Name a depth that has a safe pool at the channel's breakage, if there is one."""
         for deeper in deeper_runs(channel):
-            if self.best(self._most_oligos(), (deeper,), only_safe=True):
+            if self.best(self.most_oligos(), (deeper,), only_safe=True):
                 return f" A pool read at --depth {deeper.depth:g} would survive."
         return ""
 
@@ -179,7 +223,7 @@ class _Planner:
         """Name the longest payload that has a safe pool at the channel's breakage, if there is one."""
         for length in range((self.length - 1) // 10 * 10, LENGTHS[0] - 1, -10) if is_broken(channel) else ():
             shorter = replace(self, length=length)
-            if shorter.best(shorter._most_oligos(), (channel,), only_safe=True):
+            if shorter.best(shorter.most_oligos(), (channel,), only_safe=True):
                 return f" The longest payload that would survive this breakage is --length {length}."
         return ""
 
@@ -195,8 +239,8 @@ class _Planner:
         doubted = [doubt.channel for one in channels for doubt in doubts_about(one)]
         designs = [
             self._design(layout, descriptors, channels)
-            for layout, descriptors in self._splits(oligos, _most_descriptors(channels))
-            if not only_safe or self._is_safe(layout, channels)
+            for layout, descriptors in self._splits(oligos, channels)
+            if not only_safe or _is_safe(layout, channels, self.flanks)
         ]
 
         def merit(design: PoolDesign) -> tuple[float, float, float]:
@@ -212,14 +256,9 @@ class _Planner:
         stood = min(tolerance(layout, one, flanks=self.flanks) for one in channels)
         return PoolDesign(layout, descriptors, stood, self.flanks)
 
-    def _is_safe(self, layout: Descriptor, channels: Sequence[Channel]) -> bool:
-        return all(
-            withstands(layout, one, SAFE_TOLERANCE, flanks=self.flanks)
-            and all(restores(layout, run, flanks=self.flanks) for run in possible_runs(one))
-            for one in channels
-        )
-
-    def _splits(self, oligos: int, most_descriptors: int) -> Iterator[tuple[Descriptor, int]]:
+    def _splits(self, oligos: int, channels: Sequence[Channel]) -> Iterator[tuple[Descriptor, int]]:
+        loses_molecules = any(is_broken(one) or one.copies for one in channels)
+        most_descriptors = MOST_DESCRIPTORS if loses_molecules else self.most_descriptors
         seed_bits = _seed_bits(self.constraints, self.length, oligos)
         for columns in range(1, 2 * self.length // SYMBOL_BITS + 1):
             data = storable(-(-self.sizes.container // (2 * columns)), round_up=True)
@@ -240,10 +279,6 @@ class _Planner:
             layout = replace(layout, period=self.period or best_period(self.length, layout.profile.redundancy))
             if layout.is_readable:
                 yield layout, descriptors
-
-
-def _most_descriptors(channels: Sequence[Channel]) -> int:
-    return MOST_DESCRIPTORS if any(is_broken(one) or one.copies for one in channels) else DESCRIPTORS[1]
 
 
 def deeper_runs(channel: Channel) -> list[Channel]:

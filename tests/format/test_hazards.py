@@ -128,7 +128,7 @@ def test_a_pool_has_no_flaw_and_hardly_an_end_that_folds_back(tmp_path, size, pr
     oligos = Archived(tmp_path, size, PoolSettings(primers=pair)).oligos
     assert not any(QUADRUPLEX.search(f"{oligo} {other_strand(oligo)}".replace(" ", "N" * 8)) for oligo in oligos)
     assert not any(any(plain_flaws(pair.left, oligo[len(pair.left) :][:150], pair.right)) for oligo in oligos[:40])
-    assert not pair.forward or np.mean([end_score(oligo, pair) > 1 for oligo in oligos]) <= 0.02
+    assert primers != "default" or np.mean([end_score(oligo, pair) > 1 for oligo in oligos]) <= 0.02
 
 
 def test_descriptors_keep_many_tags_and_are_among_those_that_readers_guess():

@@ -90,13 +90,13 @@ def test_the_design_serves_where_the_reads_do_not_restore_and_the_cause_is_avoid
     def strong(oligo):
         return sum(map(oligo[20:170].count, "GC"))
 
-    left = [oligo for oligo in worn.archived.oligos if strong(oligo) <= 75]
+    left = [oligo for oligo in worn.archived.oligos if strong(oligo) <= 74]
     reads = reads_of(tmp_path / "r.fastq", left, MILD)
     done = run("refill", *reads, "-o", tmp_path / "refill.fasta")
     assert done.exit_code == 1 and "--pool" in done.output and not (tmp_path / "refill.fasta").exists()
     refill(reads, tmp_path / "refill.fasta", pool=worn.archived.pool)
     oligos = sequences_in(tmp_path / "refill.fasta")
-    surviving = [oligo for oligo in oligos if strong(oligo) <= 75]
+    surviving = [oligo for oligo in oligos if strong(oligo) <= 74]
     assert len(surviving) > 0.9 * len(oligos)
     assert dnarchive.restore(reads_of(tmp_path / "r.fastq", left + surviving, MILD), None).complete
 
