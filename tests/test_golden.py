@@ -3,14 +3,17 @@
 import gzip
 import hashlib
 import json
+import shutil
+import subprocess
+import sys
 from dataclasses import astuple
 from pathlib import Path
 
-import plain_reader
 import pytest
 from helpers import tree, write_file, write_reads
 
 import dnarchive
+from dnarchive.kit import rescue
 
 GOLDEN = Path(__file__).with_name("golden")
 EXPECTED = json.loads((GOLDEN / "expected.json").read_text(encoding="utf-8"))
@@ -28,9 +31,10 @@ def test_restore_reads_format_1(tmp_path, name, source):
 
 
 @pytest.mark.parametrize("name", EXPECTED)
-def test_the_plain_reader_reads_format_1(name):
-    oligos = gzip.decompress((GOLDEN / name / "pool.fasta.gz").read_bytes()).decode().split()[1::2]
-    assert digests(plain_reader.read_pool(oligos)) == EXPECTED[name]
+def test_rescue_reads_format_1(tmp_path, name):
+    script = shutil.copy(rescue.__file__, tmp_path)
+    subprocess.run([sys.executable, "-I", "-S", script, GOLDEN / name / "pool.fasta.gz", tmp_path / "out"], check=True)
+    assert digests(tree(tmp_path / "out")) == EXPECTED[name]
 
 
 def test_a_state_folder_still_opens(tmp_path):

@@ -3,7 +3,6 @@
 import json
 import re
 
-import plain_reader
 import pytest
 from click.testing import CliRunner
 from helpers import MILD, Archived, either_strand, other_strand, write_reads
@@ -12,6 +11,7 @@ from tubes import foreign_pool, reads_of, sequences_in, some_of, write_fasta
 import dnarchive
 from dnarchive import DnarchiveError, PoolSettings, inspect, make_channel, parse_primers, refill
 from dnarchive.cli import main
+from dnarchive.kit import rescue
 
 CUSTOM = "TTGACCAGTCGATACGGCTAAGCTTGC,GCATCAAGTCGCCGTTAC"
 
@@ -45,7 +45,8 @@ def test_the_mixed_tube_is_as_foretold_and_survives_a_further_quarter(worn, tmp_
     assert 0.27 < len(oligos) / len(worn.archived.oligos) <= 1 / 3 and len(oligos) == result.oligos
     assert archive.new_sequences == archive.lost + archive.nearly_lost and not set(oligos) & set(worn.archived.oligos)
     assert result.mix == pytest.approx(len(oligos) / len(worn.left), rel=0.03)
-    assert plain_reader.read_pool(some_of(mixed, 0.7)) == {"a.bin": worn.archived.content}
+    assert rescue.rescue([write_reads(tmp_path / "some.fastq", some_of(mixed, 0.7))], tmp_path / "rescued") == 0
+    assert (tmp_path / "rescued/a.bin").read_bytes() == worn.archived.content
     (after,) = inspect(reads_of(tmp_path / "r.fastq", mixed, make_channel("illumina"), 2)).restore.archives
     assert after.margin == pytest.approx(archive.margin_after, abs=0.015) and after.health.status == "healthy"
     later = reads_of(tmp_path / "r.fastq", some_of(mixed, 0.75, 1), make_channel("illumina"), 3)
@@ -174,7 +175,7 @@ def test_a_sample_of_few_molecules_is_told_from_the_tube(worn, tmp_path):
 
 
 def test_rare_oligos_and_few_descriptors_are_refilled(worn, tmp_path):
-    described = [oligo for oligo in worn.archived.oligos if any(oligo[20:44] == tag for tag in plain_reader.TAGS)]
+    described = [oligo for oligo in worn.archived.oligos if any(oligo[20:44] == tag for tag in rescue.TAGS)]
     rows = [oligo for oligo in worn.archived.oligos if oligo not in described]
     reads = reads_of(
         tmp_path / "r.fastq", rows[50:] * 30 + rows[:50] + described[:1] * 30, MILD.changed(depth=2, fixed_depth=True)
