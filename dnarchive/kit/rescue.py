@@ -30,6 +30,7 @@ import stat
 import sys
 import tarfile
 import zlib
+from array import array
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -226,7 +227,8 @@ def records(path: Path) -> Iterator[tuple[str, str]]:
                         yield header, bases
                         header, bases, qualities = line, "", len(bases) if line[0] == "+" else 0
                     elif line[0] not in "#;":
-                        require(header, f"{path} is not FASTQ or FASTA, as plain text or gzip")
+                        is_sam = line.count("\t") >= 10
+                        require(header and not is_sam, f"{path} is not FASTQ or FASTA, as plain text or gzip")
                         bases += "".join(line.upper().split())
         except (EOFError, zlib.error, gzip.BadGzipFile):
             say(f"Warning: {path} is cut short or damaged. The reads before that are used.")
@@ -255,7 +257,7 @@ def load_reads(sources: list[Path]) -> Counter[str]:
                         continue
                     bases = re.sub("[^ACGT]", "A", bases)  # a guess, which is right one time in four
                     reads[bases] += 1
-                    name = re.sub(r"[/._][12]$", "", header.split()[0])
+                    name = re.sub(r"/[123]\b.*|[._][123]$", "", header.split()[0])  # without the mate's number
                     if name in unpaired:
                         reads[join_mates(unpaired.pop(name), bases)] += 1
                     else:
@@ -330,7 +332,7 @@ class Field:
     """GF(2^bits), by tables of the powers of 2 and their logarithms. `log[0]` is 0."""
 
     def __init__(self, bits: int, polynomial: int) -> None:
-        self.order, self.exp, self.log = 2**bits - 1, [1], [0] * 2**bits
+        self.order, self.exp, self.log = 2**bits - 1, array("H", [1]), array("H", [0] * 2**bits)
         for power in range(1, self.order):
             x = 2 * self.exp[-1]
             self.exp.append(x ^ polynomial if x >> bits else x)
@@ -382,13 +384,19 @@ def repair(field: Field, rows: dict[int, tuple[int, ...]], size: int, r: int) ->
         wrong.update(roots)
     if wrong:
         return repair(field, {i: row for i, row in rows.items() if i not in wrong}, size, r)
-    # This sum takes most of the time, so it works on logarithms. A symbol of 0 gets one that leads to 0 in `powers`.
-    powers, whole = exp + [0] * 2 * len(exp) + exp, dict(rows)
-    logs = [[log[symbol] if symbol else 2 * len(exp) for symbol in column.values()] for column in columns]
+    # For speed, a row is one number here. Rows whose factors share a byte are added first, and multiplied by it once.
+    packed = [(exp[j], sum(column[j] << 16 * k for k, column in enumerate(columns))) for j in rows]
+    whole = dict(rows)
     for i in set(range(r, size)) - set(rows):
-        divisors = [log[exp[i] ^ exp[j]] for j in rows]
-        sums = [reduce(xor, [powers[a - b] for a, b in zip(column_logs, divisors)]) for column_logs in logs]
-        whole[i] = tuple(scale(total, -log_f[i]) for total in sums)
+        x, by_low, by_high = exp[i], [0] * 256, [0] * 256
+        for other, row in packed:
+            factor = exp[-log[x ^ other]]  # 1 / (x + other)
+            by_low[factor & 255] ^= row
+            by_high[factor >> 8] ^= row
+        terms = [(by_low[byte], log[byte] - log_f[i]) for byte in range(1, 256) if by_low[byte]]
+        terms += [(by_high[byte], log[byte << 8] - log_f[i]) for byte in range(1, 256) if by_high[byte]]
+        shifts = range(0, 16 * len(columns), 16)
+        whole[i] = tuple(reduce(xor, [scale(row >> at & 65535, power) for row, power in terms], 0) for at in shifts)
     return whole
 
 

@@ -114,11 +114,12 @@ def test_pairs(kit, small, library, length):
     assert kit.run(second, first) == back(small)
 
 
-def test_interleaved_mates_that_barely_overlap_behind_barcodes(kit, small):
+@pytest.mark.parametrize("marks", [("/1", "/2"), (".1", ".3"), ("/1:umi", "/2:umi"), (" 1:N:0", " 2:N:0")])
+def test_interleaved_mates_that_barely_overlap_behind_barcodes(kit, small, marks):
     rng, text = np.random.default_rng(1), ""
     for number, oligo in enumerate(small.oligos * 2):
         insert = random_bases(12, rng) + oligo[20:170] + random_bases(12, rng)
-        text += f">r{number}/1\n{insert[:91]}\n>r{number}/2\n{other_strand(insert)[:91]}\n"
+        text += f">r{number}{marks[0]}\n{insert[:91]}\n>r{number}{marks[1]}\n{other_strand(insert)[:91]}\n"
     assert kit.run(write_file(kit.folder / "reads.fa", text.encode())) == back(small)
 
 
@@ -232,15 +233,17 @@ def test_a_later_format_is_named(kit):
         (["reads.fastq", "empty"], "empty is a file. The last argument must be the FOLDER"),
         (["absent.fastq", "out"], "absent.fastq"),
         (["rescue.py", "out"], "rescue.py is not FASTQ or FASTA"),
+        (["reads.sam", "out"], "reads.sam is not FASTQ or FASTA"),
         (["empty", "out"], "no reads"),
         (["reads.fastq", "out"], "no archive was found"),
     ],
 )
 def test_bad_input_is_named(kit, arguments, cause):
     write_reads(kit.folder / "reads.fastq", ["ACGT" * 50] * 3)
+    write_file(kit.folder / "reads.sam", b"@HD\tVN:1.6\nr\t4\t*\t0\t0\t*\t*\t0\t0\tACGT\t*\n")
     write_file(kit.folder / "empty", b"")
     assert kit.command(*arguments) == 2 and cause in kit.said.splitlines()[-1]
-    assert sorted(tree(kit.folder)) == ["empty", "reads.fastq", "rescue.py"]
+    assert sorted(tree(kit.folder)) == ["empty", "reads.fastq", "reads.sam", "rescue.py"]
 
 
 # Names
