@@ -97,6 +97,7 @@ class Code:
         self.length, self.p, self.w, self.c, self.s, self.b, self.key = length, p, w, c, s, b, key
         markers = {i + j: bases for i in range(p // 2, length, p) for j, bases in enumerate(["[GT]", "[AC]"])}
         pattern = "".join(markers.get(i, ".") for i in range(length))
+        pattern = re.sub(r"\.+", lambda dots: f".{{{len(dots[0])}}}", pattern)  # `.{3}` is faster than `...`
         self.half_markers = re.compile(f"(?=({pattern}))")  # looks ahead, so as to find stretches that overlap
         free = [2 * length - 1 - bit for bit in range(2 * length) if bit % 2 or bit // 2 not in markers]  # as shifts
         n, m = len(free), len(free) - (s + c + b + 16 * w)
