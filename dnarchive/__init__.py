@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from dnarchive.errors import DnarchiveError
     from dnarchive.jobs.archive import archive
     from dnarchive.jobs.inspect import inspect
+    from dnarchive.jobs.label import label
     from dnarchive.jobs.order import order
     from dnarchive.jobs.plan import plan
     from dnarchive.jobs.refill import refill
@@ -42,6 +43,7 @@ __all__ = [
     "Synthesis",
     "archive",
     "inspect",
+    "label",
     "make_channel",
     "order",
     "parse_primers",

@@ -24,6 +24,7 @@ COMMANDS = {
     "inspect": "Tell what a pool or a run holds, and check a tube against its design.",
     "refill": "Write the oligos that a tube has lost, to order again.",
     "order": "Write a vendor's upload sheet for a pool.",
+    "label": "Write a tube's label, and all that reads the pool without dnarchive.",
     "selftest": "Check this installation, and compile all that it needs.",
     "study": "Run experiments on half-marker codes.",
 }

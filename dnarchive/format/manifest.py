@@ -1,4 +1,4 @@
-"""The manifest: the list of an archive's files and folders, as bytes. docs/container.md gives the layout."""
+"""The manifest: the list of an archive's files and folders, as bytes. kit/container.md gives the layout."""
 
 import hashlib
 import sys

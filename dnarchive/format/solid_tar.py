@@ -1,4 +1,4 @@
-"""A solid archive: its manifest lists one tar, which holds the files. docs/container.md gives the layout."""
+"""A solid archive: its manifest lists one tar, which holds the files. kit/container.md gives the layout."""
 
 import hashlib
 import tarfile

@@ -7,21 +7,17 @@ from dnarchive.jit import kernel
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.coverage import FOREIGN
 from dnarchive.lab.packed_pool import PackedPool
+from dnarchive.lab.primers import P5, P7, TRUSEQ, other_strand
 from dnarchive.lab.sample import Sample
 from dnarchive.lab.stages import Library
 from dnarchive.reads.batch import ReadBatch
 
 TRUNCATED_SHARE = (0.1, 0.6)  # the least and the most of its length that a truncated oligo loses
 
-# What follows the insert in each Illumina mate: the TruSeq adapter, an index and the flow cell's anchor.
-ILLUMINA_TAILS = (
-    "AGATCGGAAGAGCACACGTCTGAACTCCAGTCAC" + "GTCGAGAT" + "ATCTCGTATGCCGTCTTCTGCTTG",
-    "AGATCGGAAGAGCGTCGTGTAGGGAAAGAGTGT" + "GATGTACG" + "GTGTAGATCTCGGTGGTCGCCGTATCATT",
-)
-NEXTERA_TAILS = (
-    "CTGTCTCTTATACACATCTCCGAGCCCACGAGAC" + "GTCGAGAT" + "ATCTCGTATGCCGTCTTCTGCTTG",
-    "CTGTCTCTTATACACATCTGACGCTGCCGACGA" + "GATGTACG" + "GTGTAGATCTCGGTGGTCGCCGTATCATT",
-)
+# What follows the insert in each Illumina mate: the kit's adapter, an index and the flow cell's anchor.
+_INDEXED = "GTCGAGAT" + other_strand(P7), "GATGTACG" + other_strand(P5)
+ILLUMINA_TAILS = other_strand(TRUSEQ.reverse) + _INDEXED[0], other_strand(TRUSEQ.forward) + _INDEXED[1]
+NEXTERA_TAILS = "CTGTCTCTTATACACATCTCCGAGCCCACGAGAC" + _INDEXED[0], "CTGTCTCTTATACACATCTGACGCTGCCGACGA" + _INDEXED[1]
 
 # The nanopore ligation adapter. A read shows the end of it, and after the oligo the start of its other strand.
 NANOPORE_ADAPTER = "TTTTTTTTCCTGTACTTCGTTCAGTTACGTATTGCT"

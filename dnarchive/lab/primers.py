@@ -53,6 +53,8 @@ class Primers:
 
 NO_PRIMERS = Primers("", "")
 DEFAULT_PRIMERS = Primers("ACACGACGCTCTTCCGATCT", "AGACGTGTGCTCTTCCGATCT")  # the ends of Illumina's adapters
+TRUSEQ = Primers("ACACTCTTTCCCTACACGACGCTCTTCCGATCT", "GTGACTGGAGTTCAGACGTGTGCTCTTCCGATCT")  # of reads 1 and 2
+P5, P7 = "AATGATACGGCGACCACCGAGATCTACAC", "CAAGCAGAAGACGGCATACGAGAT"  # anchor them, before an index, to the flow cell
 
 # Pairs that let PCR pick one archive out of a shared tube. They are checked by calculation only, never at a bench.
 BUILT_IN = {

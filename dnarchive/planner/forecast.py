@@ -11,6 +11,7 @@ from dnarchive.planner.fragment_cover import NO_FLANKS, Flanks
 from dnarchive.planner.model import depth_for_yield, depth_needed
 
 DEPTH_MARGIN = 1.02  # on the model's depth, for what the model leaves out
+LEAST_DEPTH = 0.3  # a very sparse pool needs fewer reads for its rows, but not for its descriptor
 MOST_FOR_DOUBTS = 2  # times the depth needed, or the channel's own, is the most that a harder run makes it
 LEAST_UNREAD = 0.01  # of a library's molecules; the last ones are too rare to be worth reading for
 
@@ -33,7 +34,7 @@ def _forecast(design: PoolDesign, channel: Channel) -> Forecast:
     most = max(channel.depth / DEPTH_MARGIN, MOST_FOR_DOUBTS * needed)
     for doubt in doubts_about(channel):
         needed = max(needed, min(depth_needed(design.layout, doubt.channel, flanks=design.flanks) or most, most))
-    depth = math.ceil(needed * DEPTH_MARGIN * 10) / 10
+    depth = max(LEAST_DEPTH, math.ceil(needed * DEPTH_MARGIN * 10) / 10)
     return Forecast(channel.name, depth, math.ceil(depth * design.oligos))
 
 

@@ -6,7 +6,7 @@ from itertools import accumulate
 from statistics import fmean
 
 from dnarchive.diagnose.outcome import COVERAGE_BINS
-from dnarchive.report.markup import Html, join, table, tag
+from dnarchive.system.markup import Html, join, table, tag
 
 Series = Mapping[tuple[str, str], Sequence[float]]  # by label and colour, which is a class in the page's style
 

@@ -8,8 +8,9 @@ from dnarchive.diagnose.outcome import DECODERS, ArchiveOutcome, FragmentSummary
 from dnarchive.files.extract import FAILED, FileOutcome
 from dnarchive.jobs.inspect import InspectResult, is_stray
 from dnarchive.report import charts, tube_sections
-from dnarchive.report.markup import STYLE, Html, join, table, tag
 from dnarchive.report.record import record
+from dnarchive.report.style import STYLE
+from dnarchive.system.markup import Html, document, join, table, tag
 from dnarchive.system.output import atomic_output
 
 LISTED_FILES = 50  # of the fine files, and of the troubled ones; further ones are folded away
@@ -24,11 +25,6 @@ HEADINGS = {
     "unreadable": "An archive cannot be read",
     "blocked": "Verified, but not all written",
 }
-_HEAD = Html(
-    '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
-    """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">"""
-    f"<style>{STYLE}</style>"
-)
 
 
 def write_report(
@@ -36,10 +32,9 @@ def write_report(
 ) -> None:
     """Write one web page on what `restore` or `inspect` gave. Its record holds the inputs' hashes, and `command`."""
     heading, parts = _inspection(result) if isinstance(result, InspectResult) else _restoration(result)
-    head = tag("head", _HEAD, tag("title", f"dnarchive: {heading}"))
-    body = tag("body", *parts, record(result.inputs, command))
+    page = document(f"dnarchive: {heading}", STYLE, *parts, record(result.inputs, command))
     with atomic_output(path, force) as file:
-        file.write(f"<!DOCTYPE html>\n{tag('html', head, body, lang='en')}\n".encode())
+        file.write(page)
 
 
 def _restoration(result: RestoreResult) -> tuple[str, list[Html]]:

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 
 from dnarchive.reads.source import InputFile
-from dnarchive.report.markup import Html, join, table, tag
+from dnarchive.system.markup import Html, join, table, tag
 
 LISTED_INPUTS = 20  # the others are folded away
 

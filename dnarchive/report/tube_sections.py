@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dnarchive.jobs.inspect import InspectResult, SampleResult, is_stray, sample_rows
 from dnarchive.lab.composition import Composition
 from dnarchive.report import charts
-from dnarchive.report.markup import Html, join, table, tag
+from dnarchive.system.markup import Html, join, table, tag
 from dnarchive.tube.comparison import Band, Comparison
 
 FEWEST_IN_BAND = 5  # oligos; the share of fewer would be noise

@@ -159,7 +159,7 @@ def test_frame_survives_wrong_rows_among_missing_ones(size):
 
 
 def test_worked_example_of_the_docs():
-    page = (Path(__file__).parents[2] / "docs" / "container.md").read_text()
+    page = (Path(__file__).parents[2] / "dnarchive/kit/container.md").read_text()
     example = bytes.fromhex("".join(re.findall(r"^\d{4}  ((?:[0-9a-f]{2} ?)+)", page, re.MULTILINE)))
     content = b"Hello, DNA!\n"
     entries = [

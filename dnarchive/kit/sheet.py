@@ -1,0 +1,216 @@
+"""The printed page that is kept with a tube, for a reader who may never have heard of dnarchive."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from dnarchive.files.extract import FileOutcome
+from dnarchive.kit.protocol import EXTENSION_CELSIUS, INDEX_CYCLES, Amplification
+from dnarchive.planner.forecast import Forecast
+from dnarchive.planner.read_lengths import ReadLengths
+from dnarchive.system.escaping import harmless
+from dnarchive.system.markup import Html, document, join, table, tag
+
+LISTED_FILES = 4
+LONGEST_TITLE = 80  # characters, so that the page stays one
+SHOWN_NAME = 40
+SHOWN_HASH = 16  # digits, on the card
+RESCUE_DEPTH = 30  # reads of each oligo, for rescue.py and for broken strands
+
+# It fits both A4 and US Letter.
+STYLE = """
+@page { margin: 12mm }
+* { box-sizing: border-box }
+body { font: 8.5pt/1.3 Helvetica, Arial, sans-serif; color: #000; background: #fff; margin: 0 }
+section { width: 184mm; margin: 0 auto; break-after: page; overflow-wrap: anywhere }
+section:last-child { break-after: auto }
+@media screen { section { margin: 12mm auto } }
+h1 { font-size: 14pt; line-height: 1.15; margin: 0 0 1mm }
+h2 { font-size: 10pt; margin: 2.8mm 0 1mm; border-bottom: .3mm solid }
+p { margin: .8mm 0 }
+table { border-collapse: collapse; width: 100% }
+td { vertical-align: top; padding: .25mm 3mm .25mm 0 }
+td:first-child { font-weight: bold; width: 27mm }
+td:last-child { padding-right: 0 }
+.files td:first-child { font-weight: normal; width: 70mm }
+code { font: 8pt/1.35 "DejaVu Sans Mono", Menlo, Consolas, monospace }
+.files code { font-size: 7.5pt }
+u { text-underline-offset: .6mm }
+bdi { white-space: pre-wrap }
+.cut { display: flex; gap: 6mm; align-items: flex-start; margin-top: 2mm }
+.card, .strip { border: .2mm dashed; padding: 2mm; flex: none }
+.card { width: 90mm; font-size: 6.5pt; line-height: 1.2 }
+.card td { padding: 0 1mm 0 0 }
+.card td:first-child { width: 13mm }
+.card code { font-size: 6.5pt; line-height: 1.2 }
+.strip { width: 38mm; padding: 1mm; font-size: 6pt; line-height: 1.2 }
+.card > b { display: block; font-size: 8pt }
+.strip > b { display: block; white-space: nowrap; overflow: hidden; text-overflow: ellipsis }
+"""
+
+
+@dataclass(frozen=True)
+class Label:
+    """Of one archive."""
+
+    title: str
+    date: str
+    id: str
+    format: int
+    oligos: int
+    length: int  # of a payload
+    oligo_length: int
+    primers: tuple[str, str]  # forward and reverse, as they are ordered
+    loss_survived: float
+    files: int
+    bytes: int
+    sums: str  # the name of the file that lists each file's SHA-256
+    sha256: str  # of that list
+    amplification: Amplification | None  # None without primers
+    forecasts: tuple[Forecast, ...]
+    read_lengths: tuple[ReadLengths, ...]
+
+
+def page(labels: Sequence[tuple[Label, Sequence[FileOutcome]]]) -> bytes:
+    """A sheet of paper for each."""
+    return document(f"DNA archive: {labels[0][0].title}", STYLE, *(_sheet(*one) for one in labels))
+
+
+def shortened(text: str, most: int) -> str:
+    text = harmless(text)
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[len(text) - (most - 1) // 2 :]}"
+
+
+def _sheet(label: Label, files: Sequence[FileOutcome]) -> Html:
+    introduction = (
+        "The tube that this page is kept with holds computer files, written in synthetic DNA. Sequence a little of it, "
+        "and a program gives the files back from the reads alone. Keep the tube dry, dark and cold."
+    )
+    return tag(
+        "section",
+        tag("h1", tag("bdi", label.title)),
+        tag("p", introduction),
+        table((), _facts(label), ""),
+        table((), [(tag("bdi", shortened(one.name, SHOWN_NAME)), tag("code", one.sha256)) for one in files], "files")
+        if len(files) <= LISTED_FILES
+        else "",
+        tag("h2", "1. Amplify"),
+        _amplify(label.amplification),
+        tag("h2", "2. Sequence"),
+        table((), _sequence(label), ""),
+        tag("h2", "3. Restore"),
+        table((), _restore(label), ""),
+        tag("h2", "To cut out: a card for the box, and a strip for the tube"),
+        tag("div", _card(label), _strip(label), class_="cut"),
+    )
+
+
+def _facts(label: Label) -> list[tuple[str, str]]:
+    oligos = (
+        f"{label.oligos:,} of {label.oligo_length} nt, with {label.length} nt between the primer sites. "
+        f"About {label.loss_survived:.0%} of them may be lost."
+    )
+    return [
+        ("Archive", f"{label.id}, in dnarchive format {label.format}"),
+        ("Date", label.date),
+        ("Oligos", oligos),
+        ("Files", f"{label.files:,}, with {label.bytes:,} bytes. The file {label.sums} lists each one's SHA-256."),
+        ("That list's SHA-256", tag("code", label.sha256)),
+    ]
+
+
+def _amplify(pcr: Amplification | None) -> Html:
+    if pcr is None:
+        return tag(
+            "p",
+            "These oligos have no primer sites, so PCR cannot copy them as they are. Ligate the sequencer's adapters "
+            "to a part of the DNA, with a kit for single strands, and amplify the library as that kit says.",
+        )
+    rows = [(one.name, tag("code", one.tail, tag("u", one.site) if one.tail else one.site)) for one in pcr.primers]
+    program = (
+        f"95 °C for 3 min; {pcr.cycles} cycles of 98 °C for 20 s, annealing at {pcr.annealing_celsius} °C for 20 s and "
+        f"{EXTENSION_CELSIUS} °C for 20 s; {EXTENSION_CELSIUS} °C for 1 min. Add 4 cycles for each tenfold less DNA, "
+        "but stop before the plateau. These figures are calculated, not tested: adapt them to your polymerase."
+    )
+    steps = [
+        ("PCR", f"Take {pcr.nanograms:g} ng, never the whole tube, and 0.5 µM of each primer in 50 µl. {program}"),
+        ("To copy it", "Use the plain pair, also for nanopore sequencing."),
+        ("For Illumina", f"Use the tailed pair, clean up, and run {INDEX_CYCLES} cycles with any TruSeq index pair."),
+        (
+            "If it is old",
+            "PCR copies only unbroken strands. If it gives little, skip it: ligate the adapters with a kit for single "
+            "strands, and keep the short fragments.",
+        ),
+    ]
+    primers = tag(
+        "p", "Primers to order, 5′ to 3′. Before an underlined part comes the tail of an Illumina adapter."
+    )
+    return join([primers, table((), rows, ""), table((), steps, "")])
+
+
+def _reads(label: Label) -> str:
+    return "; ".join(
+        f"{one.channel}: {f'{one.reads:,}' if one.reads else 'no number will do'}" for one in label.forecasts
+    )
+
+
+def _deep_reads(label: Label) -> str:
+    depth = max(RESCUE_DEPTH, *(one.depth or 0 for one in label.forecasts))
+    return f"{math.ceil(depth * label.oligos):,}"
+
+
+def _sequence(label: Label) -> list[tuple[str, str]]:
+    rows = [
+        (
+            "Reads",
+            f"At least {_reads(label)}. For DNA that has aged beyond that, or for rescue.py, order {_deep_reads(label)} "
+            "or more. Reads are cheap, and the tube is not.",
+        )
+    ]
+    if label.read_lengths:
+        pairs = (f"2 × {one.paired} nt after {one.library.replace('pcr', 'PCR')}" for one in label.read_lengths)
+        rows.append(("Illumina", f"Pairs of at least {', or '.join(pairs)}. Add PhiX, since the reads start alike."))
+    return [*rows, ("Nanopore", "Wash with the Short Fragment Buffer, and lower the minimum read length to 20.")]
+
+
+def _restore(label: Label) -> list[tuple[str, str]]:
+    def command(words: str, more: str) -> Html:
+        return join([tag("code", words), f" {more}"])
+
+    return [
+        ("With dnarchive", command("dnarchive restore READS -o FOLDER", "takes any sequencer's files as they are.")),
+        (
+            "With Python 3",
+            command("python rescue.py READS... FOLDER", "takes Illumina FASTQ of unbroken oligos. Give both mates."),
+        ),
+        ("With neither", "format.md and container.md specify every bit. Keep them and rescue.py, on paper too."),
+        ("The check", f"Both programs verify each file by the SHA-256 in the DNA. It must be the one in {label.sums}."),
+    ]
+
+
+def _card(label: Label) -> Html:
+    pcr, (forward, reverse) = label.amplification, label.primers
+    rows = [
+        ("Archive", f"{label.id}, dnarchive format {label.format}, {label.date}"),
+        ("Oligos", f"{label.oligos:,} of {label.oligo_length} nt"),
+        ("Files", join([f"{label.files:,}; SHA-256 of their list ", tag("code", label.sha256[:SHOWN_HASH]), "…"])),
+        ("Forward", tag("code", forward) if forward else "none"),
+        ("Reverse", tag("code", reverse) if reverse else "none"),
+        (
+            "Amplify",
+            f"{pcr.nanograms:g} ng, {pcr.cycles} cycles, annealing at {pcr.annealing_celsius} °C. If it is old, ligate."
+            if pcr
+            else "Ligate adapters first.",
+        ),
+        ("Reads", f"{_reads(label)}; if old: {_deep_reads(label)}"),
+        ("Restore", "dnarchive restore READS -o FOLDER, or python rescue.py READS FOLDER"),
+    ]
+    return tag("div", tag("b", tag("bdi", label.title)), table((), rows, ""), class_="card")
+
+
+def _strip(label: Label) -> Html:
+    lines = (
+        tag("div", f"dnarchive format {label.format}, id {label.id}"),
+        tag("div", f"{label.date}, {label.oligos:,} oligos"),
+    )
+    return tag("div", tag("b", tag("bdi", label.title)), *lines, class_="strip")
