@@ -16,10 +16,10 @@ from dnarchive.jobs.inspect import InspectResult, inspect
 from dnarchive.jobs.proofread import TWINS, PoolFacts
 from dnarchive.kit.protocol import amplification
 from dnarchive.kit.sheet import LONGEST_TITLE, Label, page, shortened
-from dnarchive.lab.channel import Channel
+from dnarchive.lab.channel import PRESETS, Channel
 from dnarchive.lab.primers import Primers
 from dnarchive.planner.choose import PoolDesign
-from dnarchive.planner.forecast import forecasts
+from dnarchive.planner.forecast import Forecast, forecasts
 from dnarchive.planner.lifetime import AGED_RUN, HANDLING_YIELD, KIT_NANOGRAMS, sample_nanograms
 from dnarchive.planner.read_lengths import lengths_to_order
 from dnarchive.progress import SILENT, Progress
@@ -140,6 +140,7 @@ def _label(
     layout, primers = Descriptor.of_number(int(archive.descriptor, 16)), Primers(*facts.primers)
     design = PoolDesign(layout, facts.descriptor_oligos, 0.0, (len(primers.left), len(primers.right)))
     sample = sample_nanograms(facts.oligos, facts.oligo_length, channel or AGED_RUN)
+    expected, assumes = _reads_to_order(design, channel)
     return Label(
         title=title,
         date=date,
@@ -155,6 +156,18 @@ def _label(
         sums=sums_name,
         sha256=hashlib.sha256(sums).hexdigest(),
         amplification=amplification(primers, max(KIT_NANOGRAMS, round(sample / HANDLING_YIELD, 1))),
-        forecasts=forecasts(design, channel),
+        forecasts=expected,
+        assumes=assumes,
         read_lengths=lengths_to_order(facts.length, primers, channel),
     )
+
+
+def _reads_to_order(design: PoolDesign, channel: Channel | None) -> tuple[tuple[Forecast, ...], str]:
+    """A pool that is too dense for the worst synthesis was surely planned for a better one."""
+    expected = forecasts(design, channel)
+    if channel:
+        storage = channel.storage
+        return expected, f"a pool kept {storage.years:g} years {storage}" if storage and storage.years else "a new pool"
+    if all(one.reads for one in expected):
+        return expected, "a new pool of any commercial synthesis"
+    return tuple(forecasts(design, PRESETS[one.channel])[0] for one in expected), "a new pool of the cleanest synthesis"

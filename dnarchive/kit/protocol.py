@@ -48,11 +48,13 @@ def amplification(primers: Primers, nanograms: float) -> Amplification | None:
 
 def _to_order(primers: Primers) -> tuple[OrderedPrimer, ...]:
     """A primer that is a part of an adapter, as the default ones are, gets only the rest of it."""
-    adapters = [TRUSEQ.forward, TRUSEQ.reverse]
-    if TRUSEQ.reverse.endswith(primers.forward[-len(TRUSEQ.reverse) :]) and primers.forward[-20:] not in TRUSEQ.forward:
-        adapters.reverse()
     named = ("Forward", primers.forward), ("Reverse", primers.reverse)
-    tails = ["" if own in site else own.removesuffix(site) for own, (_, site) in zip(adapters, named, strict=True)]
+
+    def tails_for(*adapters: str) -> list[str]:
+        return ["" if own in site else own.removesuffix(site) for own, (_, site) in zip(adapters, named, strict=True)]
+
+    ways = tails_for(TRUSEQ.forward, TRUSEQ.reverse), tails_for(TRUSEQ.reverse, TRUSEQ.forward)
+    tails = min(ways, key=lambda way: len("".join(way)))
     return (
         *(OrderedPrimer(name, "", site) for name, site in named),
         *(OrderedPrimer(f"{name}, tailed", tail, site) for tail, (name, site) in zip(tails, named, strict=True)),

@@ -13,6 +13,8 @@ It needs Python 3.8 or later, and nothing else. It follows format.md and contain
 3. Take every stretch of a read, on either strand, that passes as a payload. The reads vote on each row.
 4. Rebuild missing and wrong rows by Reed-Solomon, and unpack the container.
 5. If a file is still lost, piece the reads together by majority, which removes most errors, and go back to step 2.
+
+A port that is given deep reads of whole oligos can leave out `assemble` (step 5) and `error_locator`.
 """
 
 # ruff: noqa: B905, UP033 (their advice needs a later Python than 3.8)
@@ -661,7 +663,9 @@ def rescue(sources: list[Path], root: Path) -> int:
         reads.update(2 * oligos)  # each outvotes a single read
         bodies = find_descriptors(reads)
         archives.update({d: recover(d, reads) for d in bodies if d not in archives or lost(archives[d].entries)})
-    require(archives, "no archive was found: the reads are of something else, or too few, too short or too noisy")
+    if not archives:
+        say("No archive was found: the reads are of something else, or too few, too short or too noisy.")
+        return 1
     status = 0
     ours: set[tuple[int, int]] = set()
     for d, (entries, summary, _, refused) in sorted(archives.items()):

@@ -21,7 +21,7 @@ RESCUE_DEPTH = 30  # reads of each oligo, for rescue.py and for broken strands
 STYLE = """
 @page { margin: 12mm }
 * { box-sizing: border-box }
-body { font: 8.5pt/1.3 Helvetica, Arial, sans-serif; color: #000; background: #fff; margin: 0 }
+body { font: 9pt/1.3 Helvetica, Arial, sans-serif; color: #000; background: #fff; margin: 0 }
 section { width: 184mm; margin: 0 auto; break-after: page; overflow-wrap: anywhere }
 section:last-child { break-after: auto }
 @media screen { section { margin: 12mm auto } }
@@ -30,7 +30,7 @@ h2 { font-size: 10pt; margin: 2.8mm 0 1mm; border-bottom: .3mm solid }
 p { margin: .8mm 0 }
 table { border-collapse: collapse; width: 100% }
 td { vertical-align: top; padding: .25mm 3mm .25mm 0 }
-td:first-child { font-weight: bold; width: 27mm }
+td:first-child { font-weight: bold; width: 29mm }
 td:last-child { padding-right: 0 }
 .files td:first-child { font-weight: normal; width: 70mm }
 code { font: 8pt/1.35 "DejaVu Sans Mono", Menlo, Consolas, monospace }
@@ -68,6 +68,7 @@ class Label:
     sha256: str  # of that list
     amplification: Amplification | None  # None without primers
     forecasts: tuple[Forecast, ...]
+    assumes: str  # the pool that those are for
     read_lengths: tuple[ReadLengths, ...]
 
 
@@ -114,8 +115,8 @@ def _facts(label: Label) -> list[tuple[str, str]]:
         ("Archive", f"{label.id}, in dnarchive format {label.format}"),
         ("Date", label.date),
         ("Oligos", oligos),
-        ("Files", f"{label.files:,}, with {label.bytes:,} bytes. The file {label.sums} lists each one's SHA-256."),
-        ("That list's SHA-256", tag("code", label.sha256)),
+        ("Files", f"{label.files:,}, with {label.bytes:,} bytes. {label.sums} lists their hashes, and has this one:"),
+        ("SHA-256", tag("code", label.sha256)),
     ]
 
 
@@ -142,16 +143,14 @@ def _amplify(pcr: Amplification | None) -> Html:
             "strands, and keep the short fragments.",
         ),
     ]
-    primers = tag(
-        "p", "Primers to order, 5′ to 3′. Before an underlined part comes the tail of an Illumina adapter."
-    )
+    primers = tag("p", "Primers to order, 5′ to 3′. Before an underlined part comes the tail of an Illumina adapter.")
     return join([primers, table((), rows, ""), table((), steps, "")])
 
 
 def _reads(label: Label) -> str:
-    return "; ".join(
-        f"{one.channel}: {f'{one.reads:,}' if one.reads else 'no number will do'}" for one in label.forecasts
-    )
+    names = {"illumina": "by Illumina", "nanopore": "by nanopore"}
+    counts = (f"{one.reads:,} {names.get(one.channel, 'as planned')}" for one in label.forecasts[::-1] if one.reads)
+    return " or ".join(counts) or f"{_deep_reads(label)}, and even these may not do"
 
 
 def _deep_reads(label: Label) -> str:
@@ -160,16 +159,11 @@ def _deep_reads(label: Label) -> str:
 
 
 def _sequence(label: Label) -> list[tuple[str, str]]:
-    rows = [
-        (
-            "Reads",
-            f"At least {_reads(label)}. For DNA that has aged beyond that, or for rescue.py, order {_deep_reads(label)} "
-            "or more. Reads are cheap, and the tube is not.",
-        )
-    ]
+    more = f"If the DNA is older than that, or for rescue.py, order {_deep_reads(label)} or more."
+    rows = [("Reads", f"At least {_reads(label)}, for {label.assumes}. {more}")]
     if label.read_lengths:
         pairs = (f"2 × {one.paired} nt after {one.library.replace('pcr', 'PCR')}" for one in label.read_lengths)
-        rows.append(("Illumina", f"Pairs of at least {', or '.join(pairs)}. Add PhiX, since the reads start alike."))
+        rows.append(("Illumina", f"Pairs of at least {', or '.join(pairs)}. Add PhiX if reads start with a primer."))
     return [*rows, ("Nanopore", "Wash with the Short Fragment Buffer, and lower the minimum read length to 20.")]
 
 
@@ -181,7 +175,7 @@ def _restore(label: Label) -> list[tuple[str, str]]:
         ("With dnarchive", command("dnarchive restore READS -o FOLDER", "takes any sequencer's files as they are.")),
         (
             "With Python 3",
-            command("python rescue.py READS... FOLDER", "takes Illumina FASTQ of unbroken oligos. Give both mates."),
+            command("python rescue.py READS... FOLDER", "takes Illumina's FASTQ files. Give R1 and R2."),
         ),
         ("With neither", "format.md and container.md specify every bit. Keep them and rescue.py, on paper too."),
         ("The check", f"Both programs verify each file by the SHA-256 in the DNA. It must be the one in {label.sums}."),
@@ -202,8 +196,8 @@ def _card(label: Label) -> Html:
             if pcr
             else "Ligate adapters first.",
         ),
-        ("Reads", f"{_reads(label)}; if old: {_deep_reads(label)}"),
-        ("Restore", "dnarchive restore READS -o FOLDER, or python rescue.py READS FOLDER"),
+        ("Reads", f"{_reads(label)}. If old: {_deep_reads(label)}"),
+        ("Restore", join([tag("div", "dnarchive restore READS -o FOLDER"), "or: python rescue.py READS FOLDER"])),
     ]
     return tag("div", tag("b", tag("bdi", label.title)), table((), rows, ""), class_="card")
 

@@ -182,7 +182,7 @@ class _Chooser:
 
     def take_new(self, constraints: Constraints, knows_earlier: bool) -> None:
         """One of the safest. If the row's own is not known, it is neither that which a writer takes: the safest of
-        all or, up to version 1.1, the first. These constraints are no looser than the writer's.
+        all or, in an older pool, the first. These constraints are no looser than the writer's.
         """
         waiting, hazards = np.flatnonzero(~self.is_done), constraints.hazards(self._descriptor.length)
         least, safest = np.full(len(waiting), np.inf), self._best(waiting, constraints)[0]

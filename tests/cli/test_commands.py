@@ -95,7 +95,7 @@ def test_each_planned_command_writes_the_pool_that_was_planned(call):
 def test_plan_shows_the_length_that_suits_the_breakage(call):
     line = "plan 'a b.bin' --channel illumina --depth 30 --breakage 0.03"
     result = json.loads(call(f"{line} --json").stdout)
-    assert f"A payload of {result['best_length']} nt suits this breakage best" in call(line).stderr
+    assert f"A payload of {result['best_length']} nt suits this breakage best" in call(f"{line} --verbose").stderr
     best = min(result["choices"][:1] + result["choices"][-5:], key=lambda one: one["oligos"] * one["oligo_length"])
     assert best["length"] == result["best_length"] < 150 and "--breakage 0.03" in best["command"]
     pool = json.loads(call(best["command"].removeprefix("dnarchive") + " --json").stdout)

@@ -14,7 +14,7 @@ import reedsolo
 import dnarchive
 from dnarchive.kit import rescue as plain
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(plain.__file__).parent
 FORMAT = (DOCS / "format.md").read_text(encoding="utf-8")
 CONTAINER = (DOCS / "container.md").read_text(encoding="utf-8")
 EXAMPLE = FORMAT.split("## Example")[1]

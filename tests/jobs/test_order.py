@@ -154,3 +154,15 @@ def test_nothing_is_overwritten_unasked(tmp_path):
 def test_costs(arguments, span):
     cost = estimate_cost(*arguments)
     assert (cost and (cost.low, cost.high)) == (span and pytest.approx(span))
+
+
+@pytest.mark.parametrize("vendor", ["other", "GenScript"])
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx", ".txt"])
+def test_a_vendor_that_we_do_not_list_gets_a_plain_sheet(tmp_path, vendor, suffix):
+    oligos, sheet = write_pool(tmp_path / "pool", ["=1+1", "b_2"], 400), tmp_path / f"sheet{suffix}"
+    result = order(tmp_path / "pool", vendor, sheet)
+    named = [["name", "sequence"], ["oligo_1_1", oligos[0]], ["b_2", oligos[1]]]
+    assert rows_of(sheet, "idt" if suffix == ".xlsx" else "") == (
+        [[one] for one in oligos] if suffix == ".txt" else named
+    )
+    assert result.cost is None and "plain sheet" in result.notes[-1] and "Give it a name" not in str(result.notes)

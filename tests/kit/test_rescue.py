@@ -235,7 +235,6 @@ def test_a_later_format_is_named(kit):
         (["rescue.py", "out"], "rescue.py is not FASTQ or FASTA"),
         (["reads.sam", "out"], "reads.sam is not FASTQ or FASTA"),
         (["empty", "out"], "no reads"),
-        (["reads.fastq", "out"], "no archive was found"),
     ],
 )
 def test_bad_input_is_named(kit, arguments, cause):
@@ -244,6 +243,11 @@ def test_bad_input_is_named(kit, arguments, cause):
     write_file(kit.folder / "empty", b"")
     assert kit.command(*arguments) == 2 and cause in kit.said.splitlines()[-1]
     assert sorted(tree(kit.folder)) == ["empty", "reads.fastq", "reads.sam", "rescue.py"]
+
+
+def test_foreign_reads_are_a_failure_as_in_restore(kit):
+    write_reads(kit.folder / "reads.fastq", ["ACGT" * 50] * 3)
+    assert kit.command("reads.fastq", "out") == 1 and "No archive was found" in kit.said
 
 
 # Names

@@ -255,7 +255,7 @@ def test_tagmentation_without_primers_is_refused():
 
 def test_the_command_prints_years_nanograms_and_read_lengths_and_passes_the_options_on():
     options = "--synthesis deposition --copies 500 --years 50 --storage silica --celsius 25 --library pcr"
-    text = " ".join(run("plan", "--size", "20kB", *options.split()).stderr.split())
+    text = " ".join(run("plan", "-v", "--size", "20kB", *options.split()).stderr.split())
     for words in options, "Years it should last", "extrapolation", "Keep at least 10 ng", "pairs of 2 × 91 nt":
         assert words in text
     assert "e-0" not in text and "leave 12 nt" in text and "fmol" not in text
@@ -272,6 +272,6 @@ def test_the_command_prints_years_nanograms_and_read_lengths_and_passes_the_opti
     ],
 )
 def test_the_mass_to_keep_follows_the_platform_and_the_length(options, kept, kit):
-    text = run("plan", "--size", "20kB", *options.split()).stdout
+    text = run("plan", "-v", "--size", "20kB", *options.split()).stdout
     for words in f"Keep at least {kept}", f"200 fmol, about {kit}", "double strands", "Short Fragment Buffer":
         assert words in text

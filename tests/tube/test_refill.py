@@ -1,7 +1,9 @@
 """A refill holds what a tube has lost, and doing as it says makes the tube whole."""
 
+import gzip
 import json
 import re
+from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -219,3 +221,28 @@ def test_the_command_prints_cost_margin_and_mix_and_refuses_bad_input(worn, tmp_
     ):
         done = run("refill", *arguments)
         assert done.exit_code == 2 and cause in done.output and not (tmp_path / "new").exists(), done.output
+
+
+def test_new_sequences_are_as_safe_as_the_pools_own(worn):
+    worn.refilled()
+    (pool,) = inspect(worn.folder / "refill.fasta").pools
+    assert pool.hazards.fold_back <= 0.01 * len(worn.left) and not pool.hazards.quadruplexes + pool.hazards.hairpins
+
+
+def test_a_pool_of_first_seeds_gets_new_sequences_too(tmp_path):
+    oligos = (
+        gzip.decompress((Path(__file__).parents[1] / "golden/default/pool.fasta.gz").read_bytes())
+        .decode()
+        .split()[1::2]
+    )
+    (archive,) = refill(reads_of(tmp_path / "r.fastq", some_of(oligos, 0.8), MILD), tmp_path / "refill.fasta").archives
+    assert archive.new_sequences > 0.15 * len(oligos)
+    assert len(set(sequences_in(tmp_path / "refill.fasta")) & set(oligos)) == archive.lost - archive.new_sequences
+
+
+def test_reads_of_rows_that_were_not_decoded_are_no_loss_without_the_design(worn, tmp_path):
+    cut = [oligo[:110] for oligo in worn.archived.oligos[100:200]]
+    reads = reads_of(tmp_path / "r.fastq", worn.archived.oligos[:100] + worn.archived.oligos[200:], MILD)
+    reads += reads_of(tmp_path / "cut.fastq", cut, MILD)
+    assert inspect(reads).restore.archives[0].oligos_found <= len(worn.archived.oligos) - 100
+    assert refill(reads, tmp_path / "no.fasta").verdict == "not_needed"
