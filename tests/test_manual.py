@@ -14,6 +14,8 @@ import pytest
 from helpers import tree
 from systems import needs_posix
 
+from dnarchive.lab.primers import BUILT_IN
+
 ROOT = Path(__file__).parent.parent
 
 
@@ -28,10 +30,17 @@ def folder(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", ["README.md", "docs/lab-guide.md", "docs/fragments.md", "docs/storage.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/lab-guide.md", "docs/fragments.md", "docs/storage.md", "docs/kit.md"]
+)
 @needs_posix
 def test_the_commands(folder, page):
-    lines = [line for block in blocks(page, "sh") for line in block.splitlines() if line.startswith("dnarchive ")]
+    lines = [
+        line
+        for block in blocks(page, "sh")
+        for line in block.splitlines()
+        if line.startswith(("dnarchive ", "python "))
+    ]
     assert len(lines) >= 3
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     subprocess.run(["sh", "-ec", "\n".join(lines)], cwd=folder, env=os.environ | {"PATH": path}, check=True)
@@ -43,6 +52,11 @@ def test_the_python_example(folder):
     (program,) = blocks("docs/commands.md", "python")
     subprocess.run([sys.executable, "-c", program], cwd=folder, check=True)
     assert tree(folder / "restored/sample_data") == tree(ROOT / "sample_data")
+
+
+def test_the_manual_lists_the_built_in_primers():
+    listed = re.findall(r"^\| `(\w+)` \| `([ACGT]+)` \| `([ACGT]+)` \|$", prose(ROOT / "docs/oligos.md"), re.MULTILINE)
+    assert listed == [(name, pair.forward, pair.reverse) for name, pair in BUILT_IN.items()]
 
 
 def prose(page):
