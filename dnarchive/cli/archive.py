@@ -48,7 +48,8 @@ def command(
     result = archive(paths, output, settings, channel, force=force, progress=terminal.progress)
     written = ("Wrote", "standard output" if output == "-" else output)
     lengths = [("Illumina reads", read_lengths_text(one)) for one in result.read_lengths]
-    costs = [("Cost", f"{cost_text(result.cost)}. {result.cost.note}")] if result.cost and settings.budget else []
+    is_asked = settings.budget or settings.price_per_base is not None or settings.vendor != PoolSettings.vendor
+    costs = [("Cost", f"{cost_text(result.cost)}. {result.cost.note}")] if result.cost and is_asked else []
     notes = *barcode_advice(result.read_lengths), *result.assumptions
     terminal.result(result, lambda: facts([written, *pool_facts(result), *lengths, *costs]), *notes)
 

@@ -75,8 +75,8 @@ def command(
 
 def _in_brief(result: "PlanResult", number: int, commands: list[str], channel: Channel | None) -> list[Any]:
     """For a screen of 24 lines."""
-    others = [other for other in range(1, len(commands) + 1) if other != number]
-    shown = sorted([number, *others[: BRIEF_ROWS - 1]])
+    named = map(int, re.findall(r"choice (\d+)", result.recommendation))
+    shown = sorted([*dict.fromkeys([*named, *range(1, len(commands) + 1)])][:BRIEF_ROWS])
     is_unsafe = not all(result.choices[one - 1].is_safe for one in shown)
     return [
         lambda: _brief_table(result, shown, channel),
@@ -117,7 +117,7 @@ def _cost_note(choices: Sequence["Choice"]) -> str:
     sentences = dict.fromkeys(sentence for note in notes for sentence in re.split(r"(?<=\.) ", note))
     if not sentences:
         return "No price is known for this vendor and length. Give --price-per-base."
-    return " ".join(sentences)
+    return " ".join([*sentences, *["A dash is a length with no known price."] * (len(notes) < len(choices))])
 
 
 def _own_options(choice: "Choice") -> list[str]:

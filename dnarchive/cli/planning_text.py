@@ -89,9 +89,10 @@ def brief_advice(choice: "Choice", channel: Channel | None) -> list[tuple[str, s
     lasts = "no time to spare for storage on this channel"
     if life.years:
         span = " to ".join(dict.fromkeys(map(years_text, (life.least_years, life.most_years))))
-        lasts = (
-            f"{years_text(life.years)} years {Storage(life.storage, celsius=life.celsius)} ({span}, by extrapolation)"
-        )
+        lasts = f"{years_text(life.years)} years {Storage(life.storage, celsius=life.celsius)}"
+        lasts += f" if read at depth {life.depth:g} ({span}, by extrapolation)"
+    if channel and channel.storage and life.years < channel.storage.years:
+        lasts += f". That is short of your {channel.storage.years:g} years: keep it colder or sealed, or read it deeper"
     keep = f"at least {plain_number(choice.nanograms)} ng"
     if channel and channel.storage and 0 < life.least_years < channel.storage.years:
         keep += f", and check a sample every {years_text(life.least_years / 2)} years"

@@ -129,14 +129,16 @@ def fold_back(payload: np.ndarray, hazards: Hazards, enough: int) -> int:
 
 @kernel
 def flaws_of(payload: np.ndarray, hazards: Hazards) -> int:
-    oligo = _between_sites(payload, hazards)
+    oligo = hazards.oligo
+    _put_between_sites(payload, hazards)
     return _quadruplexes(oligo, 1) + _quadruplexes(oligo, 2) + _hairpins(hazards, len(payload)) + _windows(oligo)
 
 
 @kernel
 def _judge(payloads: np.ndarray, hazards: Hazards, found: np.ndarray) -> None:
+    oligo = hazards.oligo
     for number in range(len(payloads)):
-        oligo = _between_sites(payloads[number], hazards)
+        _put_between_sites(payloads[number], hazards)
         found[0, number] = fold_back(payloads[number], hazards, FLAW)
         found[1, number] = _quadruplexes(oligo, 1) + _quadruplexes(oligo, 2)
         found[2, number] = _hairpins(hazards, payloads.shape[1])
@@ -144,10 +146,9 @@ def _judge(payloads: np.ndarray, hazards: Hazards, found: np.ndarray) -> None:
 
 
 @inline
-def _between_sites(payload: np.ndarray, hazards: Hazards) -> np.ndarray:
+def _put_between_sites(payload: np.ndarray, hazards: Hazards) -> None:
     for at in range(len(payload)):
         hazards.oligo[u64(hazards.start + at)] = payload[at]
-    return hazards.oligo
 
 
 @kernel

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
-from dnarchive.files.copies import find_copies
+from dnarchive.files.copies import Copies, find_copies
 from dnarchive.files.gather import pack
 from dnarchive.format.constraints import Constraints
 from dnarchive.format.container import Container
@@ -79,15 +79,16 @@ def write_pool(
     progress: Progress,
 ) -> ArchiveResult:
     request = request_of(sizes_of(container), settings, channel, constraints)
-    design = request.design()
+    design = design_for(request, container, settings.solid, progress)
     expected = forecasts(design, channel)
-    warn_of_copies(container, settings, design, progress)
     _warn(design, request, settings, expected, progress)
     pool = make_pool(container.data, container.digest, design.layout, design.descriptors, constraints, progress)
     if pool.flawed:
+        is_all = pool.flawed == design.layout.oligos
         progress.warn(
-            f"{pool.flawed:,} oligos keep a G-quadruplex motif, a long hairpin or a window of extreme GC under every "
-            "seed. `dnarchive inspect` tells which kind. Other --primers, or a wider --gc, may avoid that."
+            f"{'All' if is_all else f'About {pool.flawed:,}'} oligos keep a G-quadruplex motif, a long hairpin or a "
+            "window of extreme GC, and `dnarchive inspect` tells which. "
+            + ("The --primers are the cause." if is_all else "Other --primers, or a wider --gc, may avoid that.")
         )
     with atomic_output(output, force) as file:
         pool.write_fasta(file, progress)
@@ -136,18 +137,26 @@ def request_of(sizes: Sizes, settings: PoolSettings, channel: Channel | None, co
     return Request(sizes, channel, constraints, prices, settings.length, settings.marker_period, *size)
 
 
-def warn_of_copies(container: Container, settings: PoolSettings, design: PoolDesign, progress: Progress) -> None:
-    if not (copies := find_copies(container, settings.solid)):
-        return
-    (copy, original), share = copies.largest, min(1, copies.stored_bytes / len(container.data))
-    others = f", and {copies.files - 1:,} more repeat other files" if copies.files > 1 else ""
-    remedy = (
-        "Leave the copies out" + ", or give --solid, which stores them for next to nothing" * copies.would_solid_help
+def design_for(request: Request, container: Container, is_solid: bool, progress: Progress) -> PoolDesign:
+    """Also warns of identical files, and that even if the files do not fit."""
+    design = None
+    try:
+        return (design := request.design())
+    finally:
+        if copies := find_copies(container, is_solid):
+            progress.warn(_cost_of_copies(copies, len(container.data), design))
+
+
+def _cost_of_copies(copies: Copies, container_bytes: int, design: PoolDesign | None) -> str:
+    (copy, original), share = copies.largest, min(1, copies.stored_bytes / container_bytes)
+    which = f"{copy.text} is a copy of {original.text}" + f", and one of {copies.files:,} copies" * (copies.files > 1)
+    oligos = (
+        f"{math.ceil(share * design.oligos):,} of the {design.oligos:,} oligos"
+        if design
+        else f"{share:.0%} of the oligos"
     )
-    progress.warn(
-        f"Identical files are each paid for: {copy.text} is a copy of {original.text}{others}. That takes about "
-        f"{math.ceil(share * design.oligos):,} of the {design.oligos:,} oligos ({share:.0%}). {remedy}."
-    )
+    solid = ", or give --solid, which stores them for next to nothing" * copies.would_solid_help
+    return f"Identical files are each paid for: {which}. That takes about {oligos}. Leave the copies out{solid}."
 
 
 def _warn(

@@ -15,7 +15,7 @@ from dnarchive.format.descriptor import Descriptor
 from dnarchive.jobs.inspect import InspectResult, inspect
 from dnarchive.jobs.proofread import TWINS, PoolFacts
 from dnarchive.kit.protocol import amplification
-from dnarchive.kit.sheet import LONGEST_TITLE, Label, page, shortened
+from dnarchive.kit.sheet import LONGEST_TITLE, Label, page
 from dnarchive.lab.channel import PRESETS, Channel
 from dnarchive.lab.primers import Primers
 from dnarchive.planner.choose import PoolDesign
@@ -125,7 +125,8 @@ def _sums(listed: Sequence[FileOutcome]) -> bytes:
 
 def _title_from(archive: ArchiveOutcome) -> str:
     tops = list(dict.fromkeys(file.name.partition("/")[0] for file in archive.files))
-    return shortened(", ".join(tops), LONGEST_TITLE) or f"Archive {archive.id}"
+    title = harmless(", ".join(tops)) or f"Archive {archive.id}"
+    return title if len(title) <= LONGEST_TITLE else f"{title[: LONGEST_TITLE - 1]}…"
 
 
 def _label(

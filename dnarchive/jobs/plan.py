@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 from dnarchive.errors import DnarchiveError
 from dnarchive.files.gather import pack
-from dnarchive.jobs.archive import constraints_of, request_of, sizes_of, warn_of_copies
+from dnarchive.jobs.archive import constraints_of, design_for, request_of, sizes_of
 from dnarchive.jobs.settings import Paths, PoolSettings, Size, path_list
 from dnarchive.lab.chain import is_broken
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.primers import Primers
 from dnarchive.lab.vendors import DEFAULT_VENDOR, Cost
 from dnarchive.planner.assumptions import assumptions
-from dnarchive.planner.choose import PoolDesign, Sizes, deeper_runs
+from dnarchive.planner.choose import PoolDesign, Sizes, deeper_runs, most_useful_oligos
 from dnarchive.planner.forecast import Forecast, forecasts
 from dnarchive.planner.lifetime import (
     AGED_RUN,
@@ -84,7 +84,7 @@ def plan(
 ) -> PlanResult:
     """Plan for `paths`, or for one file of `size` bytes that does not compress.
 
-    `vendor` and `price_per_base` stand in for those of `settings`.
+    A `price_per_base`, and a `vendor` other than the default, stand in for those of `settings`.
     """
     settings = settings or PoolSettings()
     if vendor != DEFAULT_VENDOR:
@@ -97,10 +97,8 @@ def plan(
     container = pack(path_list(paths), progress, solid=settings.solid) if paths else None
     sizes = sizes_of(container) if container else Sizes((size or 0) + FRAME_BYTES, size or 0, size or 0)
     request = request_of(sizes, settings, channel, constraints)
-    found = shortlist(request)
-    first = found.candidates[0].design
-    if container:
-        warn_of_copies(container, settings, first, progress)
+    first = design_for(request, container, settings.solid, progress) if container else request.design()
+    found = shortlist(Candidate(request, first), keeps_length=settings.length != PoolSettings.length)
 
     broken = channel if channel and is_broken(channel) else None
     is_sized = settings.density is not None or request.is_limited
@@ -122,7 +120,7 @@ def plan(
 
 def _choice(candidate: Candidate, primers: Primers, is_recommended: bool) -> Choice:
     request, design = candidate.request, candidate.design
-    channel, whole = request.channel, request.oligo_length
+    channel, whole, most = request.channel, request.oligo_length, request.most_oligos()
     sample = sample_nanograms(design.oligos, whole, channel or AGED_RUN)
     return Choice(
         density_option=request.density,
@@ -141,7 +139,7 @@ def _choice(candidate: Candidate, primers: Primers, is_recommended: bool) -> Cho
         sample_nanograms=sample,
         nanograms=nanograms_to_keep(sample, whole, channel or AGED_RUN),
         nanopore_nanograms=nanopore_nanograms(whole),
-        oligos_option=request.most_oligos(),
+        oligos_option=most and min(most, most_useful_oligos(request.sizes, request.length)),
         is_safe=candidate.is_safe,
         fills_tier=candidate.fills_tier,
         recommended=is_recommended,

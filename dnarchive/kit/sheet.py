@@ -13,9 +13,11 @@ from dnarchive.system.markup import Html, document, join, table, tag
 
 LISTED_FILES = 4
 LONGEST_TITLE = 80  # characters, so that the page stays one
-SHOWN_NAME = 40
+LONGEST_NAME = 36  # of those
 SHOWN_HASH = 16  # digits, on the card
-RESCUE_DEPTH = 30  # reads of each oligo, for rescue.py and for broken strands
+RESCUE_DEPTH = 30  # reads of each oligo, for rescue.py, and the least for broken strands
+FOR_OLD_DNA = 3  # times the reads that were planned
+ROOMY = 100  # letters in the title and the primers, up to which the page has room for its larger type
 
 # It fits both A4 and US Letter.
 STYLE = """
@@ -37,7 +39,10 @@ code { font: 8pt/1.35 "DejaVu Sans Mono", Menlo, Consolas, monospace }
 .files code { font-size: 7.5pt }
 u { text-underline-offset: .6mm }
 bdi { white-space: pre-wrap }
-.cut { display: flex; gap: 6mm; align-items: flex-start; margin-top: 2mm }
+.crowded { font-size: 7.5pt }
+.crowded h1 { font-size: 11pt }
+.crowded code, .crowded .card > b { font-size: 6.5pt }
+.cut { break-inside: avoid; display: flex; gap: 6mm; align-items: flex-start; margin-top: 2mm }
 .card, .strip { border: .2mm dashed; padding: 2mm; flex: none }
 .card { width: 90mm; font-size: 6.5pt; line-height: 1.2 }
 .card td { padding: 0 1mm 0 0 }
@@ -77,24 +82,18 @@ def page(labels: Sequence[tuple[Label, Sequence[FileOutcome]]]) -> bytes:
     return document(f"DNA archive: {labels[0][0].title}", STYLE, *(_sheet(*one) for one in labels))
 
 
-def shortened(text: str, most: int) -> str:
-    text = harmless(text)
-    return text if len(text) <= most else f"{text[: most // 2]}…{text[len(text) - (most - 1) // 2 :]}"
-
-
 def _sheet(label: Label, files: Sequence[FileOutcome]) -> Html:
     introduction = (
         "The tube that this page is kept with holds computer files, written in synthetic DNA. Sequence a little of it, "
         "and a program gives the files back from the reads alone. Keep the tube dry, dark and cold."
     )
+    are_listed = len(files) <= LISTED_FILES and all(len(harmless(one.name)) <= LONGEST_NAME for one in files)
     return tag(
         "section",
         tag("h1", tag("bdi", label.title)),
         tag("p", introduction),
         table((), _facts(label), ""),
-        table((), [(tag("bdi", shortened(one.name, SHOWN_NAME)), tag("code", one.sha256)) for one in files], "files")
-        if len(files) <= LISTED_FILES
-        else "",
+        table((), [(tag("bdi", one.name), tag("code", one.sha256)) for one in files] * are_listed, "files"),
         tag("h2", "1. Amplify"),
         _amplify(label.amplification),
         tag("h2", "2. Sequence"),
@@ -103,20 +102,20 @@ def _sheet(label: Label, files: Sequence[FileOutcome]) -> Html:
         table((), _restore(label), ""),
         tag("h2", "To cut out: a card for the box, and a strip for the tube"),
         tag("div", _card(label), _strip(label), class_="cut"),
+        class_="crowded" * (2 * len(harmless(label.title)) + len("".join(label.primers)) > ROOMY),
     )
 
 
 def _facts(label: Label) -> list[tuple[str, str]]:
-    oligos = (
-        f"{label.oligos:,} of {label.oligo_length} nt, with {label.length} nt between the primer sites. "
-        f"About {label.loss_survived:.0%} of them may be lost."
-    )
+    between = f", with {label.length} nt between the primer sites" * any(label.primers)
+    oligos = f"{label.oligos:,} of {label.oligo_length} nt{between}."
+    oligos += f" The files survive the loss of {label.loss_survived:.0%} of them."
     return [
         ("Archive", f"{label.id}, in dnarchive format {label.format}"),
         ("Date", label.date),
         ("Oligos", oligos),
-        ("Files", f"{label.files:,}, with {label.bytes:,} bytes. {label.sums} lists their hashes, and has this one:"),
-        ("SHA-256", tag("code", label.sha256)),
+        ("Files", f"{label.files:,}, with {label.bytes:,} bytes. The list {label.sums} has each one's SHA-256."),
+        ("Hash of that list", tag("code", label.sha256)),
     ]
 
 
@@ -129,9 +128,10 @@ def _amplify(pcr: Amplification | None) -> Html:
         )
     rows = [(one.name, tag("code", one.tail, tag("u", one.site) if one.tail else one.site)) for one in pcr.primers]
     program = (
-        f"95 °C for 3 min; {pcr.cycles} cycles of 98 °C for 20 s, annealing at {pcr.annealing_celsius} °C for 20 s and "
-        f"{EXTENSION_CELSIUS} °C for 20 s; {EXTENSION_CELSIUS} °C for 1 min. Add 4 cycles for each tenfold less DNA, "
-        "but stop before the plateau. These figures are calculated, not tested: adapt them to your polymerase."
+        f"95 °C for 3 min; {pcr.cycles} cycles of melting at 98 °C, annealing at {pcr.annealing_celsius} °C and "
+        f"extension at {EXTENSION_CELSIUS} °C, 20 s each; {EXTENSION_CELSIUS} °C for 1 min. Add 4 cycles for each "
+        "tenfold less DNA, but stop before the plateau. These figures are calculated, not tested: adapt them to your "
+        "polymerase."
     )
     steps = [
         ("PCR", f"Take {pcr.nanograms:g} ng, never the whole tube, and 0.5 µM of each primer in 50 µl. {program}"),
@@ -143,7 +143,7 @@ def _amplify(pcr: Amplification | None) -> Html:
             "strands, and keep the short fragments.",
         ),
     ]
-    primers = tag("p", "Primers to order, 5′ to 3′. Before an underlined part comes the tail of an Illumina adapter.")
+    primers = tag("p", "Primers to order, 5′ to 3′. The underlined part binds, and the rest is Illumina's adapter.")
     return join([primers, table((), rows, ""), table((), steps, "")])
 
 
@@ -154,16 +154,17 @@ def _reads(label: Label) -> str:
 
 
 def _deep_reads(label: Label) -> str:
-    depth = max(RESCUE_DEPTH, *(one.depth or 0 for one in label.forecasts))
+    depth = max(RESCUE_DEPTH, *(FOR_OLD_DNA * (one.depth or 0) for one in label.forecasts))
     return f"{math.ceil(depth * label.oligos):,}"
 
 
 def _sequence(label: Label) -> list[tuple[str, str]]:
-    more = f"If the DNA is older than that, or for rescue.py, order {_deep_reads(label)} or more."
-    rows = [("Reads", f"At least {_reads(label)}, for {label.assumes}. {more}")]
+    more = f"If the DNA may be in a worse state, start with {_deep_reads(label)}: dnarchive says if it needs more."
+    rows = [("Reads", f"At least {_reads(label)}, for {label.assumes}. A pair counts as one. {more}")]
     if label.read_lengths:
         pairs = (f"2 × {one.paired} nt after {one.library.replace('pcr', 'PCR')}" for one in label.read_lengths)
-        rows.append(("Illumina", f"Pairs of at least {', or '.join(pairs)}. Add PhiX if reads start with a primer."))
+        phix = " Add PhiX if reads start with a primer." * any(label.primers)
+        rows.append(("Illumina", f"Pairs of at least {', or '.join(pairs)}.{phix}"))
     return [*rows, ("Nanopore", "Wash with the Short Fragment Buffer, and lower the minimum read length to 20.")]
 
 
@@ -171,12 +172,14 @@ def _restore(label: Label) -> list[tuple[str, str]]:
     def command(words: str, more: str) -> Html:
         return join([tag("code", words), f" {more}"])
 
+    rescue = (
+        f"takes Illumina's FASTQ files, R1 and R2. It is the weaker reader: give it {RESCUE_DEPTH * label.oligos:,} "
+        "reads if they are whole and have up to 1% errors. Broken or noisier DNA takes many times more, and may be "
+        "past it."
+    )
     return [
         ("With dnarchive", command("dnarchive restore READS -o FOLDER", "takes any sequencer's files as they are.")),
-        (
-            "With Python 3",
-            command("python rescue.py READS... FOLDER", "takes Illumina's FASTQ files. Give R1 and R2."),
-        ),
+        ("With Python 3", command("python rescue.py READS... FOLDER", rescue)),
         ("With neither", "format.md and container.md specify every bit. Keep them and rescue.py, on paper too."),
         ("The check", f"Both programs verify each file by the SHA-256 in the DNA. It must be the one in {label.sums}."),
     ]
@@ -196,7 +199,7 @@ def _card(label: Label) -> Html:
             if pcr
             else "Ligate adapters first.",
         ),
-        ("Reads", f"{_reads(label)}. If old: {_deep_reads(label)}"),
+        ("Reads", f"{_reads(label)}. If worn: {_deep_reads(label)} or more"),
         ("Restore", join([tag("div", "dnarchive restore READS -o FOLDER"), "or: python rescue.py READS FOLDER"])),
     ]
     return tag("div", tag("b", tag("bdi", label.title)), table((), rows, ""), class_="card")

@@ -49,7 +49,8 @@ class HazardCounts:
         def oligos(count: int, trait: str) -> str:
             return f"{count:,} oligos have {trait}" if count > 1 else f"{'one' if count else 'no'} oligo has {trait}"
 
-        folds = f"{oligos(self.fold_back, f'a score over {AT_RISK:g}')}; the highest is {self.highest_fold_back:,.2f}"
+        folds = oligos(self.fold_back, f"a score over {AT_RISK:g}, which may cost reads in a long PCR")
+        folds += f"; the highest is {self.highest_fold_back:,.2f}"
         low, high = WINDOW_GC
         return [
             ("Fold-back", folds if has_primers else "not scored, since there are no primers"),

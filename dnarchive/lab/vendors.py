@@ -37,7 +37,7 @@ UNLISTED = Vendor("another vendor", 1, 1 << 30, None, ".csv", "", second_hand=Fa
 _UNLISTED_NAMES = {"genscript": replace(UNLISTED, title="GenScript"), "other": UNLISTED, "plain": UNLISTED}
 VENDOR_NAMES = (*VENDORS, *_UNLISTED_NAMES)
 DEFAULT_VENDOR = "twist"
-FULL_TIER = 0.98  # of a tier's oligos, from where no smaller tier can lie between
+FULL_TIER = 0.99  # of a tier's oligos, from where no smaller tier can lie between
 
 # Twist's price in USD for a pool of up to so many oligos, of up to so many nt.
 _TWIST_PRICES = {
@@ -103,6 +103,10 @@ class Prices:
         largest = max(_TWIST_PRICES)
         sizes = *_TWIST_PRICES, (oligos - 1) // largest * largest
         return max((size for size in sizes if 0 < size < oligos and self.has_tiers), default=None)
+
+    def is_one_tier(self, oligos: int) -> bool:
+        """More count as several pools."""
+        return self.has_tiers and oligos <= max(_TWIST_PRICES)
 
     def longest_for_each_price(self) -> tuple[int, ...]:
         """Oligo lengths, primers included."""

@@ -9,7 +9,7 @@ from dnarchive.format.constraints import Constraints
 from dnarchive.format.descriptor import MAX_OLIGOS
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.vendors import Prices, find_vendor, money
-from dnarchive.planner.choose import PoolDesign, Sizes, check_length, design_pool, design_within, smallest_safe
+from dnarchive.planner.choose import PoolDesign, Sizes, check_length, design_pool, design_within, is_safe, smallest_safe
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class Request:
         with suppress(DnarchiveError):
             oligos = smallest_safe(self.sizes, self.length, self.channel, self.constraints, self.period).oligos
             if oligos > (self.most_oligos() or 0):
-                return f"A pool with a safe margin takes {self._beyond_the_limit(oligos)}."
+                return f"With a safe margin, a pool of this length takes {self._beyond_the_limit(oligos)}."
         return ""
 
     def _miss(self, most: int) -> str:
@@ -76,18 +76,30 @@ class Request:
         if not fits(enough):
             return "No pool holds these files with these settings. Give another --length or --marker-period."
         least = most + 1 + bisect_left(range(most + 1, enough), True, key=fits)
-        bought = f"The budget buys {most:,} oligos. " if self.budget else ""
-        cut = (
-            f"store about {1 - most / least:.0%} less of the {self.sizes.stored:,} bytes" if 100 * most > least else ""
-        )
-        remedies = " or ".join(filter(None, [f"Raise --{'budget' if self.budget else 'oligos'}", cut]))
-        return " ".join(
-            filter(None, [
-                f"The files do not fit. {bought}With hardly any protection they take {self._beyond_the_limit(least)}.",
-                self.safe_pool(),
-                f"{remedies}.",
-            ])
-        )  # fmt: skip
+        bought = f"buys {most:,} oligos" if most else "is below the price of the smallest order"
+        room = self._safe_room(most)
+        cut = f", or store at most {room:,} bytes after compression, in place of {self.sizes.stored:,}" * (room > 0)
+        sentences = [
+            "The files do not fit.",
+            f"The budget {bought}." * bool(self.budget),
+            f"With hardly any protection they take {self._beyond_the_limit(least)}.",
+            self.safe_pool(),
+            f"Raise --{'budget' if self.budget else 'oligos'}{cut}.",
+        ]
+        return " ".join(filter(None, sentences))
+
+    def _safe_room(self, oligos: int) -> int:
+        """The stored bytes that so many oligos hold with a safe margin, beside a manifest like this one."""
+
+        def is_too_much(stored: int) -> bool:
+            sizes = Sizes(self.sizes.container - self.sizes.stored + stored, stored, stored)
+            design = replace(self, sizes=sizes).within(oligos)
+            return not (design and is_safe(design, self.channel))
+
+        most = min(self.sizes.stored, oligos * self.length // 4)
+        amounts = range(0, most, 10 ** max(0, len(str(most)) - 3))
+        enough = bisect_left(amounts, True, key=is_too_much)
+        return amounts[enough - 1] if enough else 0
 
     def _beyond_the_limit(self, oligos: int) -> str:
         if self.budget and (cost := self.prices.cost(oligos, self.oligo_length)):

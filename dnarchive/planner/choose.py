@@ -104,6 +104,10 @@ def smallest_safe(
     return planner.smallest_safe(0, _planned_for(channel))
 
 
+def most_useful_oligos(sizes: Sizes, length: int) -> int:
+    return min(MAX_OLIGOS, max(400, _oligos_at(sizes.container, length, DENSITIES[0])))
+
+
 def is_safe(design: PoolDesign, channel: Channel | None) -> bool:
     return _is_safe(design.layout, _planned_for(channel), design.flanks)
 
@@ -210,7 +214,7 @@ class _Planner:
         return design
 
     def most_oligos(self) -> int:
-        return min(MAX_OLIGOS, max(400, _oligos_at(self.sizes.container, self.length, DENSITIES[0])))
+        return most_useful_oligos(self.sizes, self.length)
 
     def _deeper(self, channel: Channel) -> str:
         """Name a depth that has a safe pool at the channel's breakage, if there is one."""

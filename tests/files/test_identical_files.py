@@ -35,7 +35,7 @@ def folder(tmp_path):
 
 def test_the_cost_is_named_and_both_remedies_save_it(folder):
     oligos, (warning,) = archived(folder)
-    assert "in/old/a copy.jpg is a copy of in/a.jpg, and 1 more" in warning and "--solid" in warning
+    assert "in/old/a copy.jpg is a copy of in/a.jpg, and one of 2 copies" in warning and "--solid" in warning
     cost = int(re.search(r"about ([\d,]+) of the", warning)[1].replace(",", ""))
     dnarchive.plan(folder, progress=(log := Log()))
     assert log.warnings == [warning]
@@ -50,3 +50,9 @@ def test_solid_is_no_remedy_for_copies_that_lie_far_apart(folder, monkeypatch):
     monkeypatch.setattr(copies, "XZ_DICTIONARY_BYTES", (1, 15_000))
     (separate,), (solid,) = (archived(folder, solid=solid)[1] for solid in (False, True))
     assert "--solid" not in separate + solid and "in/old/a copy.jpg is a copy of in/a.jpg. " in solid
+
+
+def test_copies_are_named_when_the_files_do_not_fit(folder):
+    with pytest.raises(dnarchive.DnarchiveError, match="do not fit"):
+        dnarchive.plan(folder, dnarchive.PoolSettings(oligos=1000), progress=(log := Log()))
+    assert "That takes about 49% of the oligos" in log.warnings[0]

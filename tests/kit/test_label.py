@@ -51,9 +51,9 @@ def test_the_page_has_the_pools_facts(archived, tmp_path):
 def test_following_the_page_gives_the_files_back_without_dnarchive(archived, tmp_path):
     label(archived.pool, tmp_path / "kit")
     text = text_of(tmp_path / "kit")
-    reads = int(re.search(r"for rescue.py, order ([\d,]+)", text)[1].replace(",", ""))
+    reads = int(re.search(r"give it ([\d,]+) reads", text)[1].replace(",", ""))
     length = int(re.search(r"2 × (\d+) nt after PCR", text)[1])
-    channel = make_channel(synthesis="electrochemical", library="pcr", paired=True, read_length=length)
+    channel = make_channel(synthesis="deposition", substitution=0.009, library="pcr", paired=True, read_length=length)
     run = archived.simulate(channel.changed(depth=reads / len(archived.oligos)), name="followed.fastq")
     subprocess.run([sys.executable, "-I", "-S", tmp_path / "kit/rescue.py", *run, tmp_path / "out"], check=True)
     assert tree(tmp_path / "out") == {"a.bin": archived.content}

@@ -76,8 +76,14 @@ def test_the_miss_is_named_and_what_it_names_will_do(call, tmp_path):
     assert call(f"archive a.bin -o pool.fasta --oligos {least - 1}").exit_code == 2
     assert f"takes {safe} oligos" in call(f"archive a.bin -o pool.fasta --oligos {least}").stderr
     assert planned(20_000, oligos=safe)[0][0].is_safe
-    less = int(re.search(r"store about (\d+)% less", done.stderr)[1])
-    assert planned(20_000 * (100 - less) // 100, oligos=500)
+
+
+@pytest.mark.parametrize(("size", "limit"), [(20_000, {"oligos": 100}), (1_000_000, {"budget": 10_000})])
+def test_the_bytes_that_a_miss_names_fit_safely_and_no_more_than_a_few_more(size, limit):
+    with pytest.raises(DnarchiveError) as miss:
+        planned(size, **limit)
+    room = int(re.search(r"store at most ([\d,]+) bytes", str(miss.value))[1].replace(",", ""))
+    assert planned(room, **limit)[0][0].is_safe and not planned(room * 1.05, **limit)[0][0].is_safe
 
 
 def test_a_budget_is_missed_in_money():
@@ -94,7 +100,7 @@ def test_a_budget_is_missed_in_money():
         ("--budget -5", "--budget is -5"),
         ("--budget nan", "--budget is nan"),
         ("--budget 5.000", "Write 5000"),
-        ("--budget 100", "buys 0 oligos"),
+        ("--budget 100", "below the price of the smallest order"),
         ("--budget 9000 --vendor agilent", "--price-per-base"),
         ("--budget 9000 --length 290", "none for oligos of 331 nt"),
         ("--budget 9000 --length 900", "--length must be"),
@@ -117,6 +123,28 @@ def test_a_pool_just_over_a_tier_is_squeezed_into_it_only_if_that_is_safe():
     choices, best = planned(370_000, "illumina")
     (squeezed,) = [choice for choice in choices if choice.oligos_option == 12_000 and choice.length == 150]
     assert choices[0].oligos > 12_000 and not squeezed.is_safe and best.is_safe
+
+
+def test_a_slightly_longer_payload_may_save_a_tier():
+    (first, *_), best = planned(24_000)
+    assert (first.cost.high, best.cost.high, best.oligo_length) == (4056, 1560, 200) and best.is_safe
+
+
+def test_a_safe_pool_that_costs_much_less_is_named():
+    result = dnarchive.plan(None, PoolSettings(density=1), size=24_000)
+    number, saved = re.search(r"choice (\d+) is safe too and saves up to ([\d,]+) USD", result.recommendation).groups()
+    thrifty, (best,) = result.choices[int(number) - 1], [one for one in result.choices if one.recommended]
+    assert thrifty.is_safe and thrifty.cost.high == 1560 == best.cost.high - int(saved.replace(",", ""))
+
+
+@pytest.mark.parametrize("settings", [{"length": 80}, {"length": 300}, {"length": 120, "budget": 5000}])
+def test_a_length_that_was_given_is_kept(settings):
+    assert planned(20_000, **settings)[1].length == settings["length"]
+
+
+def test_a_budget_goes_to_the_longest_payload_for_the_same_price():
+    (first, *_), best = planned(20_000, budget=1560)
+    assert (best.oligo_length, best.cost.high) == (200, 1560) and best.loss_survived > first.loss_survived
 
 
 def test_where_bases_are_paid_for_the_first_choice_stands():
