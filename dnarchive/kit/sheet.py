@@ -17,7 +17,7 @@ LONGEST_NAME = 36  # of those
 SHOWN_HASH = 16  # digits, on the card
 RESCUE_DEPTH = 30  # reads of each oligo, for rescue.py, and the least for broken strands
 FOR_OLD_DNA = 3  # times the reads that were planned
-ROOMY = 100  # letters in the title and the primers, up to which the page has room for its larger type
+ROOMY = 120  # letters of title, primers and names, up to which the page has room for its larger type
 
 # It fits both A4 and US Letter.
 STYLE = """
@@ -50,7 +50,8 @@ bdi { white-space: pre-wrap }
 .card code { font-size: 6.5pt; line-height: 1.2 }
 .strip { width: 38mm; padding: 1mm; font-size: 6pt; line-height: 1.2 }
 .card > b { display: block; font-size: 8pt }
-.strip > b { display: block; white-space: nowrap; overflow: hidden; text-overflow: ellipsis }
+.strip bdi { white-space: nowrap }
+.strip > b { display: block; overflow: hidden; text-overflow: ellipsis }
 """
 
 
@@ -88,6 +89,7 @@ def _sheet(label: Label, files: Sequence[FileOutcome]) -> Html:
         "and a program gives the files back from the reads alone. Keep the tube dry, dark and cold."
     )
     are_listed = len(files) <= LISTED_FILES and all(len(harmless(one.name)) <= LONGEST_NAME for one in files)
+    texts = [2 * label.title, *label.primers, *(one.name for one in files if are_listed)]
     return tag(
         "section",
         tag("h1", tag("bdi", label.title)),
@@ -102,7 +104,7 @@ def _sheet(label: Label, files: Sequence[FileOutcome]) -> Html:
         table((), _restore(label), ""),
         tag("h2", "To cut out: a card for the box, and a strip for the tube"),
         tag("div", _card(label), _strip(label), class_="cut"),
-        class_="crowded" * (2 * len(harmless(label.title)) + len("".join(label.primers)) > ROOMY),
+        class_="crowded" * (len(harmless("".join(texts))) > ROOMY),
     )
 
 
