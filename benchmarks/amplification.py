@@ -12,14 +12,14 @@ import dnarchive
 from benchmarks.common import oligos_of, print_table, random_file, scratch
 from dnarchive.bases import reverse_complement, to_codes
 from dnarchive.format.constraints import Constraints
-from dnarchive.format.hazards import AT_RISK, FITTED, Hazards, StemWeights, traits_of
+from dnarchive.format.hazards import AT_RISK, END_STEM, FITTED, Hazards, StemWeights, traits_of
 from dnarchive.lab.primers import DEFAULT_PRIMERS, Primers, parse_primers
 from dnarchive.tube.designs import Design, between
 
 FIT_ON, CHECK_ON = "GCall", "GCfix"
 VANISHED = 0.1  # of the mean reads, after the longest PCR
 CHOICES = (1, 2, 4, 8, 16)
-LONGEST_STEM = 12  # that the plain score follows
+LONGEST_STEM, NEAREST = 12, 20  # for the plain score: pairs, and bases from the strand's end
 
 
 class PcrPool(NamedTuple):
@@ -36,8 +36,8 @@ class PcrPool(NamedTuple):
         table = np.array([reads.get(name, [0.0] * 6) for name in designs])
         return PcrPool(np.stack([*designs.values()]), table / table.mean(axis=0))
 
-    def scores(self, weights: StemWeights) -> np.ndarray:
-        hazards = Hazards.of(DEFAULT_PRIMERS.left, DEFAULT_PRIMERS.right, self.payloads.shape[1], weights)
+    def scores(self, *terms: StemWeights) -> np.ndarray:
+        hazards = Hazards.of(DEFAULT_PRIMERS.left, DEFAULT_PRIMERS.right, self.payloads.shape[1], terms)
         return traits_of(self.payloads, hazards).fold_back
 
 
@@ -50,7 +50,10 @@ def fit_and_check(folder: Path | None) -> None:
     rows = []
     for name, pool in pools.items():
         vanished = pool.abundance[:, -1] < VANISHED
-        for kind, scores in ("plain", plain_scores(pool.payloads, DEFAULT_PRIMERS)), ("ours", pool.scores(FITTED)):
+        for kind, scores in (
+            ("plain", plain_scores(pool.payloads, DEFAULT_PRIMERS)),
+            ("ours", pool.scores(FITTED, END_STEM)),
+        ):
             left = (f"{_share_among_best(scores, vanished, count):.2%}" for count in CHOICES)
             over = (f"{vanished[side].mean():.1%} of {side.sum():,}" for side in (scores > AT_RISK, scores <= AT_RISK))
             rows.append([name, kind, f"{_area_under_curve(scores, vanished):.2f}", *left, *over])
@@ -78,8 +81,8 @@ def plain_scores(payloads: np.ndarray, primers: Primers) -> np.ndarray:
     """The sum of e^s / d² over both strands and all places, for a stem s that the strand's end makes d bases away."""
     oligos, total = between(primers, payloads).symbols.reshape(len(payloads), -1), np.zeros(len(payloads))
     for strand, site in (oligos, primers.forward), (reverse_complement(oligos), primers.reverse):
-        places = len(site) + np.arange(payloads.shape[1])
-        pairs, bonds, holds = 0, 0, np.ones(payloads.shape, bool)
+        places = np.arange(NEAREST, strand.shape[1])
+        pairs, bonds, holds = 0, 0, np.ones((len(strand), len(places)), bool)
         for at, base in enumerate(site[:LONGEST_STEM]):
             holds &= strand[:, places - at] == 3 - strand[0, at]
             pairs, bonds = pairs + holds, bonds + holds * (2 if base in "GC" else 1)

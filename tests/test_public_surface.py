@@ -14,6 +14,10 @@ RELEASES = "13c8042", "42fb608"
 
 
 def broken(released, now):
+    """A histogram's keys are data, which follow from the bases that a release chooses."""
+    released = {
+        subject: [one for one in facts if not re.search(r"histogram\.\d+$", one)] for subject, facts in released.items()
+    }
     gone = [subject for subject in released if subject not in now]
     return gone + [
         f"{subject}: {fact}" for subject in now for fact in released.get(subject, ()) if fact not in now[subject]

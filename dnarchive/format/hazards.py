@@ -33,13 +33,13 @@ class StemWeights(NamedTuple):
     strong: float  # for each G or C
     weak: float  # for each A or T
     overhang: float  # for each base between the stem and the strand's end
-    scale: float = 0.5  # at which a fifth of all random payloads score over 1 with the default primers
+    scale: float = 0.3  # at which a ninth of all random payloads score over 1 with the default primers
 
 
 # Fitted to the pool GCall of Gimpel et al. 2025, by `python -m benchmarks amplification`.
-FITTED = StemWeights(1.46, 0.96, -0.2)
+FITTED = StemWeights(1.36, 1.24, -0.3)
 # A stem that takes in the strand's last base can be extended. It counts once more, by its hydrogen bonds.
-END_STEM = StemWeights(2.0, 1.0, -math.inf, 0.25)
+END_STEM = StemWeights(2.0, 1.0, -math.inf, 0.3)
 
 
 class Hazards(NamedTuple):
@@ -53,14 +53,14 @@ class Hazards(NamedTuple):
     is_seen: np.ndarray  # bool: room for a mark on the last half of each of those
 
     @staticmethod
-    def of(left: str, right: str, length: int, weights: StemWeights = FITTED) -> "Hazards":
+    def of(left: str, right: str, length: int, terms: tuple[StemWeights, ...] = (FITTED, END_STEM)) -> "Hazards":
         """An end with no primer site gets adapters that we do not know, so it adds nothing to the score."""
         starts = np.arange(length) - (STEM - 1)
         distances = np.maximum(np.add.outer([len(left), len(right)], starts), STEM)
         nearness = (UNIT // _STRENGTH_UNIT // distances**2 * (starts >= 0)).astype(np.int32)
         oligo = to_codes(left + "A" * length + right) & 3
         room = np.zeros(len(oligo), u32), np.zeros(_HALF_STEM + 1, np.bool_)
-        return Hazards(_strengths(left, right, weights), nearness, oligo, len(left), *room)
+        return Hazards(_strengths(left, right, terms), nearness, oligo, len(left), *room)
 
 
 class Traits(NamedTuple):
@@ -88,10 +88,10 @@ def traits_of(payloads: np.ndarray, hazards: Hazards) -> Traits:
 
 
 @lru_cache(maxsize=16)
-def _strengths(left: str, right: str, weights: StemWeights) -> np.ndarray:
+def _strengths(left: str, right: str, terms: tuple[StemWeights, ...]) -> np.ndarray:
     """By the number of STEM bases, whose first is in the lowest bits. The right site is the other strand's left."""
     sites = to_codes(left) & 3, reverse_complement(to_codes(right) & 3)
-    totals = [_stems(site, weights) + _stems(site[:STEM], END_STEM) for site in sites]
+    totals = [sum(_stems(site, weights) for weights in terms) for site in sites]
     return np.round(np.array(totals) * _STRENGTH_UNIT).astype(np.int32)
 
 

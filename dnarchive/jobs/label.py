@@ -14,7 +14,7 @@ from dnarchive.files.extract import FileOutcome
 from dnarchive.format.descriptor import Descriptor
 from dnarchive.jobs.inspect import InspectResult, inspect
 from dnarchive.jobs.proofread import TWINS, PoolFacts
-from dnarchive.kit.protocol import amplification
+from dnarchive.kit.pcr import amplification
 from dnarchive.kit.sheet import LONGEST_TITLE, Label, page
 from dnarchive.lab.channel import PRESETS, Channel
 from dnarchive.lab.primers import Primers

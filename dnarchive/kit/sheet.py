@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from dnarchive.files.extract import FileOutcome
-from dnarchive.kit.protocol import EXTENSION_CELSIUS, INDEX_CYCLES, Amplification
+from dnarchive.kit.pcr import EXTENSION_CELSIUS, INDEX_CYCLES, Amplification
 from dnarchive.planner.forecast import Forecast
 from dnarchive.planner.read_lengths import ReadLengths
 from dnarchive.system.escaping import harmless

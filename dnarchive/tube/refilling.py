@@ -1,9 +1,8 @@
 """Choose the rows that a tube lacks, and give each a new oligo that every reader of the format takes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
@@ -27,6 +26,10 @@ from dnarchive.tube.rebuilding import LIKELY_AVOIDED, constraints_shown, is_whol
 LEEWAY = 1.5  # a seed with up to so many times the least risk may be drawn
 LEAST_RISK = 1e-6  # so that there is a draw also without primers, where all seeds score 0
 MOST_DESCRIPTORS = 48  # in a refill, which has only the upper half of their seeds
+SAMPLED_ROWS = 200
+
+Encoded = tuple[np.ndarray, np.ndarray]  # payloads, and for each row whether it has one
+Writer = Callable[[Descriptor, np.ndarray, np.ndarray, Constraints], Encoded]
 
 
 class KnownOligos(NamedTuple):
@@ -124,8 +127,9 @@ class Shortfall:
             tiers.insert(0, _away_from(causes, survivors))
         is_own = (is_sure | (known.reads > 0)) & self.is_wanted[known.indices]
         chooser = _Chooser(self.descriptor, index, self._rows(index), known.payloads[is_own])
+        writer = None if known.are_ordered else _writer_of(self.descriptor, known.payloads[is_sure], tiers[-1])
         for constraints in tiers:
-            chooser.take_new(wishes.added_to(constraints), knows_earlier=known.are_ordered)
+            chooser.take_new(wishes.added_to(constraints), writer)
         new_sequences = int(chooser.is_done.sum())
         if known.are_ordered:
             chooser.take_old(np.searchsorted(index, known.indices[is_own]), known.payloads[is_own])
@@ -169,6 +173,27 @@ def _away_from(causes: Sequence[Cause], constraints: Constraints) -> Constraints
     return replace(constraints, gc=(low, high), avoid=(*constraints.avoid, *resolve_motifs(motifs)))
 
 
+def _first_seeds(descriptor: Descriptor, index: np.ndarray, rows: np.ndarray, constraints: Constraints) -> Encoded:
+    return descriptor.code.encode(index, rows, constraints.screen(descriptor.length))
+
+
+def _best_seeds(descriptor: Descriptor, index: np.ndarray, rows: np.ndarray, constraints: Constraints) -> Encoded:
+    rules = constraints.screen(descriptor.length), constraints.hazards(descriptor.length)
+    payloads, risks = descriptor.code.encode_best(index, rows, *rules)
+    return payloads, risks != NO_SEED
+
+
+def _writer_of(descriptor: Descriptor, payloads: np.ndarray, constraints: Constraints) -> Writer:
+    """The rule that gives more of these payloads again. Older pools have each row's first seed that passes."""
+    some = payloads[:: 1 + len(payloads) // SAMPLED_ROWS]
+    _, index, rows = descriptor.code.parse(some)
+
+    def agreement(writer: Writer) -> int:
+        return int(np.count_nonzero((writer(descriptor, index, rows, constraints)[0] == some).all(axis=1)))
+
+    return max((_best_seeds, _first_seeds), key=agreement)
+
+
 class _Chooser:
     """Each call serves the rows that still lack a payload."""
 
@@ -180,15 +205,14 @@ class _Chooser:
         self.payloads = np.zeros((len(index), descriptor.length), np.uint8)
         self.is_done = np.zeros(len(index), bool)
 
-    def take_new(self, constraints: Constraints, knows_earlier: bool) -> None:
-        """One of the safest. If the row's own is not known, it is neither that which a writer takes: the safest of
-        all or, in an older pool, the first. These constraints are no looser than the writer's.
-        """
+    def take_new(self, constraints: Constraints, writer: Writer | None) -> None:
+        """One of the safest, but not what `writer` would take. These constraints are no looser than its own."""
         waiting, hazards = np.flatnonzero(~self.is_done), constraints.hazards(self._descriptor.length)
-        least, safest = np.full(len(waiting), np.inf), self._best(waiting, constraints)[0]
-        for payloads, passed in islice(self._encodings(waiting, constraints), not knows_earlier, None):
+        least = np.full(len(waiting), np.inf)
+        own = writer(self._descriptor, self._index[waiting], self._rows[waiting], constraints)[0] if writer else None
+        for payloads, passed in self._encodings(waiting, constraints):
             passed &= np.array([payload.tobytes() not in self._earlier for payload in payloads])
-            passed &= knows_earlier | (payloads != safest).any(axis=1)
+            passed &= own is None or (payloads != own).any(axis=1)
             risk = (traits_of(payloads, hazards).risk + LEAST_RISK) * self._rng.uniform(1, LEEWAY, len(waiting))
             taken = passed & (risk < least)
             least[taken] = risk[taken]
@@ -200,13 +224,8 @@ class _Chooser:
 
     def take_any(self, constraints: Constraints) -> None:
         waiting = np.flatnonzero(~self.is_done)
-        payloads, risks = self._best(waiting, constraints)
-        self.take_old(waiting[risks != NO_SEED], payloads[risks != NO_SEED])
-
-    def _best(self, places: np.ndarray, constraints: Constraints) -> tuple[np.ndarray, np.ndarray]:
-        length = self._descriptor.length
-        rules = constraints.screen(length), constraints.hazards(length)
-        return self._descriptor.code.encode_best(self._index[places], self._rows[places], *rules)
+        payloads, passed = _best_seeds(self._descriptor, self._index[waiting], self._rows[waiting], constraints)
+        self.take_old(waiting[passed], payloads[passed])
 
     def _encodings(self, places: np.ndarray, constraints: Constraints) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         screen = constraints.screen(self._descriptor.length)

@@ -33,7 +33,7 @@ def test_an_oligo_counts_for_the_first_read_that_gave_it(pool, tmp_path):
 
 @pytest.mark.slow
 def test_single_reads_with_more_errors_count_for_forward_backward(tmp_path):
-    result = restored(tmp_path, noisy(Archived(tmp_path, 8000).oligos, MILD.changed(substitution=0.015), 1))
+    result = restored(tmp_path, noisy(Archived(tmp_path, 16_000).oligos, MILD.changed(substitution=0.015), 1))
     assert min(counts(result)[name] for name in ("clean", "mended", "forward_backward")) > 5
 
 

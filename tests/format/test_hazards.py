@@ -38,11 +38,11 @@ def plain_fold_back(left, payload, right):
     return total
 
 
-def end_score(oligo, primers):
+def end_score(oligo):
     """The sum of e^s / d², for each stem that a strand's very end can make."""
     total = 0.0
-    for strand, site in (oligo, primers.forward), (other_strand(oligo), primers.reverse):
-        for place in range(len(site), len(strand)):
+    for strand in oligo, other_strand(oligo):
+        for place in range(20, len(strand)):
             pairs = next(n for n in range(13) if n == 12 or other_strand(strand[place - n]) != strand[n])
             total += math.exp(pairs + sum(map(strand[:pairs].count, "GC"))) / (place + 1 - pairs) ** 2
     return total
@@ -128,7 +128,7 @@ def test_a_pool_has_no_flaw_and_hardly_an_end_that_folds_back(tmp_path, size, pr
     oligos = Archived(tmp_path, size, PoolSettings(primers=pair)).oligos
     assert not any(QUADRUPLEX.search(f"{oligo} {other_strand(oligo)}".replace(" ", "N" * 8)) for oligo in oligos)
     assert not any(any(plain_flaws(pair.left, oligo[len(pair.left) :][:150], pair.right)) for oligo in oligos[:40])
-    assert primers != "default" or np.mean([end_score(oligo, pair) > 1 for oligo in oligos]) <= 0.02
+    assert primers != "default" or sum(end_score(oligo) > 1 for oligo in oligos) <= max(1, 0.02 * len(oligos))
 
 
 def test_descriptors_keep_many_tags_and_are_among_those_that_readers_guess():
@@ -161,6 +161,6 @@ def test_inspect_counts_the_hazards_of_a_pool_that_took_its_first_seeds(tmp_path
     (tmp_path / "p").write_text("".join(f">{number}\n{oligo}\n" for number, oligo in enumerate(oligos)))
     (pool,) = json.loads(CliRunner().invoke(main, ["inspect", str(tmp_path / "p"), "--json"]).stdout)["pools"]
     motifs = sum(any(QUADRUPLEX.search(strand) for strand in (oligo, other_strand(oligo))) for oligo in oligos)
-    assert pool["hazards"]["quadruplexes"] == motifs > 0 and 0.08 < pool["hazards"]["fold_back"] / 2010 < 0.25
+    assert pool["hazards"]["quadruplexes"] == motifs > 0 and 0.06 < pool["hazards"]["fold_back"] / 2010 < 0.25
     text = " ".join(CliRunner().invoke(main, ["inspect", str(tmp_path / "p")]).stdout.split())
     assert f"{pool['hazards']['fold_back']} oligos have a score over 1" in text

@@ -68,10 +68,10 @@ def test_roundtrip_compares_the_files_inside(tmp_path):
 )
 def test_the_warning_tells_the_saving_in_oligos(tmp_path, contents):
     folder = folder_of(tmp_path, contents)
-    (separate, [warning]), (solid, warnings) = planned(folder), planned(folder, SOLID)
+    (separate, [warning, *others]), (solid, warnings) = planned(folder), planned(folder, SOLID)
     claimed = int(re.search(r"--solid would save about (\d+)%", warning)[1]) / 100
     assert claimed - 0.03 < 1 - solid / separate < claimed + 0.15
-    assert "no file verifies" in warning and not warnings
+    assert "no file verifies" in warning and not warnings and all(one.startswith("Identical") for one in others)
 
 
 @pytest.mark.slow

@@ -19,7 +19,7 @@ from tubes import foreign_pool, write_fasta
 import dnarchive
 from dnarchive import DnarchiveError, PoolSettings, label, make_channel, parse_primers
 from dnarchive.cli import main
-from dnarchive.kit.protocol import amplification
+from dnarchive.kit.pcr import amplification
 from dnarchive.lab.primers import TRUSEQ
 
 READ_1, READ_2 = "ACACTCTTTCCCTACACGACGCTCTTCCGATCT", "GTGACTGGAGTTCAGACGTGTGCTCTTCCGATCT"

@@ -135,9 +135,9 @@ def test_mates_that_barely_overlap_show_no_insertions(archived, tmp_path):
 
 
 def test_a_run_that_does_not_restore_is_explained(archived, tmp_path):
-    kept = [oligo for oligo in archived.oligos if sum(map(oligo[20:170].count, "GC")) <= 72]
+    kept = [oligo for oligo in archived.oligos if sum(map(oligo[20:170].count, "GC")) <= 75]
     result = inspect(reads_of(tmp_path / "r.fastq", kept, MILD), pool=archived.pool)
-    assert not result.complete and "oligos with over 48% GC, 100% have few reads or none" in result.comparison.advice
+    assert not result.complete and "oligos with over 50% GC, 100% have few reads or none" in result.comparison.advice
     assert result.comparison.missing == len(archived.oligos) - len(kept)
 
 

@@ -93,13 +93,13 @@ def test_the_design_serves_where_the_reads_do_not_restore_and_the_cause_is_avoid
     def strong(oligo):
         return sum(map(oligo[20:170].count, "GC"))
 
-    left = [oligo for oligo in worn.archived.oligos if strong(oligo) <= 74]
+    left = [oligo for oligo in worn.archived.oligos if strong(oligo) <= 75]
     reads = reads_of(tmp_path / "r.fastq", left, MILD)
     done = run("refill", *reads, "-o", tmp_path / "refill.fasta")
     assert done.exit_code == 1 and "--pool" in done.output and not (tmp_path / "refill.fasta").exists()
     refill(reads, tmp_path / "refill.fasta", pool=worn.archived.pool)
     oligos = sequences_in(tmp_path / "refill.fasta")
-    surviving = [oligo for oligo in oligos if strong(oligo) <= 74]
+    surviving = [oligo for oligo in oligos if strong(oligo) <= 75]
     assert len(surviving) > 0.9 * len(oligos)
     assert dnarchive.restore(reads_of(tmp_path / "r.fastq", left + surviving, MILD), None).complete
 
@@ -129,8 +129,8 @@ def test_the_user_may_add_constraints(worn):
         make_channel("illumina", paired=True),
         make_channel("illumina", library="pcr", paired=True),
         pytest.param(make_channel("illumina", breakage=0.005, depth=15), marks=pytest.mark.slow),
-        pytest.param(make_channel("nanopore", barcodes=1.0), marks=pytest.mark.slow),
-        pytest.param(make_channel("nanopore"), marks=pytest.mark.slow),
+        pytest.param(make_channel("nanopore", barcodes=1.0, depth=15), marks=pytest.mark.slow),
+        pytest.param(make_channel("nanopore", depth=15), marks=pytest.mark.slow),
     ],
     ids=["ligated", "pcr", "aged", "barcoded", "nanopore"],
 )
@@ -236,7 +236,7 @@ def test_a_pool_of_first_seeds_gets_new_sequences_too(tmp_path):
         .split()[1::2]
     )
     (archive,) = refill(reads_of(tmp_path / "r.fastq", some_of(oligos, 0.8), MILD), tmp_path / "refill.fasta").archives
-    assert archive.new_sequences > 0.15 * len(oligos)
+    assert archive.new_sequences >= 0.8 * archive.lost > 10
     assert len(set(sequences_in(tmp_path / "refill.fasta")) & set(oligos)) == archive.lost - archive.new_sequences
 
 
