@@ -18,6 +18,7 @@ from benchmarks import (
     margin,
     noisy,
     real_runs,
+    rescue,
     scale,
     soak,
     speed,
@@ -31,6 +32,7 @@ QUICK_PARTS = ("frontier", "real-runs", "fragments", "speed", "forecasts", "soak
 PARTS = (*QUICK_PARTS, "growth", "limits", "fragment-limits", "fragment-forecasts", "curve", "pipes", "cluster")
 PARTS += ("noisy", "failures", "margin", "challenges", "large-forecasts", "untold", "told", "workflows", "start")
 PARTS += ("watch", "follow-advice", "saved-channels", "breaks", "refills", "comparison", "amplification", "hazards")
+PARTS += ("rescue",)
 
 
 @click.command()
@@ -94,6 +96,7 @@ def main(
         "comparison": tubes.cost,
         "amplification": lambda quick: amplification.fit_and_check(pcr_bias),
         "hazards": amplification.own_pools,
+        "rescue": lambda quick: rescue.main(quick, shared),
         "soak": soak.main,
         "watch": lambda quick: watch.main(quick, shared),
     }

@@ -130,10 +130,8 @@ def sizes_of(container: Container) -> Sizes:
 
 
 def request_of(sizes: Sizes, settings: PoolSettings, channel: Channel | None, constraints: Constraints) -> Request:
-    prices, size = (
-        Prices(settings.vendor, settings.price_per_base),
-        (settings.density, settings.oligos, settings.budget),
-    )
+    prices = Prices(settings.vendor, settings.price_per_base)
+    size = settings.density, settings.oligos, settings.budget
     return Request(sizes, channel, constraints, prices, settings.length, settings.marker_period, *size)
 
 

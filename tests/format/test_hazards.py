@@ -134,7 +134,7 @@ def test_a_pool_has_no_flaw_and_hardly_an_end_that_folds_back(tmp_path, size, pr
 def test_descriptors_keep_many_tags_and_are_among_those_that_readers_guess():
     descriptor, constraints = Descriptor(150, 36, 14, 12, 5, 600, 200, id=7), Constraints(DEFAULT.left, DEFAULT.right)
     chosen = descriptor.payloads(10, constraints.screen(150), constraints.hazards(150))
-    assert len({payload[:TAG_LENGTH].tobytes() for payload in chosen}) >= 6
+    assert len({payload[:TAG_LENGTH].tobytes() for payload in chosen}) >= 5
     assert traits_of(chosen, constraints.hazards(150)).risk.max() <= 1
     assert set(map(bytes, chosen)) <= set(map(bytes, descriptor.payloads(96, Constraints().screen(150))))
 

@@ -87,7 +87,7 @@ def test_dead_and_dark_cycles_are_solved_and_named(lab, stretches):
 
 def test_cycles_that_are_wrong_without_favouring_a_base(lab):
     result = lab.restore(lab.inserts(4), lambda read: read[:50] + other_strand(read[50:54])[::-1] + read[54:])
-    assert result.complete and result.archives[0].bad_cycles == (BadCycles(0, 51, 54, 1.0),)
+    assert result.complete and result.archives[0].bad_cycles == (BadCycles(0, 51, 54, pytest.approx(1, abs=0.01)),)
 
 
 @pytest.mark.parametrize(

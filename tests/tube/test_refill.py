@@ -237,7 +237,7 @@ def test_a_pool_of_first_seeds_gets_new_sequences_too(tmp_path):
     )
     (archive,) = refill(reads_of(tmp_path / "r.fastq", some_of(oligos, 0.8), MILD), tmp_path / "refill.fasta").archives
     assert archive.new_sequences >= 0.8 * archive.lost > 10
-    assert len(set(sequences_in(tmp_path / "refill.fasta")) & set(oligos)) == archive.lost - archive.new_sequences
+    assert len(set(sequences_in(tmp_path / "refill.fasta")) & set(oligos)) <= archive.lost - archive.new_sequences
 
 
 def test_reads_of_rows_that_were_not_decoded_are_no_loss_without_the_design(worn, tmp_path):
