@@ -35,8 +35,6 @@ SPARSE_DESCRIPTORS = 96  # the most in a pool that fills a given size, which may
 STRONG_REDUNDANCY = 80  # from here on, a longer checksum is worth more than four further checks
 WEAK_REDUNDANCY = 6  # and below this, a shorter one leaves room for the checks
 ID_FAILURE = 0.15  # the chance that some oligo finds no seed, so that the next id must be tried
-SEEDS_TO_CHOOSE_FROM = 7  # that pass, on average, so that hardly a row is left with ends that fold back
-AMPLE_REDUNDANCY = 16  # from here on, that choice is worth a check
 _SCREEN_TRIALS, _FEWEST_PASSES = 4000, 8
 
 
@@ -275,8 +273,6 @@ class _Planner:
                 self.length, PERIODS[0], columns, 12, seed_bits, data, storable(oligos - descriptors - data)
             )
             spare = layout.profile.redundancy
-            if spare >= AMPLE_REDUNDANCY and any(self.flanks):
-                layout = replace(layout, seed_bits=max(seed_bits, _bits_for_a_choice(self.constraints, self.length)))
             layout = replace(
                 layout, checksum_bits=8 if spare < WEAK_REDUNDANCY else 16 if spare >= STRONG_REDUNDANCY else 12
             )
@@ -330,10 +326,6 @@ def _pass_share(constraints: Constraints, length: int) -> float:
 def _seed_bits(constraints: Constraints, length: int, oligos: int) -> int:
     seeds = math.log(ID_FAILURE / max(oligos, 1)) / math.log(1 - _pass_share(constraints, length))
     return min(MAX_SEED_BITS, max(1, math.ceil(math.log2(seeds))))
-
-
-def _bits_for_a_choice(constraints: Constraints, length: int) -> int:
-    return min(MAX_SEED_BITS, math.ceil(math.log2(SEEDS_TO_CHOOSE_FROM / _pass_share(constraints, length))))
 
 
 def _refusal(planner: _Planner, density: float, channel: Channel | None) -> str:

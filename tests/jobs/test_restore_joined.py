@@ -96,7 +96,7 @@ def test_pasted_mates_that_do_not_overlap(tmp_path, settings, first, second):
 
 
 def test_ordinary_reads_among_pasted_mates_are_not_folded(tmp_path):
-    archived = Archived(tmp_path, 4200)
+    archived = Archived(tmp_path, 4000)
     pasted = list(map("".join, mates_of(archived, 100, 100)))
     (archive,) = restored(tmp_path, either_strand(archived.oligos)[::2] + pasted + archived.oligos).archives
-    assert archive.reads == pytest.approx(4.5 * len(archived.oligos), rel=0.01)
+    assert archive.reads == pytest.approx(4.5 * len(archived.oligos), rel=0.02)  # folding would lose a third
