@@ -57,7 +57,10 @@ def label(
     if str(output) == STDOUT or (os.path.lexists(folder) and not folder.is_dir()):
         raise DnarchiveError(f"{output} is not a folder. Give -o the folder to write the label's files into.")
     _check_places(folder, [PAGE, *FROM_THE_PACKAGE], pool, force)
-    found = inspect(pool, progress=progress)
+    try:
+        found = inspect(pool, progress=progress)
+    except DnarchiveError as error:
+        raise DnarchiveError(f"A label needs the pool's FASTA file or its order sheet. {error}") from None
     _check_pool(found, "Standard input" if str(pool) == STDOUT else str(pool), progress)
 
     archives, contents, labels = found.restore.archives, {}, []
