@@ -30,7 +30,7 @@ def main(quick: bool, shared: Path | None) -> None:
     if not quick:
         cases.append(("1%, depth 30", 200_000, usual, independent, 1))
         cases.append(("1%, depth 10", 1_000_000, usual, partial(simulated, mixed(0.01).changed(depth=10)), 1))
-    print_table(["Reads", "Bytes", "Restored", "CPU", "Memory"], (_row(*case) for case in cases))
+    print_table(["Reads", "Bytes", "Restored", "CPU"], (_row(*case) for case in cases))
 
 
 def _row(name: str, size: int, settings: PoolSettings, sequence: Sequencer, trials: int) -> list[object]:
@@ -50,5 +50,4 @@ def _row(name: str, size: int, settings: PoolSettings, sequence: Sequencer, tria
             if copy.exists() and copy.read_bytes() != original.read_bytes():
                 raise AssertionError("rescue.py wrote a file with wrong bytes")
             restored += copy.exists()
-    cpu, megabytes = max(one.cpu for one in usages), max(one.megabytes for one in usages)
-    return [name, f"{size:,}", f"{restored} of {trials}", f"{cpu:.0f} s", f"{megabytes:.0f} MB"]
+    return [name, f"{size:,}", f"{restored} of {trials}", f"{max(one.cpu for one in usages):.0f} s"]
