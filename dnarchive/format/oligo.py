@@ -106,18 +106,15 @@ class OligoCode:
 
     def _space(self) -> _EncodeSpace:
         message = np.empty(_HEADER_WORDS + self.profile.columns, np.uint16)
-        return _EncodeSpace(
-            message, np.empty(self._generator.zero.size, u32), np.empty(-(-self.profile.length // 4), u32)
-        )
+        letters = np.zeros(-(-self.profile.length // 4), u32)  # so that even a row with no seed gets valid bases
+        return _EncodeSpace(message, np.empty(self._generator.zero.size, u32), letters)
 
     def encode_with_seed(self, index: int, row: np.ndarray, seed: int | np.ndarray) -> np.ndarray:
         """For several seeds, a payload each."""
-        messages, checksum = (
-            np.empty((np.size(seed), _HEADER_WORDS + len(row)), np.uint16),
-            _checksum(index, row, self._header),
-        )
+        messages = np.empty((np.size(seed), _HEADER_WORDS + len(row)), np.uint16)
+        checksum = u64(_checksum(index, row, self._header))
         for one, message in zip(np.ravel(seed), messages, strict=True):
-            _whiten(index, row, u64(checksum), u64(one), self._header, message)
+            _whiten(index, row, checksum, u64(one), self._header, message)
         bits = np.unpackbits(messages.astype(">u2").view(np.uint8), axis=1)[:, -self.profile.message_bits :]
         return self.inner.encode(bits).reshape(*np.shape(seed), -1)
 
@@ -217,7 +214,7 @@ def _attempt(
     generator: _Generator,
     space: _EncodeSpace,
 ) -> bool:
-    """Leaves the payload in `space.letters`, unless a glance shows too long a run, as it does for nearly half.
+    """Leaves the payload in `space.letters`, unless a glance shows too long a run, as it does for a third.
 
     Starting at the checksum spreads the seeds, and with them the payloads' first bases.
     """
@@ -257,9 +254,8 @@ def _encode(
         checksum = _checksum(index[oligo], rows[oligo], header)
         first, attempts[oligo] = attempts[oligo], -1
         for attempt in range(first, 1 << i64(header.seed_bits)):
-            if _attempt(index[oligo], rows[oligo], checksum, attempt, header, generator, space) and passes(
-                bases, screen
-            ):
+            may_pass = _attempt(index[oligo], rows[oligo], checksum, attempt, header, generator, space)
+            if may_pass and passes(bases, screen):
                 attempts[oligo] = attempt
                 break
         for i in range(len(bases)):

@@ -78,3 +78,8 @@ def test_the_screen_agrees_with_a_regular_expression():
         assert passes(to_codes(payload), screen) == expected
         verdicts.add(expected)
     assert verdicts == {True, False}
+
+
+def test_rows_that_have_run_out_of_seeds_still_get_valid_bases(encoded):
+    rounds = list(DESCRIPTOR.code.encodings(np.arange(800), encoded[0], Constraints().screen(150)))
+    assert not rounds[-1][1][0] and max(payloads.max() for payloads, _ in rounds) == 3
