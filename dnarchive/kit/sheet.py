@@ -111,7 +111,7 @@ def _sheet(label: Label, files: Sequence[FileOutcome]) -> Html:
 def _facts(label: Label) -> list[tuple[str, str]]:
     between = f", with {label.length} nt between the primer sites" * any(label.primers)
     oligos = f"{label.oligos:,} of {label.oligo_length} nt{between}."
-    oligos += f" The files survive the loss of {label.loss_survived:.0%} of them."
+    oligos += f" The files survive the loss of about {label.loss_survived:.0%} of them."
     return [
         ("Archive", f"{label.id}, in dnarchive format {label.format}"),
         ("Date", label.date),
