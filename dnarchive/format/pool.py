@@ -84,13 +84,13 @@ def make_pool(
     for attempt in range(MAX_IDS):
         descriptor = replace(layout, id=(first_id + attempt) % (1 << 16))
         different = descriptor.payloads(descriptors, screen, hazards)
-        flawed = (
-            _count_flawed(descriptor, rows, constraints, progress) if len(different) >= FEWEST_DESCRIPTORS else None
-        )
-        if flawed is not None:
-            pool = Pool(descriptor, rows, different[np.arange(descriptors) % len(different)], constraints, flawed)
-            if not 0 < flawed <= CHANCE_FLAWS:
-                break
+        if len(different) < FEWEST_DESCRIPTORS:
+            continue
+        if (flawed := _count_flawed(descriptor, rows, constraints, progress)) is None:
+            continue
+        pool = Pool(descriptor, rows, different[np.arange(descriptors) % len(different)], constraints, flawed)
+        if not 0 < flawed <= CHANCE_FLAWS:
+            break
     if pool is None:
         raise DnarchiveError("No pool meets these constraints. Loosen --avoid, --max-run or --gc, or shorten --length.")
     return pool

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from dnarchive.lab.primers import P5, P7, TRUSEQ, Primers
+from dnarchive.lab.primers import P5, P7, TRUSEQ, Primers, melting_temperature
 
 # A usual PCR, as Biopython's nearest-neighbour model takes it: salts and dNTPs in mM, and the primer in nM.
 BUFFER = {"Na": 0, "K": 50, "Tris": 10, "Mg": 1.5, "dNTPs": 0.8, "dnac1": 500, "dnac2": 0}
@@ -36,11 +36,9 @@ class Amplification:
 
 def amplification(primers: Primers, nanograms: float) -> Amplification | None:
     """None for a pool that lacks a primer site."""
-    from Bio.SeqUtils.MeltingTemp import Tm_NN
-
     if not (primers.forward and primers.reverse):
         return None
-    melting = min(Tm_NN(primer, saltcorr=7, **BUFFER) for primer in (primers.forward, primers.reverse))
+    melting = min(melting_temperature(primer, saltcorr=7, **BUFFER) for primer in (primers.forward, primers.reverse))
     cycles = math.ceil(math.log(WANTED_NANOGRAMS / nanograms, 1 + EFFICIENCY))
     annealing = min(round(melting) - BELOW_MELTING, EXTENSION_CELSIUS)
     return Amplification(nanograms, annealing, max(FEWEST_CYCLES, cycles), _to_order(primers))

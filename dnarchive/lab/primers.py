@@ -96,7 +96,7 @@ def primer_warnings(primers: Primers) -> list[str]:
         return warnings
     if primers.forward == primers.reverse:
         return [*warnings, "The two primers are the same, so the ends of each oligo pair with each other."]
-    gap = abs(_melting_temperature(primers.forward) - _melting_temperature(primers.reverse))
+    gap = abs(melting_temperature(primers.forward) - melting_temperature(primers.reverse))
     if gap > MAX_MELTING_GAP:
         warnings.append(f"The primers melt {gap:.1f} °C apart; aim for {MAX_MELTING_GAP:.0f} °C at most.")
     if _dimerises(primers.forward, primers.reverse) or _dimerises(primers.reverse, primers.forward):
@@ -108,7 +108,7 @@ def _faults(primer: str) -> list[str]:
     faults = []
     if len(primer) < MIN_USEFUL_LENGTH:
         faults.append(f"is only {len(primer)} nt long; aim for {MIN_USEFUL_LENGTH} or more")
-    melting = _melting_temperature(primer)
+    melting = melting_temperature(primer)
     if not MELTING_RANGE[0] <= melting <= MELTING_RANGE[1]:
         faults.append(f"melts at {melting:.1f} °C; aim for {MELTING_RANGE[0]:.0f} to {MELTING_RANGE[1]:.0f} °C")
     gc = (primer.count("G") + primer.count("C")) / len(primer)
@@ -124,10 +124,11 @@ def _faults(primer: str) -> list[str]:
     return faults
 
 
-def _melting_temperature(primer: str) -> float:
+def melting_temperature(primer: str, **buffer: float) -> float:
+    """By nearest neighbours. `buffer` takes Biopython's names, and is 50 mM sodium by default."""
     from Bio.SeqUtils.MeltingTemp import Tm_NN
 
-    return float(Tm_NN(primer))
+    return float(Tm_NN(primer, **buffer))
 
 
 def _dimerises(primer: str, partner: str) -> bool:

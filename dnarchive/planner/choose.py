@@ -91,7 +91,8 @@ def design_within(
 ) -> PoolDesign | None:
     """The best pool of at most so many oligos, and of the least density or more. None if the files do not fit."""
     planner = _checked_planner(sizes, length, DENSITIES[1], channel, constraints, period)
-    return replace(planner, most_descriptors=SPARSE_DESCRIPTORS).at_size(min(oligos, planner.most_oligos()), channel)
+    oligos = min(oligos, most_useful_oligos(sizes, length))
+    return replace(planner, most_descriptors=SPARSE_DESCRIPTORS).at_size(oligos, channel)
 
 
 def smallest_safe(
@@ -194,7 +195,7 @@ class _Planner:
         if least and (design := safe(least)):
             return design
         low = max(least, _oligos_at(self.sizes.container, self.length, DENSITIES[1]))
-        high = self.most_oligos()
+        high = most_useful_oligos(self.sizes, self.length)
         if not (design := safe(high)):
             if (design := self.best(high, channels)) and design.tolerance >= SAFE_TOLERANCE:
                 return design  # only a doubt is left, which earns a warning
@@ -211,13 +212,10 @@ class _Planner:
                 low = middle
         return design
 
-    def most_oligos(self) -> int:
-        return most_useful_oligos(self.sizes, self.length)
-
     def _deeper(self, channel: Channel) -> str:
         """Name a depth that has a safe pool at the channel's breakage, if there is one."""
         for deeper in deeper_runs(channel):
-            if self.best(self.most_oligos(), (deeper,), only_safe=True):
+            if self.best(most_useful_oligos(self.sizes, self.length), (deeper,), only_safe=True):
                 return f" A pool read at --depth {deeper.depth:g} would survive."
         return ""
 
@@ -225,7 +223,7 @@ class _Planner:
         """Name the longest payload that has a safe pool at the channel's breakage, if there is one."""
         for length in range((self.length - 1) // 10 * 10, LENGTHS[0] - 1, -10) if is_broken(channel) else ():
             shorter = replace(self, length=length)
-            if shorter.best(shorter.most_oligos(), (channel,), only_safe=True):
+            if shorter.best(most_useful_oligos(self.sizes, length), (channel,), only_safe=True):
                 return f" The longest payload that would survive this breakage is --length {length}."
         return ""
 
