@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from dnarchive.errors import DnarchiveError
     from dnarchive.jobs.archive import archive
+    from dnarchive.jobs.find import find
     from dnarchive.jobs.inspect import inspect
     from dnarchive.jobs.label import label
     from dnarchive.jobs.order import order
@@ -42,6 +43,7 @@ __all__ = [
     "Sweep",
     "Synthesis",
     "archive",
+    "find",
     "inspect",
     "label",
     "make_channel",

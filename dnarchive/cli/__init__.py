@@ -19,6 +19,7 @@ COMMANDS = {
     "archive": "Turn files and folders into a pool of oligos.",
     "simulate": "Make noisy sequencing reads of a pool.",
     "restore": "Get the files back from sequencing reads.",
+    "find": "Look a file up in a catalogue: its versions, and the primers and reads to order.",
     "roundtrip": "Archive, simulate and restore, to see what survives.",
     "plan": "Compare oligos, reads and cost for a few settings.",
     "inspect": "Tell what a pool or a run holds, and check a tube against its design.",

@@ -139,8 +139,15 @@ def with_terminal(function: Callable[..., Any]) -> Callable[..., Any]:
     return run
 
 
-def typed_command() -> str:
-    return command_line(["dnarchive", *ending_of(click.get_current_context()).arguments])
+def typed_command(hidden: Sequence[str] = ()) -> str:
+    """Without the values of the `hidden` options."""
+    words = ["dnarchive"]
+    for word in ending_of(click.get_current_context()).arguments:
+        option, is_joined, _ = word.partition("=")
+        words.append(
+            "SECRET" if words[-1] in hidden else f"{option}=SECRET" if is_joined and option in hidden else word
+        )
+    return command_line(words)
 
 
 def _stdout_is_stderr() -> bool:

@@ -9,6 +9,7 @@ import click
 from click.core import ParameterSource
 
 from dnarchive.cli.channel_options import channel_options
+from dnarchive.cli.collection_options import addition_options
 from dnarchive.cli.common import Terminal, facts, format_size, table, with_terminal
 from dnarchive.cli.formatting import command_line
 from dnarchive.cli.planning_text import (
@@ -17,6 +18,7 @@ from dnarchive.cli.planning_text import (
     cost_text,
     read_lengths_text,
     reads_to_order,
+    split_text,
     storage_advice,
     years_text,
 )
@@ -37,6 +39,7 @@ _OWN |= {"density", "oligos", "budget", "length", "marker_period"}
 @click.command("plan")
 @click.argument("paths", nargs=-1, metavar="[PATH...]")
 @click.option("--size", metavar="BYTES", help="Plan for so much data that does not compress, such as 5MB.")
+@addition_options
 @pool_options
 @channel_options
 @click.option("-v", "--verbose", is_flag=True, help="Print every choice with its command, and all the advice.")
@@ -48,6 +51,8 @@ def command(
     settings: PoolSettings,
     channel: Channel | None,
     verbose: bool,
+    passphrase: bool,
+    **options: Any,
 ) -> None:
     """Compare a few pools by oligos, reads to order, cost and years of storage, and recommend one. Writes no pool.
 
@@ -59,17 +64,22 @@ def command(
       dnarchive plan photos/ --synthesis deposition --budget 5000
       dnarchive plan --size 5MB --channel illumina --vendor idt --verbose > budget.txt
       dnarchive plan photos/ --synthesis deposition --years 50 --storage dried --celsius 4 --depth 30
+      dnarchive plan records/ --catalogue tube.json --split 100kB
     """
     from dnarchive.jobs.plan import plan
 
     size_bytes = None if size is None else parse_size(size)
-    result = plan(paths, settings, channel, size=size_bytes, progress=terminal.progress)
+    secret = "any" if passphrase else None  # a plan encrypts nothing with it
+    result = plan(paths, settings, channel, size=size_bytes, passphrase=secret, progress=terminal.progress, **options)
     commands = [_archive_command(paths, choice) for choice in result.choices]
     data = asdict(result)
     for choice, line in zip(data["choices"], commands, strict=True):
         choice["command"] = line
     number = next(number for number, choice in enumerate(result.choices, 1) if choice.recommended)
     sizes = f"{format_size(result.input_bytes)}, stored in {format_size(result.stored_bytes)}."
+    if result.split:
+        archives = f"{result.archives:,} archive{'s' * (result.archives > 1)}"
+        sizes = f"{sizes[:-1]}, in {archives}. In choice 1, {split_text(result.split, result.choices[0].oligos)}."
     terminal.listing(data, [sizes, *(_in_full if verbose else _in_brief)(result, number, commands, channel)])
 
 

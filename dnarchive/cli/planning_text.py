@@ -11,6 +11,7 @@ from dnarchive.lab.storage import Storage
 from dnarchive.lab.vendors import Cost, money
 
 if TYPE_CHECKING:
+    from dnarchive.jobs.accession import SplitCost
     from dnarchive.jobs.plan import Choice
     from dnarchive.planner.forecast import Forecast
     from dnarchive.planner.lifetime import Lifetime
@@ -31,6 +32,17 @@ def primers_text(primers: tuple[str, str]) -> str:
 
 def reads_to_order(forecast: "Forecast") -> str:
     return f"{forecast.reads:,} (depth {forecast.depth:g})" if forecast.depth else "no depth will do"
+
+
+def split_text(cost: "SplitCost", oligos: int) -> str:
+    """`oligos` are all the pool's."""
+    index = f"the index takes {cost.index:,} oligos"
+    if cost.split is None:
+        return index
+    if not cost.split:
+        return f"the split costs no more oligos than one archive, though it needs deeper reading, and {index}"
+    one = oligos - cost.index - cost.split
+    return f"the split costs {cost.split:,} oligos ({cost.split / one:.1%}) more than one archive, and {index}"
 
 
 def read_lengths_text(lengths: "ReadLengths") -> str:

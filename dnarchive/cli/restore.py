@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from dnarchive.cli.collection_options import catalogue_option, key_options, passphrase_if
 from dnarchive.cli.common import Terminal, jobs_option, typed_command, verbose_option, with_terminal
 from dnarchive.cli.ending import ending_of
 from dnarchive.cli.restore_summary import exit_status, outcome_summary
@@ -25,6 +26,8 @@ WAY_ON_WITHOUT_STATE = (
     help="Write a web page on the run and the tube's health. Slower, since it decodes all that it can.",
 )
 @click.option("--only", multiple=True, metavar="PATTERN", help="Restore only the names that match, such as '*.jpg'.")
+@catalogue_option("Fail if an archive that it lists is absent or, with --only, one that holds those files.")
+@key_options
 @click.option("--salvage", is_flag=True, help="Also write what survives of lost files, as NAME.ID.partial.")
 @click.option(
     "--stop-early",
@@ -47,6 +50,7 @@ def command(
     primers: str | None,
     force: bool,
     verbose: bool,
+    passphrase: bool,
     **options: Any,
 ) -> None:
     """Get the files back from READS: files, folders, or - for standard input.
@@ -58,6 +62,7 @@ def command(
       dnarchive restore run_folder/ -o restored/
       dnarchive restore R1.fastq.gz R2.fastq.gz -o restored/ --report report.html
       dnarchive restore live_run_folder/ --watch -o restored/ --state progress/
+      dnarchive restore reads.fastq -o restored/ --catalogue tube.json --only records/minutes.pdf --identity key.txt
     """
     from dnarchive.jobs.restore import restore
 
@@ -65,8 +70,9 @@ def command(
         raise click.UsageError("restore writes files into a folder, not to standard output. Give -o a folder's name.")
     hint = None if primers is None else parse_primers(primers)
     if report is not None:
-        check_not_input(report, reads)
+        check_not_input(report, [*reads, *options["identities"], *filter(None, [options["catalogue"]])])
         check_output(report, force)
+    options["passphrase"] = passphrase_if(passphrase)
     if options["watch"]:
         ending_of(click.get_current_context()).way_on = WAY_ON if options["state"] else WAY_ON_WITHOUT_STATE
     with terminal.telling_decisions(verbose):
@@ -76,7 +82,7 @@ def command(
     if report is not None:
         from dnarchive.report.page import write_report
 
-        write_report(result, report, force, command=typed_command())
+        write_report(result, report, force, command=typed_command(hidden=["--only"] * bool(result.public_message)))
     terminal.result(result, *outcome_summary(result))
     if not result.complete:
         if terminal.quiet or terminal.json:

@@ -7,6 +7,7 @@ import click
 from dnarchive.cli.channel_options import channel_options
 from dnarchive.cli.common import Terminal, facts, with_terminal
 from dnarchive.lab.channel import PAIRED_READ_LENGTH, Channel, make_channel
+from dnarchive.lab.primers import parse_primers
 from dnarchive.lab.stages import Library
 
 if TYPE_CHECKING:
@@ -27,6 +28,17 @@ if TYPE_CHECKING:
 @click.option("--truncation", type=float, metavar="P", help="Share of the reads that are cut short at either end.")
 @click.option("--foreign", type=float, metavar="P", help="Share of all reads that are random, on top of --depth.")
 @click.option(
+    "--select",
+    metavar="FWD,REV",
+    help="First pick one archive by PCR with these primers, or a pair's name such as c17. --depth is then its own.",
+)
+@click.option(
+    "--carry-over",
+    type=float,
+    metavar="P",
+    help="With --select, the depth of all other oligos, as a share of --depth.  [default: 0.002]",
+)
+@click.option(
     "--seed",
     type=int,
     metavar="N",
@@ -41,6 +53,8 @@ def command(
     channel: Channel | None,
     paired: bool,
     seed: int | None,
+    select: str | None,
+    carry_over: float | None,
     force: bool,
     **settings: Any,
 ) -> None:
@@ -56,11 +70,16 @@ def command(
       dnarchive simulate pool.fasta -o reads.fastq --channel illumina --paired
       dnarchive simulate pool.fasta -o reads.fastq --synthesis deposition --copies 5 --library pcr
       dnarchive simulate pool.fasta -o reads.fastq --channel nanopore --breakage 0.01
+      dnarchive simulate pool.fasta -o reads.fastq --channel nanopore --select c17
     """
     from dnarchive.jobs.simulate import simulate
 
     channel = (channel or make_channel()).changed(paired=paired or None, **settings)
-    result = simulate(pool, output, channel, seed=seed, force=force, progress=terminal.progress)
+    if carry_over is not None and select is None:
+        raise click.UsageError("--carry-over needs --select, the primers of the PCR.")
+    pcr: dict[str, Any] = {} if select is None else {"select": parse_primers(select)}
+    pcr |= {} if carry_over is None else {"carry_over": carry_over}
+    result = simulate(pool, output, channel, seed=seed, force=force, progress=terminal.progress, **pcr)
     terminal.result(result, lambda: facts(_summary(result)))
 
 
@@ -68,10 +87,12 @@ def _summary(result: "SimulateResult") -> list[tuple[str, object]]:
     channel = result.channel
     rates = dict(zip(("substitutions", "insertions", "deletions"), channel.total_rates, strict=True))
     foreign = f", {result.foreign_reads:,} of them foreign" if result.foreign_reads else ""
+    picked = f"{result.selected_oligos or 0:,} oligos; {result.carried_reads:,} reads are carried over from the others"
     return [
         ("Wrote", ", ".join("standard output" if path == "-" else path for path in result.outputs)),
         ("Pairs" if channel.paired else "Reads", f"{result.reads:,}{foreign}"),
         ("Oligos", f"{result.oligos:,}, of which {result.unread_oligos:,} have no read"),
+        *([("Picked", picked)] if result.selected_oligos else []),
         ("Depth", f"{result.depth:g}"),
         ("Channel", channel.name),
         *([("Synthesis", channel.synthesis.name)] if channel.synthesis else []),

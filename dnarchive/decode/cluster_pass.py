@@ -1,7 +1,8 @@
 """The first pass on a Dask cluster: the client says who reads what, and the workers read and decode.
 
 The reads that stay pending stay on the worker. The client gets the oligos, each read's flags, the sample of used reads,
-and the tagged reads that it has room for. A task depends on nothing but its arguments, so it can be run again.
+and the tagged reads that it has room for. It also gets the reads that are sorted into bins, and takes those through the
+first pass itself. A task depends on nothing but its arguments, so it can be run again.
 """
 
 from collections import deque
@@ -15,8 +16,9 @@ from uuid import uuid4
 
 import numpy as np
 
-from dnarchive.decode.first_pass import decode_batches, search_for_archives
+from dnarchive.decode.first_pass import Sorting, decode_batches, search_for_archives
 from dnarchive.decode.stages.find_archives.tags import TaggedBatch, TagHits
+from dnarchive.decode.stages.sort_reads import UNSORTED
 from dnarchive.decode.state.pending import BatchResult, HeldReads, id_steps
 from dnarchive.decode.state.run_state import RunState
 from dnarchive.decode.values.located import ReadModel
@@ -39,6 +41,7 @@ class Briefing(NamedTuple):
     primers: tuple[str, ...]
     wanted_edits: np.ndarray  # for each tag, the most that a read may have to be of use
     eager: bool  # it may stop after any batch, and must have had that one's tagged reads
+    sorting: Sorting = Sorting((), False)
 
 
 class Reply(NamedTuple):
@@ -78,12 +81,13 @@ def _decode_and_keep(
 
 def _decode(batches: Iterable[NewReads], briefing: Briefing) -> Iterator[BatchResult]:
     """In a run of its own, which looks for archives itself while the client knows none."""
-    run = RunState(briefing.primers, fixed_models=briefing.models)
+    run = RunState(briefing.primers, fixed_models=briefing.models, learnt_pairs=briefing.sorting.learnt)
+    run.is_sorted = briefing.sorting.is_on
     with closing(run.reads):
         for result in decode_batches(batches, run, ThreadRunner(1)):
             tags, wanted_edits = result.tags, np.minimum(briefing.wanted_edits, run.finder.wanted_edits())
             yield replace(result, tags=TagHits(*(column[tags.edits <= wanted_edits[tags.tag]] for column in tags)))
-            tagged = run.add_batch(result)
+            tagged = run.add_batch(replace(result, sorted_out=None))
             if not briefing.models:
                 search_for_archives(tagged, run)
 
@@ -193,5 +197,5 @@ class ClusterFirstPass:
             yield _Submitted(self._cluster.submit_keeping(decode_part, decoding, threads[turn % len(threads)]), large)
 
     def _briefing(self) -> Briefing:
-        models = tuple(archive.model() for archive in self._run.commonest_first())
-        return Briefing(models, self._run.primers, self._run.finder.wanted_edits(), self._eager)
+        models = tuple(archive.model() for archive in self._run.part(UNSORTED).commonest_first())
+        return Briefing(models, self._run.primers, self._run.finder.wanted_edits(), self._eager, Sorting.of(self._run))

@@ -4,6 +4,7 @@
    if that fails, it stays pending.
 2. An archive gets an attempt at the pending reads (`Driver`) at the end of the input. It gets one sooner if they pile
    up, or if they may be enough in a watch or with `--stop-early`. Several archives first get a cheap attempt each.
+   In a collection, an attempt takes only the reads that were sorted into the archive's bin (`sorting`).
 3. The attempt tries each read alone once more, and then takes those left through WHOLE_STEPS. If most molecules are
    broken, it takes them through FRAGMENT_STEPS instead. If the last attempt falls short, the other kind follows.
    Whole reads that were corrected for bad cycles or cropping are then also tried as they came.
@@ -29,8 +30,9 @@ from dnarchive.decode.stages.decode_contigs.contig_decoder import ContigMethod, 
 from dnarchive.decode.stages.decode_groups import Vote
 from dnarchive.decode.stages.group_reads.clustering import Effort
 from dnarchive.decode.stages.join_fragments.assembly import Round
+from dnarchive.decode.state.archive_state import ArchiveState
 from dnarchive.decode.state.pending import USUAL_READ
-from dnarchive.decode.state.run_state import ArchiveState, RunState
+from dnarchive.decode.state.run_state import RunPart
 from dnarchive.decode.steps import ContigStep, Orders, Regrouping, Search, Step, StepCost, Tally, WholeStep, log
 from dnarchive.decode.values.contigs import LOW_NOISE
 from dnarchive.decode.values.oligos import BITS_PER_ERROR
@@ -187,20 +189,21 @@ def _purpose(now: Standing, margin: float) -> str:
     return "since that is cheap, and makes the counts truer" if margin else "since the files do not verify yet"
 
 
-def standing(archive: ArchiveState, run: RunState) -> Standing:
+def standing(archive: ArchiveState, run: RunPart) -> Standing:
     reads, pool = run.reads, archive.descriptor
     depth = max(reads.total, reads.bases_kept / USUAL_READ) / pool.oligos
-    counts = archive.missing(), archive.shortfall(), archive.complete, reads.total, reads.pending
-    return Standing(pool, *counts, depth, sum(archive.errors.rates()), len(archive.unknown_bases), archive.free_bits)
+    counts = archive.missing(), archive.shortfall(), archive.complete, run.whole.reads.total, reads.pending
+    faults = sum(archive.errors.rates()), len(archive.unknown_bases), archive.free_bits
+    return Standing(pool, *counts, depth, *faults, run.share)
 
 
 class Driver:
     """One archive's attempts at the pending reads."""
 
-    def __init__(self, archive: ArchiveState, run: RunState, runner: Runner, policy: Plain, progress: Progress) -> None:
+    def __init__(self, archive: ArchiveState, run: RunPart, runner: Runner, policy: Plain, progress: Progress) -> None:
         self._archive, self._run, self._runner, self._policy, self._progress = archive, run, runner, policy, progress
         self._options = policy.options
-        self._spare_for_repair = 0
+        self._spare_for_repair, self._few_pending = 0, policy.options.few_pending * run.share
 
     def attempt(self, most_cost: StepCost, reason: str) -> None:
         archive = self._archive
@@ -241,11 +244,11 @@ class Driver:
             return False
         if measure_fragments(archive, self._run).is_whole:
             return False
-        is_worth_counting = pending <= self._options.few_pending or self._wants_margin()
+        is_worth_counting = pending <= self._few_pending or self._wants_margin()
         return not archive.complete or (archive.shows_breaks and is_worth_counting)
 
     def _from_whole_reads(self, most_cost: StepCost, reason: str) -> None:
-        archive, are_many = self._archive, self._run.reads.pending > self._options.few_pending
+        archive, are_many = self._archive, self._run.reads.pending > self._few_pending
         with self._logged(f"Decode each read alone, since {reason}"):
             if are_many and archive.shortfall() <= 0:
                 archive.repair()

@@ -19,8 +19,9 @@ from dnarchive.decode.stages.label_floods import (
     look_broken,
     noisy_copies_of,
 )
+from dnarchive.decode.state.archive_state import ArchiveState
 from dnarchive.decode.state.pending import ReadTracker
-from dnarchive.decode.state.run_state import ArchiveState, RunState
+from dnarchive.decode.state.run_state import RunPart
 from dnarchive.decode.values.error_counts import JACKPOT_DEPTHS, LEAST_JACKPOT
 from dnarchive.format.descriptor import Descriptor
 from dnarchive.reads.batch import ReadBatch
@@ -49,7 +50,7 @@ class FloodSurvey(NamedTuple):
         return sum(flood.reads for flood in self.floods)
 
 
-def survey_floods(run: RunState) -> FloodSurvey:
+def survey_floods(run: RunPart) -> FloodSurvey:
     amplified = {descriptor: _amplified_oligos(archive, run.reads) for descriptor, archive in run.archives.items()}
     parts = [flood for flood in amplified.values() if flood]
     assigned = {descriptor: flood.reads if flood else 0 for descriptor, flood in amplified.items()}
@@ -116,7 +117,7 @@ def _shortened(reads: ReadBatch) -> ReadBatch:
     )
 
 
-def _label(sample: ReadBatch, unexplained: int, total: int, run: RunState) -> tuple[list[Flood], ReadBatch]:
+def _label(sample: ReadBatch, unexplained: int, total: int, run: RunPart) -> tuple[list[Flood], ReadBatch]:
     """The floods in a sample of the `unexplained` reads, and the rest of it. `total` counts assigned reads too."""
     weight = unexplained / max(len(sample), 1)
     found, is_broken = find_artefacts(sample, _primers(run)), _is_broken(sample, run)
@@ -141,7 +142,7 @@ def _label(sample: ReadBatch, unexplained: int, total: int, run: RunState) -> tu
     return floods, sample.take(left)
 
 
-def _is_broken(sample: ReadBatch, run: RunState) -> bool:
+def _is_broken(sample: ReadBatch, run: RunPart) -> bool:
     if not run.archives:
         return look_broken(sample)
     return any(archive.shows_breaks for archive in run.archives.values())
@@ -151,7 +152,7 @@ def _without(places: np.ndarray, found: list[tuple[FloodKind, np.ndarray]]) -> n
     return np.setdiff1d(places, np.concatenate([places[:0], *(taken for _, taken in found)]))
 
 
-def _primers(run: RunState) -> list[str]:
+def _primers(run: RunPart) -> list[str]:
     """The likely ones, and the flanks that were learnt, each as it stands before a payload."""
     layouts = [layout for archive in run.archives.values() for layout in archive.layouts]
     learnt = [flank for one in layouts for flank in (one.left, to_letters(reverse_complement(to_codes(one.right))))]

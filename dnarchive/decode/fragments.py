@@ -37,8 +37,10 @@ from dnarchive.decode.stages.locate_payloads.learn_layout import Overhangs, over
 from dnarchive.decode.stages.measure_fragments import matched_share, measure
 from dnarchive.decode.stages.trim_reads.trimming import Kit, trim
 from dnarchive.decode.state.archive_estimates import KEPT_OVERHANGS
-from dnarchive.decode.state.pending import PendingBatch, TrimmedSample
-from dnarchive.decode.state.run_state import ArchiveState, RunState
+from dnarchive.decode.state.archive_state import ArchiveState
+from dnarchive.decode.state.pending import PendingBatch
+from dnarchive.decode.state.run_sample import TrimmedSample
+from dnarchive.decode.state.run_state import RunPart
 from dnarchive.decode.steps import ContigStep, Orders, Search, Step, StepCost, Tally
 from dnarchive.decode.values.contigs import (
     Assembly,
@@ -94,7 +96,7 @@ class _Setting(NamedTuple):
 class FragmentReads:
     """The fragments that are of no known oligo, and how far their joining has come."""
 
-    def __init__(self, archive: ArchiveState, run: RunState, runner: Runner, progress: Progress) -> None:
+    def __init__(self, archive: ArchiveState, run: RunPart, runner: Runner, progress: Progress) -> None:
         self._archive, self._run, self._runner, self._progress = archive, run, runner, progress
         progress.stage("Trimming reads", run.reads.pending, "reads")
         kit, known = run.sample.trimmed().kit, self._shared_oligos()
@@ -336,7 +338,7 @@ class _ContigWork:
             self._contigs = self._contigs.take(np.delete(np.arange(len(self._contigs)), which))
 
 
-def measure_fragments(archive: ArchiveState, run: RunState, is_last: bool = True) -> Breakage:
+def measure_fragments(archive: ArchiveState, run: RunPart, is_last: bool = True) -> Breakage:
     """Match the run's sample to the oligos that are known, and give the archive what that shows."""
     payloads, _ = archive.known_payloads()
     stride = 1 + payloads.size // MEASURED_BASES
@@ -347,13 +349,14 @@ def measure_fragments(archive: ArchiveState, run: RunState, is_last: bool = True
         placed = match(known, run.sample.trimmed().fragments.bases)
     sample = run.sample.trimmed()
     breakage, errors = measure(sample.fragments, stride * sample.weights, placed, payloads, archive.cycles.unread)
-    archive.add_measurement(breakage, stride * matched_share(sample.fragments, sample.weights, placed), errors, is_last)
+    matched = stride * matched_share(sample.fragments, sample.weights, placed)
+    archive.add_measurement(breakage, matched, errors, sample.kit, is_last)
     if archive.is_broken:
         archive.learn_flanks_of_fragments(_overhangs(sample, placed, archive.descriptor.length))
     return breakage
 
 
-def spot_undecoded(archive: ArchiveState, run: RunState, runner: Runner) -> None:
+def spot_undecoded(archive: ArchiveState, run: RunPart, runner: Runner) -> None:
     """Few fragments show a primer. But once the files verify, the oligos that were lost can tell their own reads."""
     for payloads in archive.missing_payloads():
         kit, lost = run.sample.trimmed().kit, runner.share(KnownPayloads.of(payloads))

@@ -18,6 +18,15 @@ class DecodeOptions:
     stray_tags: int = 8  # reads with a descriptor's tag and no archive, at which a further archive is sought,
     stray_tag_share: float = 0.03  # and so many more for each read of a known descriptor
 
+    # A tube of many archives, whose reads are sorted into bins by their primers.
+    overlapping_share: float = 0.2  # of the sorted reads; if so many are left unsorted, they are sorted by overlaps
+    overlap_rounds: int = 5  # at most. Each reaches about a fragment further from the primers.
+    overlap_gain: float = 0.02  # of the unsorted reads, that a round must sort for another to follow
+    unsorted_gain: float = 0.5  # of its shortfall: an archive that fails tries the unsorted if so many may be its own
+    faint_depth: float = 0.05  # of the deepest archive's; one with less is only carried over, if PCR picked that one
+    blind_archives: int = 4  # so many that a catalogue lists are sought among unsorted reads that show none of them
+    bare_bin_share: float = 0.05  # of the fullest bin's reads; in a bin with fewer, no descriptor is pieced together
+
     # Whole reads or fragments, by the share of the descriptor's reads that reach both its ends.
     surely_whole: float = 0.96
     very_noisy: float = 0.15  # errors a base, at which whole reads often hide an end,
@@ -85,6 +94,7 @@ class DecodeOptions:
     # Memory.
     pending_memory_bytes: int = 96 << 20  # of pending reads; the rest goes to disk
     held_memory_bytes: int = 64 << 20  # the same for what one stage hands to the next
+    waiting_bases: int = 64 << 20  # of sorted reads, until their bins have enough for a batch
     sampled_reads: int = 32_768  # in which floods, adapters and breaks are sought
     flood_thinning_reads: int = 1_500_000  # pending, from which on a flood would swell the shards
     unsharded_bases: int = 64_000_000  # of fragments; more are joined in shards
@@ -93,6 +103,7 @@ class DecodeOptions:
     # Tasks.
     task_reads: int = 150_000  # at most
     fewest_tasks: int = 16  # into which the pending reads are cut
+    bin_batch_bases: int = 2 << 20  # of one bin's reads, for the first pass
     task_work: float = 4e6
     usual_tasks: int = 24  # a search with more work than so many hold has larger ones, after a few small ones
     sketch_shard_bytes: int = 64 << 20

@@ -31,6 +31,7 @@ class Standing(NamedTuple):
     error_rate: float = 0.0
     unknown_bases: int = 0  # of each payload, in all its reads
     free_bits: int = 0  # of those bases, that the checks cannot tell
+    share: float = 1.0  # of the run's reads, those in its bins. What a run may spend, it shares out by that.
     # Within an attempt:
     is_enough: bool = False  # the files verify, with the margin that this step runs to
     left: int = 0  # windows or contigs
@@ -73,7 +74,7 @@ class Plain:
             return None
         if self.stops_early:
             return Due(StepCost.MODERATE, "the reads may be enough") if now.pending >= 2 * now.shortfall else None
-        many = max(self.options.early_attempt_reads, self.options.early_attempt_depth * now.pool.oligos)
+        many = max(self.options.early_attempt_reads * now.share, self.options.early_attempt_depth * now.pool.oligos)
         return Due(StepCost.CHEAP, "many reads are pending") if now.pending >= many else None
 
     def begin(self, now: Standing, most_cost: StepCost) -> "Plain":
@@ -87,7 +88,7 @@ class Plain:
 
     def finishes(self, step: Step, now: Standing) -> bool:
         """Whether a step goes on even though the files verify."""
-        return step.cost <= (StepCost.MODERATE if now.left <= self.options.few_left else StepCost.CHEAP)
+        return step.cost <= (StepCost.MODERATE if now.left <= self.options.few_left * now.share else StepCost.CHEAP)
 
     def pays(self, sample: SearchSample, now: Standing) -> bool:
         """Whether a search that the files do not need, or that cannot save them, is worth going on with."""
@@ -157,7 +158,7 @@ class Live(Plain):
 
     def attempt_due(self, now: Standing, has_backlog: bool) -> Due | None:
         options, outlook = self.options, self.outlooks[now.pool]
-        if now.is_verified or outlook.reads_taken + now.pending > options.most_passes * now.reads:
+        if now.is_verified or outlook.reads_taken + now.pending > options.most_passes * now.share * now.reads:
             return None
         if now.shortfall <= 0 and now.reads >= options.growth_after_misses[0] * outlook.tried_at:
             return Due(StepCost.MODERATE, "the oligos in hand may be enough")
@@ -210,7 +211,7 @@ class Live(Plain):
         options, outlook = self.options, self.outlooks[now.pool]
         if outlook.enough_at is None:
             return None
-        affordable_at = outlook.reads_taken / (options.most_passes - now.pending / now.reads)
+        affordable_at = outlook.reads_taken / (options.most_passes * now.share - now.pending / now.reads)
         soonest = max(outlook.due_at, affordable_at, options.growth_after_misses[0] * now.reads)
         return max(outlook.enough_at, soonest) - now.reads
 

@@ -17,7 +17,9 @@ from dnarchive.decode.stages.label_floods import look_broken
 from dnarchive.decode.stages.locate_payloads.learn_layout import shows_lone_primers, shows_primers
 from dnarchive.decode.stages.locate_payloads.locate import locate
 from dnarchive.decode.stages.repair_blocks import BlockUse
-from dnarchive.decode.state.run_state import ArchiveState, RunState
+from dnarchive.decode.stages.sort_reads import UNSORTED
+from dnarchive.decode.state.archive_state import ArchiveState
+from dnarchive.decode.state.run_state import RunPart
 from dnarchive.decode.values.contigs import Breakage
 from dnarchive.decode.values.cycles import BadCycles
 from dnarchive.decode.values.error_counts import ErrorCounts
@@ -71,15 +73,16 @@ class RunStats:
     free_bits: int = 0  # of those, that only the checksum can choose
     length_filter: int | None = None  # the length below which the run's reads were dropped, if that hides many
     jackpot: float = math.inf  # an oligo with more reads is a flood
+    reads_of_others: int = 0  # of `reads_seen`, those in the bins of other archives
 
     @staticmethod
-    def of(archive: ArchiveState, run: RunState, floods: FloodSurvey) -> "RunStats":
+    def of(archive: ArchiveState, run: RunPart, floods: FloodSurvey) -> "RunStats":
         descriptor = archive.descriptor
         assigned, coverage = run.reads.assigned_to(descriptor), archive.oligos.reads[archive.oligos.confidence > 0]
         own_reads, jackpot = assigned - floods.assigned[descriptor], jackpot_reads(archive)
         return RunStats(
             descriptor=descriptor,
-            reads_seen=max(run.reads.total - floods.reads, own_reads),
+            reads_seen=max(run.whole.reads.total - floods.reads, own_reads),
             own_reads=own_reads,
             payloads=max(
                 own_reads, round(archive.payloads_read * (1 - floods.assigned[descriptor] / max(1, assigned)))
@@ -100,6 +103,7 @@ class RunStats:
             free_bits=archive.free_bits,
             length_filter=length_filter(run),
             jackpot=jackpot,
+            reads_of_others=run.whole.reads.total - run.reads.total,
         )
 
     @property
@@ -192,7 +196,7 @@ class RunStats:
             return self.own_reads >= 10 * least and found + unmatched / of_a_thin_one < needed
         molecules = self.own_reads if found <= self.own_reads else self.payloads  # a rolling circle is one
         once, twice = (int(np.count_nonzero(self.coverage == reads)) for reads in (1, 2))
-        once += self.reads_seen - self.own_reads
+        once += max(self.reads_seen - self.reads_of_others - self.own_reads, 0)
         unseen = once + 3 * once**2 / (2 * twice + 2)  # Chao's estimate, made generous
         return (molecules >= 3 * least and found + unseen + 3 < needed) or molecules >= LOST_FROM_TUBE * least
 
@@ -237,7 +241,7 @@ def _short_reads(archive: ArchiveState, floods: FloodSurvey, own_reads: int) -> 
     return round(bases) if bases and bases + erased < whole else None
 
 
-def length_filter(run: RunState) -> int | None:
+def length_filter(run: RunPart) -> int | None:
     """The shortest length kept, if reads start there abruptly, and so many seem lost that breaks are hidden."""
     counts, before = run.reads.lengths, np.cumsum(run.reads.lengths) - run.reads.lengths
     usual = next(iter(run.commonest_first()), None)
@@ -263,15 +267,17 @@ class PoolSigns(NamedTuple):
     are_short: bool
 
     @staticmethod
-    def of(run: RunState, floods: FloodSurvey) -> "PoolSigns":
+    def of(run: RunPart, floods: FloodSurvey) -> "PoolSigns":
         reads = max(0, run.reads.total - floods.reads)
         sample = floods.others if floods.floods or not run.reads.total else run.reads.first_batch()
-        clear_tags, chances = run.finder.clear_tags, max(reads, run.reads.bases_kept / TAG_CHANCE_BASES)
+        clear_tags = sum(finder.clear_tags for finder in run.whole.finders.values())
+        chances = max(reads, run.reads.bases_kept / TAG_CHANCE_BASES)
         if floods.floods:
             clear_tags, chances = round(floods.weight * np.count_nonzero(spot_tags(sample).edits < CLEAR_TAG)), reads
         is_broken = look_broken(sample)
         is_primed = 0 < reads <= FEW_READS and shows_primers(sample, run.primers)
         is_primed = is_primed or (is_broken and shows_lone_primers(sample, run.primers))
+        is_primed = is_primed or 2 * run.whole.part(UNSORTED).reads.total < run.reads.total
         mates = len(sample) + int(np.count_nonzero(sample.symbols & BASE_MASK == GAP))
         return PoolSigns(
             is_primed or clear_tags > chances / FEW_READS, is_broken, len(sample.symbols) < DESCRIPTOR_READ * mates

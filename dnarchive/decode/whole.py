@@ -31,8 +31,9 @@ from dnarchive.decode.stages.group_reads.clustering import (
 )
 from dnarchive.decode.stages.group_reads.union_find import check_node_count
 from dnarchive.decode.stages.locate_payloads.locate import locate
+from dnarchive.decode.state.archive_state import ArchiveState
 from dnarchive.decode.state.pending import PendingBatch
-from dnarchive.decode.state.run_state import ArchiveState, RunState
+from dnarchive.decode.state.run_state import RunPart
 from dnarchive.decode.steps import Orders, Regrouping, Search, Step, StepCost, Tally, WholeStep
 from dnarchive.decode.values.error_counts import jackpot_limit
 from dnarchive.decode.values.located import Grouping, Groups, Located, ReadModel, are_open
@@ -71,7 +72,7 @@ class WholeReads:
     """The windows that failed alone, and how far their decoding has come. Picks of windows are masks."""
 
     def __init__(
-        self, archive: ArchiveState, run: RunState, runner: Runner, progress: Progress, keeps_failures: bool
+        self, archive: ArchiveState, run: RunPart, runner: Runner, progress: Progress, keeps_failures: bool
     ) -> None:
         self._archive, self._run, self._runner, self._progress = archive, run, runner, progress
         self._options = run.options

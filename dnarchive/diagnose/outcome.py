@@ -1,7 +1,7 @@
 """What a restore came to, as plain data."""
 
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from dnarchive.diagnose.health import TubeHealth, health_of_samples, tube_health
 from dnarchive.files.extract import Extraction, FileOutcome
 from dnarchive.format.container import read_container
 from dnarchive.format.received import Received
+from dnarchive.format.roles import Role
 from dnarchive.reads.source import InputFile
 
 DECODERS = {
@@ -40,6 +41,8 @@ Verdict = Literal[
     "no_archive",
     "unreadable",  # an archive is of a newer format, or past a limit
     "blocked",  # verified, but files are in the way
+    "absent",  # what the reads hold is verified, but archives that should be there are not
+    "locked",  # verified, but the key that was given does not open it
 ]
 COVERAGE_BINS = 101  # the last holds the oligos with 100 reads or more
 NOT_IN_JSON = {"json": False}  # marks a field that only a report reads
@@ -157,6 +160,9 @@ class ArchiveOutcome:
     bad_cycles: tuple[BadCycles, ...] = ()
     length_filter: int | None = None  # the length below which reads were dropped, if that hides many fragments
     has_twin: bool = False  # another archive has the same descriptor; `reads`, `depth` and `coverage` are of both
+    role: Role = "files"  # or "solid", "encrypted", or "index" for a collection's catalogue
+    primers: tuple[str, str] | None = None  # forward and reverse, if they are a pair of the table for collections
+    encrypted_file: FileOutcome | None = None  # the age file, which is all that can be told of it without a key
 
     def describe_bad_cycles(self) -> str:
         named = ", ".join(cycles.describe() for cycles in self.bad_cycles[:NAMED_STRETCHES])
@@ -176,6 +182,11 @@ class RestoreResult:
     archives: tuple[ArchiveOutcome, ...]
     floods: tuple[Flood, ...] = ()  # the largest first; their reads are among those counted above
     designs: tuple[str, ...] = ()  # files of ordered oligos beside the reads. They help the files, and count nowhere.
+    absent: tuple[str, ...] = ()  # the ids of archives that the catalogue or an index lists, and the reads lack
+    passed_over: tuple[str, ...] = ()  # and of those that were not needed and did not restore, as after carry-over
+    # The message without any name that is secret. Empty if there is none.
+    public_message: str = field(default="", compare=False, repr=False, metadata=NOT_IN_JSON)
+    catalogue: Any = field(default=None, compare=False, repr=False, metadata=NOT_IN_JSON)  # the newest that is known
     inputs: tuple[InputFile, ...] = field(default=(), compare=False, repr=False, metadata=NOT_IN_JSON)
 
     @property
@@ -193,6 +204,8 @@ def with_designs(alone: RestoreResult, both: RestoreResult, designs: tuple[str, 
             files=one.files,
             stored_bytes=one.stored_bytes,
             note=one.note,
+            role=one.role,
+            encrypted_file=one.encrypted_file,
         )
         for one in both.archives
     )
@@ -205,7 +218,14 @@ def with_designs(alone: RestoreResult, both: RestoreResult, designs: tuple[str, 
     else:
         message = f"{both.message} The reads alone restore them too."
     return replace(
-        alone, complete=both.complete, verdict=both.verdict, message=message, archives=archives, designs=designs
+        alone,
+        complete=both.complete,
+        verdict=both.verdict,
+        message=message,
+        archives=archives,
+        designs=designs,
+        absent=both.absent,
+        public_message=both.public_message,
     )
 
 
@@ -280,6 +300,7 @@ def archive_outcome(
         bad_cycles=stats.bad_cycles,
         length_filter=stats.length_filter,
         has_twin=archive.has_twin,
+        primers=(archive.pair.forward, archive.pair.reverse) if archive.pair else None,
     )
 
 

@@ -34,6 +34,8 @@ FLOOD_REMEDIES: dict[FloodKind, str] = {
 MANY_DESCRIPTOR_READS = DESCRIPTORS[1]  # about one read of each oligo, or more, in all but very large pools
 LOW_ERRORS = 0.06  # at which a good share of single reads decode
 HARDLY_ANY = 100  # reads
+TOLD_SHORTAGES = 3  # archives; of more, only the worst are told of
+NAMED_ARCHIVES = 12  # in a sentence
 
 
 class InputFaults(NamedTuple):
@@ -191,13 +193,18 @@ def judge(run: DecodedRun, archives: Sequence[ArchiveOutcome], faults: InputFaul
 def _verdict(run: DecodedRun, archives: Sequence[ArchiveOutcome], faults: InputFaults) -> tuple[Verdict, str]:
     reads, floods = run.reads.total, run.floods
     files = [file for archive in archives for file in archive.files if file.status != "skipped"]
-    refusals = [*sorted(set(map(_unreadable, run.unreadable))), *(one.note for one in archives if one.note)]
     blocked = [file for file in files if file.status == "blocked"]
-    shortages = [
-        shortage(one, decoded.stats, floods, reads, faults)
+    files = [file for one in archives if one.role != "index" for file in one.files if file.status != "skipped"] or files
+    refusals = [*sorted(set(map(_unreadable, run.unreadable))), *(one.note for one in archives if one.note)]
+    short = [
+        (one, decoded.stats)
         for one, decoded in zip(archives, run.archives, strict=True)
         if _lacks_data(one) and not (one.note or one.has_twin)
     ]
+    shortages = [shortage(one, stats, floods, reads, faults) for one, stats in _worst_of(short)]
+    if len(shortages) < len(short):
+        ids = listed([one.id for one, _ in short])
+        shortages.insert(0, f"Of {len(archives):,} archives, {len(short):,} do not restore: {ids}. The worst follow.")
     lacks_twin = any(one.has_twin and _lacks_data(one) for one in archives)
     if shortages and floods.floods:
         shortages.append(flood_advice(floods, reads))
@@ -212,6 +219,19 @@ def _verdict(run: DecodedRun, archives: Sequence[ArchiveOutcome], faults: InputF
         return _without_descriptor(run.signs, reads, floods, faults)
     count = "1 file is" if len(files) == 1 else f"All {len(files):,} files are"
     return "restored", f"{count} verified by SHA-256." if files else "The archive is verified, and holds no files."
+
+
+def _worst_of(short: list[tuple[ArchiveOutcome, RunStats]]) -> list[tuple[ArchiveOutcome, RunStats]]:
+    """Of many: one that more reads would not help, and the one that needs the most, which would do for the others."""
+    if len(short) <= TOLD_SHORTAGES:
+        return short
+    hopeless = [pair for pair in short if pair[0].more_reads is None]
+    hopeful = sorted((pair for pair in short if pair[0].more_reads), key=lambda pair: -(pair[0].more_reads or 0))
+    return sorted(hopeless, key=lambda pair: pair[0].margin)[:1] + hopeful[:1]
+
+
+def listed(names: Sequence[str], most: int = NAMED_ARCHIVES) -> str:
+    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
 
 
 def _without_descriptor(signs: PoolSigns, total: int, floods: FloodSurvey, faults: InputFaults) -> tuple[Verdict, str]:

@@ -1,5 +1,6 @@
 """Identical files, each of which an archive stores in full."""
 
+from collections.abc import Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -18,17 +19,19 @@ class Copies(NamedTuple):
     would_solid_help: bool
 
 
-def find_copies(container: Container, is_solid: bool) -> Copies | None:
+def find_copies(containers: Sequence[Container], is_solid: bool) -> Copies | None:
     """None if they cost nothing to speak of. In a solid archive, only those cost that lie far from their like."""
-    last: dict[bytes, tuple[Entry, int]] = {}
+    last: dict[bytes, tuple[Entry, int, int]] = {}
     near: list[tuple[Entry, Entry]] = []
     far: list[tuple[Entry, Entry]] = []
-    for entry, end in zip(container.entries, accumulate(map(member_bytes, container.entries)), strict=True):
-        if entry.size and (earlier := last.get(entry.sha256)):
-            (near if end - earlier[1] < XZ_DICTIONARY_BYTES[1] else far).append((entry, earlier[0]))
-        last[entry.sha256] = entry, end
+    for number, container in enumerate(containers):
+        for entry, end in zip(container.entries, accumulate(map(member_bytes, container.entries)), strict=True):
+            if entry.size and (earlier := last.get(entry.sha256)):
+                is_near = earlier[2] == number and end - earlier[1] < XZ_DICTIONARY_BYTES[1]
+                (near if is_near else far).append((entry, earlier[0]))
+            last[entry.sha256] = entry, end, number
     pairs = far if is_solid else near + far
-    shrinkage = min(1, container.stored_bytes / max(container.input_bytes, 1))
+    shrinkage = min(1, sum(one.stored_bytes for one in containers) / max(sum(one.input_bytes for one in containers), 1))
     stored = sum(round(copy.size * shrinkage) if is_solid else copy.stored_size for copy, _ in pairs)
     if stored < LEAST_BYTES:
         return None

@@ -76,6 +76,7 @@ class Destination:
         # What this run has put in place, not by name, since a file system may take two spellings for one name.
         self._ours: set[Identity] = set()
         self._folders: dict[tuple[str, str], Path] = {}
+        self._folder_times: dict[Path, int] = {}  # the latest that any archive gives
         self._unsynced: set[Path] = set()
 
     def folder(self, name: str, label: str) -> Path:
@@ -93,12 +94,12 @@ class Destination:
             path = self._folders[key]
         return path
 
-    def put(self, name: str, label: str, content: FileContent) -> tuple[Path, bool]:
-        """Put a file in place. Returns its path, and whether it had to be written."""
+    def put(self, name: str, label: str, content: FileContent, is_older: bool = False) -> tuple[Path, bool]:
+        """Put a file in place, or beside it if it `is_older`. Returns its path, and whether it had to be written."""
         parent, _, part = name.rpartition("/")
         folder = self.folder(parent, label)
         with _placing(folder / allowed_name(part)):
-            for path, found in _candidates(folder, part, label):
+            for path, found in itertools.islice(_candidates(folder, part, label), is_older, None):
                 present = found is not None and _is_identical(path, found, content)
                 if present or found is None or _identity(path, found) not in self._ours:
                     break
@@ -119,7 +120,8 @@ class Destination:
     def date_folder(self, name: str, label: str, mtime: int) -> None:
         """Set a folder's time, if it was made. Call it last, since writing into a folder changes its time."""
         if path := self._folders.get((label, name)):
-            _set_time(path, mtime)
+            self._folder_times[path] = max(mtime, self._folder_times.get(path, mtime))
+            _set_time(path, self._folder_times[path])
             self._unsynced.add(path)
 
     def sync(self) -> None:

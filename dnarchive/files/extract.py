@@ -1,18 +1,20 @@
 """From a recovered container to files: read the manifest, verify each file, and only then give it its name."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from types import MappingProxyType
 from typing import Literal
 
 import numpy as np
 
 from dnarchive.files.destination import Blocked, Destination, FileContent
-from dnarchive.files.listing import Damage, SeparateFile, StoredFile, list_files, read_entries, write_remains
+from dnarchive.files.encryption import Keys
+from dnarchive.files.listing import Damage, Listing, SeparateFile, StoredFile, list_files, read_entries, write_remains
 from dnarchive.files.selection import select
 from dnarchive.format.manifest import Entry
 from dnarchive.format.received import ByteRange, Received
-from dnarchive.format.solid_tar import is_solid
+from dnarchive.format.roles import role_of
 
 Status = Literal[
     "restored",  # verified and written
@@ -35,6 +37,7 @@ class FileOutcome:
     path: Path | None = None
     missing: tuple[ByteRange, ...] = ()
     note: str = ""
+    superseded_by: str = ""  # the id of an archive with a newer version, which has the name
 
 
 @dataclass(frozen=True)
@@ -50,18 +53,30 @@ def verifies(data: np.ndarray, row_bytes: int, row_known: np.ndarray, only: Sequ
     if stored is None:
         return False
     entries = [file.entry for file in stored]
-    if is_solid(entries):  # any file needs the whole tar
+    if (role := role_of(entries)) == "solid":  # any file needs the whole tar
         return not stored[0].gaps() and not list_files(stored).broken_tar
-    selected = select(entries, only)
+    selected = select(entries, () if role == "encrypted" else only)
     wanted = [file for file in stored if file.entry.name in selected]
     return not any(file.gaps() for file in wanted) and not any(file.damage() for file in wanted)
 
 
 def matched_patterns(data: np.ndarray, row_bytes: int, row_known: np.ndarray, only: Sequence[str]) -> frozenset[str]:
-    """Those that select a stored name, as far as the names can be read."""
+    """Those that select a stored name, as far as the names can be read. Any may select an encrypted one."""
     if not only or (stored := read_entries(_received(data, row_bytes, row_known))) is None:
         return frozenset()
-    entries = [file.entry for file in list_files(stored)[0]]
+    return patterns_matching(list_files(stored), only)
+
+
+def open_archive(data: np.ndarray, row_bytes: int, row_known: np.ndarray, keys: Keys | None = None) -> Listing | None:
+    """None if the manifest is lost."""
+    stored = read_entries(_received(data, row_bytes, row_known))
+    return None if stored is None else list_files(stored, keys)
+
+
+def patterns_matching(listing: Listing, only: Sequence[str]) -> frozenset[str]:
+    if listing.is_locked or not only:
+        return frozenset(only)
+    entries = [file.entry for file in listing.files]
     names = {entry.text for entry in entries}
     return frozenset(pattern for pattern in only if pattern in names or select(entries, [pattern]))
 
@@ -79,41 +94,56 @@ class Extractor:
         self._salvage = salvage
         self._only = tuple(only)
 
-    def extract(self, data: np.ndarray, row_bytes: int, row_known: np.ndarray, label: str) -> Extraction:
-        """Extract one archive. `label` sets its files apart from those of the same name in earlier archives."""
-        extraction = self._extract_archive(_received(data, row_bytes, row_known), label)
+    def extract(
+        self,
+        data: np.ndarray,
+        row_bytes: int,
+        row_known: np.ndarray,
+        label: str,
+        listing: Listing | None = None,
+        newer: Mapping[bytes, str] = MappingProxyType({}),
+    ) -> Extraction:
+        """Extract one archive, whose `listing` may have been made before.
+
+        `label` sets its files apart from those of the same name in earlier archives, and from `newer` versions, for
+        each of which that has the archive's label.
+        """
+        if listing := listing or open_archive(data, row_bytes, row_known):
+            extraction = self._extract_archive(listing, label, newer)
+        else:
+            extraction = Extraction(False, self._salvage_container(_received(data, row_bytes, row_known), label), False)
         if self._destination is not None:
             self._destination.sync()
         return extraction
 
-    def _extract_archive(self, received: Received, label: str) -> Extraction:
-        stored = read_entries(received)
-        if stored is None:
-            return Extraction(False, self._salvage_container(received, label), False)
-        files, broken_tar = list_files(stored)
+    def _extract_archive(self, listing: Listing, label: str, newer: Mapping[bytes, str]) -> Extraction:
+        files, broken_tar = listing.files, listing.broken_tar
         entries = [file.entry for file in files]
-        selected = select(entries, self._only)
+        selected = select(entries, () if listing.is_locked else self._only)
         outcomes = [
-            self._extract_file(file, label) if file.entry.name in selected else _outcome(file.entry, "skipped")
+            self._extract_file(file, label, newer.get(file.entry.name, ""))
+            if file.entry.name in selected
+            else _outcome(file.entry, "skipped")
             for file in files
             if not file.entry.is_folder
         ]
         outcomes += [_lost(*broken_tar)] if broken_tar else self._finish_folders(entries, selected, label)
         return Extraction(True, tuple(outcomes), not any(outcome.status in FAILED for outcome in outcomes))
 
-    def _extract_file(self, file: StoredFile, label: str) -> FileOutcome:
+    def _extract_file(self, file: StoredFile, label: str, newer: str) -> FileOutcome:
         entry = file.entry
         if damage := file.damage():
             return self._salvage_file(file, label, _lost(entry, damage))
         if self._destination is None:
-            return _outcome(entry, "verified")
+            return replace(_outcome(entry, "verified"), superseded_by=newer)
         content = FileContent(file.pieces(), entry.size, entry.sha256, entry.mtime, entry.executable)
         try:
-            path, written = self._destination.put(entry.text, label, content)
+            path, written = self._destination.put(entry.text, label, content, is_older=bool(newer))
         except Blocked as reason:
             return replace(_outcome(entry, "blocked"), note=str(reason))
         note = self._destination.why_renamed(entry.text, path)
-        return replace(_outcome(entry, "restored" if written else "present"), path=path, note=note)
+        note = f"Archive {newer} has a newer version, so this one is at {path}." if newer else note
+        return replace(_outcome(entry, "restored" if written else "present"), path=path, note=note, superseded_by=newer)
 
     def _salvage_file(self, file: StoredFile, label: str, lost: FileOutcome) -> FileOutcome:
         if not self._salvage or self._destination is None:

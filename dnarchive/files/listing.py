@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 from dnarchive.errors import DnarchiveError
 from dnarchive.files.destination import Destination, FileContent, with_ending
-from dnarchive.format.compression import DamagedStream, Method, Piece, decompress
+from dnarchive.files.encryption import Keys, WrongKeyError
+from dnarchive.format.compression import DamagedStream, Method, Piece, decompress, decompress_all
 from dnarchive.format.container import read_container
 from dnarchive.format.manifest import Entry
 from dnarchive.format.received import ByteRange, Received
-from dnarchive.format.solid_tar import Member, TarReader, is_solid
+from dnarchive.format.roles import Role, role_of
+from dnarchive.format.solid_tar import Member, TarReader
 
 
 @dataclass(frozen=True)
@@ -138,12 +140,36 @@ class SolidFile:
         return start_of_file(FileContent(self.pieces(), self.member.bytes_read, entry.sha256), entry.size)
 
 
-StoredFile = SeparateFile | SolidFile
+@dataclass(frozen=True, slots=True)
+class MadeFile:
+    """One that is made from verified bytes, as a catalogue is whose sealed parts have been opened."""
+
+    entry: Entry
+    content: bytes
+
+    def pieces(self) -> Iterator[Piece]:
+        yield self.content
+
+    def damage(self) -> Damage | None:
+        return None
+
+    def remains(self) -> Remains | None:
+        return None
+
+
+StoredFile = SeparateFile | SolidFile | MadeFile
 
 
 class Listing(NamedTuple):
     files: Sequence[StoredFile]  # and folders, in order
     broken_tar: tuple[Entry, Damage] | None = None  # of a solid archive; `files` are then those before the damage
+    role: Role = "files"
+    encrypted: Entry | None = None  # the age file, if there is one. Unless it was opened, it is also the only file.
+    wrong_key: str = ""  # why the keys did not open it
+
+    @property
+    def is_locked(self) -> bool:
+        return self.encrypted is not None and [file.entry for file in self.files[:2]] == [self.encrypted]
 
 
 def read_entries(received: Received) -> list[SeparateFile] | None:
@@ -152,26 +178,54 @@ def read_entries(received: Received) -> list[SeparateFile] | None:
     return None if listed is None else [SeparateFile(entry, received, offset) for entry, offset in listed]
 
 
-def list_files(stored: Sequence[SeparateFile]) -> Listing:
+def list_files(stored: Sequence[SeparateFile], keys: Keys | None = None) -> Listing:
     """The user's files: the manifest's entries, or the members of the tar that stands for them."""
-    if not is_solid([file.entry for file in stored]):
-        return Listing(stored)
+    role = role_of([file.entry for file in stored])
+    if role == "encrypted":
+        return _list_encrypted(stored[0], keys)
+    if role != "solid":
+        return Listing(stored, role=role)
     [tar] = stored
-    scan, members, refusal = TarReader(tar.pieces()), [], None
+    files, verified, refusal = _list_tar(tar.pieces, tar.entry.sha256, not tar.gaps())
+    if verified:
+        return Listing(files, role=role)
+    note, missing = tar.damage() or WRONG_BYTES
+    note += " It holds all files of a solid archive, which verify only together."
+    if refusal:
+        note += " Those after the damage cannot be listed."
+    return Listing(files, (tar.entry, Damage(note, missing)), role)
+
+
+def _list_encrypted(file: SeparateFile, keys: Keys | None) -> Listing:
+    """The plain bytes stay in memory. age has authenticated them, so they need no SHA-256 of their own."""
+    locked = Listing([file], role="encrypted", encrypted=file.entry)
+    if not keys or file.damage():
+        return locked
+    try:
+        plain = memoryview(keys.decrypt(b"".join(file.pieces())))
+    except WrongKeyError as reason:
+        return locked._replace(wrong_key=str(reason))
+    try:
+        files, verified, _ = _list_tar(lambda: decompress_all(Method.XZ, plain), None, True)
+    except DnarchiveError:  # its words may hold a secret name
+        verified = False
+    return (
+        locked._replace(files=files) if verified else locked._replace(wrong_key="it holds no tar that dnarchive wrote")
+    )
+
+
+def _list_tar(
+    pieces: Callable[[], Iterator[Piece]], sha256: bytes | None, is_whole: bool
+) -> tuple[list[SolidFile], bool, DnarchiveError | None]:
+    """Its members, whether it verifies, and what was refused in it if it does not."""
+    scan, members, refusal = TarReader(pieces()), [], None
     try:
         for member in scan.members():
             members.append(member)
     except DnarchiveError as error:
         refusal = error
-    verified = not tar.gaps() and scan.matches(tar.entry.sha256)
+    verified = is_whole and scan.matches(sha256)
     if verified and refusal:  # in a tar that does not verify, a fault is only where the damage begins
         raise refusal
-    reader = TarReader(tar.pieces())
-    files = [SolidFile(member, reader, verified) for member in members]
-    if verified:
-        return Listing(files)
-    note, missing = tar.damage() or WRONG_BYTES
-    note += " It holds all files of a solid archive, which verify only together."
-    if refusal:
-        note += " Those after the damage cannot be listed."
-    return Listing(files, (tar.entry, Damage(note, missing)))
+    reader = TarReader(pieces())
+    return [SolidFile(member, reader, verified) for member in members], verified, refusal

@@ -34,6 +34,11 @@ class Shrinker:
         self._advance = advance
         self._thorough_left = THOROUGH_BYTES
 
+    def take(self) -> bytearray:
+        """What is stored so far. The next files begin another archive, but get no more effort for that."""
+        stored, self.stored = self.stored, bytearray()
+        return stored
+
     def add(self, source: IO[bytes], size: int) -> tuple[Method, bytes]:
         """Store the first `size` bytes of a seekable file. Returns the method and the SHA-256 of the content."""
         if size <= max(self._thorough_left, TRIALS * TRIAL_BYTES):
@@ -75,13 +80,15 @@ class Shrinker:
         return digest.digest()
 
 
-def shrink_stream(pieces: Iterable[Piece], size: int, thorough: bool = False) -> tuple[Method, bytearray]:
+def shrink_stream(
+    pieces: Iterable[Piece], size: int, thorough: bool = False, only: Method | None = None
+) -> tuple[Method, bytearray]:
     """Compress a stream of `size` bytes with several encoders side by side, and keep the smallest result."""
     encoders = [(method, _encoder(method, size, thorough=True)) for method in (Method.BZIP2, Method.XZ)]
     if thorough:
         encoders.append((Method.DEFLATE, _encoder(Method.DEFLATE, size, thorough=True)))
         encoders.append((Method.XZ, _xz_encoder(size, 6 | lzma.PRESET_EXTREME)))  # up to a quarter less for tiny files
-    results = [(method, encoder, bytearray()) for method, encoder in encoders]
+    results = [(method, encoder, bytearray()) for method, encoder in encoders if only in (None, method)]
     for piece in pieces:
         for _, encoder, packed in results:
             packed.extend(encoder.compress(piece))

@@ -39,6 +39,11 @@ def decompress(method: Method, stored: memoryview, size: int) -> Iterator[Piece]
         raise DamagedStream
 
 
+def decompress_all(method: Method, stored: memoryview) -> Iterator[Piece]:
+    """The same, for a stream whose size is not known. The caller must stop at some limit."""
+    return _pieces(method, stored, PIECE_BYTES)
+
+
 def _pieces(method: Method, stored: memoryview, piece_bytes: int) -> Iterator[Piece]:
     if method is Method.STORED:
         yield from (stored[start : start + piece_bytes] for start in range(0, len(stored), piece_bytes))

@@ -1,12 +1,14 @@
 """What a payload must not hold, and the bit-parallel screen that checks it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from dnarchive.bases import LETTERS, reverse_complement, to_codes, to_letters
+from dnarchive.codes.kmers import kmer_bits, kmers_of
 from dnarchive.errors import DnarchiveError
 from dnarchive.format.hazards import Hazards
 from dnarchive.jit import inline, kernel, u64
@@ -31,6 +33,8 @@ class Screen(NamedTuple):
     right: np.ndarray  # uint8: the bases after the payload
     least_gc: int
     most_gc: int
+    ends: np.ndarray  # uint8: a bit for each PRIMER_END bases that end another primer in the tube; empty if none do
+    before: int  # the bases before the payload, as such a word
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,7 @@ class Constraints:
     max_run: int = MAX_RUN
     gc: tuple[float, float] = GC_RANGE
     avoid: tuple[str, ...] = ()  # IUPAC motifs of both strands
+    neighbours: tuple[str, ...] = field(default=(), repr=False)  # the primers of other archives in the tube
 
     def __post_init__(self) -> None:
         if not 2 <= self.max_run <= MAX_RUN:
@@ -67,7 +72,9 @@ class Constraints:
             words[-1].append(motif)
         masks, marks = zip(*(self._automaton(word) for word in words), strict=True)
         least, most = np.ceil(self.gc[0] * length - 1e-9), np.floor(self.gc[1] * length + 1e-9)
-        return Screen(np.array(masks, np.int64), np.array(marks, np.int64), to_codes(self.right), int(least), int(most))
+        automata = np.array(masks, np.int64), np.array(marks, np.int64)
+        before = int(kmers_of(to_codes(self.left.rjust(PRIMER_END, "A")), PRIMER_END)[-1])
+        return Screen(*automata, to_codes(self.right), int(least), int(most), _ends_of(self.neighbours), before)
 
     def hazards(self, length: int) -> Hazards:
         return Hazards.of(self.left, self.right, length)
@@ -83,6 +90,12 @@ class Constraints:
         return masks, [firsts, lasts, state]
 
 
+@lru_cache(maxsize=4)
+def _ends_of(primers: tuple[str, ...]) -> np.ndarray:
+    ends = "".join(primer[-PRIMER_END:] for primer in primers if len(primer) >= PRIMER_END)
+    return kmer_bits([to_codes(ends).reshape(-1, PRIMER_END)], PRIMER_END) if ends else np.zeros(0, np.uint8)
+
+
 def _matches(motif: str, letters: str) -> bool:
     return len(letters) >= len(motif) and all(base in IUPAC[want] for want, base in zip(motif, letters, strict=False))
 
@@ -90,7 +103,7 @@ def _matches(motif: str, letters: str) -> bool:
 @kernel
 def passes(payload: np.ndarray, screen: Screen) -> bool:
     """Whether GC is in range, and no motif touches the payload, primer junctions included."""
-    masks, marks, right, least_gc, most_gc = screen
+    masks, marks, right, least_gc, most_gc, ends, before = screen
     gc = 0
     for i in range(len(payload)):
         gc += (payload[i] ^ payload[i] >> 1) & 1
@@ -106,6 +119,10 @@ def passes(payload: np.ndarray, screen: Screen) -> bool:
             state = state << 1 & masks[word, right[i]]
             if state & lasts:
                 return False
+    for i in range(len(payload) + min(len(right), PRIMER_END - 1) if len(ends) else 0):
+        before = (before << 2 | (payload[i] if i < len(payload) else right[i - len(payload)])) & (4**PRIMER_END - 1)
+        if ends[u64(before >> 3)] >> (before & 7) & 1:
+            return False
     return True
 
 

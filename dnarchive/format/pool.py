@@ -1,8 +1,9 @@
 """From a container to the payloads of a pool, and the pool as FASTA."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, replace
+from itertools import count, islice
 from typing import BinaryIO
 
 import numpy as np
@@ -20,6 +21,8 @@ CHUNK = 32768  # oligos encoded at once
 MAX_IDS = 64  # the planner gives enough seed bits that most ids work, so this many failures mean none will
 CHANCE_FLAWS = 3  # so many flawed oligos are worth another id; more come of the primers or of tight constraints
 FEWEST_DESCRIPTORS = 3  # different ones; under tight constraints they are repeated to make up the number
+
+Bytes = bytes | bytearray | memoryview
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ class Pool:
             yield np.insert(payloads, places[here] - start, self.descriptor_payloads[here], axis=0)
 
     def write_fasta(self, file: BinaryIO, progress: Progress = SILENT) -> None:
-        progress.stage("Choosing and writing oligos", len(self), "oligos")
+        """The caller begins the stage, in oligos."""
         digits, written = len(str(len(self))), 0
         head = f">dnarchive_{self.descriptor.label}_"
         before, after = f"{head}{'0' * digits}\n{self.constraints.left}", f"{self.constraints.right}\n"
@@ -58,34 +61,29 @@ class Pool:
 
 
 def make_pool(
-    container: bytes | bytearray | memoryview,
+    container: Bytes | Callable[[Descriptor], Bytes],
     digest: bytes,
     layout: Descriptor,
     descriptors: int,
     constraints: Constraints,
     progress: Progress = SILENT,
+    taken_ids: Container[int] = (),
 ) -> Pool:
     """Add the parity, and take the first id under which every oligo can be written, and none has a flaw by chance.
 
     The ids start at a hash of the content's `digest` and the layout, so that two pools of the same files differ.
+    A container that holds its own descriptor, as an index does, is given as a function of that.
     """
-    progress.stage("Adding parity", layout.blocks, "blocks")
-    rows = np.zeros((layout.oligos, layout.columns), np.uint16)
-    rows.reshape(-1).view(np.uint8)[: len(container)] = np.frombuffer(container, np.uint8)
-    if np.little_endian:
-        rows.byteswap(inplace=True)
-    for block in range(layout.blocks):
-        reed_solomon.encode(rows[block :: layout.blocks], layout.block_parity(block))
-        progress.advance(1)
-
+    rows = np.empty(0) if callable(container) else _with_parity(container, layout, progress)
     screen, hazards = constraints.screen(layout.length), constraints.hazards(layout.length)
     first_id = int.from_bytes(hashlib.sha256(digest + layout.number.to_bytes(9)).digest()[:2])
     pool = None
-    for attempt in range(MAX_IDS):
-        descriptor = replace(layout, id=(first_id + attempt) % (1 << 16))
+    ids = (number % (1 << 16) for number in count(first_id) if number % (1 << 16) not in taken_ids)
+    for descriptor in (replace(layout, id=number) for number in islice(ids, MAX_IDS)):
         different = descriptor.payloads(descriptors, screen, hazards)
         if len(different) < FEWEST_DESCRIPTORS:
             continue
+        rows = _with_parity(container(descriptor), layout, progress) if callable(container) else rows
         if (flawed := _count_flawed(descriptor, rows, constraints, progress)) is None:
             continue
         pool = Pool(descriptor, rows, different[np.arange(descriptors) % len(different)], constraints, flawed)
@@ -94,6 +92,18 @@ def make_pool(
     if pool is None:
         raise DnarchiveError("No pool meets these constraints. Loosen --avoid, --max-run or --gc, or shorten --length.")
     return pool
+
+
+def _with_parity(container: Bytes, layout: Descriptor, progress: Progress) -> np.ndarray:
+    progress.stage("Adding parity", layout.blocks, "blocks")
+    rows = np.zeros((layout.oligos, layout.columns), np.uint16)
+    rows.reshape(-1).view(np.uint8)[: len(container)] = np.frombuffer(container, np.uint8)
+    if np.little_endian:
+        rows.byteswap(inplace=True)
+    for block in range(layout.blocks):
+        reed_solomon.encode(rows[block :: layout.blocks], layout.block_parity(block))
+        progress.advance(1)
+    return rows
 
 
 def _chunks(

@@ -2,7 +2,7 @@
 
 import hashlib
 import tarfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,9 +10,9 @@ from dnarchive.errors import DnarchiveError
 from dnarchive.format import limits
 from dnarchive.format.compression import DamagedStream, Piece
 from dnarchive.format.manifest import Entry, EntryChecker
+from dnarchive.format.roles import TIMES
 
-# The tar's time in the manifest. No file has it, as it is past a 64-bit clock, and every reader leaves it unapplied.
-SOLID_TIME = 1 << 63
+SOLID_TIME = TIMES["solid"]  # the tar's, in the manifest
 
 BLOCK_BYTES = tarfile.BLOCKSIZE
 END_OF_TAR = bytes(2 * BLOCK_BYTES)
@@ -23,10 +23,6 @@ class Member(NamedTuple):
     entry: Entry  # with the SHA-256 of the bytes that were read
     offset: int  # of its content in the tar
     bytes_read: int  # less than its size if the tar ends within it
-
-
-def is_solid(entries: Sequence[Entry]) -> bool:
-    return len(entries) == 1 and entries[0].mtime == SOLID_TIME and not entries[0].is_folder
 
 
 def member_pieces(entry: Entry, content: Iterable[Piece]) -> Iterator[Piece]:
@@ -82,10 +78,10 @@ class TarReader:
         self._skip(member.offset - self._position)
         yield from self._read(member.bytes_read)
 
-    def matches(self, sha256: bytes) -> bool:
-        """Read to the end, and tell whether the whole tar has this SHA-256."""
+    def matches(self, sha256: bytes | None) -> bool:
+        """Read to the end, and tell whether the whole tar has this SHA-256 or, with None, is undamaged."""
         self._skip(limits.MAX_CONTENT_BYTES + 1)
-        return not self._damaged and self._digest.digest() == sha256
+        return not self._damaged and sha256 in (None, self._digest.digest())
 
     def _next_entry(self) -> Entry | None:
         block = self._take(BLOCK_BYTES)

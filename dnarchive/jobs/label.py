@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
 
+from dnarchive.collection.catalogue import LONGEST_TITLE, checked_title
 from dnarchive.diagnose.outcome import ArchiveOutcome
 from dnarchive.errors import DnarchiveError
 from dnarchive.files.extract import FileOutcome
@@ -15,7 +16,7 @@ from dnarchive.format.descriptor import Descriptor
 from dnarchive.jobs.inspect import InspectResult, inspect
 from dnarchive.jobs.proofread import TWINS, PoolFacts
 from dnarchive.kit.pcr import amplification
-from dnarchive.kit.sheet import LONGEST_TITLE, Label, page
+from dnarchive.kit.sheet import Label, page
 from dnarchive.lab.channel import PRESETS, Channel
 from dnarchive.lab.primers import Primers
 from dnarchive.planner.choose import PoolDesign
@@ -52,7 +53,7 @@ def label(
 
     `date` is written as 2030-01-31, and is today's by default. `channel` is what `archive` was told.
     """
-    title, day = _checked_title(title), _checked_date(date)
+    title, day = checked_title(title), _checked_date(date)
     folder = Path(output)
     if str(output) == STDOUT or (os.path.lexists(folder) and not folder.is_dir()):
         raise DnarchiveError(f"{output} is not a folder. Give -o the folder to write the label's files into.")
@@ -83,13 +84,6 @@ def label(
         with atomic_output(folder / name, force) as file:
             file.write(content)
     return LabelResult(str(output), tuple(contents), tuple(labels))
-
-
-def _checked_title(title: str | None) -> str:
-    title = " ".join((title or "").split())
-    if (length := len(harmless(title))) > LONGEST_TITLE:
-        raise DnarchiveError(f"The title has {length:,} characters, and a label has room for {LONGEST_TITLE}.")
-    return title
 
 
 def _checked_date(date: str | None) -> str:

@@ -5,22 +5,23 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from dnarchive.collection.catalogue import Catalogue, load_catalogue
+from dnarchive.collection.holdings import Holdings, expectation, listed_in_indexes
 from dnarchive.decode.options import DEFAULT_OPTIONS, DecodeOptions
 from dnarchive.decode.policy import Plain, Thorough
-from dnarchive.decode.restorer import DecodedArchive, DecodedRun, Restorer
+from dnarchive.decode.restorer import DecodedRun, Restorer
 from dnarchive.diagnose.outcome import (
-    ArchiveOutcome,
     RestoreResult,
-    archive_outcome,
     of_several_samples,
     with_designs,
     without_health,
 )
-from dnarchive.diagnose.verdict import InputFaults, judge, no_match
+from dnarchive.diagnose.verdict import InputFaults, no_match
 from dnarchive.errors import DnarchiveError
-from dnarchive.files.extract import Extraction, Extractor, verifies
-from dnarchive.jobs.settings import NamePattern, Paths, Scheduler, path_list
-from dnarchive.lab.primers import BUILT_IN, Primers
+from dnarchive.files.encryption import Keys
+from dnarchive.files.extract import Extractor
+from dnarchive.jobs.settings import NamePattern, Passphrase, Paths, Scheduler, path_list
+from dnarchive.lab.primers import BUILT_IN, Primers, number_in_table
 from dnarchive.progress import SILENT, Progress
 from dnarchive.reads.faults import Relay
 from dnarchive.reads.find_sources import find_sources
@@ -51,6 +52,9 @@ def restore(
     force: bool = False,
     jobs: int | None = None,
     scheduler: Scheduler | None = None,
+    catalogue: str | Path | None = None,
+    identities: Paths = (),
+    passphrase: Passphrase | None = None,
     progress: Progress = SILENT,
     _options: DecodeOptions = DEFAULT_OPTIONS,
 ) -> RestoreResult:
@@ -60,8 +64,14 @@ def restore(
     `state` is a folder that keeps progress between runs, and `scheduler` a Dask address or "local".
     With `thorough`, decoding goes on after the files verify, to measure the margin and judge the tube.
     With `watch`, `reads` is a folder that a sequencer is filling: it is read until the files verify or the run ends.
+    With a `catalogue`, every archive that it lists must be there or, with `only`, those that hold these files.
+    An encrypted archive is opened with `identities`, which are key files, or the `passphrase`; else its age file is
+    written.
     """
     only = [only] if isinstance(only, str) else only
+    keys = Keys(path_list(identities), passphrase)
+    listed = None if catalogue is None else load_catalogue(catalogue).opened(keys)
+    expected = expectation(listed, only, progress)
     extractor = Extractor(None if output is None else Path(output), force=force, salvage=salvage, only=only)
     runner = choose_runner(jobs, scheduler, progress, _options.held_memory_bytes)
     reading = Relay(progress)  # keeps the warnings, which may explain a failure
@@ -77,18 +87,25 @@ def restore(
         progress.warn(f"{names}: this is a design, not reads. It is used for the files, but says nothing of the tube.")
     policy = (Thorough if thorough else Plain)(_options, stops_early=stop_early and not live)
     has_mates = any(source.has_mates for source in sources)
-    with Restorer(runner, _options, _likely_primers(primers), only, state, reading, bool(live), has_mates) as restorer:
+    likely = _likely_primers(primers, listed)
+    with Restorer(runner, _options, likely, only, state, reading, bool(live), has_mates, expected) as restorer:
         has_earlier_reads = restorer.run.reads.total > 0
         if live:
             decoded, sources = live.follow(restorer, policy), live.arrivals.sources()
         else:
             restorer.read(own_reads or designs, policy)
             decoded = restorer.finish(policy)
+        decoded = _finished(restorer, decoded, policy)
         faults, alone = InputFaults(reading.losses, sources, has_earlier_reads), None
         if own_reads and designs:
             read, decoded = decoded, restorer.finish_with(designs)
-            alone = _verified(_labelled_as(decoded, read), faults, only)
-        result = judge(decoded, _write_files(decoded, extractor, only, progress), faults)
+            alone = Holdings(_labelled_as(decoded, read), listed, expected, None, only).judged(
+                Extractor(None, only=only), faults
+            )
+        progress.stage("Writing files")
+        holdings = Holdings(decoded, listed, expected, keys, only)
+        result = holdings.judged(extractor, faults)
+        _check_selection(only, holdings.run.unmatched, result, progress)
     if alone:
         result = with_designs(alone, result, tuple(design.name for design in designs))
     elif designs:
@@ -99,20 +116,25 @@ def restore(
     return live.with_last_word(result) if live else result
 
 
-def examine(sources: Sequence[Source], jobs: int | None, reading: Relay) -> Examined:
+def examine(
+    sources: Sequence[Source], jobs: int | None, reading: Relay, catalogue: Catalogue | None = None
+) -> Examined:
     """A thorough restore that writes nothing. `reading` holds the warnings of finding the sources."""
     runner, policy = choose_runner(jobs, None, reading, DEFAULT_OPTIONS.held_memory_bytes), Thorough()
-    has_mates = any(source.has_mates for source in sources)
-    with Restorer(runner, primers=_likely_primers(None), progress=reading, has_mates=has_mates) as restorer:
+    has_mates, expected = any(source.has_mates for source in sources), expectation(catalogue, (), reading)
+    likely = _likely_primers(None, catalogue)
+    with Restorer(runner, primers=likely, progress=reading, has_mates=has_mates, expected=expected) as restorer:
         restorer.read(sources, policy)
-        decoded = restorer.finish(policy)
+        decoded = _finished(restorer, restorer.finish(policy), policy)
     reading.stage("Verifying files")
-    return Examined(_verified(decoded, InputFaults(reading.losses, sources)), decoded)
+    holdings = Holdings(decoded, catalogue, expected, None, ())
+    return Examined(holdings.judged(Extractor(None), InputFaults(reading.losses, sources)), holdings.run)
 
 
-def _verified(run: DecodedRun, faults: InputFaults, only: Sequence[str] = ()) -> RestoreResult:
-    extractor = Extractor(None, force=False, salvage=False, only=only)
-    return judge(run, [_extract(archive, extractor, run.is_thorough) for archive in run.archives], faults)
+def _finished(restorer: Restorer, run: DecodedRun, policy: Plain) -> DecodedRun:
+    """An index may give the descriptors that no read does."""
+    more = listed_in_indexes(run, restorer.run.expected)
+    return restorer.finish_expecting(more, policy) if more else run
 
 
 def _labelled_as(larger: DecodedRun, run: DecodedRun) -> DecodedRun:
@@ -122,33 +144,15 @@ def _labelled_as(larger: DecodedRun, run: DecodedRun) -> DecodedRun:
     return run._replace(archives=archives)
 
 
-def _likely_primers(hint: Primers | None) -> list[str]:
-    return [primer for pair in (hint, *BUILT_IN.values()) if pair for primer in (pair.forward, pair.reverse)]
+def _likely_primers(hint: Primers | None, catalogue: Catalogue | None) -> list[str]:
+    """The table's pairs are not among them, since reads are sorted by those."""
+    listed = [archive.primers for archive in catalogue.archives.values()] if catalogue else []
+    pairs = dict.fromkeys([hint, *BUILT_IN.values(), *(pair for pair in listed if number_in_table(pair) is None)])
+    return [primer for pair in pairs if pair for primer in (pair.forward, pair.reverse)]
 
 
-def _write_files(
-    run: DecodedRun, extractor: Extractor, only: Sequence[str], progress: Progress
-) -> list[ArchiveOutcome]:
-    progress.stage("Writing files")
-    archives = [_extract(archive, extractor, run.is_thorough) for archive in run.archives]
-    _check_selection(only, run.unmatched, archives, progress)
-    return archives
-
-
-def _extract(archive: DecodedArchive, extractor: Extractor, is_thorough: bool) -> ArchiveOutcome:
-    descriptor = archive.stats.descriptor
-    arguments = archive.container.data, descriptor.profile.row_bytes, archive.container.known
-    try:
-        verifies(*arguments, only=("",))  # reads the manifest alone, so that a refusal spares the other archives
-    except DnarchiveError as refusal:
-        return archive_outcome(archive, Extraction(False, (), False), False, f"Archive {archive.label}: {refusal}")
-    return archive_outcome(archive, extractor.extract(*arguments, archive.label), is_thorough)
-
-
-def _check_selection(
-    only: Sequence[str], unmatched: Sequence[str], archives: Sequence[ArchiveOutcome], progress: Progress
-) -> None:
-    if unmatched and archives and all(archive.complete for archive in archives):
+def _check_selection(only: Sequence[str], unmatched: Sequence[str], result: RestoreResult, progress: Progress) -> None:
+    if unmatched and result.archives and all(archive.complete for archive in result.archives):
         if set(unmatched) == set(only):
             raise DnarchiveError(no_match(unmatched))
         progress.warn(no_match(unmatched))

@@ -18,6 +18,7 @@ Paths = str | Path | Sequence[str | Path]
 Size = Annotated[int, "bytes"]
 GcRange = Annotated[tuple[float, float], "the least and the most, as fractions"]
 NamePattern = Annotated[str, "a stored name, with wildcards"]
+Passphrase = Annotated[str, "never shown"]
 Scheduler = Annotated[str, "a Dask address, or local"]
 
 MOST_POINTS = 1000  # of a sweep that is given by its step
@@ -111,12 +112,16 @@ def parse_gc(given: str | tuple[float, float]) -> GcRange:
 
 @converts('a number of bytes, or a string such as "5MB"')
 def parse_size(given: str | float) -> Size:
+    return size_of_option(given, "--size")
+
+
+def size_of_option(given: str | float, option: str) -> int:
     if isinstance(given, str):
         if not (match := re.fullmatch(r"(\d*\.?\d+)\s*(?:([kmgt])(i)?)?b?", given.strip().lower())):
-            raise DnarchiveError(f"--size {given} is not a size. Write it as 5MB, 300kB or 1024.")
+            raise DnarchiveError(f"{option} {given} is not a size. Write it as 5MB, 300kB or 1024.")
         given = float(match[1]) * (1024 if match[3] else 1000) ** " kmgt".index(match[2] or " ")
     if not 0 <= given < math.inf:
-        raise DnarchiveError(f"--size is {given}. Give a finite number from 0 up.")
+        raise DnarchiveError(f"{option} is {given}. Give a finite number from 0 up.")
     return round(given)
 
 
@@ -124,6 +129,14 @@ def parse_size(given: str | float) -> Size:
 def _as_name_pattern(given: str | Path) -> NamePattern:
     """A path is written as stored names are, with forward slashes."""
     return given.as_posix() if isinstance(given, Path) else given
+
+
+@converts("a string")
+def _as_passphrase(given: Any) -> Passphrase:
+    """A refusal does not show the value."""
+    if not isinstance(given, str):
+        raise DnarchiveError(f"It is of the type {type(given).__name__}. Give a string.")
+    return given
 
 
 @converts('a Dask address or cluster, or "local"')

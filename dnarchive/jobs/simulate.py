@@ -14,9 +14,11 @@ from xopen import xopen
 
 from dnarchive.errors import DnarchiveError
 from dnarchive.lab.channel import Channel, make_channel
+from dnarchive.lab.coverage import CARRY_OVER
 from dnarchive.lab.fastq_writer import to_fastq
 from dnarchive.lab.packed_pool import PackedPool
-from dnarchive.lab.sequencer import Run
+from dnarchive.lab.primers import Primers
+from dnarchive.lab.sequencer import Run, picked_by
 from dnarchive.lab.stages import Library
 from dnarchive.progress import SILENT, Progress
 from dnarchive.reads.find_sources import find_sources
@@ -37,9 +39,11 @@ class SimulateResult:
     reads: int  # a pair counts once; foreign reads count too
     foreign_reads: int
     bases: int
-    depth: float  # reads from the pool ÷ oligos
+    depth: float  # reads from the pool ÷ oligos; with `select`, of those that it picks
     seed: int
     channel: Channel
+    selected_oligos: int | None = None  # that the primers of `select` pick
+    carried_reads: int = 0  # of the others
 
 
 def simulate(
@@ -48,17 +52,25 @@ def simulate(
     channel: Channel | None = None,
     *,
     seed: int | None = None,
+    select: Primers | None = None,
+    carry_over: float = CARRY_OVER,
     force: bool = False,
     progress: Progress = SILENT,
 ) -> SimulateResult:
     """Write noisy, shuffled reads of `pool` as FASTQ, compressed if the name of `output` says so.
 
     `-` is standard input or output. Pairs go to NAME_R1 and NAME_R2, or interleaved to a stream.
+    `select` is a pair of primers for a PCR. The channel's depth is then that of the oligos which it picks, and each of
+    the others gets `carry_over` times as many reads.
     """
     channel = channel or make_channel()
     seed = secrets.randbits(SEED_BITS) if seed is None else seed
     if seed < 0:
         raise DnarchiveError(f"The seed is {seed}. Give a whole number from 0 up.")
+    if not 0 <= carry_over <= 1:
+        raise DnarchiveError(f"--carry-over is {carry_over:g}. Give a share from 0 to 1.")
+    if select and channel.total_breakage and channel.library != Library.PCR:
+        raise DnarchiveError("The PCR of --select copies only whole molecules. With breakage, give --library pcr too.")
     outputs = _mate_paths(str(output)) if channel.paired else (str(output),)
     for path in outputs:
         check_not_input(path, [pool])
@@ -66,7 +78,9 @@ def simulate(
 
     pool_rng, run_rng = np.random.default_rng(seed).spawn(2)
     oligos = _load(pool, pool_rng, progress)
-    run = Run(oligos, channel, run_rng)
+    picked = None if select is None else picked_by(select, oligos)
+    run = Run(oligos, channel, run_rng, None if picked is None else np.where(picked, 1, carry_over))
+    carried = 0 if picked is None else run.reads_of(~picked)
     if not run.pool_reads and channel.library == Library.PCR and channel.total_breakage:
         raise DnarchiveError("No molecule of the sample is whole, so PCR gives no reads. Give --library ligation.")
     if not run.pool_reads:
@@ -82,9 +96,11 @@ def simulate(
         reads=run.pool_reads + run.foreign_reads,
         foreign_reads=run.foreign_reads,
         bases=bases,
-        depth=run.pool_reads / oligos.oligos,
+        depth=run.pool_reads / oligos.oligos if picked is None else (run.pool_reads - carried) / int(picked.sum()),
         seed=seed,
         channel=channel,
+        selected_oligos=None if picked is None else int(picked.sum()),
+        carried_reads=carried,
     )
 
 

@@ -12,8 +12,7 @@ from dnarchive.system.escaping import harmless
 from dnarchive.system.markup import Html, document, join, table, tag
 
 LISTED_FILES = 4
-LONGEST_TITLE = 80  # characters, so that the page stays one
-LONGEST_NAME = 36  # of those
+LONGEST_NAME = 36  # characters, of those
 SHOWN_HASH = 16  # digits, on the card
 RESCUE_DEPTH = 30  # reads of each oligo, for rescue.py, and the least for broken strands
 FOR_OLD_DNA = 3  # times the reads that were planned

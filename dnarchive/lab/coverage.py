@@ -7,6 +7,7 @@ import numpy as np
 from dnarchive.lab.channel import Channel
 
 FOREIGN = -1  # in place of an oligo's number: a read of something else
+CARRY_OVER = 0.002  # after PCR with one pair: the reads of any other oligo, for each read of one that it picks
 SLICE = 1 << 19  # oligos handled at once, which bounds the temporary arrays
 MIN_ROUND = 1 << 20  # reads shuffled at once
 OLIGOS_PER_ROUND_READ = 6  # a round visits every oligo, so it grows with the pool to keep the time linear

@@ -2,7 +2,9 @@
 
 import re
 from dataclasses import dataclass
+from functools import cache
 from itertools import groupby
+from pathlib import Path
 
 from dnarchive.arguments import check_fields, converts
 from dnarchive.errors import DnarchiveError
@@ -68,6 +70,42 @@ BUILT_IN = {
 }
 
 
+INDEX_PAIR = 0  # the number, in the table, of the pair that every collection's index has
+
+
+@cache
+def primer_table() -> tuple[tuple[str, str], ...]:
+    """The pairs of collections, by number. It is frozen, and `scripts/make_primer_table.py` tells how it was made."""
+    primers = Path(__file__).with_name("primer_table.txt").read_text().split()
+    return tuple(zip(primers[::2], primers[1::2], strict=True))
+
+
+def table_pair(number: int) -> Primers:
+    return Primers(*primer_table()[number])
+
+
+def number_in_table(primers: Primers) -> int | None:
+    return _numbers().get((primers.forward, primers.reverse))
+
+
+@cache
+def _numbers() -> dict[tuple[str, str], int]:
+    return {pair: number for number, pair in enumerate(primer_table())}
+
+
+def name_in_table(primers: Primers) -> str:
+    """As `parse_primers` takes it. Empty for any other pair."""
+    number = number_in_table(primers)
+    return "" if number is None else "index" if number == INDEX_PAIR else f"c{number}"
+
+
+@cache
+def reserved_primers() -> tuple[str, ...]:
+    """Those that a collection's tube may come to hold, and whose ends its payloads therefore avoid."""
+    built_in = ((pair.forward, pair.reverse) for pair in BUILT_IN.values())
+    return tuple(primer for pair in (*primer_table(), *built_in) for primer in pair)
+
+
 def parse_primers(text: str) -> Primers:
     """Read `FWD,REV`, `none` or the name of a built-in pair."""
     text = "".join(text.split())
@@ -75,10 +113,15 @@ def parse_primers(text: str) -> Primers:
         return NO_PRIMERS
     if text.lower() in BUILT_IN:
         return BUILT_IN[text.lower()]
+    if text.lower() == "index":
+        return table_pair(INDEX_PAIR)
+    if re.fullmatch(r"c[1-9][0-9]{0,3}", text.lower()) and int(text[1:]) < len(primer_table()):
+        return table_pair(int(text[1:]))
     parts = text.upper().split(",")
     if len(parts) != 2 or not all(parts):
         raise DnarchiveError(
-            f"{text!r} is not a primer pair. Give two sequences as FWD,REV, or none, or one of {', '.join(BUILT_IN)}."
+            f"{text!r} is not a primer pair. Give two sequences as FWD,REV, or none, or one of {', '.join(BUILT_IN)}, "
+            f"or a collection's: index, or c1 to c{len(primer_table()) - 1}."
         )
     return Primers(*parts)
 

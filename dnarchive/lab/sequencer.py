@@ -5,25 +5,31 @@ from dataclasses import replace
 
 import numpy as np
 
-from dnarchive.bases import to_letters
+from dnarchive.bases import reverse_complement, to_codes, to_letters
+from dnarchive.codes.edit_distance import least_distances
+from dnarchive.errors import DnarchiveError
 from dnarchive.lab.chain import folded
 from dnarchive.lab.channel import PAIRED_READ_LENGTH, Channel
 from dnarchive.lab.coverage import draw_counts, shuffled
 from dnarchive.lab.molecules import clip, make_molecules, mate_template
 from dnarchive.lab.mutations import Mutator
 from dnarchive.lab.packed_pool import SAMPLE_BASES, PackedPool, has_primers
-from dnarchive.lab.primers import DEFAULT_PRIMERS
+from dnarchive.lab.primers import DEFAULT_PRIMERS, Primers
 from dnarchive.lab.sample import Sample
 from dnarchive.reads.batch import ReadBatch
 
 BATCH_BASES = 1 << 20  # large enough to hide Python's overhead, small enough to stay in the processor's cache
 RUN_ON = 90  # bases read past a payload with no primers: the whole adapter, and some poly-G
+BINDING_BASES = 18  # at a primer's 3' end, of which one may be wrong. A tail before them does not matter.
 
 
 class Run:
     """Iterate once, for shuffled batches: each a tuple of one `ReadBatch`, or of the two mates'."""
 
-    def __init__(self, pool: PackedPool, channel: Channel, rng: np.random.Generator) -> None:
+    def __init__(
+        self, pool: PackedPool, channel: Channel, rng: np.random.Generator, kept: np.ndarray | None = None
+    ) -> None:
+        """Each oligo keeps its share in `kept` of the reads that the channel gives it."""
         is_made_first = channel.synthesis is not None  # so that its errors get sure scores, and show in both mates
         channel = folded(channel, pool.longest)
         pool = _inserts(pool) if channel.reads_one_strand else pool
@@ -34,9 +40,15 @@ class Run:
         self._sample = Sample(pool, channel, rng) if channel.has_sample or is_made_first else None
         self._mutator = Mutator(_after_sampling(channel) if self._sample else channel, some_oligos)
         self._counts = self._sample.draw_counts() if self._sample else draw_counts(pool.oligos, channel, rng)
+        if kept is not None:
+            self._counts = rng.binomial(self._counts, kept).astype(np.uint32)
         self.pool_reads = int(self._counts.sum(dtype=np.int64))
         self.foreign_reads = round(self.pool_reads * channel.foreign / (1 - channel.foreign))
         self.unread_oligos = pool.oligos - int(np.count_nonzero(self._counts))
+
+    def reads_of(self, oligos: np.ndarray) -> int:
+        """Of those that this mask picks. Ask before iterating."""
+        return int(self._counts[oligos].sum(dtype=np.int64))
 
     def __iter__(self) -> Iterator[tuple[ReadBatch, ...]]:
         channel, rng, length = self._channel, self._rng, self._read_length()
@@ -65,6 +77,24 @@ class Run:
         if not self._primers:
             return whole + RUN_ON
         return whole if self._channel.breakage else None  # a run that is set for whole oligos reads past a fragment
+
+
+def picked_by(primers: Primers, pool: PackedPool) -> np.ndarray:
+    """A mask of the oligos that PCR with this pair copies: those with a site for each primer, on either strand."""
+    if not (primers.forward and primers.reverse):
+        raise DnarchiveError("--select needs two primers. Give those that `dnarchive find` prints.")
+    ends, picked = [to_codes(primer[-BINDING_BASES:]) for primer in (primers.forward, primers.reverse)], []
+    for first in range(0, pool.oligos, step := 1 + BATCH_BASES // pool.longest):
+        codes, starts, lengths = pool.unpack(np.arange(first, min(first + step, pool.oligos)))
+        oligos = ReadBatch.of_spans(codes, np.column_stack([starts, starts + lengths]))
+        sites = [
+            [least_distances(site, oligos.symbols, oligos.offsets) <= len(site) // BINDING_BASES for site in own]
+            for own in ((end, reverse_complement(end)) for end in ends)
+        ]
+        picked.append((sites[0][0] & sites[1][1]) | (sites[0][1] & sites[1][0]))
+    if not any(some.any() for some in picked):
+        raise DnarchiveError("No oligo of this pool has the primers of --select. `dnarchive inspect` lists its pairs.")
+    return np.concatenate(picked)
 
 
 def _inserts(pool: PackedPool) -> PackedPool:

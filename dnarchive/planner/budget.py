@@ -31,6 +31,10 @@ class Request:
         return self.length + len(self.constraints.left + self.constraints.right)
 
     @property
+    def archives(self) -> int:
+        return 1
+
+    @property
     def is_limited(self) -> bool:
         return self.oligos is not None or self.budget is not None
 
@@ -60,10 +64,13 @@ class Request:
     def within(self, oligos: int) -> PoolDesign | None:
         return design_within(self.sizes, self.length, oligos, self.channel, self.constraints, self.period)
 
+    def smallest_safe(self) -> PoolDesign:
+        return smallest_safe(self.sizes, self.length, self.channel, self.constraints, self.period)
+
     def safe_pool(self) -> str:
         """A sentence on what the smallest would take. Empty if there is none, or if it is within the limit."""
         with suppress(DnarchiveError):
-            oligos = smallest_safe(self.sizes, self.length, self.channel, self.constraints, self.period).oligos
+            oligos = self.smallest_safe().oligos
             if oligos > (self.most_oligos() or 0):
                 return f"With a safe margin, a pool of this length takes {self._beyond_the_limit(oligos)}."
         return ""
@@ -72,7 +79,7 @@ class Request:
         def fits(oligos: int) -> bool:
             return self.within(oligos) is not None
 
-        enough = max(2 * most, 16 * self.sizes.container // self.length, 400)
+        enough = max(2 * most, 16 * self.sizes.container // self.length, 400 * self.archives)
         if not fits(enough):
             return "No pool holds these files with these settings. Give another --length or --marker-period."
         least = most + 1 + bisect_left(range(most + 1, enough), True, key=fits)

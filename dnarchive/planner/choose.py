@@ -59,8 +59,17 @@ class PoolDesign:
         return self.layout.oligos + self.descriptors
 
     @property
+    def archives(self) -> int:
+        return 1
+
+    @property
+    def layouts(self) -> tuple[Descriptor, ...]:
+        """One for each kind of archive in the pool."""
+        return (self.layout,)
+
+    @property
     def loss_survived(self) -> float:
-        return self.layout.parity_oligos / self.layout.oligos
+        return min(layout.parity_oligos / layout.oligos for layout in self.layouts)
 
     def density(self, stored_bytes: int) -> float:
         return 8 * stored_bytes / (self.oligos * self.layout.length)
@@ -108,7 +117,7 @@ def most_useful_oligos(sizes: Sizes, length: int) -> int:
 
 
 def is_safe(design: PoolDesign, channel: Channel | None) -> bool:
-    return _is_safe(design.layout, _planned_for(channel), design.flanks)
+    return all(_is_safe(layout, _planned_for(channel), design.flanks) for layout in design.layouts)
 
 
 def _planned_for(channel: Channel | None) -> Sequence[Channel]:

@@ -28,12 +28,16 @@ def forecasts(design: PoolDesign, channel: Channel | None) -> tuple[Forecast, ..
 
 
 def _forecast(design: PoolDesign, channel: Channel) -> Forecast:
-    needed = depth_needed(design.layout, channel, flanks=design.flanks)
+    def for_all(run: Channel) -> float | None:
+        depths = [depth_needed(one, run, flanks=design.flanks, archives=design.archives) for one in design.layouts]
+        return None if None in depths else max(filter(None, depths))
+
+    needed = for_all(channel)
     if needed is None:
         return Forecast(channel.name, None, None)
     most = max(channel.depth / DEPTH_MARGIN, MOST_FOR_DOUBTS * needed)
     for doubt in doubts_about(channel):
-        needed = max(needed, min(depth_needed(design.layout, doubt.channel, flanks=design.flanks) or most, most))
+        needed = max(needed, min(for_all(doubt.channel) or most, most))
     depth = max(LEAST_DEPTH, math.ceil(needed * DEPTH_MARGIN * 10) / 10)
     return Forecast(channel.name, depth, math.ceil(depth * design.oligos))
 

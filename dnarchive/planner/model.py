@@ -233,10 +233,10 @@ def covered_share(length: int, flanks: Flanks, channel: Channel, overlap: int | 
     return float(_chains(cover, channel, 1.0, 1.0)[0].sum()) * (1 - channel.dropout)
 
 
-def restores(layout: Descriptor, channel: Channel, *, flanks: Flanks = NO_FLANKS) -> bool:
-    """Whether the pool can be relied on for this very run, although the model is not exact."""
+def restores(layout: Descriptor, channel: Channel, *, flanks: Flanks = NO_FLANKS, archives: int = 1) -> bool:
+    """Whether so many such `archives` can all be relied on for this very run, although the model is not exact."""
     spare = _divergence(layout, oligo_yield(layout, channel, flanks=flanks))
-    return spare * min(layout.oligos, KNOWN_OLIGOS) >= SURE**2 / 2
+    return spare * min(layout.oligos, KNOWN_OLIGOS) >= SURE**2 / 2 + math.log(archives)
 
 
 def withstands(layout: Descriptor, channel: Channel, stress: float, *, flanks: Flanks = NO_FLANKS) -> bool:
@@ -268,10 +268,16 @@ def tolerance(layout: Descriptor, channel: Channel, *, flanks: Flanks = NO_FLANK
     return boundary(lambda stress: withstands(layout, channel, stress, flanks=flanks), *_STRESSES) or 0.0
 
 
-def depth_needed(layout: Descriptor, channel: Channel, *, flanks: Flanks = NO_FLANKS) -> float | None:
+def depth_needed(
+    layout: Descriptor, channel: Channel, *, flanks: Flanks = NO_FLANKS, archives: int = 1
+) -> float | None:
     """None if no depth will do."""
     loose = channel.changed(fixed_depth=False, sampling=replace(channel.sampling, read_once=False))
-    return boundary(lambda depth: restores(layout, loose.changed(depth=depth), flanks=flanks), MOST_DEPTH, 0.05)
+
+    def suffices(depth: float) -> bool:
+        return restores(layout, loose.changed(depth=depth), flanks=flanks, archives=archives)
+
+    return boundary(suffices, MOST_DEPTH, 0.05)
 
 
 def depth_for_yield(layout: Descriptor, channel: Channel, share: float, *, flanks: Flanks = NO_FLANKS) -> float | None:

@@ -12,7 +12,7 @@ from dnarchive.format.profile import LENGTHS
 from dnarchive.lab.chain import is_broken
 from dnarchive.lab.vendors import FULL_TIER, Cost, money
 from dnarchive.planner.budget import Request
-from dnarchive.planner.choose import PoolDesign, is_safe, smallest_safe
+from dnarchive.planner.choose import PoolDesign, is_safe
 
 OTHER_DENSITIES = (0.7, 1.0, 1.3, 1.5)
 OTHER_LENGTHS = (250,)
@@ -121,7 +121,7 @@ def _smallest_safe(request: Request) -> list[Candidate]:
     """What `archive` writes if it is given no size, or within a limit the least that is safe."""
     if request.is_limited and request.channel is None:
         with suppress(DnarchiveError):
-            least = smallest_safe(request.sizes, request.length, None, request.constraints, request.period).oligos
+            least = request.smallest_safe().oligos
             sizes = (least + step * (1 + least // 200) for step in range(4))
             return [one for one in _made([request.sized(oligos=oligos) for oligos in sizes]) if one.is_safe][:1]
     return [one for one in _made([request.sized()]) if one.is_safe]

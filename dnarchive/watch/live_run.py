@@ -15,8 +15,9 @@ from dnarchive.decode.restorer import DecodedRun, Restorer
 from dnarchive.decode.run_stats import length_filter
 from dnarchive.decode.stages.decode_singles import would_assign
 from dnarchive.decode.stages.locate_payloads.locate import locate
+from dnarchive.decode.state.archive_state import ArchiveState
 from dnarchive.decode.state.journal import FILE_NAME
-from dnarchive.decode.state.run_state import ArchiveState, RunState
+from dnarchive.decode.state.run_state import RunState
 from dnarchive.diagnose.health import hidden_fragments
 from dnarchive.diagnose.outcome import RestoreResult
 from dnarchive.errors import DnarchiveError
@@ -144,10 +145,10 @@ class ArrivalRate:
 
 
 def watch_status(run: RunState, policy: Live, rate: ArrivalRate, is_quiet: bool, has_ended: bool) -> WatchStatus:
-    archives, reads = run.archives.values(), run.reads.total
-    short = [standing(archive, run) for archive in archives if not archive.complete]
+    archives, reads, unseen = run.awaited, run.reads.total, run.expected.needed - run.archives.keys()
+    short = [standing(archive, run.part_of(archive)) for archive in archives if not archive.complete]
     forecasts = [more for now in short if (more := policy.more_reads(now)) is not None]
-    more = rounded_up(max(forecasts)) if short and len(forecasts) == len(short) else None
+    more = rounded_up(max(forecasts)) if short and len(forecasts) == len(short) and not unseen else None
     is_stuck = any(policy.outlooks[now.pool].tried_at and policy.more_reads(now) is None for now in short)
     state: WatchState = "stuck" if is_stuck else "quiet" if is_quiet else "reading"
     return WatchStatus(
@@ -155,7 +156,7 @@ def watch_status(run: RunState, policy: Live, rate: ArrivalRate, is_quiet: bool,
         reads=reads,
         archives=len(archives),
         oligos_found=sum(min(_found(archive), archive.descriptor.data_oligos) for archive in archives),
-        oligos_needed=sum(archive.descriptor.data_oligos for archive in archives),
+        oligos_needed=sum(pool.data_oligos for pool in (*unseen, *(archive.descriptor for archive in archives))),
         more_reads=more,
         seconds_left=None if more is None or is_quiet or has_ended else rate.seconds_for(more),
     )
@@ -194,7 +195,7 @@ class Watch:
             return restorer.finish(at_the_end)
 
     def with_last_word(self, result: RestoreResult) -> RestoreResult:
-        if not (result.stopped_early and result.verdict in ("restored", "blocked")):
+        if not (result.stopped_early and result.verdict in ("restored", "blocked", "locked")):
             return result
         return replace(result, message=f"{result.message} No more reads are needed: you can stop the sequencer.")
 

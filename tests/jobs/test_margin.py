@@ -11,7 +11,7 @@ from helpers import NANOPORE, Archived, either_strand, noisy, random_bases
 
 from dnarchive.decode.options import DecodeOptions
 from dnarchive.decode.stages.decode_groups import decode_shard
-from dnarchive.decode.state.run_state import ArchiveState
+from dnarchive.decode.state.archive_state import ArchiveState
 from dnarchive.decode.values.oligos import Oligos, Origin
 from dnarchive.format.descriptor import Descriptor
 from dnarchive.reads.parsing import formats

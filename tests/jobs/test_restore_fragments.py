@@ -10,7 +10,7 @@ from helpers import BARE, Archived, other_strand, random_bases, restored, run, w
 import dnarchive
 from dnarchive.bases import to_letters
 from dnarchive.decode.options import DecodeOptions
-from dnarchive.decode.state import pending
+from dnarchive.decode.state import run_sample
 from dnarchive.format.descriptor import TAGS
 from dnarchive.reads.parsing import formats
 
@@ -129,7 +129,7 @@ def test_whole_reads_have_no_fragments(primed, tmp_path, rng):
 
 
 def test_very_noisy_whole_reads_are_not_trimmed(bare, tmp_path, rng, monkeypatch):
-    monkeypatch.delattr(pending.RunSample, "trimmed")
+    monkeypatch.delattr(run_sample.RunSample, "trimmed")
     assert restored(tmp_path, [with_errors(one, rng, 0.13, 0.005, 0.11) for one in bare.oligos * 30]).complete
 
 

@@ -20,7 +20,7 @@ from dnarchive.decode.driver import WHOLE_STEPS, Driver
 from dnarchive.decode.options import DEFAULT_OPTIONS, DecodeOptions
 from dnarchive.decode.policy import Due, Live
 from dnarchive.decode.run_stats import RunStats
-from dnarchive.decode.state.run_state import ArchiveState
+from dnarchive.decode.state.archive_state import ArchiveState
 from dnarchive.decode.steps import StepCost
 from dnarchive.watch import live_run
 

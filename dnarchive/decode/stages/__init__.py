@@ -1,5 +1,6 @@
 """The algorithms of a restore. A stage takes values and gives values, and imports no other stage.
 
+    sort_reads         in a tube of many archives, primers and overlaps tell which one each read is of
     find_archives      reads of descriptor oligos tell which archives there are, and their codes
     learn_cycles       those reads show which of the sequencer's cycles are bad, in which mate
     locate_payloads    primers, adapters or a read's own ends place each payload in a window

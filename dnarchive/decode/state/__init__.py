@@ -1,7 +1,10 @@
 """What a restore has learnt so far. Each piece has one owner, and changes only through that owner's methods.
 
-run_state           the run, and each archive's oligos and repaired container
+run_state           the run, and the part of it that one archive has to do with
+archive_state       an archive's oligos and repaired container
 archive_estimates   an archive's error rates, and what flanks its payloads
-pending             what became of each read, the reads that may still yield an oligo, and a sample of all
+bins                the primer pairs that reads are sorted by, and the sorted reads that wait for a batch
+pending             what became of each read, and the reads that may still yield an oligo
+run_sample          a sample of all reads, and the kit that it shows
 journal             the state folder
 """

@@ -1,4 +1,7 @@
-"""What is learnt of one archive's reads as they decode: their errors, and how the payloads lie in them."""
+"""What is learnt of one archive's reads as they decode: their errors, and how the payloads lie in them.
+
+The archives of a collection are read alike, so they share their `Lessons`.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
@@ -26,6 +29,7 @@ from dnarchive.decode.values.cycles import LONGEST_READ
 from dnarchive.decode.values.error_counts import JACKPOT_DEPTHS, LEAST_JACKPOT, PRIOR_BASES, ErrorCounts
 from dnarchive.decode.values.located import Fold, Layout
 from dnarchive.format.descriptor import BODY, TAG_LENGTH
+from dnarchive.lab.primers import Primers
 from dnarchive.reads.batch import ReadBatch
 
 DESCRIPTOR_SAMPLE = 12  # reads of one descriptor oligo that are aligned at a time
@@ -43,12 +47,19 @@ KEPT_OVERHANGS = 96  # the first half of them stays, and the second follows the 
 OVERHANGS_AN_OLIGO = KEPT_OVERHANGS // 8  # taken at a time, so that no one oligo fills the sample
 FAR_END_BATCHES, FAR_END_PAYLOADS = 20, 12  # bound the search for the far flank to a few seconds
 
+# Descriptor reads from which shared lessons are learnt. After those, only some are, whenever the reads have so grown.
+TAUGHT_READS, TEACHING_GROWTH = 200, 1.5
+TEMPLATE_READS = 24  # of one archive's descriptor, for its layouts to stand for the others'
+OWN_SAMPLE = 32  # reads that an archive aligns at a time for its own error rates, if it shares the rest
+WELL_SAMPLED_ALONE = 128  # of those, after which smaller samples do
+OWN_OVERHANGS = 2  # of each descriptor oligo, likewise
+
 
 class DescriptorTally:
     def __init__(self, most_aligned: int) -> None:
         self.reads: Counter[bytes] = Counter()  # by payload
         self.errors = ErrorCounts()  # of the oligos that are no jackpot
-        self._most_aligned = most_aligned
+        self.most_aligned = most_aligned
         self._errors_of: dict[bytes, ErrorCounts] = defaultdict(ErrorCounts)
         self._jackpots: set[bytes] = set()
 
@@ -58,7 +69,7 @@ class DescriptorTally:
         self._leave_out_jackpots()
         own = self._errors_of[payload]
         # In a deep run the first oligo to be added seems a jackpot until the others follow, so it keeps a sample.
-        if not own.aligned if payload in self._jackpots else self.errors.aligned < self._most_aligned:
+        if not own.aligned if payload in self._jackpots else self.errors.aligned < self.most_aligned:
             windows = body_windows([one.with_gap_of(BODY.length) for one in oligo.reads[:DESCRIPTOR_SAMPLE]])
             counts = ErrorCounts.of(windows, np.tile(oligo.body, (len(windows), 1)), offset=TAG_LENGTH)
             own.add(counts)
@@ -80,14 +91,21 @@ class ErrorEstimate:
         self.counts = ErrorCounts()  # in reads of data and parity oligos
         self.descriptors = DescriptorTally(WELL_SAMPLED)
         self._is_measured = False
+        self._run = self  # whose descriptor reads, bursts and qualities it goes by
+
+    def share(self, run: "ErrorEstimate") -> None:
+        self._run, self.descriptors.most_aligned = run, WELL_SAMPLED * (run is self)
 
     @property
     def sample_size(self) -> int:
-        return 128 if self.counts.aligned < WELL_SAMPLED else 4
+        if self._run.counts.aligned < WELL_SAMPLED:
+            return 128
+        return OWN_SAMPLE if self.counts.aligned < WELL_SAMPLED_ALONE else 4
 
     def add(self, counts: ErrorCounts) -> None:
         if not self._is_measured:
-            self.counts.add(counts)
+            for estimate in {self, self._run}:
+                estimate.counts.add(counts)
 
     def replace(self, counts: ErrorCounts) -> None:
         """With those of trimmed fragments. Counts from untrimmed reads take a kit's tails for errors."""
@@ -98,14 +116,14 @@ class ErrorEstimate:
 
     def rates(self, prior_bases: float = 0.0) -> tuple[float, float, float]:
         """The run's error rates. While only the best reads decode, those of the descriptor tell more of the rest."""
-        data, descriptor = self.counts.rates(prior_bases), self.descriptors.errors.rates(prior_bases)
+        data, described = self.counts.rates(prior_bases), self._run.descriptors.errors
         if self._is_measured:
             return data
-        floor = self.descriptors.errors.least_total_rate()
-        return descriptor if self.counts.aligned < self.descriptors.errors.aligned / 4 or sum(data) < floor else data
+        are_few = self.counts.aligned < (described.aligned / 4 if self._run is self else min(described.aligned, 16))
+        return described.rates(prior_bases) if are_few or sum(data) < described.least_total_rate() else data
 
     def noise(self) -> Noise:
-        return self.counts.noise(self.rates(PRIOR_BASES))
+        return (self if self._is_measured else self._run).counts.noise(self.rates(PRIOR_BASES))
 
 
 class FoldEstimate:
@@ -173,6 +191,36 @@ def _is_in_cycles(tagged: TaggedRead) -> bool:
     return tagged.size == len(tagged.read) <= LONGEST_READ
 
 
+class Lessons:
+    """What descriptor reads teach of a run, and holds for all payloads of one length between primers of one length."""
+
+    def __init__(self, length: int, has_mates: bool) -> None:
+        self.fold, self.cycles, self.errors = FoldEstimate(), CycleEstimate(length, has_mates), ErrorEstimate()
+        self.template: tuple[Primers, tuple[Layout, ...]] | None = None  # one archive's primers and layouts
+        self._offered = self._learnt_at = 0
+
+    def wants(self, reads: int) -> bool:
+        """Whether it would learn from so many more descriptor reads."""
+        is_due = self._learnt_at < TAUGHT_READS or self._offered + reads >= TEACHING_GROWTH * self._learnt_at
+        self._offered += reads
+        self._learnt_at = self._offered if is_due else self._learnt_at
+        return is_due
+
+    def layouts_with(self, pair: Primers) -> tuple[Layout, ...]:
+        if self.template is None:
+            return (Layout(pair.left, pair.right, len(pair.left), len(pair.right)),)
+        own, layouts = self.template
+        flanks = {own.left: pair.left, own.right: pair.right}
+        return tuple(
+            replace(one, left=flanks.get(one.left, one.left), right=flanks.get(one.right, one.right)) for one in layouts
+        )
+
+    def offer_template(self, pair: Primers, layouts: tuple[Layout, ...]) -> None:
+        left, right = layouts[0].left, layouts[0].right
+        if left in ("", pair.left) and right in ("", pair.right) and left + right:
+            self.template = pair, layouts
+
+
 class LayoutEstimate:
     def __init__(self, primers: Sequence[str], length: int) -> None:
         self.layouts: tuple[Layout, ...] = (Layout(),)  # the commonest first
@@ -181,11 +229,24 @@ class LayoutEstimate:
         self._payloads: dict[bytes, np.ndarray] = {}  # of the descriptor
         self._reads = self._learnt_from = 0
         self._is_settled = False
+        self._shared: tuple[Lessons, Primers] | None = None
+
+    def share(self, shared: tuple[Lessons, Primers] | None) -> None:
+        """With its own primers."""
+        self._shared = shared
+        self._learn()
+
+    @property
+    def _has_template(self) -> bool:
+        return bool(self._shared and self._shared[0].template) and not self._is_settled
 
     def add_descriptor_reads(self, oligo: DescriptorOligo) -> None:
         self._reads += len(oligo.reads)
         self._payloads[oligo.payload.tobytes()] = oligo.payload
-        reads = islice({one.read_id: one for one in oligo.reads}.values(), OVERHANGS_AN_OLIGO)  # repeats count once
+        if self._has_template and len(self._overhangs) >= KEPT_OVERHANGS // 2:
+            return
+        most = OWN_OVERHANGS if self._has_template else OVERHANGS_AN_OLIGO
+        reads = islice({one.read_id: one for one in oligo.reads}.values(), most)  # repeats count once
         self._overhangs += [overhangs_of(one.read, one.reverse, oligo.payload) for one in reads]
         del self._overhangs[KEPT_OVERHANGS // 2 : -KEPT_OVERHANGS // 2]
 
@@ -203,9 +264,9 @@ class LayoutEstimate:
 
     def learn_from_all(self, pending: Iterable[ReadBatch]) -> None:
         """Short reads that show a descriptor's tag never reach its far end, so look in `pending` for reads of that."""
-        if self._far_ends() < FEWEST_READS and not self._is_settled:
+        if self._far_ends() < FEWEST_READS and not (self._is_settled or self._has_template):
             self._seek_far_ends(pending)
-        if self._reads > self._learnt_from:
+        if self._reads > self._learnt_from or self._has_template:
             self._learn()
 
     def learn_from_fragments(self, overhangs: Sequence[Overhangs]) -> None:
@@ -215,7 +276,14 @@ class LayoutEstimate:
             self._learn()
 
     def _learn(self) -> None:
-        self.layouts, self._learnt_from = learn_layouts(self._overhangs, self._primers, self._length), self._reads
+        self._learnt_from = self._reads
+        if self._shared and (self._has_template or len(self._overhangs) < FEWEST_READS):
+            self.layouts = self._shared[0].layouts_with(self._shared[1])
+            return
+        primers = (self._shared[1].forward, self._shared[1].reverse) if self._shared else self._primers
+        self.layouts = learn_layouts(self._overhangs, primers, self._length)
+        if self._shared and len(self._overhangs) >= TEMPLATE_READS and not self._is_settled:
+            self._shared[0].offer_template(self._shared[1], self.layouts)
 
     def _far_ends(self) -> int:
         return sum(one.right is not None for one in self._overhangs)

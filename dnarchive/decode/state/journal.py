@@ -7,7 +7,6 @@ Batches are known by their content, so no read is taken twice.
 
 import io
 import struct
-import sys
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -30,6 +29,7 @@ from dnarchive.reads.batch import ReadBatch
 from dnarchive.reads.opening.content import DiskContent, occurrences
 from dnarchive.reads.opening.nesting import ZIP_MAGIC
 from dnarchive.system.escaping import printable
+from dnarchive.system.locking import try_lock
 from dnarchive.system.output import NO_ROOM
 from dnarchive.system.syncing import BackgroundSync, make_folders, sync_file, sync_folder
 
@@ -92,12 +92,15 @@ class Journal:
         return None
 
     def add_batch(self, batch: BatchResult) -> None:
+        """Reads that were sorted out count as pending, and are sorted again by the run that replays them."""
+        pending = ReadBatch.joined([batch.pending, batch.sorted_out]) if batch.sorted_out else batch.pending
+        sorted_out = len(pending) - len(batch.pending)
         arrays = {
             "digest": np.frombuffer(batch.digest, np.uint8),
-            "reads": batch.reads,
-            "symbols": batch.pending.symbols,
-            "offsets": batch.pending.offsets,
-            "flags": batch.fates.flags,
+            "reads": batch.reads + sorted_out,
+            "symbols": pending.symbols,
+            "offsets": pending.offsets,
+            "flags": np.append(batch.fates.flags, Fates.all_pending(sorted_out).flags),
             "used_symbols": batch.used_sample.symbols,
             "used_offsets": batch.used_sample.offsets,
         }
@@ -136,7 +139,7 @@ def open_journal(folder: Path) -> Iterator[Journal]:
             make_folders(folder)
             file = path.open("a+b")
         stack.callback(_writing(path)(file.close))
-        if not _try_lock(file):
+        if not try_lock(file):
             raise DnarchiveError(f"Another restore is using {folder}. Wait for it, or give --state another folder.")
         sync = BackgroundSync(file.fileno())
         stack.callback(_writing(path)(sync.close))
@@ -151,23 +154,6 @@ def _writing(path: Path) -> Iterator[None]:
         remedy = "Free some space, or give" if error.errno in NO_ROOM else "Give"
         cause = "a file is where its folder belongs" if isinstance(error, FileExistsError) else error.strerror or error
         raise DnarchiveError(f"Cannot write {path}: {cause}. {remedy} --state another folder.") from error
-
-
-def _try_lock(file: BinaryIO) -> bool:
-    """False if another holds the lock. It lasts until the file is closed, or the process ends."""
-    try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            file.seek(0)  # the lock is on the bytes from here on
-            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:  # any other means that this file system has no locks
-        return not isinstance(error, PermissionError if sys.platform == "win32" else BlockingIOError)
-    return True
 
 
 def _arrays(record: bytes) -> dict[str, np.ndarray]:

@@ -1,10 +1,11 @@
-"""What became of each read, the reads that are still pending, and a sample of all.
+"""What became of each read, and the reads that are still pending.
 
 No other module sets a read's flags or counts an archive's reads.
 """
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -13,12 +14,10 @@ import numpy as np
 
 from dnarchive.decode.options import DEFAULT_OPTIONS, DecodeOptions
 from dnarchive.decode.stages.find_archives.tags import TaggedBatch, TagHits
-from dnarchive.decode.stages.trim_reads.learn_kit import learn_kit, learn_spacers
-from dnarchive.decode.stages.trim_reads.trimming import Kit, trim
-from dnarchive.decode.values.contigs import Fragments, Placed
+from dnarchive.decode.stages.sort_reads import UNSORTED
 from dnarchive.decode.values.located import Located
 from dnarchive.decode.values.oligos import Decoded
-from dnarchive.decode.values.used_bases import has_room, mark_used, shortened, unmarked
+from dnarchive.decode.values.used_bases import has_room, mark_used, shortened
 from dnarchive.format.descriptor import Descriptor
 from dnarchive.reads.batch import ReadBatch
 from dnarchive.runners.protocol import Held, load_each
@@ -28,13 +27,14 @@ from dnarchive.system.spill import Spill
 _PENDING = 1  # it may still yield an oligo
 _ASSIGNED = 2  # it is counted for an archive, as a read of several oligos can be while it is pending
 _PRIMED = 4  # it shows an archive's primers, or is of an oligo that only the outer code gave
+_MOVED = 8  # it was sorted late, and goes on as a read of its bin. No journal holds this.
 
 USUAL_READ = 250  # bases
 LONGEST_COUNTED = 2000  # longer reads are counted with this length
 _PLACE_BITS = 32  # a stored read's id is its batch's number, then its place in the batch
 
 USED_STRIDE = 64  # of the reads that the first pass assigns, one in so many is kept. Journals rely on this value.
-SAMPLED_BASES = 8_000_000  # at most
+USED_IN_A_BIN = 2048  # of those, at most
 
 
 class HeldReads(NamedTuple):
@@ -48,6 +48,7 @@ class HeldReads(NamedTuple):
 class _Chunk:
     reads: Held[ReadBatch]  # as they came
     flags: np.ndarray
+    bin: int
     marks: np.ndarray  # a row for each payload that is used since: its read, its start and its end
 
 
@@ -65,9 +66,12 @@ class ReadStore:
         self._chunks.clear()
         self._spill.close()
 
-    def add(self, batch: ReadBatch | HeldReads, flags: np.ndarray) -> None:
+    def add(self, batch: ReadBatch | HeldReads, flags: np.ndarray, bin: int) -> None:
         reads = batch.reads if isinstance(batch, HeldReads) else Held(self._spill.put(batch))
-        self._chunks.append(_Chunk(reads, flags, np.empty((0, 3), np.int32)))
+        self._chunks.append(_Chunk(reads, flags, bin, np.empty((0, 3), np.int32)))
+
+    def bin(self, number: int) -> int:
+        return self._chunks[number].bin
 
     def batch(self, number: int) -> Held[ReadBatch]:
         chunk = self._chunks[number]
@@ -107,6 +111,10 @@ class Fates:
         return np.flatnonzero(self.flags & (_PENDING | _ASSIGNED) == _PENDING)
 
     @property
+    def unmoved_places(self) -> np.ndarray:
+        return np.flatnonzero(self.flags != _MOVED)
+
+    @property
     def assigned(self) -> int:
         return int(np.count_nonzero(self.flags & _ASSIGNED))
 
@@ -119,7 +127,12 @@ class Fates:
 
     def after_assigning(self, places: np.ndarray) -> "Fates":
         flags = self.flags.copy()
-        flags[places] = _ASSIGNED
+        flags[places[flags[places] != _MOVED]] = _ASSIGNED
+        return Fates(flags)
+
+    def after_moving(self, places: np.ndarray) -> "Fates":
+        flags = self.flags.copy()
+        flags[places] = _MOVED
         return Fates(flags)
 
     def after_decoding(self, located: Located, assigned: np.ndarray) -> "Fates":
@@ -132,7 +145,7 @@ class Fates:
 
     def after_marking(self, batch: ReadBatch, concatemers: np.ndarray, length: int) -> "Fates":
         """Those reads of `batch` stay pending while they have room for a payload of `length` bases."""
-        flags, concatemers = self.flags.copy(), np.unique(concatemers)
+        flags, concatemers = self.flags.copy(), np.unique(concatemers[self.flags[concatemers] != _MOVED])
         flags[concatemers[has_room(batch, concatemers, length)]] |= _PENDING
         return Fates(flags)
 
@@ -182,19 +195,83 @@ def length_counts(reads: ReadBatch) -> np.ndarray:
     return np.bincount(np.minimum(np.diff(reads.offsets), LONGEST_COUNTED), minlength=LONGEST_COUNTED + 1)
 
 
+class UsedReads:
+    """An even sample of the reads that the first pass let go. Each stands for `weight` of them."""
+
+    def __init__(self, most_reads: int) -> None:
+        self.parts: list[ReadBatch] = []
+        self._most_reads, self._seen, self._stride = most_reads, 0, 1
+
+    @property
+    def weight(self) -> int:
+        return USED_STRIDE * self._stride
+
+    def add(self, sample: ReadBatch) -> None:
+        if len(sample):
+            self.parts.append(sample.take(np.arange(-self._seen % self._stride, len(sample), self._stride)))
+        self._seen += len(sample)
+        if self._seen > self._most_reads * self._stride:
+            used = ReadBatch.joined(self.parts)
+            self.parts, self._stride = [used.take(np.arange(0, len(used), 2))], 2 * self._stride
+
+
+@dataclass
+class _Counts:
+    """Of one bin, or of the whole run."""
+
+    used: UsedReads
+    batches: list[int] = field(default_factory=list)  # their numbers in the store
+    total: int = 0
+    pending: int = 0
+    assigned: int = 0
+    reads_kept: int = 0  # this and the next are of the reads that the first pass left, and searched for tags
+    bases_kept: int = 0
+
+
 class ReadTracker:
-    """Counts every read of a run, and keeps those that the first pass left pending."""
+    """Counts every read of a run, and keeps those that the first pass left pending. Each batch is of one bin."""
 
     def __init__(self, options: DecodeOptions = DEFAULT_OPTIONS) -> None:
-        self.total = 0
-        self.pending = 0
-        self.reads_kept = self.bases_kept = 0  # of the reads that the first pass left, and searched for tags
-        self.lengths = np.zeros(LONGEST_COUNTED + 1, np.int64)  # how many reads have each
+        self.lengths = np.zeros(LONGEST_COUNTED + 1, np.int64)  # how many reads of the whole run have each
         self._assigned: Counter[Descriptor] = Counter()
         self._store, self._options = ReadStore(options.pending_memory_bytes), options
+        self._whole = _Counts(UsedReads(options.sampled_reads))
+        self._bins: dict[int, _Counts] = {}
+        self._shown = [self._whole]
 
     def close(self) -> None:
         self._store.close()
+
+    def within(self, bins: Iterable[int]) -> "ReadTracker":
+        """The same tracker, with the counts, batches and samples of these bins alone."""
+        view = copy(self)
+        view._shown = [self._bins.get(bin) or self._new_bin(bin) for bin in bins]
+        return view
+
+    @property
+    def bins(self) -> list[int]:
+        """Those that have reads."""
+        return sorted(bin for bin, counts in self._bins.items() if counts.total)
+
+    @property
+    def total(self) -> int:
+        return sum(counts.total for counts in self._shown)
+
+    @property
+    def pending(self) -> int:
+        return sum(counts.pending for counts in self._shown)
+
+    @property
+    def reads_kept(self) -> int:
+        return sum(counts.reads_kept for counts in self._shown)
+
+    @property
+    def bases_kept(self) -> int:
+        return sum(counts.bases_kept for counts in self._shown)
+
+    @property
+    def used(self) -> list[UsedReads]:
+        return [counts.used for counts in self._shown]
 
     @property
     def next_id(self) -> int:
@@ -204,22 +281,46 @@ class ReadTracker:
         return self._assigned[archive]
 
     def counts(self) -> ReadCounts:
-        assigned = self._assigned.total()
-        undecoded = sum(self._fates(number).undecoded for number in range(len(self._store)))
+        assigned = sum(counts.assigned for counts in self._shown)
+        undecoded = sum(self._fates(number).undecoded for number in self._numbers())
         return ReadCounts(self.total, assigned, undecoded, self.total - assigned - undecoded)
 
     def add_batch(
-        self, reads: int, assigned: Mapping[Descriptor, int], pending: ReadBatch | HeldReads, fates: Fates
+        self,
+        reads: int,
+        assigned: Mapping[Descriptor, int],
+        pending: ReadBatch | HeldReads,
+        fates: Fates,
+        bin: int = UNSORTED,
+        used: ReadBatch | None = None,
     ) -> int:
         """Count a batch of `reads`, and keep those of them that are `pending`. Gives the id of the first of these."""
-        self.total += reads
-        self.pending += fates.pending
-        self.reads_kept += len(fates.flags)
-        self.bases_kept += pending.bases if isinstance(pending, HeldReads) else len(pending.symbols)
+        for counts in self._counts_of(bin):
+            counts.batches.append(len(self._store))
+            counts.total += reads
+            counts.pending += fates.pending
+            counts.assigned += sum(assigned.values())
+            counts.reads_kept += len(fates.flags)
+            counts.bases_kept += pending.bases if isinstance(pending, HeldReads) else len(pending.symbols)
+            if used:
+                counts.used.add(used)
         self._assigned.update(assigned)
         first_id = self.next_id
-        self._store.add(pending, fates.flags)
+        self._store.add(pending, fates.flags, bin)
         return first_id
+
+    def move_out(self, batch: PendingBatch, wanted: np.ndarray) -> np.ndarray:
+        """Forget the `wanted` reads of the batch, which are to be added again. Gives a mask of those that could be."""
+        number, places = int(batch.ids[0]) >> _PLACE_BITS, batch.ids & (1 << _PLACE_BITS) - 1
+        moved = wanted & np.isin(places, self._fates(number).unexplained_places)
+        self._store.set_flags(number, self._fates(number).after_moving(places[moved]).flags)
+        count, bases = int(moved.sum()), int(np.diff(batch.reads.offsets)[moved].sum())
+        for counts in self._counts_of(self._store.bin(number)):
+            counts.total -= count
+            counts.pending -= count
+            counts.reads_kept -= count
+            counts.bases_kept -= bases
+        return moved
 
     def assign(self, archive: Descriptor, ids: Sequence[int] | np.ndarray) -> None:
         """Count reads of the archive's descriptor, or fragments, which are then no longer pending."""
@@ -273,29 +374,38 @@ class ReadTracker:
             yield block
 
     def _held_batches(self) -> Iterator[tuple[Held[PendingBatch], int]]:
-        for number in range(len(self._store)):
+        for number in self._numbers():
             if count := (fates := self._fates(number)).pending:
                 yield self._store.batch(number).then(_pending_part, number, np.packbits(fates.flags & _PENDING)), count
 
     def sample_unexplained(self, size: int, rng: np.random.Generator) -> tuple[list[ReadBatch], int]:
         """About `size` of the pending reads that have given no oligo, and how many there are in all."""
-        return self._sample([self._fates(number).unexplained_places for number in range(len(self._store))], size, rng)
+        return self._sample({number: self._fates(number).unexplained_places for number in self._numbers()}, size, rng)
 
     def sample_kept(self, size: int, rng: np.random.Generator) -> tuple[list[ReadBatch], int]:
         """The same, of all the reads that the first pass left, whatever became of them."""
-        return self._sample(
-            [np.arange(len(self._store.flags(number))) for number in range(len(self._store))], size, rng
-        )
+        return self._sample({number: self._fates(number).unmoved_places for number in self._numbers()}, size, rng)
 
-    def _sample(self, places: list[np.ndarray], size: int, rng: np.random.Generator) -> tuple[list[ReadBatch], int]:
-        total = sum(map(len, places))
-        drawn = (some[rng.random(len(some)) < size / max(total, 1)] for some in places)
-        parts = (self._store.batch(number).then(ReadBatch.take, some) for number, some in enumerate(drawn) if len(some))
+    def _sample(
+        self, places: dict[int, np.ndarray], size: int, rng: np.random.Generator
+    ) -> tuple[list[ReadBatch], int]:
+        total = sum(map(len, places.values()))
+        drawn = ((number, some[rng.random(len(some)) < size / max(total, 1)]) for number, some in places.items())
+        parts = (self._store.batch(number).then(ReadBatch.take, some) for number, some in drawn if len(some))
         return list(load_each(parts)), total
 
     def first_batch(self) -> ReadBatch:
         """What the first pass left of the first batch: a sample of a run in which no archive is found."""
-        return self._store.batch(0).load()
+        return self._store.batch(next((one for one in self._numbers() if len(self._store.flags(one))), 0)).load()
+
+    def _numbers(self) -> list[int]:
+        return sorted(number for counts in self._shown for number in counts.batches)
+
+    def _counts_of(self, bin: int) -> tuple[_Counts, _Counts]:
+        return self._whole, self._bins.get(bin) or self._new_bin(bin)
+
+    def _new_bin(self, bin: int) -> _Counts:
+        return self._bins.setdefault(bin, _Counts(UsedReads(USED_IN_A_BIN)))
 
     def _fates(self, number: int) -> Fates:
         return Fates(self._store.flags(number))
@@ -312,7 +422,9 @@ class ReadTracker:
             self._update(archive, number, self._fates(number), after)
 
     def _update(self, archive: Descriptor, number: int, before: Fates, after: Fates) -> None:
-        self.pending += after.pending - before.pending
+        for counts in self._counts_of(self._store.bin(number)):
+            counts.pending += after.pending - before.pending
+            counts.assigned += after.assigned - before.assigned
         self._assigned[archive] += after.assigned - before.assigned
         self._store.set_flags(number, after.flags)
 
@@ -329,64 +441,8 @@ def _by_batch(ids: np.ndarray) -> Iterator[tuple[int, slice, np.ndarray]]:
         yield number, slice(start, stop), ids[start:stop] & (1 << _PLACE_BITS) - 1
 
 
-class TrimmedSample(NamedTuple):
-    kit: Kit
-    reads: ReadBatch
-    fragments: Fragments
-    weights: np.ndarray  # the reads that each fragment stands for
-
-
 def sample_of_used(batch: ReadBatch, located: Located, assigned: np.ndarray) -> ReadBatch:
     return batch.take(located.read[assigned & ~located.in_concatemer][USED_STRIDE // 2 :: USED_STRIDE])
-
-
-class RunSample:
-    """The first pass lets go of the longest and cleanest reads, so the pending ones alone would mislead."""
-
-    def __init__(self, reads: ReadTracker, most_reads: int) -> None:
-        """It takes so many of the reads that were let go, and as many of the others."""
-        self._tracker, self._most_reads = reads, most_reads
-        self._used: list[ReadBatch] = []
-        self._used_seen, self._used_stride = 0, 1
-        self._drawn_at = -1  # the run's reads then
-        self._reads, self._weights = ReadBatch.of_arrays([]), np.empty(0)
-        self._trimmed: TrimmedSample | None = None
-
-    def add_used(self, sample: ReadBatch) -> None:
-        self._used.append(sample.take(np.arange(-self._used_seen % self._used_stride, len(sample), self._used_stride)))
-        self._used_seen += len(sample)
-        if self._used_seen > self._most_reads * self._used_stride:
-            used = ReadBatch.joined(self._used)
-            self._used, self._used_stride = [used.take(np.arange(0, len(used), 2))], 2 * self._used_stride
-
-    def trimmed(self) -> TrimmedSample:
-        """It is drawn anew once the run has grown."""
-        if self._trimmed is None or self._drawn_at != self._tracker.total:
-            self._trimmed = self._trim(learn_kit(self._draw()))
-        return self._trimmed
-
-    def learn_spacers(self, placed: Placed, length: int) -> bool:
-        """From the sample's matches. Gives whether that has changed the sample."""
-        before = self.trimmed()
-        kit = learn_spacers(before.kit, before.fragments, placed, length)
-        if kit.spacers != before.kit.spacers:
-            self._trimmed = self._trim(kit)
-        return self._trimmed is not before
-
-    def _draw(self) -> ReadBatch:
-        """Gives the part that the first pass left, in a random order."""
-        rng, tracker = np.random.default_rng(0), self._tracker
-        size = min(self._most_reads, SAMPLED_BASES * tracker.reads_kept // max(tracker.bases_kept, 1) + 1)
-        parts, total = tracker.sample_kept(size, rng)
-        kept, used = ReadBatch.joined(parts), ReadBatch.joined(self._used)
-        kept = ReadBatch(unmarked(kept.symbols), kept.offsets).take(rng.permutation(len(kept)))
-        self._reads, self._drawn_at = ReadBatch.joined([kept, used]), tracker.total
-        self._weights = np.repeat([total / max(len(kept), 1), USED_STRIDE * self._used_stride], [len(kept), len(used)])
-        return kept
-
-    def _trim(self, kit: Kit) -> TrimmedSample:
-        fragments = trim(self._reads, kit)
-        return TrimmedSample(kit, self._reads, fragments, self._weights[fragments.read])
 
 
 @dataclass(frozen=True)
@@ -405,3 +461,6 @@ class BatchResult:
     tagged: TaggedBatch | None = None  # searched in place of `pending`. It may hold reads of the batches before.
     prints: np.ndarray | None = None  # by which each of its reads is known again, if the run is or was watched
     lengths: np.ndarray | None = None  # `length_counts` of all its reads. In a journal, the pending stand for them.
+    bin: int = UNSORTED  # of all the reads that are counted above
+    sorted_out: ReadBatch | None = None  # further reads, which go to their bins before anything is made of them
+    sorted_bins: np.ndarray | None = None  # of each of those

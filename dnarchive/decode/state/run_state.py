@@ -1,331 +1,92 @@
-"""Everything that is learnt from one run's reads, and each of its archives on its way back."""
+"""Everything that is learnt from one run's reads, and the part of it that one archive has to do with."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import replace
-from functools import cached_property
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import starmap
 
-import numpy as np
-
-from dnarchive.codes.erasures import free_bits
 from dnarchive.decode.options import DEFAULT_OPTIONS, DecodeOptions
 from dnarchive.decode.stages.find_archives.finder import ArchiveFinder
 from dnarchive.decode.stages.find_archives.tags import DescriptorOligo, TaggedBatch
-from dnarchive.decode.stages.learn_cycles import CycleFindings
-from dnarchive.decode.stages.locate_payloads.learn_layout import Overhangs
-from dnarchive.decode.stages.repair_blocks import (
-    BlockUse,
-    Repaired,
-    Twin,
-    block_uses,
-    possible_payloads,
-    repair_container,
-    repair_twins,
-    show_twins,
-)
-from dnarchive.decode.state.archive_estimates import CycleEstimate, ErrorEstimate, FoldEstimate, LayoutEstimate
+from dnarchive.decode.stages.sort_reads import UNSORTED
+from dnarchive.decode.state.archive_estimates import Lessons
+from dnarchive.decode.state.archive_state import ArchiveState
+from dnarchive.decode.state.bins import Bins, Pair
 from dnarchive.decode.state.journal import Journal, StepOligos
-from dnarchive.decode.state.pending import BatchResult, ReadTracker, RunSample, length_counts
-from dnarchive.decode.values.contigs import FEWEST_MEASURED, LOW_NOISE, Breakage, MatchedReads
-from dnarchive.decode.values.error_counts import ErrorCounts
-from dnarchive.decode.values.located import Layout, Located, ReadModel
-from dnarchive.decode.values.oligos import TRUSTED, Clashes, Decoded, Oligos, OligoTable, Origin
+from dnarchive.decode.state.pending import BatchResult, ReadTracker, length_counts
+from dnarchive.decode.state.run_sample import RunSample
+from dnarchive.decode.values.contigs import MatchedReads
+from dnarchive.decode.values.located import Located, ReadModel
+from dnarchive.decode.values.oligos import Decoded, Oligos
 from dnarchive.errors import DnarchiveError
-from dnarchive.format.constraints import Constraints
-from dnarchive.format.descriptor import MAX_OLIGOS, OFFERS, Descriptor
-from dnarchive.planner.choose import DESCRIPTORS, MOST_DESCRIPTORS, descriptor_count
-from dnarchive.reads.batch import ReadBatch
+from dnarchive.format.descriptor import MAX_OLIGOS, Descriptor
+from dnarchive.lab.primers import INDEX_PAIR, Primers, number_in_table, primer_table
+from dnarchive.planner.choose import DESCRIPTORS
 from dnarchive.reads.counting.known_reads import KnownReads
 from dnarchive.runners.protocol import Distribute
 
-MAX_ARCHIVES = 256  # in one run; each costs a pass over the reads that the others leave
+MAX_ARCHIVES = 2048  # in one run. A collection has at most one for each pair of the table, and as many indexes.
+STRAY_SHARE = 0.25  # of an archive's descriptor reads in its main bin; a bin with fewer has them by mistake
+LEAST_BARE = 10  # reads of a bin; fewer are chance
 
 
-class ArchiveState:
-    def __init__(
-        self,
-        descriptor: Descriptor,
-        primers: Sequence[str],
-        only: Sequence[str],
-        fixed_model: ReadModel | None = None,
-        distribute: Distribute = starmap,
-        has_mates: bool = False,
-    ) -> None:
-        """A worker, which sees little of the run, is given a `fixed_model` of what the whole run has taught."""
-        self.descriptor = descriptor
-        self.oligos = OligoTable.empty(descriptor)
-        self.errors = ErrorEstimate()
-        self._layout = LayoutEstimate(primers, descriptor.length)
-        self._fold = FoldEstimate()
-        self._cycles = CycleEstimate(descriptor.length, has_mates)
-        self._ignores_cycles = False
-        self.bases_read: float | None = None  # of a payload, by the usual read that did not decode at once
-        self.breakage: Breakage | None = None  # measured only where reads may be fragments
-        self.unrepeated = 1.0  # the share of the fragments read that are the only read of their molecule
-        self.matched_share = 0.0  # of the run's fragments, those that are of its known oligos
-        self._only, self._fixed_model, self._distribute = only, fixed_model, distribute
-        self._repaired: Repaired | None = None
-        self._repaired_at = -1.0  # the sum of the oligos' confidence then
-        self._missing_then = 0
-        self._clashes = Clashes(np.empty(0, np.int64), np.empty((0, 2, descriptor.columns), np.uint16))
-        self.has_twin = False  # another archive has its descriptor
-        self.twins: tuple[Twin, ...] = ()  # both, as of the last repair
+@dataclass(frozen=True)
+class Expected:
+    """What a catalogue tells of a run."""
 
-    @property
-    def complete(self) -> bool:
-        if self.has_twin:
-            return bool(self.twins) and all(twin.container.verified for twin in self.twins)
-        return self._repaired is not None and self._repaired.verified
+    pairs: Mapping[Descriptor, Primers] = field(default_factory=dict)  # of all its archives, indexes too
+    needed: frozenset[Descriptor] = frozenset()  # the run is not complete without these
+    wanted: frozenset[Descriptor] | None = None  # if only some files are: the archives that hold a version of them
+
+    def ignores(self, descriptor: Descriptor) -> bool:
+        return self.wanted is not None and descriptor in self.pairs and descriptor not in self.wanted
+
+    def waits_for(self, descriptor: Descriptor) -> bool:
+        return descriptor in self.needed or (self.wanted is None and descriptor not in self.pairs)
+
+
+class RunPart:
+    """The reads of some of a run's bins, and the archives that they are of. All that is added goes to the whole run."""
+
+    primers: tuple[str, ...]
+    only: Sequence[str]
+    options: DecodeOptions
+
+    def __init__(self, whole: "RunState", bins: Sequence[int] | None, reads: ReadTracker) -> None:
+        """With None for `bins`, it is all of them."""
+        self.whole, self._bins, self.reads = whole, bins, reads
+        self.primers, self.only, self.options = whole.primers, whole.only, whole.options
+        self.sample = RunSample(reads, whole.options.sampled_reads)
 
     @property
-    def matched(self) -> frozenset[str]:
-        """The patterns that select some of its files."""
-        containers = [self._repaired, *(twin.container for twin in self.twins)]
-        return frozenset(pattern for one in containers if one for pattern in one.matched)
+    def archives(self) -> Mapping[Descriptor, ArchiveState]:
+        return self.whole.archives_in(self._bins)
 
     @property
-    def layouts(self) -> tuple[Layout, ...]:
-        (usual, *others), (head, tail) = self._layout.layouts, self.cycles.unread
-        return replace(usual, lead=-head or usual.lead, trail=-tail or usual.trail), *others
+    def bin(self) -> int:
+        return self._bins[0] if self._bins else UNSORTED
 
     @property
-    def cycles(self) -> CycleFindings:
-        return CycleFindings() if self._ignores_cycles else self._cycles.findings
-
-    @contextmanager
-    def ignoring_cycles(self) -> Iterator[None]:
-        self._ignores_cycles = True
-        try:
-            yield
-        finally:
-            self._ignores_cycles = False
+    def finder(self) -> ArchiveFinder:
+        return self.whole.finders[self.bin]
 
     @property
-    def unknown_bases(self) -> tuple[int, ...]:
-        """The places in a payload that no read shows. Short reads of the other strand show its end, but no tag."""
-        unknown = self.cycles.unknown
-        is_covered = self.descriptor.length - 1 in unknown and self._layout.has_both_strands()
-        return () if self.shows_breaks or is_covered else unknown
-
-    @property
-    def free_bits(self) -> int:
-        """Of those bases, the bits that no check tells."""
-        return free_bits(self.descriptor.code.fingerprints, unknown) if (unknown := self.unknown_bases) else 0
-
-    @property
-    def is_broken(self) -> bool:
-        """Whether most of its reads are of fragments."""
-        return bool(self.breakage and self.breakage.is_mostly_broken)
-
-    @property
-    def shows_breaks(self) -> bool:
-        """Whether enough of them are to matter."""
-        return bool(self.breakage and self.breakage.is_shown)
-
-    @property
-    def whole_share(self) -> float:
-        return 1.0 if any(self.cycles.unread) else self._layout.whole_share()
-
-    @property
-    def payloads_read(self) -> int:
-        """Those that are matched to an oligo. A concatemer holds many."""
-        return int(self.oligos.reads.sum()) + self.errors.descriptors.reads.total()
-
-    def model(self) -> ReadModel:
-        if self._fixed_model:
-            return self._fixed_model
-        noise, sample_size = self.errors.noise(), self.errors.sample_size
-        return ReadModel(self.descriptor, self.layouts, noise, sample_size, self._fold.fold, self.cycles.cycles)
-
-    def add_descriptor_reads(self, oligos: Sequence[DescriptorOligo]) -> list[DescriptorOligo]:
-        """Each lesson is learnt from all of them before it is applied to any. Gives them with cycles corrected."""
-        if self._fixed_model:
-            return list(oligos)
-        for oligo in oligos:
-            self._fold.add_descriptor_reads(oligo)
-        unfolded = [self._fold.unfolded(oligo) for oligo in oligos]
-        self._cycles.add_descriptor_reads(unfolded)
-        corrected = [self._cycles.corrected(oligo) for oligo in unfolded]
-        for oligo in corrected:
-            self.errors.add_descriptor_reads(oligo)
-            self._layout.add_descriptor_reads(oligo)
-        return corrected if self.cycles.cycles else list(oligos)
-
-    def learn_flanks_if_due(self) -> None:
-        self._layout.learn_if_doubled()
-
-    def learn_flanks(self, pending: Iterable[ReadBatch]) -> None:
-        self._layout.learn_from_all(pending)
-
-    def add_oligos(self, oligos: Oligos) -> None:
-        if len((clashes := self.oligos.add(oligos)).indices):
-            self._clashes = self._clashes.with_more(clashes)
-            self.has_twin = show_twins(self.descriptor, self._clashes)
-
-    def add_decoded(self, decoded: Decoded) -> None:
-        self.add_oligos(decoded.oligos)
-        self.oligos.count_reads(decoded.recognised)
-        self.errors.add(decoded.errors)
-
-    def measure_bases_read(self, sample: Located) -> None:
-        if len(sample):
-            self.bases_read = float(np.median(sample.bases_read))
-
-    def known_payloads(self) -> tuple[np.ndarray, np.ndarray]:
-        """The trusted ones, and those that the descriptor may have; and the index of each, with -1 for the latter."""
-        index, descriptors = np.flatnonzero(self.oligos.confidence >= TRUSTED), self._descriptor_payloads
-        return np.concatenate([self.oligos.payloads(index), descriptors]), np.pad(
-            index, (0, len(descriptors)), constant_values=-1
-        )
-
-    def missing_payloads(self) -> Iterator[np.ndarray]:
-        """Batches of all that the oligos which no read gave may be, once the outer code has repaired every block."""
-        index = np.flatnonzero(self.oligos.confidence < TRUSTED)
-        if self._repaired is not None and self._repaired.verified and self._repaired.known.all() and len(index):
-            yield from (own for _, own in possible_payloads(self.descriptor, self._repaired, index, Constraints()))
-
-    @cached_property
-    def _descriptor_payloads(self) -> np.ndarray:
-        """The writer chose among the first that met its constraints, which may have been tighter than the format's."""
-        most = descriptor_count(self.descriptor.data_oligos, self.descriptor.oligos, MOST_DESCRIPTORS)
-        count = OFFERS * max(DESCRIPTORS[1], most)
-        return self.descriptor.payloads(count, Constraints().screen(self.descriptor.length))
-
-    def add_measurement(self, breakage: Breakage, matched: float, errors: ErrorCounts, is_last: bool) -> None:
-        """While whole reads are still to be decoded, they teach their errors better than a few matches can."""
-        self.breakage, self.matched_share = breakage, matched
-        may_be_untrimmed = breakage.is_partial and sum(errors.rates()) < LOW_NOISE
-        is_better = breakage.is_mostly_broken or (is_last and (breakage.is_shown or may_be_untrimmed))
-        if is_better and breakage.measured >= FEWEST_MEASURED:
-            self.errors.replace(errors)
-
-    def learn_flanks_of_fragments(self, overhangs: Sequence[Overhangs]) -> None:
-        self._layout.learn_from_fragments(overhangs)
-
-    def note_unrepeated(self, share: float) -> None:
-        self.unrepeated = share
-
-    def blocks(self) -> tuple[BlockUse, ...]:
-        return block_uses(self.descriptor, self.oligos.confidence == 0, self._repaired.wrong if self._repaired else {})
-
-    def origins(self) -> dict[Origin, int]:
-        """How many of the oligos each decoder gave, less those that the outer code has corrected."""
-        is_right = self.oligos.confidence > 0
-        for wrong in self._repaired.wrong.values() if self._repaired else ():
-            is_right[wrong] = False
-        return {origin: int(np.count_nonzero(is_right & (self.oligos.origins == origin.value))) for origin in Origin}
-
-    def missing(self) -> int:
-        return self.descriptor.oligos - int(np.count_nonzero(self.oligos.confidence))
-
-    def shortfall(self) -> int:
-        """About how many more oligos it takes until every block can be repaired; below 0, how many are spare."""
-        return max(block.missing - block.parity for block in self.blocks()) * self.descriptor.blocks
-
-    def repair(self) -> Repaired:
-        """The container as the oligos now give it. Costs nothing once it verifies, or if no oligo has changed."""
-        now = float(self.oligos.confidence.sum(dtype=np.float64))
-        if self._repaired is None or not (self.complete or now == self._repaired_at):
-            self._repaired = None  # frees the last container before the next is made
-            if self.has_twin:
-                self.twins = repair_twins(self.descriptor, self.oligos, self._clashes, self._only, self._distribute)
-                self._repaired = self.twins[0].container
-            else:
-                self._repaired = repair_container(self.descriptor, self.oligos, self._only, self._distribute)
-            self._repaired_at, self._missing_then = now, self.missing()
-        return self._repaired
-
-    def trust_verified(self) -> None:
-        """Where checks were spent on unknown bases, many oligos stay doubtful. Once trusted, they count their reads."""
-        oligos = self.oligos
-        is_doubtful = (oligos.confidence > 0) & (oligos.confidence < TRUSTED)
-        if self.unknown_bases and not self.has_twin and is_doubtful.any() and (repaired := self.repair()).verified:
-            blocks = np.arange(len(is_doubtful)) % self.descriptor.blocks
-            is_doubtful &= np.isin(blocks, list(repaired.wrong))
-            is_doubtful[np.concatenate([blocks[:0], *repaired.wrong.values()])] = False
-            index = np.flatnonzero(is_doubtful)
-            confidence, payloads = np.full(len(index), TRUSTED, np.float32), oligos.payloads(index)
-            self.add_oligos(Oligos(index, oligos.rows[index], payloads, confidence, 0 * index, oligos.origins[index]))
-
-    def check_later_oligos(self) -> None:
-        """Some that were decoded after the files verified may be wrong, which only another repair shows."""
-        if self.complete and not self.has_twin and self.missing() < self._missing_then:
-            repaired = repair_container(self.descriptor, self.oligos, self._only, self._distribute)
-            if repaired.verified:
-                self._repaired, self._missing_then = repaired, self.missing()
-
-
-class RunState:
-    def __init__(
-        self,
-        primers: Sequence[str],
-        only: Sequence[str] = (),
-        fixed_models: Iterable[ReadModel] = (),
-        distribute: Distribute = starmap,
-        options: DecodeOptions = DEFAULT_OPTIONS,
-        has_mates: bool = False,
-    ) -> None:
-        """`primers` are likely ones. An archive is complete when the files that match `only` verify."""
-        self.primers, self.only, self.options, self._distribute = tuple(primers), only, options, distribute
-        self._has_mates = has_mates
-        self.reads = ReadTracker(options)
-        self.sample = RunSample(self.reads, options.sampled_reads)
-        self.finder = ArchiveFinder()
-        self.archives = {
-            model.descriptor: ArchiveState(model.descriptor, primers, only, model) for model in fixed_models
-        }
-        self.unreadable: set[Descriptor] = set()  # of a newer format, or past a limit
-        self.known_reads = KnownReads()
-        self.stopped_early = False
-        self._journal: Journal | None = None
-
-    @property
-    def complete(self) -> bool:
-        """Whether no further read is needed, as far as the reads so far can tell."""
-        return self.archives_verify and not self.unmatched
-
-    @property
-    def archives_verify(self) -> bool:
-        return bool(self.archives) and all(archive.complete for archive in self.archives.values())
-
-    @property
-    def unmatched(self) -> list[str]:
-        """The patterns that select no file of the archives seen."""
-        matched = {pattern for archive in self.archives.values() for pattern in archive.matched} if self.only else ()
-        return [pattern for pattern in dict.fromkeys(self.only) if pattern not in matched]
+    def share(self) -> float:
+        """Of the whole run's reads."""
+        return 1.0 if self._bins is None else self.reads.total / max(self.whole.reads.total, 1)
 
     def commonest_first(self) -> list[ArchiveState]:
-        return sorted(self.archives.values(), key=lambda archive: -self.reads.assigned_to(archive.descriptor))
-
-    def keep_journal(self, journal: Journal | None) -> None:
-        """From now on, what is added is also written there, or with None nowhere."""
-        self._journal = journal
-
-    def note_early_stop(self) -> None:
-        self.stopped_early = True
-
-    def add_batch(self, batch: BatchResult) -> TaggedBatch:
-        """Gives the reads that stay pending, for the search for further archives."""
-        if self._journal:
-            self._journal.add_batch(batch)
-        assigned = {}
-        for descriptor, decoded in batch.decoded.items():
-            if archive := self._archive_of(descriptor):
-                archive.add_decoded(decoded)
-                assigned[descriptor] = batch.assigned[descriptor]
-        self.sample.add_used(batch.used_sample)
-        self.reads.lengths += length_counts(batch.pending) if batch.lengths is None else batch.lengths
-        first_id = self.reads.add_batch(batch.reads, assigned, batch.held or batch.pending, batch.fates)
-        return (batch.tagged or TaggedBatch(batch.pending, batch.tags, 0))._replace(first_id=first_id)
+        """Those that are to be decoded."""
+        wanted = (archive for archive in self.archives.values() if not self.whole.expected.ignores(archive.descriptor))
+        return sorted(wanted, key=lambda archive: -self.reads.assigned_to(archive.descriptor))
 
     def add_descriptor_reads(self, oligos: Iterable[DescriptorOligo]) -> None:
         by_archive = defaultdict(list)
         for oligo in oligos:
-            if archive := self._archive_of(oligo.descriptor):
+            if archive := self.whole.archive_of(oligo.descriptor):
                 by_archive[archive].append(oligo)
         for archive, own in by_archive.items():
+            self.whole.note_in_bin(archive, self.bin, sum(len(oligo.reads) for oligo in own))
             alone, in_concatemers = [], []
             for oligo in archive.add_descriptor_reads(own):
                 for read in oligo.reads:
@@ -335,13 +96,13 @@ class RunState:
                         alone.append(read.read_id)
             self.reads.assign(archive.descriptor, alone)
             self.reads.assign_payloads(archive.descriptor, in_concatemers)
-        for archive in self.archives.values():
             archive.learn_flanks_if_due()
 
     def add_descriptors(self, descriptors: Iterable[Descriptor]) -> None:
         """Those that no single read shows."""
         for descriptor in descriptors:
-            self._archive_of(descriptor)
+            if archive := self.whole.archive_of(descriptor):
+                self.whole.note_in_bin(archive, self.bin, 1)
 
     def add_singles(self, archive: ArchiveState, located: Located, decoded: Decoded) -> None:
         """What came of pending reads alone. It is quick to get again, so the journal does not keep it."""
@@ -361,28 +122,171 @@ class RunState:
         self.reads.assign(archive.descriptor, matched.done)
         self.reads.assign_payloads(archive.descriptor, matched.in_part)
 
-    def add_from_journal(self, record: StepOligos) -> None:
-        if archive := self._archive_of(record.descriptor):
-            archive.add_oligos(record.oligos)
-
     def _keep(self, archive: ArchiveState, oligos: Oligos) -> None:
         """These oligos were costly to decode, so the journal keeps them."""
-        if self._journal and len(oligos.indices):
-            self._journal.add_oligos(archive.descriptor, oligos)
+        if self.whole.journal and len(oligos.indices):
+            self.whole.journal.add_oligos(archive.descriptor, oligos)
 
-    def _archive_of(self, descriptor: Descriptor) -> ArchiveState | None:
+
+class RunState(RunPart):
+    """Until some read is sorted into a bin, the whole run is its only part."""
+
+    def __init__(
+        self,
+        primers: Sequence[str],
+        only: Sequence[str] = (),
+        fixed_models: Iterable[ReadModel] = (),
+        distribute: Distribute = starmap,
+        options: DecodeOptions = DEFAULT_OPTIONS,
+        has_mates: bool = False,
+        learnt_pairs: tuple[Pair, ...] = (),
+    ) -> None:
+        """`primers` are likely ones. An archive is complete when the files that match `only` verify."""
+        self.primers, self.only, self.options, self._distribute = tuple(primers), only, options, distribute
+        super().__init__(self, None, ReadTracker(options))
+        self._has_mates = has_mates
+        self.bins, self.is_sorted = Bins(options, learnt_pairs), False
+        self.finders: dict[int, ArchiveFinder] = defaultdict(ArchiveFinder)  # by bin
+        self._archives = {one.descriptor: ArchiveState(one.descriptor, primers, only, one) for one in fixed_models}
+        self._seen_in: dict[int, dict[Descriptor, ArchiveState]] = defaultdict(dict)  # by bin
+        self._lessons: dict[int, Lessons] = {}  # by the payloads' length
+        self._oligos = 0  # of all its archives
+        self.expected = Expected()
+        self._awaited: dict[int, list[Descriptor]] = defaultdict(list)  # expected ones, by the bin that has no read yet
+        self.unreadable: set[Descriptor] = set()  # of a newer format, or past a limit
+        self.known_reads = KnownReads()
+        self.stopped_early = False
+        self.journal: Journal | None = None  # if there is one, what is added is also written there
+
+    @property
+    def complete(self) -> bool:
+        """Whether no further read is needed, as far as the reads so far can tell."""
+        return self.archives_verify and not self.unmatched
+
+    @property
+    def archives_verify(self) -> bool:
+        awaited = self.awaited
+        has_all = bool(awaited) and self.expected.needed <= self._archives.keys()
+        return has_all and all(archive.complete for archive in awaited)
+
+    @property
+    def awaited(self) -> list[ArchiveState]:
+        """The archives seen that must verify."""
+        return [archive for archive in self._archives.values() if self.expected.waits_for(archive.descriptor)]
+
+    @property
+    def unmatched(self) -> list[str]:
+        """The patterns that select no file of the archives seen. A catalogue has matched them beforehand."""
+        if not self.only or self.expected.wanted is not None:
+            return []
+        matched = {pattern for archive in self._archives.values() for pattern in archive.matched}
+        return [pattern for pattern in dict.fromkeys(self.only) if pattern not in matched]
+
+    def part(self, *bins: int) -> RunPart:
+        return RunPart(self, bins, self.reads.within(bins)) if self.is_sorted else self
+
+    def part_of(self, archive: ArchiveState, with_unsorted: bool = False) -> RunPart:
+        return self.part(*dict.fromkeys([*home_of(archive), *[UNSORTED] * with_unsorted]))
+
+    def archives_in(self, bins: Sequence[int] | None) -> Mapping[Descriptor, ArchiveState]:
+        if bins is None:
+            return self._archives
+        seen = {key: one for bin in bins for key, one in (self._seen_in[bin] if bin >= 0 else self._archives).items()}
+        return {descriptor: archive for descriptor, archive in seen.items() if set(home_of(archive)) & set(bins)}
+
+    def bare_bins(self) -> dict[Primers, int]:
+        """The reads of each pair of the table whose bin has given no archive, unless they are few beside others'."""
+        parts = [self.part(bin) for bin in self.reads.bins if 0 <= bin < len(primer_table())]
+        least = max([LEAST_BARE, *(self.options.bare_bin_share * part.reads.total for part in parts)])
+        bare = (part for part in parts if part.reads.total >= least and not part.archives)
+        return {self.bins.pair(part.bin): part.reads.total for part in bare}
+
+    def note_early_stop(self) -> None:
+        self.stopped_early = True
+
+    def expect(self, expected: Expected) -> None:
+        """An archive of the table's pairs is begun when its bin has a read, so that it needs no descriptor's.
+
+        Indexes are not, since all have one pair, and a run may hold any few of them.
+        """
+        self.expected, has_reads = expected, set(self.reads.bins)
+        for descriptor, pair in expected.pairs.items():
+            if (bin := number_in_table(pair)) != INDEX_PAIR and not expected.ignores(descriptor):
+                self._awaited[UNSORTED if bin is None else bin].append(descriptor)
+        for bin in has_reads:
+            self._begin_awaited(bin)
+
+    def expect_among_unsorted(self) -> None:
+        """For reads that have lost their primers: begin the needed archives that no bin has shown."""
+        unsorted, missing = self.part(UNSORTED), self.expected.needed - self._archives.keys()
+        is_likely = len(missing) <= self.options.blind_archives or unsorted.archives.keys() & self.expected.pairs.keys()
+        if 2 * unsorted.reads.total > self.reads.total and is_likely:
+            unsorted.add_descriptors(sorted(missing, key=lambda descriptor: descriptor.number))
+
+    def depth_of(self, archive: ArchiveState) -> float:
+        """Roughly, and before any read is decoded: by the reads in its bins or, if it has none, by its descriptor's."""
+        if home_of(archive) == [UNSORTED]:
+            return archive.errors.descriptors.reads.total() / DESCRIPTORS[0]
+        part = self.part_of(archive)
+        return part.reads.total / sum(descriptor.oligos for descriptor in part.archives)
+
+    def add_batch(self, batch: BatchResult) -> TaggedBatch:
+        """Gives the reads that stay pending, for the search for further archives."""
+        if batch.bin == UNSORTED:  # a bin's batch is of reads that came in such batches
+            if self.journal:
+                self.journal.add_batch(batch)
+            self.reads.lengths += length_counts(batch.pending) if batch.lengths is None else batch.lengths
+        if batch.sorted_out and batch.sorted_bins is not None:
+            self.bins.add(batch.sorted_out, batch.sorted_bins)
+        self.is_sorted |= bool(batch.sorted_out) or batch.bin != UNSORTED
+        assigned = {}
+        for descriptor, decoded in batch.decoded.items():
+            if archive := self.archive_of(descriptor):
+                archive.add_decoded(decoded)
+                assigned[descriptor] = batch.assigned[descriptor]
+        kept = batch.held or batch.pending
+        first_id = self.reads.add_batch(batch.reads, assigned, kept, batch.fates, batch.bin, batch.used_sample)
+        self._begin_awaited(batch.bin)
+        return (batch.tagged or TaggedBatch(batch.pending, batch.tags, 0))._replace(first_id=first_id)
+
+    def add_from_journal(self, record: StepOligos) -> None:
+        if archive := self.archive_of(record.descriptor):
+            archive.add_oligos(record.oligos)
+
+    def note_in_bin(self, archive: ArchiveState, bin: int, reads: int) -> None:
+        """So many more reads show that the archive is of this bin."""
+        archive.bins[bin] += reads
+        self._seen_in[bin][archive.descriptor] = archive
+        main, length = home_of(archive)[0], archive.descriptor.length
+        pair = self.bins.pair(main) if main != UNSORTED and main < len(primer_table()) else None
+        if pair != archive.pair:
+            own = Lessons(length, self._has_mates)
+            archive.share_lessons(self._lessons.setdefault(length, own) if pair else own, pair)
+
+    def archive_of(self, descriptor: Descriptor) -> ArchiveState | None:
         """Begins one for a new descriptor, unless it is unreadable."""
-        if descriptor not in self.archives:
-            oligos = descriptor.oligos * descriptor.is_readable + sum(other.oligos for other in self.archives)
-            if len({descriptor, *self.archives, *self.unreadable}) > MAX_ARCHIVES or oligos > MAX_OLIGOS:
+        if descriptor not in self._archives and descriptor not in self.unreadable:
+            self._oligos += descriptor.oligos * descriptor.is_readable
+            if len(self._archives) + len(self.unreadable) >= MAX_ARCHIVES or self._oligos > MAX_OLIGOS:
                 raise DnarchiveError(
-                    f"These reads describe more than {MAX_ARCHIVES} archives or {MAX_OLIGOS:,} oligos, "
+                    f"These reads describe more than {MAX_ARCHIVES:,} archives or {MAX_OLIGOS:,} oligos, "
                     "which is past the limit for one tube. Restore fewer files of reads at a time."
                 )
-            if not descriptor.is_readable:
+            if descriptor.is_readable:
+                self._archives[descriptor] = ArchiveState(
+                    descriptor, self.primers, self.only, None, self._distribute, self._has_mates
+                )
+            else:
                 self.unreadable.add(descriptor)
-                return None
-            self.archives[descriptor] = ArchiveState(
-                descriptor, self.primers, self.only, None, self._distribute, self._has_mates
-            )
-        return self.archives[descriptor]
+        return self._archives.get(descriptor)
+
+    def _begin_awaited(self, bin: int) -> None:
+        if bin in self._awaited:
+            self.part(bin).add_descriptors(self._awaited.pop(bin))
+
+
+def home_of(archive: ArchiveState) -> list[int]:
+    """The bins that hold its reads, the main one first. The unsorted count if most of its descriptor's reads are."""
+    counts = archive.bins.most_common()
+    bins = [bin for bin, reads in counts if bin != UNSORTED and reads >= STRAY_SHARE * counts[0][1]]
+    return bins + [UNSORTED] * (not bins or 2 * archive.bins[UNSORTED] > archive.bins.total())

@@ -8,6 +8,7 @@ import numpy as np
 
 from dnarchive.bases import BASE_MASK, GAP, UNKNOWN, reverse_complement
 from dnarchive.codes.edit_distance import best_match, pattern_masks
+from dnarchive.codes.kmers import kmer_bits
 from dnarchive.codes.lanes import least_words, load_words, splat_words, word
 from dnarchive.codes.windows import BOUNDED, OPEN, Span, Windows
 from dnarchive.decode.values.located import PADDING, Fold
@@ -257,13 +258,7 @@ def descriptor_probes(consensus: ReadBatch) -> list[np.ndarray]:
 
 
 def probe_words(probes: Iterable[np.ndarray]) -> np.ndarray:
-    """A bit for each word, set for those of either strand."""
-    bits = np.zeros(4**WORD // 8, np.uint8)
-    for probe in probes:
-        for strand in probe, reverse_complement(probe):
-            words = np.lib.stride_tricks.sliding_window_view(strand & 3, WORD) @ 4 ** np.arange(WORD - 1, -1, -1)
-            np.bitwise_or.at(bits, words >> 3, (1 << (words & 7)).astype(np.uint8))
-    return bits
+    return kmer_bits(probes, WORD)
 
 
 def recruited(batch: ReadBatch, words: np.ndarray, run_bases: int) -> np.ndarray:
