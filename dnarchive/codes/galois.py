@@ -1,18 +1,20 @@
 """GF(2^16), and the additive FFT of Lin, Chung and Han over all of its 65,536 points. Also elimination in GF(2)."""
 
 from collections.abc import Iterable
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from dnarchive.jit import inline, kernel, u32
+from dnarchive.jit import inline, kernel, u32, u64
 
 POLYNOMIAL = 0x1100B  # x^16 + x^12 + x^3 + x + 1; the generator is x
 BITS = 16
 SIZE = 1 << BITS
 ORDER = SIZE - 1
-MOST_PAIRS = 2 * BITS * SIZE  # of a known and an erased point. With more, the FFT is quicker.
+MOST_PAIRS = 12 * BITS * SIZE  # of a known and an erased point. With more, the FFT is quicker.
+_WORDS = 4  # of four symbols each, that are added at once
+_TOPS = np.uint64(0x8000800080008000)  # their highest bits
 _LOG_OF_ZERO = 2 * ORDER  # points into the zeros that end `exp`, so that products need no branch
 
 
@@ -44,7 +46,14 @@ def field() -> Field:
 
 
 def log_locator(points: np.ndarray) -> np.ndarray:
-    """At each x, the logarithm of the product of x - e over the `points` e other than x."""
+    """At each x, the logarithm of the product of x - e over the `points` e other than x. Do not change it."""
+    return _log_locator(points.astype(np.int64).tobytes())
+
+
+@lru_cache(maxsize=2)
+def _log_locator(stored_points: bytes) -> np.ndarray:
+    """A repair asks for the same one up to three times."""
+    points = np.frombuffer(stored_points, np.int64)
     spectrum = np.zeros(SIZE, np.int64)
     spectrum[points] = 1
     _walsh(spectrum)
@@ -82,23 +91,50 @@ def times_power(gf: Field, value: int, power: int) -> int:
 def derivatives_at(roots: np.ndarray, points: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Of the polynomials, one a column, that have `values` at `points` and vanish elsewhere, as at `roots`."""
     if len(roots) * len(points) <= MOST_PAIRS:
-        derivatives = np.zeros((len(roots), values.shape[1]), np.uint16)
-        _add_quotients(roots, points, field().log[values], field(), derivatives)
-        return derivatives
+        return _sums_of_quotients(roots, points, values)
     everywhere = np.zeros((SIZE, values.shape[1]), np.uint16)
     everywhere[points] = values
     _differentiate(everywhere, everywhere.reshape(-1), field())
     return everywhere[roots]
 
 
-@kernel
-def _add_quotients(roots: np.ndarray, points: np.ndarray, logs: np.ndarray, gf: Field, sums: np.ndarray) -> None:
+def _sums_of_quotients(roots: np.ndarray, points: np.ndarray, values: np.ndarray) -> np.ndarray:
     """By Lagrange's formula over the whole field, the derivative at a root is the sum of value / (point - root)."""
+    parts, buckets = [], np.zeros((2, 256, _WORDS), np.uint64)
+    for first in range(0, values.shape[1], 4 * _WORDS):
+        own, sums = np.zeros((len(points), 4 * _WORDS), np.uint16), np.zeros((len(roots), _WORDS), np.uint64)
+        own[:, : values.shape[1] - first] = values[:, first : first + 4 * _WORDS]
+        _add_quotients(roots, points, own.view(np.uint64), _inverses(), buckets, sums)
+        parts.append(sums.view(np.uint16))
+    return np.hstack(parts)[:, : values.shape[1]]
+
+
+@cache
+def _inverses() -> np.ndarray:
+    return field().exp[ORDER - field().log % ORDER]
+
+
+@kernel
+def _add_quotients(
+    roots: np.ndarray, points: np.ndarray, rows: np.ndarray, inverses: np.ndarray, buckets: np.ndarray, sums: np.ndarray
+) -> None:
+    """No row is multiplied. Each goes into a bucket for either byte of its factor, and Horner's rule adds those up."""
     for root in range(len(roots)):
         for point in range(len(points)):
-            inverse = ORDER - gf.log[u32(roots[root] ^ points[point])]
-            for column in range(sums.shape[1]):
-                sums[root, column] ^= gf.exp[u32(logs[point, column] + inverse)]
+            factor, row = u64(inverses[u64(roots[root] ^ points[point])]), rows[point]
+            a, b, c, d = row[0], row[1], row[2], row[3]
+            for bucket in buckets[0, factor >> u64(8)], buckets[1, factor & u64(255)]:
+                bucket[0], bucket[1], bucket[2], bucket[3] = bucket[0] ^ a, bucket[1] ^ b, bucket[2] ^ c, bucket[3] ^ d
+        for word in range(_WORDS):
+            total = u64(0)
+            for bit in range(BITS):
+                own, half = buckets[bit >> 3], 128 >> (bit & 7)
+                total = (total & ~_TOPS) << u64(1) ^ ((total & _TOPS) >> u64(BITS - 1)) * u64(POLYNOMIAL ^ SIZE)
+                for low in range(half):
+                    total ^= own[half + low, word]
+                    own[low, word] ^= own[half + low, word]
+                    own[half + low, word] = 0
+            sums[root, word] = total
 
 
 @kernel

@@ -31,7 +31,9 @@ def encode(block: np.ndarray, parity: int) -> None:
     _fill(block, np.arange(len(block)) < len(block) - parity)
 
 
-def repair(block: np.ndarray, known: np.ndarray, parity: int, doubtful: np.ndarray | None = None) -> Repair | None:
+def repair(
+    block: np.ndarray, known: np.ndarray, parity: int, doubtful: np.ndarray | None = None, fills_parity: bool = True
+) -> Repair | None:
     """Fill in the unknown rows and correct the wrong ones, or leave the block alone and give None.
 
     Succeeds whenever unknown + 2 × wrong ≤ parity. Past that it erases more and more of the `doubtful` rows,
@@ -47,7 +49,7 @@ def repair(block: np.ndarray, known: np.ndarray, parity: int, doubtful: np.ndarr
         if _drop_wrong_rows(block, trusted, spare - erased):
             suspects = np.flatnonzero(known & ~trusted)
             before = block[suspects]
-            _fill(block, trusted)
+            _fill(block, trusted, None if fills_parity else known | (np.arange(len(block)) < len(block) - parity))
             return Repair(suspects[(block[suspects] != before).any(axis=1)], checked=spare > erased)
     return None
 
@@ -94,17 +96,18 @@ def _points(rows: int) -> np.ndarray:
     return field().exp[rows - 1 - np.arange(rows)].astype(np.int64)
 
 
-def _fill(block: np.ndarray, known: np.ndarray) -> None:
+def _fill(block: np.ndarray, known: np.ndarray, wanted: np.ndarray | None = None) -> None:
     """With zeros at the unused points, a column is the values of one polynomial f of low degree. The product of f
     and the erasure locator is known everywhere, and at an erased point its derivative is f times the locator's.
     """
-    if known.all():
+    due = ~known if wanted is None else ~known & wanted
+    if not due.any():
         return
     gf, points = field(), _points(len(block))
     locator = log_locator(points[~known])
     products = gf.exp[gf.log[block[known]] + locator[points[known], None]]
-    derivatives = derivatives_at(points[~known], points[known], products)
-    block[~known] = gf.exp[gf.log[derivatives] + (ORDER - locator[points[~known], None])]
+    derivatives = derivatives_at(points[due], points[known], products)
+    block[due] = gf.exp[gf.log[derivatives] + (ORDER - locator[points[due], None])]
 
 
 def _drop_wrong_rows(block: np.ndarray, trusted: np.ndarray, spare: int) -> bool:

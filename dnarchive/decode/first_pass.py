@@ -64,7 +64,7 @@ class Sorting(NamedTuple):
 def sort_and_decode(batch: NewReads, archives: Sequence[tuple[ReadModel, OligoTable]], sorting: Sorting) -> BatchResult:
     if (bins := sorting.bins_of(batch.reads)) is None:
         return decode_batch(batch, archives)
-    rest, own = np.flatnonzero(bins == UNSORTED), np.flatnonzero(bins != UNSORTED)
+    rest, own = np.split(np.argsort(bins.astype(np.int16), kind="stable"), [np.count_nonzero(bins == UNSORTED)])
     result = decode_batch(batch._replace(reads=batch.reads.take(rest)), archives if len(rest) else [])
     return replace(result, sorted_out=batch.reads.take(own), sorted_bins=bins[own], lengths=length_counts(batch.reads))
 
@@ -140,7 +140,7 @@ def _known(run: RunPart) -> list[tuple[ReadModel, OligoTable]]:
 
 
 def search_for_archives(batch: TaggedBatch, run: RunPart) -> None:
-    run.add_descriptor_reads(run.finder.search(batch))
+    run.add_descriptor_reads(run.finder.search(batch, is_of_a_pool=run.bin != UNSORTED))
     if not (run.archives or run.whole.is_sorted):
         run.add_descriptor_reads(run.finder.search_jointly_if_due(run.reads.total))
 

@@ -37,6 +37,7 @@ LONE_MOLECULE = 0.25  # and no oligo of any pool has so many
 STRAGGLERS = 0.01  # a flood this much smaller than the largest is taken for that one's noisiest reads
 SHORTEST_PRIMER = 14
 EXAMPLE_BASES = 150
+MOST_PAIRS = 16  # of the archives' primers, whose dimers are sought
 
 
 class FloodSurvey(NamedTuple):
@@ -154,7 +155,7 @@ def _without(places: np.ndarray, found: list[tuple[FloodKind, np.ndarray]]) -> n
 
 def _primers(run: RunPart) -> list[str]:
     """The likely ones, and the flanks that were learnt, each as it stands before a payload."""
-    layouts = [layout for archive in run.archives.values() for layout in archive.layouts]
+    layouts = [layout for archive in run.commonest_first()[:MOST_PAIRS] for layout in archive.layouts]
     learnt = [flank for one in layouts for flank in (one.left, to_letters(reverse_complement(to_codes(one.right))))]
     return [one for one in dict.fromkeys([*learnt, *run.primers]) if len(one) >= SHORTEST_PRIMER and "N" not in one]
 

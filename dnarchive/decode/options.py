@@ -94,7 +94,7 @@ class DecodeOptions:
     # Memory.
     pending_memory_bytes: int = 96 << 20  # of pending reads; the rest goes to disk
     held_memory_bytes: int = 64 << 20  # the same for what one stage hands to the next
-    waiting_bases: int = 64 << 20  # of sorted reads, until their bins have enough for a batch
+    waiting_bases: int = 256 << 20  # of sorted reads, until their bins have enough for a batch
     sampled_reads: int = 32_768  # in which floods, adapters and breaks are sought
     flood_thinning_reads: int = 1_500_000  # pending, from which on a flood would swell the shards
     unsharded_bases: int = 64_000_000  # of fragments; more are joined in shards
@@ -103,7 +103,9 @@ class DecodeOptions:
     # Tasks.
     task_reads: int = 150_000  # at most
     fewest_tasks: int = 16  # into which the pending reads are cut
-    bin_batch_bases: int = 2 << 20  # of one bin's reads, for the first pass
+    bin_batch_bases: int = 2 << 20  # of one bin's reads, for the first pass,
+    first_bin_bases: int = 1 << 18  # and for its first, which only has to show a descriptor
+    side_by_side_reads: int = 100_000  # pending; bins with fewer are attempted on a core each
     task_work: float = 4e6
     usual_tasks: int = 24  # a search with more work than so many hold has larger ones, after a few small ones
     sketch_shard_bytes: int = 64 << 20

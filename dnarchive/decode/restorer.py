@@ -3,6 +3,7 @@
 from collections.abc import Generator, Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from logging import DEBUG
 from pathlib import Path
 from types import MappingProxyType
 from typing import NamedTuple, Self
@@ -32,7 +33,7 @@ from dnarchive.decode.stages.trim_reads.trimming import Kit
 from dnarchive.decode.state.archive_state import ArchiveState
 from dnarchive.decode.state.journal import Journal, open_journal
 from dnarchive.decode.state.pending import BatchResult, ReadCounts
-from dnarchive.decode.state.run_state import Expected, RunPart, RunState
+from dnarchive.decode.state.run_state import Expected, RunPart, RunState, home_of
 from dnarchive.decode.steps import StepCost, log
 from dnarchive.decode.values.oligos import OligoTable, Origin
 from dnarchive.format.descriptor import Descriptor, distinct_labels
@@ -207,11 +208,30 @@ class Restorer:
         for archive in due:
             self._driver(archive, policy).attempt_concatemers()
         self._clear_the_way(due, policy)
+        done = self._attempt_side_by_side(due, policy, reason)
         for archive in due:
-            if not (self._has_rivals(archive) and archive.complete) or policy.wants_margin(self.standing(archive)):
+            is_over = self._has_rivals(archive) and archive.complete and not policy.wants_margin(self.standing(archive))
+            if not (is_over or archive in done):
                 self._driver(archive, policy).attempt(StepCost.COSTLY, reason)
             self._attempt_with_unsorted(archive, policy)
         return self.results(policy.is_thorough)
+
+    def _attempt_side_by_side(self, due: list[ArchiveState], policy: Plain, reason: str) -> set[ArchiveState]:
+        """Small archives that are alone in their bins share no reads. Gives those. A journal or a log takes turns."""
+        run, one_core = self.run, ThreadRunner(1, self.run.options.held_memory_bytes // self._runner.jobs)
+        parts = {archive: run.part_of(archive) for archive in due if archive.pair and len(home_of(archive)) == 1}
+        most = run.options.side_by_side_reads
+        parts = {one: part for one, part in parts.items() if len(part.archives) == 1 and part.reads.pending <= most}
+        if len(parts) < 2 * self._runner.jobs or run.journal or log.isEnabledFor(DEBUG):
+            return set()
+
+        def attempt(archive: ArchiveState) -> None:
+            Driver(archive, parts[archive], one_core, policy, SILENT).attempt(StepCost.COSTLY, reason)
+
+        self._progress.stage("Decoding archives", len(parts), "archives")
+        for _ in self._runner.map(attempt, parts):
+            self._progress.advance(1)
+        return set(parts)
 
     def _take(self, results: Generator[BatchResult, None, None], policy: Plain | None) -> None:
         with closing(results):

@@ -98,7 +98,11 @@ class WholeReads:
     def is_large(self, step: Step) -> bool:
         """Whether there are many, or were at an earlier step."""
         self._were_many = self._were_many or self.left > self._options.many_windows
-        return self._were_many
+        return self._were_many or (step.cost == StepCost.CHEAP and self._were_many_for_their_bin())
+
+    def _were_many_for_their_bin(self) -> bool:
+        """A small archive's cheap steps are as brief as those of one that had all the run's reads."""
+        return self._run.share < 1 and len(self._twins) > self._options.many_windows * self._run.share
 
     def next_steps(self, steps: Sequence[Step]) -> tuple[Sequence[Step], Sequence[Step]]:
         """Those that are run together, and the rest."""
@@ -158,7 +162,8 @@ class WholeReads:
         unpicked, surplus = self._still_open() & ~picked, self._surplus(picked)
         picked[surplus.windows] = False
         count, noise = int(np.count_nonzero(picked)), archive.model().noise
-        effort = self._effort_for_many(regrouping, count) if count > self._options.many_windows else regrouping.of_few
+        are_many = count > self._options.many_windows or (regrouping.only_to_decode and self._were_many_for_their_bin())
+        effort = self._effort_for_many(regrouping, count) if are_many else regrouping.of_few
         plan = plan_shards(count, archive.descriptor.length, noise, effort, self._options.sketch_shard_bytes)
         blocks = [RowBlock(block.then(attrgetter("windows.rows")), own) for block, own in self._by_block(picked)]
         labels, groups = cluster_in_shards(plan, blocks, picked, self._runner, self._progress)

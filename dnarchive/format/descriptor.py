@@ -13,11 +13,12 @@ import numpy as np
 
 from dnarchive.bases import to_codes
 from dnarchive.codes.reed_solomon import MAX_BLOCK
-from dnarchive.codes.splitmix import mix, stream
+from dnarchive.codes.splitmix import mix, mix_word
 from dnarchive.format.constraints import Screen, passes
 from dnarchive.format.hazards import Hazards, traits_of
 from dnarchive.format.oligo import OligoCode
 from dnarchive.format.profile import CHECKSUM_BITS, LENGTHS, PERIODS, Profile
+from dnarchive.jit import kernel, u64
 
 VERSION = 1
 MAX_OLIGOS = 1 << 26  # about 1.5 GB of files; a reader refuses a descriptor that claims more
@@ -167,10 +168,18 @@ def _code(descriptor: Descriptor) -> OligoCode:
 
 def whole_payload(tag: int, body: np.ndarray, length: int) -> np.ndarray:
     """Tag, body and filler. The filler follows from the body, which it so confirms, and never repeats a base."""
-    first, second = (int("".join(map(str, half)), 4) for half in np.split(body, 2))
+    first, second = (int((half + ord("0")).astype(np.uint8).tobytes(), 4) for half in body.reshape(2, -1))
     key = mix(first) ^ second
-    steps = [1 + draw % 3 for draw in islice(stream(key), length - TAG_LENGTH - len(body))]
-    return np.concatenate([TAGS[tag], body, (int(body[-1]) + np.cumsum(steps)) % 4]).astype(np.uint8)
+    payload = np.concatenate([TAGS[tag], body, np.zeros(length - TAG_LENGTH - len(body))]).astype(np.uint8)
+    _add_filler(u64(key), TAG_LENGTH + len(body), payload)
+    return payload
+
+
+@kernel
+def _add_filler(key: np.uint64, start: int, payload: np.ndarray) -> None:
+    for place in range(start, len(payload)):
+        key = mix_word(key)
+        payload[place] = (u64(payload[place - 1]) + u64(1) + key % u64(3)) & u64(3)
 
 
 def storable(count: int, round_up: bool = False) -> int:

@@ -112,9 +112,7 @@ class OligoCode:
     def encode_with_seed(self, index: int, row: np.ndarray, seed: int | np.ndarray) -> np.ndarray:
         """For several seeds, a payload each."""
         messages = np.empty((np.size(seed), _HEADER_WORDS + len(row)), np.uint16)
-        checksum = u64(_checksum(index, row, self._header))
-        for one, message in zip(np.ravel(seed), messages, strict=True):
-            _whiten(index, row, checksum, u64(one), self._header, message)
+        _whiten_each(int(index), row, np.ravel(seed).astype(u64), self._header, messages)
         bits = np.unpackbits(messages.astype(">u2").view(np.uint8), axis=1)[:, -self.profile.message_bits :]
         return self.inner.encode(bits).reshape(*np.shape(seed), -1)
 
@@ -202,6 +200,12 @@ def _whiten(
         message[at] = fields >> u64(48 - 16 * at)
     for column in range(len(row)):
         message[_HEADER_WORDS + column] = row[column] ^ mix_word(mask + u64(column))
+
+
+@kernel
+def _whiten_each(index: int, row: np.ndarray, seeds: np.ndarray, header: _Header, messages: np.ndarray) -> None:
+    for number in range(len(seeds)):
+        _whiten(index, row, _checksum(index, row, header), seeds[number], header, messages[number])
 
 
 @inline

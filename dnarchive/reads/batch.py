@@ -41,7 +41,8 @@ class ReadBatch:
 
     @staticmethod
     def joined(parts: Sequence["ReadBatch"]) -> "ReadBatch":
-        offsets = np.cumsum(np.concatenate([np.zeros(1, np.int64), *(np.diff(part.offsets) for part in parts)]))
+        lengths = (part.offsets[1:] - part.offsets[:-1] for part in parts)
+        offsets = np.cumsum(np.concatenate([np.zeros(1, np.int64), *lengths]))
         return ReadBatch(np.concatenate([np.empty(0, np.uint8), *(part.symbols for part in parts)]), offsets)
 
 

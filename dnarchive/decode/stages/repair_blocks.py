@@ -165,4 +165,4 @@ def _repair_block(
     """Also gives the block's data rows."""
     rows, doubtful = rows.copy(), np.flatnonzero((confidence > 0) & (confidence < DOUBTED))
     doubtful = doubtful[np.argsort(confidence[doubtful], kind="stable")]
-    return reed_solomon.repair(rows, confidence > 0, parity, doubtful), rows[: len(rows) - parity]
+    return reed_solomon.repair(rows, confidence > 0, parity, doubtful, fills_parity=False), rows[: len(rows) - parity]

@@ -7,6 +7,7 @@ overlaps.
 import math
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -71,11 +72,12 @@ def shows_pairs(batch: ReadBatch, index: PairIndex) -> bool:
 def each_bin(batch: ReadBatch, bins: np.ndarray) -> Iterator[tuple[int, ReadBatch]]:
     """The reads of each bin that has any, in their order. The unsorted are left out."""
     order = np.argsort(bins, kind="stable")[np.count_nonzero(bins == UNSORTED) :]
-    reads, (numbers, starts) = batch.take(order), np.unique(bins[order], return_index=True)
-    borders = [*starts.tolist(), len(order)]
-    for number, start, stop in zip(numbers.tolist(), borders, borders[1:], strict=False):
-        offsets = reads.offsets[start : stop + 1]
-        yield number, ReadBatch(reads.symbols[offsets[0] : offsets[-1]].copy(), offsets - offsets[0])
+    reads = batch if np.array_equal(order, np.arange(len(batch))) else batch.take(order)
+    numbers, starts = np.unique(bins[order], return_index=True)
+    borders = np.append(starts, len(order))
+    places = pairwise(zip(borders.tolist(), reads.offsets[borders].tolist(), strict=True))
+    for number, ((first, start), (last, stop)) in zip(numbers.tolist(), places, strict=True):
+        yield number, ReadBatch(reads.symbols[start:stop].copy(), reads.offsets[first : last + 1] - start)
 
 
 @inline

@@ -50,9 +50,9 @@ FAR_END_BATCHES, FAR_END_PAYLOADS = 20, 12  # bound the search for the far flank
 # Descriptor reads from which shared lessons are learnt. After those, only some are, whenever the reads have so grown.
 TAUGHT_READS, TEACHING_GROWTH = 200, 1.5
 TEMPLATE_READS = 24  # of one archive's descriptor, for its layouts to stand for the others'
-OWN_SAMPLE = 32  # reads that an archive aligns at a time for its own error rates, if it shares the rest
-WELL_SAMPLED_ALONE = 128  # of those, after which smaller samples do
-OWN_OVERHANGS = 2  # of each descriptor oligo, likewise
+OWN_SAMPLE = 16  # reads that an archive aligns at a time for its own error rates, if it shares the rest
+WELL_SAMPLED_ALONE = 96  # of those, after which smaller samples do
+OWN_OVERHANGS = 16  # likewise, which show whether its own strands are whole
 
 
 class DescriptorTally:
@@ -243,9 +243,9 @@ class LayoutEstimate:
     def add_descriptor_reads(self, oligo: DescriptorOligo) -> None:
         self._reads += len(oligo.reads)
         self._payloads[oligo.payload.tobytes()] = oligo.payload
-        if self._has_template and len(self._overhangs) >= KEPT_OVERHANGS // 2:
+        if self._has_template and len(self._overhangs) >= OWN_OVERHANGS:
             return
-        most = OWN_OVERHANGS if self._has_template else OVERHANGS_AN_OLIGO
+        most = OWN_OVERHANGS // 8 if self._has_template else OVERHANGS_AN_OLIGO
         reads = islice({one.read_id: one for one in oligo.reads}.values(), most)  # repeats count once
         self._overhangs += [overhangs_of(one.read, one.reverse, oligo.payload) for one in reads]
         del self._overhangs[KEPT_OVERHANGS // 2 : -KEPT_OVERHANGS // 2]

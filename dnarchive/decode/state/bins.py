@@ -27,6 +27,7 @@ class Bins:
         self._options = options
         self._waiting: dict[int, list[ReadBatch]] = defaultdict(list)
         self._bases: dict[int, int] = defaultdict(int)
+        self._begun: set[int] = set()
 
     def pair(self, bin: int) -> Primers:
         table = primer_table()
@@ -63,7 +64,12 @@ class Bins:
         """Of the bins that have enough reads for one, the fullest first."""
         options = self._options
         enough = min(options.bin_batch_bases, options.waiting_bases // max(len(self._bases), 1))
-        due = [bin for bin, bases in self._bases.items() if leave_nothing or bases >= enough]
+        due = [
+            bin
+            for bin, bases in self._bases.items()
+            if leave_nothing or bases >= (enough if bin in self._begun else options.first_bin_bases)
+        ]
+        self._begun.update(due)
         for bin in sorted(due, key=lambda bin: (-self._bases[bin], bin)):
             del self._bases[bin]
             yield bin, ReadBatch.joined(self._waiting.pop(bin))

@@ -259,7 +259,7 @@ class ReadTracker:
 
     @property
     def pending(self) -> int:
-        return sum(counts.pending for counts in self._shown)
+        return sum(counts.pending for counts in self._shown_bins)
 
     @property
     def reads_kept(self) -> int:
@@ -281,7 +281,7 @@ class ReadTracker:
         return self._assigned[archive]
 
     def counts(self) -> ReadCounts:
-        assigned = sum(counts.assigned for counts in self._shown)
+        assigned = sum(counts.assigned for counts in self._shown_bins)
         undecoded = sum(self._fates(number).undecoded for number in self._numbers())
         return ReadCounts(self.total, assigned, undecoded, self.total - assigned - undecoded)
 
@@ -298,12 +298,12 @@ class ReadTracker:
         for counts in self._counts_of(bin):
             counts.batches.append(len(self._store))
             counts.total += reads
-            counts.pending += fates.pending
-            counts.assigned += sum(assigned.values())
             counts.reads_kept += len(fates.flags)
             counts.bases_kept += pending.bases if isinstance(pending, HeldReads) else len(pending.symbols)
             if used:
                 counts.used.add(used)
+        self._bins[bin].pending += fates.pending
+        self._bins[bin].assigned += sum(assigned.values())
         self._assigned.update(assigned)
         first_id = self.next_id
         self._store.add(pending, fates.flags, bin)
@@ -317,9 +317,9 @@ class ReadTracker:
         count, bases = int(moved.sum()), int(np.diff(batch.reads.offsets)[moved].sum())
         for counts in self._counts_of(self._store.bin(number)):
             counts.total -= count
-            counts.pending -= count
             counts.reads_kept -= count
             counts.bases_kept -= bases
+        self._bins[self._store.bin(number)].pending -= count
         return moved
 
     def assign(self, archive: Descriptor, ids: Sequence[int] | np.ndarray) -> None:
@@ -363,7 +363,7 @@ class ReadTracker:
     def pending_blocks(self, reads: int | None = None) -> Iterator[list[Held[PendingBatch]]]:
         """The pending batches for tasks, in their order. A block has about so many `reads`, or has their bases."""
         block, size = [], 0.0
-        reads = reads or min(self._options.task_reads, self.pending // self._options.fewest_tasks)
+        reads = reads or min(self._options.task_reads, self._of_whole_run(self.pending) // self._options.fewest_tasks)
         weight = max(1.0, self.bases_kept / max(self.reads_kept, 1) / USUAL_READ)
         for batch, count in self._held_batches():
             block.append(batch)
@@ -398,8 +398,17 @@ class ReadTracker:
         """What the first pass left of the first batch: a sample of a run in which no archive is found."""
         return self._store.batch(next((one for one in self._numbers() if len(self._store.flags(one))), 0)).load()
 
+    def _of_whole_run(self, reads: int) -> int:
+        """For so many of these bins' reads. A small bin is not worth cutting into tasks."""
+        return reads * self._whole.total // max(self.total, 1)
+
     def _numbers(self) -> list[int]:
         return sorted(number for counts in self._shown for number in counts.batches)
+
+    @property
+    def _shown_bins(self) -> list[_Counts]:
+        """For the counts that decoding changes. The whole run keeps none, so that bins can be decoded side by side."""
+        return list(self._bins.values()) if self._shown[0] is self._whole else self._shown
 
     def _counts_of(self, bin: int) -> tuple[_Counts, _Counts]:
         return self._whole, self._bins.get(bin) or self._new_bin(bin)
@@ -422,9 +431,9 @@ class ReadTracker:
             self._update(archive, number, self._fates(number), after)
 
     def _update(self, archive: Descriptor, number: int, before: Fates, after: Fates) -> None:
-        for counts in self._counts_of(self._store.bin(number)):
-            counts.pending += after.pending - before.pending
-            counts.assigned += after.assigned - before.assigned
+        counts = self._bins[self._store.bin(number)]
+        counts.pending += after.pending - before.pending
+        counts.assigned += after.assigned - before.assigned
         self._assigned[archive] += after.assigned - before.assigned
         self._store.set_flags(number, after.flags)
 

@@ -148,7 +148,8 @@ class RunState(RunPart):
         self.bins, self.is_sorted = Bins(options, learnt_pairs), False
         self.finders: dict[int, ArchiveFinder] = defaultdict(ArchiveFinder)  # by bin
         self._archives = {one.descriptor: ArchiveState(one.descriptor, primers, only, one) for one in fixed_models}
-        self._seen_in: dict[int, dict[Descriptor, ArchiveState]] = defaultdict(dict)  # by bin
+        self._at_home: dict[int, dict[Descriptor, ArchiveState]] = defaultdict(dict)  # by bin
+        self._at_home[UNSORTED].update(self._archives)
         self._lessons: dict[int, Lessons] = {}  # by the payloads' length
         self._oligos = 0  # of all its archives
         self.expected = Expected()
@@ -191,8 +192,7 @@ class RunState(RunPart):
     def archives_in(self, bins: Sequence[int] | None) -> Mapping[Descriptor, ArchiveState]:
         if bins is None:
             return self._archives
-        seen = {key: one for bin in bins for key, one in (self._seen_in[bin] if bin >= 0 else self._archives).items()}
-        return {descriptor: archive for descriptor, archive in seen.items() if set(home_of(archive)) & set(bins)}
+        return {descriptor: archive for bin in bins for descriptor, archive in self._at_home[bin].items()}
 
     def bare_bins(self) -> dict[Primers, int]:
         """The reads of each pair of the table whose bin has given no archive, unless they are few beside others'."""
@@ -255,8 +255,11 @@ class RunState(RunPart):
 
     def note_in_bin(self, archive: ArchiveState, bin: int, reads: int) -> None:
         """So many more reads show that the archive is of this bin."""
+        for old in home_of(archive):
+            del self._at_home[old][archive.descriptor]
         archive.bins[bin] += reads
-        self._seen_in[bin][archive.descriptor] = archive
+        for new in home_of(archive):
+            self._at_home[new][archive.descriptor] = archive
         main, length = home_of(archive)[0], archive.descriptor.length
         pair = self.bins.pair(main) if main != UNSORTED and main < len(primer_table()) else None
         if pair != archive.pair:
@@ -273,7 +276,7 @@ class RunState(RunPart):
                     "which is past the limit for one tube. Restore fewer files of reads at a time."
                 )
             if descriptor.is_readable:
-                self._archives[descriptor] = ArchiveState(
+                self._archives[descriptor] = self._at_home[UNSORTED][descriptor] = ArchiveState(
                     descriptor, self.primers, self.only, None, self._distribute, self._has_mates
                 )
             else:

@@ -35,6 +35,8 @@ from dnarchive.runners.protocol import Distribute
 # Each tag has its own quotas, so that a flood which shows one cannot push out the reads of the others.
 MOST_WAITING = 500  # reads of a tag kept for joint decoding; the clearest stay
 MOST_ALONE = 250  # reads of a tag, in one batch, decoded alone
+AT_ONCE = 48  # of those, before the others are compared with the bodies found
+CLEAN_TAGS = 3  # sure ones, from which a batch's tags are known to have few errors
 MOST_CONTIGS = 12  # of a tag, decoded at once
 MOST_SEEDS = 400  # groups tried in one joint attempt
 GROUP_SIZE = 20
@@ -60,18 +62,24 @@ class ArchiveFinder:
         self._given = 0  # reads, to proven oligos
         self._next_joint_search = 0
 
-    def search(self, batch: TaggedBatch) -> list[DescriptorOligo]:
-        """Decode what single reads allow, and keep the rest for `search_jointly`."""
+    def search(self, batch: TaggedBatch, is_of_a_pool: bool = False) -> list[DescriptorOligo]:
+        """Decode what single reads allow, and keep the rest for `search_jointly`.
+
+        If nearly every read `is_of_a_pool`, and its tags show few errors, the faint ones are taken for chance.
+        """
         if not len(edits := batch.hits.edits):
             return self._take_new_reads()
         self.clear_tags += int(np.count_nonzero(edits < CLEAR_TAG))
-        chosen = np.flatnonzero(edits <= self.wanted_edits()[batch.hits.tag])
-        fresh = self._claim([batch.tagged_read(hit) for hit in chosen.tolist()])
+        sure = np.count_nonzero(edits <= SURE_TAG)
+        are_clean = is_of_a_pool and sure >= max(CLEAN_TAGS, np.count_nonzero(edits < CLEAR_TAG) / 2)
+        chosen = np.flatnonzero(edits <= (CLEAR_TAG - 1 if are_clean else self.wanted_edits()[batch.hits.tag]))
+        tagged, before = [batch.tagged_read(hit) for hit in chosen.tolist()], self._knowledge()
+        self._accept_flawless([one for one in tagged if one.edits <= CLEAR_TAG])
+        fresh = self._claim(tagged)
         clear = _clearest([one for one in fresh if one.edits <= CLEAR_TAG], MOST_ALONE)
-        before = self._knowledge()
         # The first few usually give the bodies that explain the rest.
-        for start in range(0, len(clear), 200):
-            unknown = self._unclaimed(clear[start : start + 200])
+        for start in range(0, len(clear), AT_ONCE):
+            unknown = self._unclaimed(clear[start : start + AT_ONCE]) if start else clear[:AT_ONCE]
             self._decode([[one] for one in unknown], _NOISES[0], Beam(48, 11.0))
             unfolded = (one.unfolded() for one in self._unclaimed(unknown))  # a body may span two pasted mates
             self._decode([[one] for one in unfolded if one], _NOISES[0], Beam(48, 11.0))
@@ -165,6 +173,18 @@ class ArchiveFinder:
         most = max(Counter((one.reverse, one.body_start) for one in reads).values(), default=0)
         return most >= max(2, SAME_CYCLES * len(reads), SAME_CYCLES * self._given + 2 * bool(self._given))
 
+    def _accept_flawless(self, reads: list[TaggedRead]) -> None:
+        """Bodies without an error need no search, and are their own proof."""
+        for tag in {one.tag for one in reads}:
+            bodies = {one.body_as_read for one in reads if one.tag == tag}
+            bodies -= {body for body, oligo in self._bodies[tag].items() if oligo.descriptor in self._proven}
+            whole = b"".join(sorted(body for body in bodies if len(body) == BODY.length))
+            rows = np.frombuffer(whole, np.uint8).reshape(-1, BODY.length).copy()
+            for body, valid, index, row in zip(rows, *BODY_CODES[tag].parse(rows), strict=True) if whole else ():
+                if valid:
+                    self._proven.add(descriptor := Descriptor.of_body(index, row))
+                    self._add_body(descriptor, tag, body)
+
     def _accept_guesses(self, guesses: Iterable[tuple[TaggedRead, np.ndarray]]) -> None:
         """Some of so many would pass a checksum by chance, so only the filler or another tag makes a body count."""
         found: dict[Descriptor, dict[bytes, tuple[TaggedRead, np.ndarray]]] = defaultdict(dict)
@@ -204,9 +224,12 @@ class ArchiveFinder:
         return [one for one in self._bodies[tag].values() if one.descriptor in self._proven]
 
     def _match(self, reads: list[TaggedRead]) -> Iterator[tuple[TaggedRead, DescriptorOligo | None]]:
-        for tag in range(len(TAGS)):
-            if mine := [one for one in reads if one.tag == tag]:
-                yield from zip(mine, _owners(mine, self._proven_oligos(tag)), strict=True)
+        reads = sorted(reads, key=attrgetter("tag"))
+        exact = [self._bodies[one.tag].get(one.body_as_read) for one in reads]
+        exact = [oligo if oligo and oligo.descriptor in self._proven else None for oligo in exact]
+        others = [one for one, oligo in zip(reads, exact, strict=True) if not oligo]
+        owners = iter(_owners(others, {tag: self._proven_oligos(tag) for tag in {one.tag for one in others}}))
+        return ((one, oligo or next(owners)) for one, oligo in zip(reads, exact, strict=True))
 
     def _unclaimed(self, reads: list[TaggedRead]) -> list[TaggedRead]:
         return [tagged for tagged, owner in self._match(reads) if owner is None]
@@ -221,7 +244,7 @@ class ArchiveFinder:
             new = [one for one in self._proven_oligos(tag) if (tag, one.body.tobytes()) not in self._offered]
             if new:
                 self._offered.update((tag, one.body.tobytes()) for one in new)
-                self._waiting[tag] = _give_to_owners(zip(reads, _owners(reads, new), strict=True))
+                self._waiting[tag] = _give_to_owners(zip(reads, _owners(reads, {tag: new}), strict=True))
 
     def _take_new_reads(self) -> list[DescriptorOligo]:
         oligos = []
@@ -247,14 +270,17 @@ def _likely_bodies(windows: Windows, starts: np.ndarray, tag: int, noise: Noise,
     return search(windows, starts, BODY_CODES[tag].inner, noise, beam, LEAST_CONFIDENCE - BODY.checksum_bits)
 
 
-def _owners(reads: list[TaggedRead], oligos: list[DescriptorOligo]) -> list[DescriptorOligo | None]:
+def _owners(reads: list[TaggedRead], by_tag: dict[int, list[DescriptorOligo]]) -> list[DescriptorOligo | None]:
+    """Each read is compared with the oligos of its tag."""
+    oligos, tags = [one for own in by_tag.values() for one in own], [tag for tag, own in by_tag.items() for _ in own]
     if not oligos or not reads:
         return [None] * len(reads)
-    windows, bodies = body_windows(reads), Windows.around([one.body for one in oligos], BODY.length, PADDING)
-    pairs = windows.take(np.tile(np.arange(len(reads)), len(oligos)))
-    bodies = bodies.take(np.repeat(np.arange(len(oligos)), len(reads)))
-    alike = compare_rows(pairs.rows, pairs.spans, bodies.rows, bodies.spans)[1].reshape(len(oligos), -1)
-    best = np.where(alike.max(axis=0) >= MEMBER, alike.argmax(axis=0), -1)
+    is_pair = np.array(tags) == np.array([one.tag for one in reads])[:, None]
+    (read, oligo), alike = np.nonzero(is_pair), np.zeros(is_pair.shape, np.float32)
+    windows = body_windows(reads).take(read)
+    bodies = Windows.around([one.body for one in oligos], BODY.length, PADDING).take(oligo)
+    alike[read, oligo] = compare_rows(windows.rows, windows.spans, bodies.rows, bodies.spans)[1]
+    best = np.where(alike.max(axis=1) >= MEMBER, alike.argmax(axis=1), -1)
     return [oligos[number] if number >= 0 else None for number in best.tolist()]
 
 

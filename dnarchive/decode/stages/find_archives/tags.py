@@ -143,6 +143,11 @@ class TaggedRead(NamedTuple):
         return len(self.read) - self.body_start >= BODY.length - 3
 
     @property
+    def body_as_read(self) -> bytes:
+        """Its base codes, if it had no insertion or deletion."""
+        return (self.read[self.body_start : self.body_start + BODY.length] & BASE_MASK).tobytes()
+
+    @property
     def gap(self) -> int:
         """Its place, or -1."""
         return (self.read & BASE_MASK).tobytes().find(GAP)
