@@ -19,11 +19,13 @@ IN_FULL = 3  # archives; the primers of more stand in a table
 
 
 @click.command("find")
-@click.argument("pattern")
+@click.argument("patterns", nargs=-1, required=True, metavar="PATTERN...")
 @catalogue_option("The collection's catalogue.", required=True)
 @key_options
 @with_terminal
-def command(terminal: Terminal, pattern: str, catalogue: str, identities: tuple[str, ...], passphrase: bool) -> None:
+def command(
+    terminal: Terminal, patterns: tuple[str, ...], catalogue: str, identities: tuple[str, ...], passphrase: bool
+) -> None:
     """List the versions of the files that match PATTERN, newest first, with the primers and reads to order for each.
 
     PATTERN is a file's or a folder's name, or its whole path, and may have wildcards. Exits 1 if nothing matches.
@@ -37,11 +39,13 @@ def command(terminal: Terminal, pattern: str, catalogue: str, identities: tuple[
     from dnarchive.jobs.find import find
 
     secret = passphrase_if(passphrase)
-    result = find(pattern, catalogue, identities=identities, passphrase=secret, progress=terminal.progress)
+    result = find(patterns, catalogue, identities=identities, passphrase=secret, progress=terminal.progress)
     if result.matches:
         return terminal.listing(result, _summary(result, catalogue, LISTED), lambda: _summary(result, catalogue, None))
     terminal.result(result)
-    terminal.progress.say(f"No file in the catalogue matches {printable(pattern)}. The pattern '*' lists them all.")
+    terminal.progress.say(
+        f"No file in the catalogue matches {printable(' '.join(patterns))}. The pattern '*' lists them all."
+    )
     raise SystemExit(1)
 
 

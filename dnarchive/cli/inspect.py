@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
+from operator import add
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from dnarchive.cli.channel_options import channel_options
+from dnarchive.cli.collection_options import catalogue_option
 from dnarchive.cli.common import (
     Terminal,
     facts,
@@ -20,7 +22,8 @@ from dnarchive.cli.common import (
     writes_to_stdout,
 )
 from dnarchive.cli.planning_text import primers_text
-from dnarchive.cli.restore_summary import exit_status, flood_lines, outcome_summary
+from dnarchive.cli.restore_summary import IN_FULL, exit_status, flood_lines, outcome_summary
+from dnarchive.lab.primers import Primers, name_in_table, number_in_table
 from dnarchive.system.output import check_not_input, check_outputs
 
 if TYPE_CHECKING:
@@ -32,6 +35,7 @@ if TYPE_CHECKING:
 
 LISTED_FILES = 200  # a longer table is slow to draw, and scrolls the rest away
 LISTED_MISSING = 3
+FINE = ("verified", "skipped")
 LISTED_RUNS = 6  # longer runs are rare, and are counted together
 
 
@@ -46,6 +50,7 @@ LISTED_RUNS = 6  # longer runs are rare, and are counted together
 @click.option("--table", metavar="FILE.tsv", help="With --pool, write a row for each oligo.")
 @click.option("--report", metavar="FILE.html", help="Write a web page with plots, as a record to file.")
 @click.option("--save-channel", metavar="FILE.json", help="Fit your lab's channel to the run, to give as --channel.")
+@catalogue_option("Fail if the reads lack an archive that it lists, or if it does not list the pool.")
 @channel_options
 @jobs_option
 @click.option("-f", "--force", is_flag=True, help="Overwrite the outputs if they exist.")
@@ -77,7 +82,7 @@ def command(terminal: Terminal, paths: tuple[str, ...], report: str | None, verb
     outputs = [path for path in (report, options["table"], options["save_channel"]) if path is not None]
     check_outputs(outputs, options["force"])
     if report is not None:
-        check_not_input(report, [*paths, *options["pool"]])
+        check_not_input(report, [*paths, *options["pool"], *filter(None, [options["catalogue"]])])
     with terminal.telling_decisions(verbose):
         result = inspect(paths, progress=terminal.progress, **options)
     if report is not None:
@@ -107,13 +112,18 @@ def _summary(result: "InspectResult", most_files: int | None) -> list[Any]:
 
     outcome = result.restore
     parts: list[Any] = []
-    for archive in outcome.archives if result.kind != "refill" else ():
+    are_many = len(outcome.archives) > IN_FULL
+    if are_many and result.kind != "refill":
+        parts += [partial(_files_of_many, outcome.archives, most_files), ""]
+    for archive in outcome.archives if result.kind != "refill" and not are_many else ():
         parts += [partial(_files, archive, most_files), ""]
     if result.kind == "reads":
         unlisted = tuple(replace(archive, files=()) for archive in outcome.archives)
         parts += outcome_summary(replace(outcome, archives=unlisted, message=result.message))
     else:
-        for pool, archive in zip(result.pools, outcome.archives, strict=False):
+        if are_many and result.pools:
+            parts += [partial(_pools_table, result, most_files), "", partial(facts, _rows_of_many(result.pools)), ""]
+        for pool, archive in zip(result.pools * (not are_many), outcome.archives, strict=False):
             parts += [partial(facts, _pool_rows(pool, archive, result.kind == "refill")), ""]
         if sequences := result.sequences:
             lengths = " to ".join(f"{length:,}" for length in sorted({sequences.shortest, sequences.longest}))
@@ -122,7 +132,7 @@ def _summary(result: "InspectResult", most_files: int | None) -> list[Any]:
         parts += [*flood_lines(outcome), result.message]
     if found := result.comparison:
         parts += ["", partial(facts, found.facts() + _missing_row(found)), ""]
-        for delivery in found.deliveries:
+        for delivery in found.told_deliveries:
             parts += [partial(table, (f"Archive {delivery.archive}", "Plan assumed", "Measured"), delivery.rows()), ""]
         parts += found.paragraphs()
     if result.samples:
@@ -156,6 +166,48 @@ def _files(archive: "ArchiveOutcome", most: int | None) -> Any:
     if unlisted := len(lost_first) - len(rows):
         rows.append([f"and {unlisted:,} more; --json or > FILE lists all", "", ""])
     return table((f"File in archive {archive.id}", "Size", "Status"), rows)
+
+
+def _files_of_many(archives: "Sequence[ArchiveOutcome]", most: int | None) -> Any:
+    files = sorted(
+        ((file, one.id) for one in archives for file in one.files), key=lambda two: (two[0].status in FINE, two[0].name)
+    )
+    rows = [[file.name, format_size(file.size), archive, file.status] for file, archive in files[:most]]
+    if unlisted := len(files) - len(rows):
+        rows.append([f"and {unlisted:,} more; --json or > FILE lists all", "", "", ""])
+    return table(("File", "Size", "Archive", "Status"), rows)
+
+
+def _pools_table(result: "InspectResult", most: int | None) -> Any:
+    """In the order of their primers, which is that of their writing."""
+    pools = sorted(result.pools, key=lambda pool: number_in_table(Primers(*pool.primers)) or 0)[:most]
+    rows = [
+        (
+            one.id,
+            name_in_table(Primers(*one.primers)),
+            *one.primers,
+            one.oligos - one.missing_oligos,
+            f"{one.loss_survived:.0%}",
+        )
+        for one in pools
+    ]
+    return table(("Archive", "Pair", "Forward", "Reverse", "Oligos", "Survives"), rows)
+
+
+def _rows_of_many(pools: "Sequence[PoolFacts]") -> list[tuple[str, str]]:
+    counted = [pool.payloads for pool in pools if pool.payloads]
+    lengths = " and ".join(str(length) for length in sorted({pool.oligo_length for pool in pools}))
+    rows = [
+        ("Archives", f"{len(pools):,}"),
+        ("Oligos", f"{sum(pool.oligos - pool.missing_oligos for pool in pools):,} of {lengths} nt, primers included"),
+    ]
+    if counted:
+        least, most = min(one.least_gc for one in counted), max(one.most_gc for one in counted)
+        rows += [
+            ("GC", f"least {least:.1%}, most {most:.1%}"),
+            ("Runs", f"longest {max(one.longest_run for one in counted)}"),
+        ]
+    return [*rows, *reduce(add, (pool.hazards for pool in pools)).facts(True)]
 
 
 def _pool_rows(pool: "PoolFacts", archive: "ArchiveOutcome", is_refill: bool) -> list[tuple[str, str]]:

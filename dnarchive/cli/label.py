@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from dnarchive.cli.channel_options import channel_options
+from dnarchive.cli.collection_options import catalogue_option
 from dnarchive.cli.common import Terminal, facts, with_terminal
 
 if TYPE_CHECKING:
@@ -14,8 +15,9 @@ if TYPE_CHECKING:
 @click.command("label")
 @click.argument("pool")
 @click.option("-o", "--output", required=True, metavar="FOLDER", help="Where to write. It is made if need be.")
-@click.option("--title", metavar="TEXT", help="Up to 80 characters.  [default: the names that were archived]")
+@click.option("--title", metavar="TEXT", help="Up to 80 characters.  [default: a collection's, or the names archived]")
 @click.option("--date", metavar="YYYY-MM-DD", help="When the pool was made.  [default: today]")
+@catalogue_option("For a collection: its later additions, and the title of an encrypted one.")
 @channel_options
 @click.option("-f", "--force", is_flag=True, help="Overwrite the folder's files of the same names.")
 @with_terminal
@@ -39,5 +41,7 @@ def command(terminal: Terminal, pool: str, output: str, **options: Any) -> None:
 
 
 def _summary(result: "LabelResult") -> list[tuple[str, object]]:
-    archives = ((f"Archive {one.id}", f"{one.title}, {one.date}") for one in result.labels)
+    archives = (
+        (f"{'Index' if one.members else 'Archive'} {one.id}", f"{one.title}, {one.date}") for one in result.labels
+    )
     return [("Wrote", f"{', '.join(result.written)} in {result.output}"), *archives]

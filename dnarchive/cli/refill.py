@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from dnarchive.cli.collection_options import catalogue_option
 from dnarchive.cli.common import Terminal, facts, jobs_option, verbose_option, with_terminal
 from dnarchive.cli.planning_text import cost_text, primers_text
 from dnarchive.cli.pool_options import price_options
@@ -12,6 +13,8 @@ from dnarchive.lab.vendors import find_vendor
 
 if TYPE_CHECKING:
     from dnarchive.jobs.refill import RefilledArchive, RefillResult
+
+LISTED_ARCHIVES = 3
 
 
 @click.command("refill")
@@ -27,6 +30,7 @@ if TYPE_CHECKING:
 @click.option("--avoid", multiple=True, metavar="MOTIF", help="Motifs or enzymes to keep out, besides those it lacks.")
 @click.option("--max-run", type=int, metavar="N", help="Longest run of one base.  [default: as in the pool]")
 @click.option("--gc", metavar="LOW-HIGH", help="Each payload's GC in percent.  [default: as in the pool]")
+@catalogue_option("The collection's catalogue, which gives each archive's primers and constraints.")
 @price_options
 @jobs_option
 @click.option("-f", "--force", is_flag=True, help="Overwrite the output if it exists.")
@@ -71,9 +75,11 @@ def _rows(result: "RefillResult", vendor: str) -> list[tuple[str, str]]:
     cost = "No price is known for this vendor and length. Give --price-per-base."
     if result.cost and result.new_pool_cost:
         cost = f"{cost_text(result.cost)}, against {cost_text(result.new_pool_cost)} for a new pool. {result.cost.note}"
+    more = len(result.archives[LISTED_ARCHIVES:])
     return [
         ("Wrote", "standard output" if result.output == "-" else str(result.output)),
-        *(row for archive in result.archives for row in _archive_rows(archive)),
+        *(row for archive in result.archives[:LISTED_ARCHIVES] for row in _archive_rows(archive)),
+        *([("Archives", f"and {more:,} more, for {result.oligos:,} oligos in all; --json lists them")] if more else []),
         (f"Cost at {find_vendor(vendor).title}", cost),
     ]
 

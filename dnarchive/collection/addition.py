@@ -143,11 +143,10 @@ def draft_addition(
 
 def collection_constraints(earlier: Catalogue, wanted: Wanted) -> Constraints:
     """The index's. The other archives' differ only in their own primers."""
-    pairs = [archive.primers for archive in earlier.archives.values()] + [*filter(None, [wanted.own_primers])]
-    own = tuple(primer for pair in pairs if number_in_table(pair) is None for primer in (pair.forward, pair.reverse))
+    own = (wanted.own_primers.forward, wanted.own_primers.reverse) if wanted.own_primers else ()
     index = table_pair(INDEX_PAIR)
     try:
-        return replace(wanted.constraints, left=index.left, right=index.right, neighbours=reserved_primers() + own)
+        return replace(wanted.constraints, left=index.left, right=index.right, neighbours=earlier.neighbours + own)
     except DnarchiveError:
         raise DnarchiveError(
             f"The primers of every collection's index, {index.forward} and {index.reverse}, hold a motif of --avoid. "

@@ -18,7 +18,7 @@ from dnarchive.format import limits
 from dnarchive.format.descriptor import Descriptor
 from dnarchive.format.manifest import Entry, tree_order
 from dnarchive.lab.coverage import CARRY_OVER
-from dnarchive.lab.primers import Primers
+from dnarchive.lab.primers import Primers, number_in_table, reserved_primers
 from dnarchive.planner.forecast import Forecast, rounded_up
 from dnarchive.system.escaping import harmless, printable
 
@@ -132,6 +132,12 @@ class Catalogue:
         return sum(archive.oligos for archive in (self.archives | self.indexes).values())
 
     @property
+    def neighbours(self) -> tuple[str, ...]:
+        """The primers whose ends no further payload may hold: the built-in ones, and any of the user's own."""
+        own = (one.primers for one in self.archives.values() if number_in_table(one.primers) is None)
+        return reserved_primers() + tuple(primer for pair in own for primer in (pair.forward, pair.reverse))
+
+    @property
     def sealed_archives(self) -> list[ListedArchive]:
         """Those whose names are not known."""
         return [archive for addition in self.additions if not addition.is_open for archive in addition.archives]
@@ -158,12 +164,16 @@ class Catalogue:
         entries = [Entry(name, 0) for name in sorted(map(os.fsencode, everything), key=tree_order)]
         return names.intersection(map(os.fsdecode, select(entries, patterns)))
 
-    def forecasts(self, archive: ListedArchive) -> tuple[Forecast, ...]:
-        """The reads to order after PCR with its pair, which also picks any other index, and carries some over."""
+    def picked_oligos(self, archive: ListedArchive) -> float:
+        """What PCR with its pair gives, in oligos: its own or those of all indexes, and what it carries over."""
         picked = (
             sum(one.oligos for one in self.indexes.values()) if archive.descriptor in self.indexes else archive.oligos
         )
-        oligos = picked + CARRY_OVER * (self.oligos - picked)
+        return picked + CARRY_OVER * (self.oligos - picked)
+
+    def forecasts(self, archive: ListedArchive) -> tuple[Forecast, ...]:
+        """The reads to order after that PCR."""
+        oligos = self.picked_oligos(archive)
         return tuple(
             Forecast(channel, depth, rounded_up(depth * oligos) if depth else None)
             for channel, depth in archive.depths.items()

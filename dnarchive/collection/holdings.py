@@ -121,9 +121,16 @@ class Holdings:
     """Of one run. `given` is the user's catalogue, from which `expected` was made."""
 
     def __init__(
-        self, run: DecodedRun, given: Catalogue | None, expected: Expected, keys: Keys | None, only: Sequence[str]
+        self,
+        run: DecodedRun,
+        given: Catalogue | None,
+        expected: Expected,
+        keys: Keys | None = None,
+        only: Sequence[str] = (),
+        is_of_tube: bool = True,
     ) -> None:
-        self._given, self._expected, self._keys = given, expected, keys
+        """Unless it `is_of_tube`, it is a design, which carries nothing over and need not hold earlier additions."""
+        self._given, self._expected, self._keys, self._is_of_tube = given, expected, keys, is_of_tube
         everything = [_Opened.of(archive, keys) for archive in run.archives]
         self._catalogues = self._newest_catalogues(everything)
         deep = {one.pair_number == INDEX_PAIR for one in everything if not one.archive.is_faint}
@@ -151,6 +158,8 @@ class Holdings:
 
     def _must_verify(self, one: _Opened) -> bool:
         """Or else, if it does not, it is absent or is passed over."""
+        if not self._is_of_tube:
+            return True
         stats, expected = one.archive.stats, self._expected
         is_unseen = not (stats.found or len(stats.descriptor_coverage) or one.archive.pair)
         is_old_index = any(one.descriptor in catalogue.indexes for catalogue in self._catalogues)
@@ -239,7 +248,9 @@ class Holdings:
         present = {one.descriptor for one in self._opened}
         known = {key: archive for catalogue in self._catalogues for key, archive in catalogue.archives.items()}
         needed = [archive for key, archive in known.items() if key in self._expected.needed and key not in present]
-        unasked = [archive for key, archive in known.items() if key not in present] * (self._given is None)
+        unasked = [archive for key, archive in known.items() if key not in present] * (
+            self._given is None and self._is_of_tube
+        )
         absent = {archive.descriptor for archive in needed}
         passed = [one for one in self._left_out if one.descriptor not in absent]
         faint = [one.archive.label for one in passed if one.archive.is_faint]

@@ -5,7 +5,7 @@ the first three fields at the end of four header words.
 """
 
 from collections.abc import Iterator
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -147,17 +147,8 @@ class OligoCode:
 
     @cached_property
     def _generator(self) -> _Generator:
-        bits = self.profile.message_bits
-        words = self.inner.encode(np.eye(bits + 1, bits, -1, np.uint8)).astype(u32)
-        words = np.pad(words, ((0, 0), (0, -words.shape[1] % (16 * LANES)))).reshape(bits + 1, -1, 16)
-        packed = np.bitwise_or.reduce(words << np.arange(0, 32, 2, dtype=u32), axis=2)
-        unused = SYMBOL_BITS * _HEADER_WORDS - self.profile.header_bits
-        units = np.pad(packed[1:] ^ packed[0], ((unused, 0), (0, 0))).reshape(-1, 8, packed.shape[1])
-        table = np.zeros((len(units), 1, packed.shape[1]), u32)
-        for bit in range(7, -1, -1):
-            table = np.concatenate([table, table ^ units[:, bit, None]], axis=1)
-        by_part = table.reshape(256 * len(units), -1, LANES).swapaxes(0, 1)
-        return _Generator(packed[0].reshape(-1, LANES), np.ascontiguousarray(by_part))
+        zero = _packed(self.inner.encode(np.zeros((1, self.profile.message_bits), np.uint8)))
+        return _Generator(zero.reshape(-1, LANES), _generator_table(self.profile))
 
     @cached_property
     def fingerprints(self) -> np.ndarray:
@@ -170,6 +161,24 @@ class OligoCode:
         table = np.stack([0 * low, low, high, high ^ low, *[of_unknown] * 4], axis=1)
         table[0] ^= np.bitwise_xor.reduce(np.concatenate([of_check * code.parity, of_marker * (code.template == 1)]))
         return table
+
+
+def _packed(words: np.ndarray) -> np.ndarray:
+    words = np.pad(words.astype(u32), ((0, 0), (0, -words.shape[1] % (16 * LANES)))).reshape(len(words), -1, 16)
+    return np.bitwise_or.reduce(words << np.arange(0, 32, 2, dtype=u32), axis=2)
+
+
+@lru_cache(maxsize=32)
+def _generator_table(profile: Profile) -> np.ndarray:
+    """It is the same under every key."""
+    bits, code = profile.message_bits, inner_code(profile.length, profile.period, profile.checks)
+    packed = _packed(code.encode(np.eye(bits + 1, bits, -1, np.uint8)))
+    unused = SYMBOL_BITS * _HEADER_WORDS - profile.header_bits
+    units = np.pad(packed[1:] ^ packed[0], ((unused, 0), (0, 0))).reshape(-1, 8, packed.shape[1])
+    table = np.zeros((len(units), 1, packed.shape[1]), u32)
+    for bit in range(7, -1, -1):
+        table = np.concatenate([table, table ^ units[:, bit, None]], axis=1)
+    return np.ascontiguousarray(table.reshape(256 * len(units), -1, LANES).swapaxes(0, 1))
 
 
 @inline

@@ -1,10 +1,11 @@
 """The find job: the versions of some files in a catalogue, and what it takes to fetch each."""
 
 import glob
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from dnarchive.collection.catalogue import Catalogue, Version, load_catalogue
+from dnarchive.collection.catalogue import INDEX_NAME, Catalogue, Version, load_catalogue
 from dnarchive.files.encryption import Keys
 from dnarchive.jobs.settings import NamePattern, Passphrase, Paths, path_list
 from dnarchive.lab.primers import Primers, name_in_table
@@ -37,8 +38,8 @@ class FindResult:
 
 
 def find(
-    pattern: NamePattern,
-    catalogue: str | Path,
+    pattern: Sequence[NamePattern],
+    catalogue: str | Path = INDEX_NAME,
     *,
     identities: Paths = (),
     passphrase: Passphrase | None = None,
@@ -46,14 +47,16 @@ def find(
 ) -> FindResult:
     """List every version of the files whose name or folder matches `pattern`, from the top or from any folder on.
 
-    The keys are needed only for a catalogue that was restored from an index without them.
+    That may be several. The keys are needed only for a catalogue that was restored from an index without them.
     """
     listed = load_catalogue(catalogue).opened(Keys(path_list(identities), passphrase))
     if sealed := len(listed.sealed_archives):
         progress.warn(
             f"The names in {sealed:,} of the archives are sealed. Give their key as --identity or --passphrase."
         )
-    names = listed.names_matching([pattern, f"*/{pattern}", f"*/{glob.escape(pattern)}"])
+    patterns = [pattern] if isinstance(pattern, str) else pattern
+    forms = [form for one in patterns for form in (one, f"*/{one}", f"*/{glob.escape(one)}")]
+    names = listed.names_matching(forms) if forms else set()
     ages = {addition.index.descriptor: -age for age, addition in enumerate(listed.additions)}
     versions = [version for name in sorted(names) for version in listed.versions.get(name, ())]
     versions.sort(key=lambda version: ages[version.addition.index.descriptor])

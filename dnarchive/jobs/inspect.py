@@ -11,9 +11,11 @@ from typing import Literal
 
 import numpy as np
 
+from dnarchive.collection.catalogue import Catalogue
 from dnarchive.decode.restorer import DecodedRun
 from dnarchive.diagnose.health import Status
 from dnarchive.diagnose.outcome import NOT_IN_JSON, RestoreResult, of_several_samples, without_health
+from dnarchive.diagnose.verdict import listed
 from dnarchive.errors import DnarchiveError
 from dnarchive.jobs.proofread import PoolFacts, may_be_pool, proofread
 from dnarchive.jobs.settings import Paths, path_list
@@ -70,6 +72,7 @@ def inspect(
     channel: Channel | None = None,
     table: str | Path | None = None,
     save_channel: str | Path | None = None,
+    catalogue: str | Path | None = None,
     force: bool = False,
     jobs: int | None = None,
     progress: Progress = SILENT,
@@ -78,12 +81,13 @@ def inspect(
 
     With `pool`, the design, each read is matched to its oligo, and `table` gets a row for each. A delivery is judged
     against `channel`, which is what `plan` was told. `save_channel` gets the channel that fits the run.
+    With a `catalogue`, reads must hold every archive that it lists, and a pool must be one of its additions.
     """
     outputs = [path for path in (table, save_channel) if path is not None]
     for path in outputs:
-        check_not_input(path, [*path_list(paths), *path_list(pool or [])])
+        check_not_input(path, [*path_list(paths), *path_list(pool or []), *filter(None, [catalogue])])
     check_outputs(outputs, force)
-    with tube_input(paths, pool, jobs, progress) as tube:
+    with tube_input(paths, pool, jobs, progress, catalogue) as tube:
         if tube.design is None and (table is not None or channel):
             raise DnarchiveError(f"{'A channel' if channel else '--table'} needs --pool, the file that was ordered.")
         if save_channel is not None and not tube.reads:
@@ -116,9 +120,17 @@ def _what_it_holds(tube: TubeInput, outcome: RestoreResult) -> InspectResult:
     if (not tube.reads or (tube.design is None and may_be_pool(outcome))) and (found := proofread(outcome, tube)):
         outcome = without_health(outcome)
         kind: Literal["pool", "refill"] = "refill" if found.is_refill else "pool"
-        return InspectResult(kind, outcome.complete, found.message, outcome, found.pools, found.is_whole, found.damaged)
+        complete, message = outcome.complete and not found.lacks_archives, found.message
+        if tube.catalogue and (others := strangers(outcome, tube.catalogue)):
+            complete, message = False, f"{message} But the catalogue does not list archive {listed(others)}."
+        return InspectResult(kind, complete, message, outcome, found.pools, found.is_whole, found.damaged)
     forecast = "A restore will succeed." if outcome.complete else "A restore will fail."
     return InspectResult("reads", outcome.complete, f"{forecast} {outcome.message}", outcome)
+
+
+def strangers(outcome: RestoreResult, catalogue: Catalogue) -> list[str]:
+    known = {descriptor.number for descriptor in catalogue.archives | catalogue.indexes}
+    return [archive.id for archive in outcome.archives if int(archive.descriptor, 16) not in known]
 
 
 def _compared(run: Measured, planned: Channel | None, outcome: RestoreResult, tube: TubeInput) -> Comparison:
@@ -139,7 +151,7 @@ def _with_comparison(result: InspectResult, comparison: Comparison, tube: TubeIn
         result = replace(result, kind="refill", message=message, restore=without_health(result.restore))
     designed = {archive.descriptor.number for archive in tube.design.archives}
     others = [archive.id for archive in result.restore.archives if int(archive.descriptor, 16) not in designed]
-    note = f" The design lacks archive {', '.join(others)}, which the reads hold." if others else ""
+    note = f" The design lacks archive {listed(others)}, which the reads hold." if others else ""
     return replace(result, comparison=comparison, message=result.message + note)
 
 
@@ -201,15 +213,14 @@ def sample_rows(samples: Sequence[SampleResult]) -> tuple[list[str], list[list[s
 
 
 def _names(samples: Sequence[SampleResult]) -> str:
-    more = f" and {len(samples) - NAMED_SAMPLES} more" if len(samples) > NAMED_SAMPLES else ""
-    return ", ".join(printable(sample.name) for sample in samples[:NAMED_SAMPLES]) + more
+    return listed([printable(sample.name) for sample in samples], NAMED_SAMPLES)
 
 
 def _against_own_oligos(tube: TubeInput, decoded: DecodedRun) -> Measured | None:
     """None unless all of them can be rebuilt: those that decoded are the better read, and would flatter the lab."""
     if not (decoded.archives and all(map(is_whole, decoded.archives))):
         return None
-    return tube.measure(rebuilt_design([rebuilt_payloads(archive, tube.count_reads) for archive in decoded.archives]))
+    return tube.measure(rebuilt_design(rebuilt_payloads(decoded.archives, tube.count_reads)))
 
 
 def _save_channel(

@@ -3,24 +3,26 @@
 import datetime
 import hashlib
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from importlib.resources import files
 from pathlib import Path
+from typing import NamedTuple
 
-from dnarchive.collection.catalogue import LONGEST_TITLE, checked_title
+from dnarchive.collection.catalogue import INDEX_NAME, LONGEST_TITLE, Addition, Catalogue, checked_title, load_catalogue
 from dnarchive.diagnose.outcome import ArchiveOutcome
+from dnarchive.diagnose.verdict import listed
 from dnarchive.errors import DnarchiveError
 from dnarchive.files.extract import FileOutcome
 from dnarchive.format.descriptor import Descriptor
-from dnarchive.jobs.inspect import InspectResult, inspect
+from dnarchive.jobs.inspect import InspectResult, inspect, strangers
 from dnarchive.jobs.proofread import TWINS, PoolFacts
 from dnarchive.kit.pcr import amplification
-from dnarchive.kit.sheet import Label, page
+from dnarchive.kit.sheet import Label, Member, page
 from dnarchive.lab.channel import PRESETS, Channel
-from dnarchive.lab.primers import Primers
+from dnarchive.lab.primers import Primers, name_in_table
 from dnarchive.planner.choose import PoolDesign
-from dnarchive.planner.forecast import Forecast, forecasts
+from dnarchive.planner.forecast import Forecast, forecasts, rounded_up
 from dnarchive.planner.lifetime import AGED_RUN, HANDLING_YIELD, KIT_NANOGRAMS, sample_nanograms
 from dnarchive.planner.read_lengths import lengths_to_order
 from dnarchive.progress import SILENT, Progress
@@ -29,6 +31,7 @@ from dnarchive.system.output import STDOUT, atomic_output, check_not_input, chec
 from dnarchive.system.syncing import make_folders
 
 PAGE, SUMS = "label.html", "SHA256SUMS"
+LONGEST_MEMBER = 60  # characters of a name, in the list of a collection's archives
 FROM_THE_PACKAGE = ("format.md", "container.md", "rescue.py")
 
 
@@ -36,7 +39,16 @@ FROM_THE_PACKAGE = ("format.md", "container.md", "rescue.py")
 class LabelResult:
     output: str
     written: tuple[str, ...]  # the names in that folder
-    labels: tuple[Label, ...]  # one for each archive in the pool
+    labels: tuple[Label, ...]  # one for each archive in the pool, or for a whole collection
+
+
+class _Subject(NamedTuple):
+    """What one sheet is about."""
+
+    facts: PoolFacts
+    archive: ArchiveOutcome
+    files: Sequence[FileOutcome]
+    collection: tuple[Catalogue, Addition] | None = None  # if the archive is that addition's index
 
 
 def label(
@@ -46,36 +58,44 @@ def label(
     title: str | None = None,
     date: str | None = None,
     channel: Channel | None = None,
+    catalogue: str | Path | None = None,
     force: bool = False,
     progress: Progress = SILENT,
 ) -> LabelResult:
     """Write into the folder `output` what is kept with the tube of `pool`, a FASTA file or an order sheet.
 
     `date` is written as 2030-01-31, and is today's by default. `channel` is what `archive` was told.
+    A collection's pool has its title, date and reads in its index, and its `catalogue` may know later additions too.
     """
-    title, day = checked_title(title), _checked_date(date)
+    title, day = checked_title(title), date and _checked_date(date)
+    given = None if catalogue is None else load_catalogue(catalogue)
     folder = Path(output)
     if str(output) == STDOUT or (os.path.lexists(folder) and not folder.is_dir()):
         raise DnarchiveError(f"{output} is not a folder. Give -o the folder to write the label's files into.")
-    _check_places(folder, [PAGE, *FROM_THE_PACKAGE], pool, force)
+    _check_places(folder, [PAGE, *FROM_THE_PACKAGE], [pool], force)
     try:
         found = inspect(pool, progress=progress)
     except DnarchiveError as error:
         raise DnarchiveError(f"A label needs the pool's FASTA file or its order sheet. {error}") from None
     _check_pool(found, "Standard input" if str(pool) == STDOUT else str(pool), progress)
 
-    archives, contents, labels = found.restore.archives, {}, []
-    for facts, archive in zip(found.pools, archives, strict=True):
-        name = SUMS if len(archives) == 1 else f"{SUMS}-{archive.id}"
-        contents[name] = _sums(archive.files)
-        own_title = title or _title_from(archive)
-        labels.append(_label(facts, archive, own_title, day, name, contents[name], channel))
+    if given and (others := strangers(found.restore, given)):
+        raise DnarchiveError(f"{catalogue} does not list archive {listed(others)}. Give this pool's own catalogue.")
+
+    collection, contents, labels = given or found.restore.catalogue, {}, []
+    subjects = _subjects(found, collection)
+    for subject in subjects:
+        name = SUMS if len(subjects) == 1 else f"{SUMS}-{subject.archive.id}"
+        contents[name] = _sums(subject.files)
+        labels.append(_label(subject, title, day, name, contents[name], channel))
+    if collection:
+        contents[INDEX_NAME] = collection.closed().as_bytes()
     contents = {
-        PAGE: page([(one, archive.files) for one, archive in zip(labels, archives, strict=True)]),
+        PAGE: page([(one, subject.files) for one, subject in zip(labels, subjects, strict=True)]),
         **{name: files("dnarchive.kit").joinpath(name).read_bytes() for name in FROM_THE_PACKAGE},
         **contents,
     }
-    _check_places(folder, [*contents], pool, force)
+    _check_places(folder, [*contents], [pool, *filter(None, [catalogue])], force)
     try:
         make_folders(folder)
     except OSError as error:
@@ -86,16 +106,31 @@ def label(
     return LabelResult(str(output), tuple(contents), tuple(labels))
 
 
-def _checked_date(date: str | None) -> str:
+def _subjects(found: InspectResult, catalogue: Catalogue | None) -> list[_Subject]:
+    """A collection is one, under its newest index."""
+    alone = {
+        Descriptor.of_number(int(archive.descriptor, 16)): _Subject(facts, archive, archive.files)
+        for facts, archive in zip(found.pools, found.restore.archives, strict=True)
+    }
+    additions = [one for one in catalogue.additions if one.index.descriptor in alone] if catalogue else []
+    if not (catalogue and additions):
+        return list(alone.values())
+    index = [alone.pop(descriptor) for descriptor in catalogue.indexes if descriptor in alone][-1]
+    members = [alone.pop(descriptor) for descriptor in catalogue.archives if descriptor in alone]
+    newest = {file.name: file for member in members for file in member.files}
+    return [index._replace(files=tuple(newest.values()), collection=(catalogue, additions[-1])), *alone.values()]
+
+
+def _checked_date(date: str) -> str:
     try:
-        return (datetime.date.fromisoformat(date.strip()) if date else datetime.date.today()).isoformat()
+        return datetime.date.fromisoformat(date.strip()).isoformat()
     except ValueError:
         raise DnarchiveError(f"--date {date} is not a date. Write it as 2030-01-31.") from None
 
 
-def _check_places(folder: Path, names: Sequence[str], pool: str | Path, force: bool) -> None:
+def _check_places(folder: Path, names: Sequence[str], inputs: Sequence[str | Path], force: bool) -> None:
     for name in names if folder.is_dir() else ():
-        check_not_input(folder / name, [pool])
+        check_not_input(folder / name, inputs)
         check_output(folder / name, force)
 
 
@@ -120,28 +155,42 @@ def _sums(listed: Sequence[FileOutcome]) -> bytes:
     return b"".join(lines)
 
 
-def _title_from(archive: ArchiveOutcome) -> str:
-    tops = list(dict.fromkeys(file.name.partition("/")[0] for file in archive.files))
-    title = harmless(", ".join(tops)) or f"Archive {archive.id}"
-    return title if len(title) <= LONGEST_TITLE else f"{title[: LONGEST_TITLE - 1]}…"
+def _title_from(subject: _Subject) -> str:
+    addition = subject.collection[1] if subject.collection else None
+    if (addition and addition.encryption) or subject.archive.role == "encrypted":
+        return (addition and addition.title) or "Encrypted files"
+    tops = list(dict.fromkeys(file.name.partition("/")[0] for file in subject.files))
+    title = harmless((addition and addition.title) or ", ".join(tops)) or f"Archive {subject.archive.id}"
+    return _cut(title, LONGEST_TITLE)
+
+
+def _cut(text: str, most: int) -> str:
+    return text if len(text) <= most else f"{text[: most - 1]}…"
+
+
+def _members(catalogue: Catalogue) -> Iterator[Member]:
+    for addition in catalogue.additions:
+        for one in addition.archives:
+            first, *others = [*(file.name for file in one.files), *one.folders] or [""]
+            content = _cut(harmless(first), LONGEST_MEMBER) + f" and {len(others):,} more" * bool(others)
+            reads = max((forecast.reads or 0 for forecast in catalogue.forecasts(one)), default=0) or None
+            pair = name_in_table(one.primers), (one.primers.forward, one.primers.reverse)
+            yield Member(
+                one.id, addition.date, *pair, one.oligos, reads, "(encrypted)" if addition.encryption else content
+            )
 
 
 def _label(
-    facts: PoolFacts,
-    archive: ArchiveOutcome,
-    title: str,
-    date: str,
-    sums_name: str,
-    sums: bytes,
-    channel: Channel | None,
+    subject: _Subject, title: str, date: str | None, sums_name: str, sums: bytes, channel: Channel | None
 ) -> Label:
+    facts, archive, listed_files, collection = subject
     layout, primers = Descriptor.of_number(int(archive.descriptor, 16)), Primers(*facts.primers)
     design = PoolDesign(layout, facts.descriptor_oligos, 0.0, (len(primers.left), len(primers.right)))
     sample = sample_nanograms(facts.oligos, facts.oligo_length, channel or AGED_RUN)
     expected, assumes = _reads_to_order(design, channel)
-    return Label(
-        title=title,
-        date=date,
+    label = Label(
+        title=title or _title_from(subject),
+        date=date or (collection[1].date if collection else datetime.date.today().isoformat()),
         id=facts.id,
         format=layout.version,
         oligos=facts.oligos,
@@ -149,15 +198,23 @@ def _label(
         oligo_length=facts.oligo_length,
         primers=facts.primers,
         loss_survived=facts.loss_survived,
-        files=len(archive.files),
-        bytes=sum(file.size for file in archive.files),
+        files=len(listed_files),
+        bytes=sum(file.size for file in listed_files),
         sums=sums_name,
         sha256=hashlib.sha256(sums).hexdigest(),
         amplification=amplification(primers, max(KIT_NANOGRAMS, round(sample / HANDLING_YIELD, 1))),
         forecasts=expected,
         assumes=assumes,
         read_lengths=lengths_to_order(facts.length, primers, channel),
+        is_encrypted=archive.role == "encrypted",
     )
+    if not collection:
+        return label
+    catalogue, addition = collection
+    picked = catalogue.picked_oligos(addition.index)
+    expected = tuple(replace(one, reads=rounded_up(one.depth * picked)) if one.depth else one for one in expected)
+    is_encrypted = any(one.encryption for one in catalogue.additions)
+    return replace(label, forecasts=expected, is_encrypted=is_encrypted, members=tuple(_members(catalogue)))
 
 
 def _reads_to_order(design: PoolDesign, channel: Channel | None) -> tuple[tuple[Forecast, ...], str]:

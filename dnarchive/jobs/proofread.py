@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from dnarchive.diagnose.outcome import ArchiveOutcome, RestoreResult
+from dnarchive.diagnose.verdict import listed
 from dnarchive.format.descriptor import Descriptor
 from dnarchive.jobs.tube_input import TubeInput
 from dnarchive.lab.composition import Composition, CompositionCounter, HazardCounts
-from dnarchive.lab.pool_check import PoolChecker
+from dnarchive.lab.pool_check import PoolChecker, share_out
 from dnarchive.tube.designs import LEAST_EXACT, MOST_COPIES, OWN_TITLE, Design, read_design
 
 TWINS = (
@@ -39,6 +40,7 @@ class Proofread(NamedTuple):
     is_whole: bool
     damaged: int
     message: str
+    lacks_archives: bool = False
 
 
 def may_be_pool(outcome: RestoreResult) -> bool:
@@ -52,11 +54,11 @@ def may_be_pool(outcome: RestoreResult) -> bool:
 def proofread(outcome: RestoreResult, tube: TubeInput) -> Proofread | None:
     """`outcome` is the restore of these sequences. None if too few are exact for them to be a pool."""
     tube.progress.stage("Checking the sequences", None, "sequences")
-    checkers = [PoolChecker(Descriptor.of_number(int(one.descriptor, 16)), *one.overhangs) for one in outcome.archives]
+    checkers = [PoolChecker(_layout(one), *one.overhangs, one.flanks[0]) for one in outcome.archives]
     counters = [CompositionCounter() for _ in checkers]
     for batch in tube.batches():
-        for checker, counter in zip(checkers, counters, strict=True):
-            counter.add(checker.add(batch))
+        for number, _, own in share_out(checkers, batch):
+            counters[number].add(checkers[number].add(own))
     exact = sum({checker.descriptor: checker.exact for checker in checkers}.values())  # twins count the same ones
     if exact < LEAST_EXACT * outcome.reads:
         return None
@@ -66,14 +68,28 @@ def proofread(outcome: RestoreResult, tube: TubeInput) -> Proofread | None:
         design = read_design(tube.sources)
         if design.is_refill:
             return _as_refill(design, pools, damaged)
-    is_whole = not (missing or damaged or any(archive.has_twin for archive in outcome.archives))
-    return Proofread(pools, False, is_whole, damaged, _pool_message(outcome, missing, damaged))
+    lacking = _lacking_archives(outcome)
+    is_whole = not (missing or damaged or lacking or any(archive.has_twin for archive in outcome.archives))
+    return Proofread(pools, False, is_whole, damaged, _pool_message(outcome, missing, damaged, lacking), bool(lacking))
+
+
+def _layout(archive: ArchiveOutcome) -> Descriptor:
+    return Descriptor.of_number(int(archive.descriptor, 16))
+
+
+def _lacking_archives(outcome: RestoreResult) -> list[str]:
+    """Those that were written together with an index of the pool."""
+    present = set(map(_layout, outcome.archives))
+    additions = (
+        (one for one in outcome.catalogue.additions if one.index.descriptor in present) if outcome.catalogue else ()
+    )
+    return [archive.id for addition in additions for archive in addition.archives if archive.descriptor not in present]
 
 
 def _as_refill(design: Design, pools: tuple[PoolFacts, ...], damaged: int) -> Proofread:
     titles = filter(None, map(OWN_TITLE.fullmatch, design.titles))
     stated = sum(int(count) for _, count in {(title[1], title[3]) for title in titles} if count)
-    facts = f"This is a refill for archive {', '.join(pool.id for pool in pools)}"
+    facts = f"This is a refill for archive {listed([pool.id for pool in pools])}"
     if damaged or len(design) < stated:
         faults = f"Oligos missing: {max(stated - len(design), 0):,}. Damaged or foreign sequences: {damaged:,}."
         return Proofread(pools, True, False, damaged, f"{facts}, but it is not whole. {faults} Write it again.")
@@ -101,9 +117,11 @@ def _pool_facts(archive: ArchiveOutcome, checker: PoolChecker, counter: Composit
     )
 
 
-def _pool_message(outcome: RestoreResult, missing: int, damaged: int) -> str:
+def _pool_message(outcome: RestoreResult, missing: int, damaged: int, lacking: list[str]) -> str:
     if any(archive.has_twin for archive in outcome.archives):
         return TWINS
+    if lacking:
+        return f"The pool is not whole: it lacks archive {listed(lacking)}, which its index lists. Get a whole copy."
     if not missing and not damaged:
         return f"The pool is whole. {outcome.message}"
     faults = (

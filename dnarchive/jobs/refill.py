@@ -7,16 +7,18 @@ from typing import Literal
 
 import numpy as np
 
+from dnarchive.collection.catalogue import Catalogue
 from dnarchive.decode.restorer import DecodedArchive
 from dnarchive.diagnose.health import AGED, hidden_fragments
 from dnarchive.diagnose.outcome import RestoreResult
+from dnarchive.diagnose.verdict import listed
 from dnarchive.errors import DnarchiveError
 from dnarchive.format.constraints import Constraints
 from dnarchive.format.descriptor import Descriptor
 from dnarchive.jobs.settings import GcRange, Paths, path_list
 from dnarchive.jobs.tube_input import TubeInput, tube_input
 from dnarchive.lab.motifs import resolve_motifs
-from dnarchive.lab.primers import Primers
+from dnarchive.lab.primers import Primers, name_in_table
 from dnarchive.lab.vendors import Cost, estimate_cost
 from dnarchive.progress import SILENT, Progress
 from dnarchive.reads.samples import samples_of
@@ -36,6 +38,7 @@ RefillVerdict = Literal[
     "not_needed",  # nothing is lost, as far as the run can show
     "too_few_reads",  # to tell loss from chance or, without a design, to restore the files
 ]
+CARRIED_OVER = 0.4  # of its oligos; an archive of a collection that shows fewer, and did not decode, was not picked
 
 
 @dataclass(frozen=True)
@@ -86,6 +89,7 @@ def refill(
     gc: GcRange | None = None,
     vendor: str = "twist",
     price_per_base: float | None = None,
+    catalogue: str | Path | None = None,
     force: bool = False,
     jobs: int | None = None,
     progress: Progress = SILENT,
@@ -94,13 +98,14 @@ def refill(
 
     They are rebuilt from the reads or, if those do not restore, from `pool`, the design. The pool's primers and
     constraints are worked out, unless they are given. Too few reads are no error: see `verdict` in the result.
+    A collection's `catalogue` gives them, and the size of the tube. Only the archives that the reads hold are refilled.
     """
     wishes = Wishes(avoid, max_run, gc)
     wishes.added_to(Constraints())  # this and the next refuse bad values before any work is done
     estimate_cost(vendor, 1, 100, price_per_base)
-    check_not_input(output, [*path_list(reads), *path_list(pool or [])])
+    check_not_input(output, [*path_list(reads), *path_list(pool or []), *filter(None, [catalogue])])
     check_output(output, force)
-    with tube_input(reads, pool, jobs, progress) as tube:
+    with tube_input(reads, pool, jobs, progress, catalogue) as tube:
         if not tube.reads:
             raise DnarchiveError("This is a design, not reads. Give the tube's reads, and the design as --pool.")
         if tube.design and not tube.design.archives:
@@ -116,8 +121,13 @@ def refill(
         is_designed = tube.design and not tube.design.is_refill
         if tube.design and is_designed:
             survey = _survey_by_design(tube, tube.design, decoded.archives)
-        elif outcome.complete and all(map(is_whole, decoded.archives)):
+        elif (
+            (outcome.complete or outcome.verdict == "absent")
+            and decoded.archives
+            and all(map(is_whole, decoded.archives))
+        ):
             survey = _survey_by_reads(tube, decoded.archives)
+            _warn_of_unread(outcome.absent, progress)
         else:
             remedy = "If you have the file that the pool was ordered from, give it as --pool."
             return RefillResult(
@@ -132,7 +142,14 @@ def refill(
     ]
     if not all(own for _, own in needed):
         raise DnarchiveError("Too few reads show the pool's primers. Give them as --primers, or the design as --pool.")
-    refills = [one.refill(own, wishes, survey.causes) for one, own in needed if own]
+    if primers and len({own for own in survey.primers if own}) > 1:
+        raise DnarchiveError(
+            "These archives have several pairs of primers, and each needs its own. Leave out --primers."
+        )
+    known = outcome.catalogue
+    refills = [
+        one.refill(own, wishes.for_archive(one.descriptor, own, known), survey.causes) for one, own in needed if own
+    ]
     with atomic_output(output, force) as file:
         write_refills(file, refills)
 
@@ -141,42 +158,63 @@ def refill(
     length = max(one.descriptor.length + len(one.primers.left + one.primers.right) for one in refills)
     cost, new_cost = (estimate_cost(vendor, count, length, price_per_base) for count in (oligos, pool_oligos))
     in_tube = sum(np.count_nonzero(~one.is_wanted) + one.descriptors_left for one in survey.shortfalls)
-    mix = float(oligos / max(in_tube, 1))
+    mix = float(oligos / max(in_tube + _unsurveyed(survey, known, tube.design), 1))
     nanograms = float(f"{100 * mix:.2g}")
-    doubt = _why_a_new_pool(survey, cost, new_cost)
+    doubt, is_shared = _why_a_new_pool(survey, cost, new_cost), len({one.primers for one in refills}) > 1
+    which = "those of each archive with its own" if is_shared else "them with the pool's"
     message = (
         f"{f'{doubt} To refill it all the same, order' if doubt else 'Order'} these {oligos:,} oligos, and amplify "
-        f"them with the pool's primers. Then add {nanograms:g} ng of them to each 100 ng of the tube's DNA, so that "
+        f"{which} primers. Then add {nanograms:g} ng of them to each 100 ng of the tube's DNA, so that "
         "they are as common as the others, and inspect the mix."
     )
     notes = tuple(_notes(survey, outcome, archives, not is_designed, primers, wishes))
     return RefillResult("written", message, str(output), oligos, pool_oligos, archives, cost, new_cost, mix, notes)
 
 
+def _unsurveyed(survey: _Survey, catalogue: Catalogue | None, design: Design | None) -> int:
+    """The oligos of the collection's other archives, which are in the tube too, although PCR has left them out."""
+    sizes = (
+        {one.descriptor: len(one.members) for one in design.archives if name_in_table(one.primers)} if design else {}
+    )
+    sizes |= {key: one.oligos for key, one in (catalogue.archives | catalogue.indexes).items()} if catalogue else {}
+    return sum(size for key, size in sizes.items() if key not in {one.descriptor for one in survey.shortfalls})
+
+
+def _warn_of_unread(ids: Sequence[str], progress: Progress) -> None:
+    if ids:
+        progress.warn(
+            f"Hardly a read is of archive {listed(ids)}, so {'it gets' if len(ids) == 1 else 'they get'} no refill."
+        )
+
+
 def _survey_by_design(tube: TubeInput, design: Design, decoded: Sequence[DecodedArchive]) -> _Survey:
     """An archive of which the run shows hardly an oligo is left out, as when PCR has picked another."""
     run, by_descriptor = tube.measure(design), {archive.stats.descriptor: archive for archive in decoded}
-    shortfalls, primers, counts = [], [], run.tally.counts
+    shortfalls, primers, unread, counts = [], [], [], run.tally.counts
     for archive in design.archives:
         is_row = archive.indices >= 0
         rows, described = archive.members[is_row], archive.members[~is_row]
-        if is_row.any() and np.mean(counts[rows] > 0) >= HARDLY_ANY:
+        least = (
+            CARRIED_OVER if name_in_table(archive.primers) and archive.descriptor not in by_descriptor else HARDLY_ANY
+        )
+        if is_row.any() and np.mean(counts[rows] > 0) >= least:
             own = counts[rows] * (design.first_copy[rows] == rows)
             known = KnownOligos(archive.indices[is_row], design.payloads(archive, rows), own, counts[described], True)
             shortfalls.append(Shortfall(archive.descriptor, known, by_descriptor.get(archive.descriptor)))
             primers.append(archive.primers)
         else:
-            tube.progress.warn(f"Hardly a read is of archive {archive.descriptor.label}, so it gets no refill.")
+            unread.append(archive.descriptor.label)
+    _warn_of_unread(unread, tube.progress)
     if not shortfalls:
         raise DnarchiveError("Hardly a read matches this design. Check that the two are of the same tube.")
     designed: set[Descriptor] = {archive.descriptor for archive in design.archives}
-    for other in (archive for archive in decoded if archive.stats.descriptor not in designed):
-        tube.progress.warn(f"The reads also hold archive {other.label}, which the design lacks. It gets no refill.")
+    if others := [archive.label for archive in decoded if archive.stats.descriptor not in designed]:
+        tube.progress.warn(f"The reads also hold archive {listed(others)}, which the design lacks. It gets no refill.")
     return _Survey(shortfalls, list(primers), run, find_causes(design, counts))
 
 
 def _survey_by_reads(tube: TubeInput, decoded: Sequence[DecodedArchive]) -> _Survey:
-    payloads = [rebuilt_payloads(archive, tube.count_reads) for archive in decoded]
+    payloads = rebuilt_payloads(decoded, tube.count_reads)
     run, first = tube.measure(rebuilt_design(payloads)), 0
     shortfalls, primers, kept = [], [], run.tally.kept
     for archive, own in zip(decoded, payloads, strict=True):
@@ -184,7 +222,9 @@ def _survey_by_reads(tube: TubeInput, decoded: Sequence[DecodedArchive]) -> _Sur
         known = KnownOligos(np.arange(len(own)), own, reads, np.zeros(0, np.int64), False)
         shortfalls.append(Shortfall(archive.stats.descriptor, known, archive))
         is_own = (first <= kept.matches[:, OLIGO]) & (kept.matches[:, OLIGO] < first + len(own))
-        primers.append(primers_shown(kept.take(np.flatnonzero(is_own)), own[reads > 0]))
+        entry = tube.catalogue.archives.get(archive.stats.descriptor) if tube.catalogue else None
+        sure = entry.primers if entry else archive.pair
+        primers.append(sure or primers_shown(kept.take(np.flatnonzero(is_own)), own[reads > 0]))
         first += len(own)
     return _Survey(shortfalls, primers, run)
 
@@ -253,7 +293,11 @@ def _notes(
         yield "The tube is healthy as it is, so the refill can wait."
     if any(one.margin_after < 0 for one in archives):
         yield "Even with the refill, a run like this would not restore the files: too few of its reads decode."
-    if is_rebuilt and not primers:
+    if outcome.catalogue:
+        return
+    if any(archive.primers for archive in outcome.archives):
+        yield "The amount to add counts only the archives that are known here. For the whole tube's, give --catalogue."
+    elif is_rebuilt and not primers:
         yield "The primers were worked out from the reads. If the tube's label has others, give those as --primers."
     if is_rebuilt and not resolve_motifs(wishes.avoid):
         yield "If the pool avoids a motif of 7 or more bases that is no enzyme's site, give it as --avoid."

@@ -103,7 +103,7 @@ def restore(
                 Extractor(None, only=only), faults
             )
         progress.stage("Writing files")
-        holdings = Holdings(decoded, listed, expected, keys, only)
+        holdings = Holdings(decoded, listed, expected, keys, only, is_of_tube=bool(own_reads or live))
         result = holdings.judged(extractor, faults)
         _check_selection(only, holdings.run.unmatched, result, progress)
     if alone:
@@ -117,7 +117,11 @@ def restore(
 
 
 def examine(
-    sources: Sequence[Source], jobs: int | None, reading: Relay, catalogue: Catalogue | None = None
+    sources: Sequence[Source],
+    jobs: int | None,
+    reading: Relay,
+    catalogue: Catalogue | None = None,
+    is_of_tube: bool = True,
 ) -> Examined:
     """A thorough restore that writes nothing. `reading` holds the warnings of finding the sources."""
     runner, policy = choose_runner(jobs, None, reading, DEFAULT_OPTIONS.held_memory_bytes), Thorough()
@@ -127,7 +131,7 @@ def examine(
         restorer.read(sources, policy)
         decoded = _finished(restorer, restorer.finish(policy), policy)
     reading.stage("Verifying files")
-    holdings = Holdings(decoded, catalogue, expected, None, ())
+    holdings = Holdings(decoded, catalogue, expected, is_of_tube=is_of_tube)
     return Examined(holdings.judged(Extractor(None), InputFaults(reading.losses, sources)), holdings.run)
 
 

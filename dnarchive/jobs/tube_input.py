@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from dnarchive.collection.catalogue import Catalogue, load_catalogue
 from dnarchive.errors import DnarchiveError
 from dnarchive.jobs.restore import Examined, examine
 from dnarchive.jobs.settings import Paths, path_list
@@ -28,7 +29,15 @@ from dnarchive.tube.tally import Tally
 
 
 class TubeInput:
-    def __init__(self, paths: Sequence[str | Path], pools: Sequence[str | Path], jobs: int | None, progress: Renaming):
+    def __init__(
+        self,
+        paths: Sequence[str | Path],
+        pools: Sequence[str | Path],
+        jobs: int | None,
+        progress: Renaming,
+        catalogue: Catalogue | None,
+    ):
+        self.catalogue = catalogue
         self.progress, self._jobs, self._threads = progress, jobs, ThreadRunner(jobs)
         self._reading = Relay(progress)  # keeps the warnings, which may explain a failure
         self._given = [source for pool in pools for source in _design_sources(pool, progress)]
@@ -65,8 +74,10 @@ class TubeInput:
     def examine(self, sample: Sequence[Source] = ()) -> Examined:
         """Of all the reads, or of one sample's, whose warnings the whole run has given."""
         if sample:
-            return examine(sample, self._jobs, Relay(_Stages(self.progress)))
-        return examine(self.reads or self.sources, self._jobs, self._reading)
+            return examine(sample, self._jobs, Relay(_Stages(self.progress)), self.catalogue)
+        if self.reads:
+            return examine(self.reads, self._jobs, self._reading, self.catalogue)
+        return examine(self.sources, self._jobs, self._reading, is_of_tube=False)
 
     def measure(self, design: Design, sample: Sequence[Source] = ()) -> Measured:
         self.progress.stage("Matching reads to oligos", None, "reads")
@@ -89,11 +100,14 @@ class TubeInput:
 
 
 @contextmanager
-def tube_input(paths: Paths, pool: Paths | None, jobs: int | None, progress: Progress) -> Iterator[TubeInput]:
+def tube_input(
+    paths: Paths, pool: Paths | None, jobs: int | None, progress: Progress, catalogue: str | Path | None = None
+) -> Iterator[TubeInput]:
     """Streams are copied first, since they are read more than once."""
     reads, pools = path_list(paths), path_list(pool or [])
+    listed = None if catalogue is None else load_catalogue(catalogue)
     with spooled([*reads, *pools], progress) as (files, renaming):
-        yield TubeInput(files[: len(reads)], files[len(reads) :], jobs, renaming)
+        yield TubeInput(files[: len(reads)], files[len(reads) :], jobs, renaming, listed)
 
 
 def _design_sources(pool: str | Path, progress: Progress) -> list[Source]:

@@ -419,7 +419,7 @@ def repair_rows(descriptor: Descriptor, rows: dict[int, tuple[int, ...]], share:
 
 # The container (container.md)
 
-FOLDER, EXECUTABLE, SOLID_TIME = 8, 4, 2**63
+FOLDER, EXECUTABLE, SOLID_TIME, ENCRYPTED_TIME, INDEX_TIME = 8, 4, 2**63, 2**63 + 1, 2**63 + 2
 
 
 class Entry(NamedTuple):
@@ -623,6 +623,8 @@ def write_entries(entries: list[Entry], root: Path, label: str, ours: set[tuple[
             times.append((path, entry.time))
         if entry.kind != FOLDER:
             say(f"Verified: {name}" + f", as {path}" * (path != root / name) + " (already there)" * (not is_new))
+        if entry.time == ENCRYPTED_TIME:
+            say("That file is encrypted. Open it with its key: age -d -i KEY FILE | tar -xJf -")
     for path, time in times:  # last, since writing into a folder changes its time
         with suppress(OSError, OverflowError):
             os.utime(path, (time, time))
@@ -649,6 +651,15 @@ def recover(d: int, reads: Counter[str]) -> Archive:
         return Archive(None, f"refused, because {error}", set(), refused=True)
 
 
+def newest_first(archives: dict[int, Archive]) -> list[int]:
+    """The first file of a name keeps it. A collection's index lists its archives in order. Without one, times tell."""
+    files = {d: [one for one in archive.entries or [] if one.kind != FOLDER] for d, archive in archives.items()}
+    index = max(
+        (one.content or b"" for own in files.values() for one in own if one.time == INDEX_TIME), key=len, default=b""
+    )
+    return sorted(files, key=lambda d: (-index.find(b"%018x" % d), -max((one.time for one in files[d]), default=0), d))
+
+
 def rescue(sources: list[Path], root: Path) -> int:
     """Restore every archive in the reads, and return the exit status."""
     require(root.is_dir() or not root.exists(), f"{root} is a file. The last argument must be the FOLDER to write to")
@@ -668,7 +679,8 @@ def rescue(sources: list[Path], root: Path) -> int:
         return 1
     status = 0
     ours: set[tuple[int, int]] = set()
-    for d, (entries, summary, _, refused) in sorted(archives.items()):
+    for d in newest_first(archives):
+        entries, summary, _, refused = archives[d]
         label = f"{low(d, 16):04x}"
         say(f"Archive {label}: {summary}.")
         if entries is not None:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from dnarchive.collection.catalogue import INDEX_NAME
 from dnarchive.files.extract import FileOutcome
 from dnarchive.kit.pcr import EXTENSION_CELSIUS, INDEX_CYCLES, Amplification
 from dnarchive.planner.forecast import Forecast
@@ -38,6 +39,13 @@ code { font: 8pt/1.35 "DejaVu Sans Mono", Menlo, Consolas, monospace }
 .files code { font-size: 7.5pt }
 u { text-underline-offset: .6mm }
 bdi { white-space: pre-wrap }
+.members { font-size: 7.5pt }
+.members th { text-align: left; padding-right: 2mm }
+.members td { padding-right: 2mm; white-space: nowrap; border-top: .1mm solid #999 }
+.members td:first-child { width: auto }
+.members td:last-child { white-space: normal }
+.members code { font-size: 7pt }
+.members tr { break-inside: avoid }
 .crowded { font-size: 7.5pt }
 .crowded h1 { font-size: 11pt }
 .crowded code, .crowded .card > b { font-size: 6.5pt }
@@ -55,8 +63,21 @@ bdi { white-space: pre-wrap }
 
 
 @dataclass(frozen=True)
+class Member:
+    """One archive of a collection."""
+
+    id: str
+    date: str
+    pair: str  # the name of its primers; empty for the user's own
+    primers: tuple[str, str]
+    oligos: int
+    reads: int | None  # to order after PCR with those
+    content: str  # its first file and the number of the others, unless they are secret
+
+
+@dataclass(frozen=True)
 class Label:
-    """Of one archive."""
+    """Of one archive. A collection's is that of its index, but for the files, which are all those of the pool."""
 
     title: str
     date: str
@@ -75,11 +96,37 @@ class Label:
     forecasts: tuple[Forecast, ...]
     assumes: str  # the pool that those are for
     read_lengths: tuple[ReadLengths, ...]
+    is_encrypted: bool = False  # some or all of it
+    members: tuple[Member, ...] = ()  # of a collection, with those of earlier additions
 
 
 def page(labels: Sequence[tuple[Label, Sequence[FileOutcome]]]) -> bytes:
-    """A sheet of paper for each."""
-    return document(f"DNA archive: {labels[0][0].title}", STYLE, *(_sheet(*one) for one in labels))
+    """A sheet of paper for each, and for a collection also the list of its archives."""
+    sheets = (sheet for label, files in labels for sheet in (_sheet(label, files), *_members(label)))
+    return document(f"DNA archive: {labels[0][0].title}", STYLE, *sheets)
+
+
+def _members(label: Label) -> list[Html]:
+    rows = [
+        (
+            one.id,
+            one.date,
+            tag("code", one.primers[0]),
+            tag("code", one.primers[1]),
+            f"{one.oligos:,}",
+            f"{one.reads:,}" if one.reads else "",
+            tag("bdi", one.content),
+        )
+        for one in label.members
+    ]
+    introduction = (
+        "To fetch one archive, amplify as the first page says, but with its own pair, which takes the same tails. "
+        "The reads are for a new pool. Where several archives hold a file of one name, the lowest has the newest "
+        "version. The primers are checked by calculation only."
+    )
+    headers = "Archive", "Added", "Forward, 5′ to 3′", "Reverse, 5′ to 3′", "Oligos", "Reads", "Holds"
+    heading = tag("h1", tag("bdi", label.title), ": the archives")
+    return [tag("section", heading, tag("p", introduction), table(headers, rows, "members"))] * bool(rows)
 
 
 def _sheet(label: Label, files: Sequence[FileOutcome]) -> Html:
@@ -87,7 +134,17 @@ def _sheet(label: Label, files: Sequence[FileOutcome]) -> Html:
         "The tube that this page is kept with holds computer files, written in synthetic DNA. Sequence a little of it, "
         "and a program gives the files back from the reads alone. Keep the tube dry, dark and cold."
     )
-    are_listed = len(files) <= LISTED_FILES and all(len(harmless(one.name)) <= LONGEST_NAME for one in files)
+    if label.members:
+        introduction += (
+            " It is a collection: each archive in it has its own primers, which the next page lists. The primers below "
+            f"pick its index, which restores as {INDEX_NAME} and lists all files. To read everything, ligate, or use "
+            "all pairs."
+        )
+    are_listed = (
+        not label.members
+        and len(files) <= LISTED_FILES
+        and all(len(harmless(one.name)) <= LONGEST_NAME for one in files)
+    )
     texts = [2 * label.title, *label.primers, *(one.name for one in files if are_listed)]
     return tag(
         "section",
@@ -96,14 +153,14 @@ def _sheet(label: Label, files: Sequence[FileOutcome]) -> Html:
         table((), _facts(label), ""),
         table((), [(tag("bdi", one.name), tag("code", one.sha256)) for one in files] * are_listed, "files"),
         tag("h2", "1. Amplify"),
-        _amplify(label.amplification),
+        _amplify(label.amplification, bool(label.members)),
         tag("h2", "2. Sequence"),
         table((), _sequence(label), ""),
         tag("h2", "3. Restore"),
         table((), _restore(label), ""),
         tag("h2", "To cut out: a card for the box, and a strip for the tube"),
         tag("div", _card(label), _strip(label), class_="cut"),
-        class_="crowded" * (len(harmless("".join(texts))) > ROOMY),
+        class_="crowded" * (len(harmless("".join(texts))) > ROOMY or label.is_encrypted or bool(label.members)),
     )
 
 
@@ -111,16 +168,25 @@ def _facts(label: Label) -> list[tuple[str, str]]:
     between = f", with {label.length} nt between the primer sites" * any(label.primers)
     oligos = f"{label.oligos:,} of {label.oligo_length} nt{between}."
     oligos += f" The files survive the loss of about {label.loss_survived:.0%} of them."
+    members = f"{len(label.members):,}, with {sum(one.oligos for one in label.members):,} oligos"
     return [
-        ("Archive", f"{label.id}, in dnarchive format {label.format}"),
+        *[("Archives", members)] * bool(label.members),
+        (_kind(label), f"{label.id}, in dnarchive format {label.format}"),
         ("Date", label.date),
-        ("Oligos", oligos),
-        ("Files", f"{label.files:,}, with {label.bytes:,} bytes. The list {label.sums} has each one's SHA-256."),
+        ("Its oligos" if label.members else "Oligos", oligos),
+        (
+            "Files added" if label.members else "Files",
+            f"{label.files:,}, with {label.bytes:,} bytes. The list {label.sums} has each one's SHA-256.",
+        ),
         ("Hash of that list", tag("code", label.sha256)),
     ]
 
 
-def _amplify(pcr: Amplification | None) -> Html:
+def _kind(label: Label) -> str:
+    return "Index" if label.members else "Archive"
+
+
+def _amplify(pcr: Amplification | None, is_collection: bool) -> Html:
     if pcr is None:
         return tag(
             "p",
@@ -134,9 +200,10 @@ def _amplify(pcr: Amplification | None) -> Html:
         "tenfold less DNA, but stop before the plateau. These figures are calculated, not tested: adapt them to your "
         "polymerase."
     )
+    one_only = " A pair copies only its own archive, so copying the tube takes every pair."
     steps = [
         ("PCR", f"Take {pcr.nanograms:g} ng, never the whole tube, and 0.5 µM of each primer in 50 µl. {program}"),
-        ("To copy it", "Use the plain pair, also for nanopore sequencing."),
+        ("To copy it", "Use the plain pair, also for nanopore sequencing." + one_only * is_collection),
         ("For Illumina", f"Use the tailed pair, clean up, and run {INDEX_CYCLES} cycles with any TruSeq index pair."),
         (
             "If it is old",
@@ -178,18 +245,27 @@ def _restore(label: Label) -> list[tuple[str, str]]:
         "reads if they are whole and have up to 1% errors. Broken or noisier DNA takes many times more, and may be "
         "past it."
     )
+    key = join(
+        [
+            "Files that end in .age are encrypted, in the age format. Their key or passphrase is kept apart from the "
+            "tube. Give it to dnarchive as --identity or --passphrase, or run ",
+            tag("code", "age -d -i KEY FILE | tar -xJf -"),
+        ]
+    )
     return [
         ("With dnarchive", command("dnarchive restore READS -o FOLDER", "takes any sequencer's files as they are.")),
         ("With Python 3", command("python rescue.py READS... FOLDER", rescue)),
         ("With neither", "format.md and container.md specify every bit. Keep them and rescue.py, on paper too."),
         ("The check", f"Both programs verify each file by the SHA-256 in the DNA. It must be the one in {label.sums}."),
+        *[("The key", key)] * label.is_encrypted,
     ]
 
 
 def _card(label: Label) -> Html:
     pcr, (forward, reverse) = label.amplification, label.primers
     rows = [
-        ("Archive", f"{label.id}, dnarchive format {label.format}, {label.date}"),
+        (_kind(label), f"{label.id}, dnarchive format {label.format}, {label.date}"),
+        *[("Tube", f"{len(label.members):,} archives, whose primers the index lists")] * bool(label.members),
         ("Oligos", f"{label.oligos:,} of {label.oligo_length} nt"),
         ("Files", join([f"{label.files:,}; SHA-256 of their list ", tag("code", label.sha256[:SHOWN_HASH]), "…"])),
         ("Forward", tag("code", forward) if forward else "none"),
@@ -209,6 +285,9 @@ def _card(label: Label) -> Html:
 def _strip(label: Label) -> Html:
     lines = (
         tag("div", f"dnarchive format {label.format}, id {label.id}"),
-        tag("div", f"{label.date}, {label.oligos:,} oligos"),
+        tag(
+            "div",
+            f"{label.date}, " + (f"{len(label.members):,} archives" if label.members else f"{label.oligos:,} oligos"),
+        ),
     )
     return tag("div", tag("b", tag("bdi", label.title)), *lines, class_="strip")

@@ -37,12 +37,17 @@ class HazardCounts:
 
     def with_payloads(self, payloads: np.ndarray, hazards: Hazards) -> "HazardCounts":
         traits = traits_of(payloads, hazards)
+        have = traits.fold_back > AT_RISK, traits.quadruplexes, traits.hairpins, traits.extreme_windows
+        fold_back, quadruplexes, hairpins, windows = (int(np.count_nonzero(own)) for own in have)
+        return self + HazardCounts(fold_back, quadruplexes, hairpins, windows, float(traits.fold_back.max(initial=0)))
+
+    def __add__(self, other: "HazardCounts") -> "HazardCounts":
         return HazardCounts(
-            self.fold_back + int(np.count_nonzero(traits.fold_back > AT_RISK)),
-            self.quadruplexes + int(np.count_nonzero(traits.quadruplexes)),
-            self.hairpins + int(np.count_nonzero(traits.hairpins)),
-            self.extreme_windows + int(np.count_nonzero(traits.extreme_windows)),
-            float(traits.fold_back.max(initial=self.highest_fold_back)),
+            self.fold_back + other.fold_back,
+            self.quadruplexes + other.quadruplexes,
+            self.hairpins + other.hairpins,
+            self.extreme_windows + other.extreme_windows,
+            max(self.highest_fold_back, other.highest_fold_back),
         )
 
     def facts(self, has_primers: bool) -> list[tuple[str, str]]:

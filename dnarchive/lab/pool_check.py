@@ -1,10 +1,12 @@
 """Check the sequences of a pool letter for letter. Unlike the decoder, this mends nothing."""
 
 from collections import Counter
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from dnarchive.bases import BASE_MASK, reverse_complement, to_letters
+from dnarchive.bases import BASE_MASK, reverse_complement, to_codes, to_letters
+from dnarchive.codes.kmers import kmers_of
 from dnarchive.format.descriptor import BODY, BODY_CODES, TAG_LENGTH, TAGS, Descriptor, whole_payload
 from dnarchive.format.hazards import Hazards
 from dnarchive.lab.composition import HazardCounts
@@ -12,13 +14,16 @@ from dnarchive.lab.primers import other_strand
 from dnarchive.reads.batch import ReadBatch
 
 DESCRIPTOR, NOT_EXACT = -1, -2  # in place of an index
+KEY = 12  # bases before a payload, by which an oligo is given to its archive's checker
 
 
 class PoolChecker:
     """Counts the exact oligos of one archive, whose payloads have `lead` bases before them and `trail` after."""
 
-    def __init__(self, descriptor: Descriptor, lead: int, trail: int) -> None:
+    def __init__(self, descriptor: Descriptor, lead: int, trail: int, before: str = "") -> None:
+        """`before` are the last bases of its first primer, if they are known."""
         self.descriptor = descriptor
+        self.key = int(kmers_of(to_codes(before), KEY)[-1]) if min(len(before), lead) >= KEY else None
         self.descriptors = 0
         self.hazards = HazardCounts()
         self.oligo_length = lead + descriptor.length + trail
@@ -78,3 +83,27 @@ class PoolChecker:
                     and np.array_equal(payloads[number], whole_payload(tag, body, self.descriptor.length))
                 )
         return found
+
+
+def share_out(checkers: Sequence[PoolChecker], batch: ReadBatch) -> Iterator[tuple[int, np.ndarray, ReadBatch]]:
+    """The number of each checker, with the places and the sequences that may be its own, if there are any.
+
+    Those are the ones with its primer, and those with no checker's.
+    """
+    everything, lengths = np.arange(len(batch)), np.diff(batch.offsets)
+    own, is_stray = {}, np.ones(len(batch), np.bool_)
+    for lead in {checker.lead for checker in checkers if checker.key is not None and len(checkers) > 1}:
+        long = everything[lengths >= lead]
+        keys = kmers_of(batch.symbols[batch.offsets[long, None] + np.arange(lead - KEY, lead)], KEY)[:, 0]
+        order = np.argsort(keys, kind="stable")
+        long, keys = long[order], keys[order]
+        for number, checker in enumerate(checkers):
+            if checker.lead == lead and checker.key is not None:
+                own[number] = long[slice(*np.searchsorted(keys, [checker.key, checker.key + 1]))]
+                is_stray[own[number]] = False
+    strays = everything[is_stray]
+    for number in range(len(checkers)):
+        if number not in own:
+            yield number, everything, batch
+        elif len(places := np.union1d(own[number], strays)):
+            yield number, places, batch.take(places)

@@ -1,7 +1,7 @@
 """A restore or an inspection as one HTML page that needs nothing else: the verdict first, and the record last."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from dnarchive.diagnose.outcome import DECODERS, ArchiveOutcome, FragmentSummary, RestoreResult
@@ -16,6 +16,7 @@ from dnarchive.system.output import atomic_output
 LISTED_FILES = 50  # of the fine files, and of the troubled ones; further ones are folded away
 RECORDED_FILES = 20_000  # more fine ones would make too large a page
 MOST_BLOCK_METERS = 8  # more blocks share one chart
+CHARTED_ARCHIVES = 5
 SHOWN_BASES = 24  # of a read of a flood
 
 HEADINGS = {
@@ -24,34 +25,77 @@ HEADINGS = {
     "no_archive": "No archive found",
     "unreadable": "An archive cannot be read",
     "blocked": "Verified, but not all written",
+    "absent": "Archives are absent",
+    "locked": "Verified, but not opened",
 }
 
 
 def write_report(
     result: RestoreResult | InspectResult, path: str | Path, force: bool = False, *, command: str | None = None
 ) -> None:
-    """Write one web page on what `restore` or `inspect` gave. Its record holds the inputs' hashes, and `command`."""
+    """Write one web page on what `restore` or `inspect` gave. Its record holds the inputs' hashes, and `command`.
+
+    It shows no name from an encrypted archive, even if that was opened.
+    """
+    result = result if isinstance(result, InspectResult) else _without_secrets(result)
     heading, parts = _inspection(result) if isinstance(result, InspectResult) else _restoration(result)
     page = document(f"dnarchive: {heading}", STYLE, *parts, record(result.inputs, command))
     with atomic_output(path, force) as file:
         file.write(page)
 
 
+def _without_secrets(result: RestoreResult) -> RestoreResult:
+    archives = (replace(one, files=(one.encrypted_file,)) if one.encrypted_file else one for one in result.archives)
+    return replace(result, archives=tuple(archives), message=result.public_message or result.message)
+
+
+def _weakest(archives: Sequence[ArchiveOutcome]) -> Sequence[ArchiveOutcome]:
+    """Those that get a meter and charts."""
+    if len(archives) <= CHARTED_ARCHIVES:
+        return archives
+    return sorted(archives, key=lambda archive: (archive.complete, archive.margin))[:CHARTED_ARCHIVES]
+
+
+def _archive_table(archives: Sequence[ArchiveOutcome]) -> Html:
+    if len(archives) <= CHARTED_ARCHIVES:
+        return Html("")
+    rows = [
+        (
+            one.id + " (index)" * (one.role == "index"),
+            f"{one.depth:.1f}",
+            f"{one.oligos_found:,} of {one.oligos:,}",
+            f"{one.margin:.1%}" if one.margin >= 0 else tag("strong", "none"),
+            one.health.status.replace("_", " ") if one.health else "",
+        )
+        for one in sorted(archives, key=lambda archive: archive.margin)
+    ]
+    aside = tag("p", f"The weakest come first. Only those {CHARTED_ARCHIVES} have meters and charts.", class_="aside")
+    return join(
+        [tag("h2", "Archives"), aside, table(("Archive", "Depth", "Oligos found", "Margin", "Health"), rows, "reads")]
+    )
+
+
 def _restoration(result: RestoreResult) -> tuple[str, list[Html]]:
     heading, tone = HEADINGS[result.verdict], "good" if result.complete else "bad"
-    header = tag("header", tag("h1", heading), tag("p", result.message), *map(_margin, result.archives), class_=tone)
-    return heading, [header, _files(result), _reads(result), *map(_charts, result.archives)]
+    shown = _weakest(result.archives)
+    header = tag("header", tag("h1", heading), tag("p", result.message), *map(_margin, shown), class_=tone)
+    return heading, [header, _archive_table(result.archives), _files(result), _reads(result), *map(_charts, shown)]
 
 
 def _inspection(result: InspectResult) -> tuple[str, list[Html]]:
     outcome, (heading, tone) = result.restore, _inspection_heading(result)
     is_run = result.kind == "reads"
     advice = join(tag("p", words) for words in result.comparison.paragraphs()) if result.comparison else ""
-    margins = map(_margin, outcome.archives if is_run else ())
+    shown = _weakest(outcome.archives) if is_run else ()
+    margins = map(_margin, shown)
     header = tag("header", tag("h1", heading), advice, tag("p", result.message), *margins, class_=tone)
     parts = [header, tube_sections.samples(result), tube_sections.comparison(result.comparison)]
-    parts += [_files(outcome)] * (result.kind != "refill") + [tube_sections.compositions(result)]
-    return heading, [*parts, _reads(outcome), *map(_charts, outcome.archives)] if is_run else parts
+    parts += (
+        [_archive_table(outcome.archives)] * is_run
+        + [_files(outcome)] * (result.kind != "refill")
+        + [tube_sections.compositions(result)]
+    )
+    return heading, [*parts, _reads(outcome), *map(_charts, shown)] if is_run else parts
 
 
 def _inspection_heading(result: InspectResult) -> tuple[str, str]:

@@ -72,7 +72,7 @@ def _comparison_body(found: Comparison) -> Html:
 
 def _against_plan(found: Comparison) -> list[Html]:
     parts = []
-    for delivery in found.deliveries:
+    for delivery in found.told_deliveries:
         which = f", archive {delivery.archive}" * (len(found.deliveries) > 1)
         parts += [tag("h3", f"Against the plan{which}"), table(("", "Assumed", "Measured"), delivery.rows(), "reads")]
     return parts

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -11,7 +12,9 @@ from typing import BinaryIO
 import numpy as np
 
 from dnarchive.diagnose.outcome import COVERAGE_BINS, ArchiveOutcome
+from dnarchive.diagnose.verdict import listed
 from dnarchive.lab.channel import Channel
+from dnarchive.lab.primers import number_in_table
 from dnarchive.system.escaping import printable
 from dnarchive.tube.causes import Cause, are_poorly_read, find_causes
 from dnarchive.tube.delivery import DECISIONS, Decision, Delivery, judge_delivery
@@ -24,6 +27,8 @@ STRETCHES = 50  # into which the design is cut, for the plot of loss along it
 FEWEST_IN_STRETCH = 10
 HARDLY_ANY = 0.01  # of the reads, or of the oligos
 WORTH_A_WORD = 0.02  # of the reads
+TOLD_DELIVERIES = 5  # archives
+_FATES = {"accept": "can be accepted", "sequence_deeper": "need a deeper run", "reject": "cannot be accepted"}
 _FORMULA = re.compile(r"\s*[=+\-@]")
 
 
@@ -102,7 +107,29 @@ class Comparison:
         return replace(self, deliveries=(), decision=None, findings=findings, advice=findings)
 
     def paragraphs(self) -> list[str]:
-        return [self.findings, *(delivery.advice for delivery in self.deliveries)]
+        return [self.findings, *_advice_on(self.deliveries)]
+
+    @property
+    def told_deliveries(self) -> list[Delivery]:
+        return _worst(self.deliveries)
+
+
+def _worst(deliveries: Sequence[Delivery]) -> list[Delivery]:
+    """All of a few, and of many the one that fares worst."""
+    if len(deliveries) <= TOLD_DELIVERIES:
+        return list(deliveries)
+    return [max(deliveries, key=lambda one: (DECISIONS.index(one.decision), one.depth_needed or math.inf))]
+
+
+def _advice_on(deliveries: Sequence[Delivery]) -> list[str]:
+    told = _worst(deliveries)
+    if len(told) == len(deliveries):
+        return [delivery.advice for delivery in told]
+    groups = ((words, [one.archive for one in deliveries if one.decision == own]) for own, words in _FATES.items())
+    counts = "; ".join(
+        f"{len(ids):,} {words}" + f" ({listed(ids)})" * (words != _FATES["accept"]) for words, ids in groups if ids
+    )
+    return [f"Of the {len(deliveries):,} archives, {counts}. The weakest follows.", told[0].advice]
 
 
 def compare(
@@ -115,13 +142,20 @@ def compare(
     causes = find_causes(design, run.row_counts) if is_of_pool else ()
     restored = {int(archive.descriptor, 16) for archive in decoded if archive.complete}
     undesigned = _found_beyond_the_design(run, decoded)
+    picked = _picked_by_pcr(design, decoded)
     deliveries = tuple(
         judge_delivery(archive, run, planned, archive.descriptor.number in restored)
         for archive in design.archives
         if is_of_pool and is_of_tube and not undesigned and not archive.is_refill and archive.indices.max() >= 0
+        if not picked or archive.descriptor.number in picked
     )
     width = max(-(-len(design) // STRETCHES), FEWEST_IN_STRETCH)
     findings = " ".join(_findings(run, causes) if is_of_pool else _of_other(run))
+    if picked:
+        findings += (
+            f" The reads are of only {len(picked):,} of the design's {len(design.archives):,} archives, as after PCR "
+            "with their primers, and say nothing of the others."
+        )
     if undesigned:
         findings += (
             f" The reads also give about {undesigned:,} oligos that this design lacks, as after a refill. "
@@ -160,8 +194,15 @@ def compare(
         deliveries=deliveries,
         decision=max((one.decision for one in deliveries), key=DECISIONS.index, default=None),
         findings=findings,
-        advice=" ".join([findings, *(one.advice for one in deliveries)]),
+        advice=" ".join([findings, *_advice_on(deliveries)]),
     )
+
+
+def _picked_by_pcr(design: Design, decoded: Sequence[ArchiveOutcome]) -> set[int]:
+    """The descriptors' numbers, if the design is a collection's, and the reads lack its index or all but that."""
+    is_collection = all(number_in_table(archive.primers) is not None for archive in design.archives)
+    is_part = len({archive.role == "index" for archive in decoded}) == 1 and 2 * len(decoded) <= len(design.archives)
+    return {int(archive.descriptor, 16) for archive in decoded} if is_collection and is_part else set()
 
 
 def _found_beyond_the_design(run: Measured, decoded: Sequence[ArchiveOutcome]) -> int:

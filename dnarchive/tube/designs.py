@@ -1,7 +1,7 @@
 """A design is the file that a pool was ordered from: a FASTA file or an order sheet, of ours or of another codec."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnarchive.bases import BASE_MASK, reverse_complement, to_codes
+from dnarchive.bases import BASE_MASK, reverse_complement, to_codes, to_letters
 from dnarchive.codes.splitmix import mix_word
 from dnarchive.errors import DnarchiveError
 from dnarchive.format.descriptor import BODY, BODY_CODES, MAX_OLIGOS, TAG_LENGTH, TAGS, Descriptor
 from dnarchive.jit import kernel, u64
-from dnarchive.lab.pool_check import DESCRIPTOR, NOT_EXACT, PoolChecker
+from dnarchive.lab.pool_check import DESCRIPTOR, NOT_EXACT, PoolChecker, share_out
 from dnarchive.lab.primers import MAX_LENGTH, Primers
 from dnarchive.progress import SILENT, Progress
 from dnarchive.reads.batch import ReadBatch
@@ -93,14 +93,16 @@ class Design:
 
     @cached_property
     def archives(self) -> tuple[DesignedArchive, ...]:
-        found = []
-        for checker in _checkers(self.oligos):
-            indices = checker.indices_of(self.oligos)
-            members = np.flatnonzero(indices != NOT_EXACT)
+        found, checkers = [], _checkers(self.oligos)
+        for number, places, oligos in share_out(checkers, self.oligos):
+            checker = checkers[number]
+            indices = checker.indices_of(oligos)
+            members, indices = places[indices != NOT_EXACT], indices[indices != NOT_EXACT]
             if len(members):
-                primers = Primers(*checker.primers)
-                is_refill = self._is_refill(checker, members, indices[members])
-                found.append(DesignedArchive(checker.descriptor, primers, members, indices[members], is_refill))
+                is_refill = self._is_refill(checker, members, indices)
+                found.append(
+                    DesignedArchive(checker.descriptor, Primers(*checker.primers), members, indices, is_refill)
+                )
         return tuple(found)
 
     @cached_property
@@ -183,8 +185,8 @@ def _is_design(source: Source) -> bool:
             bases = _bases_of(records)
             is_marked = is_marked or any(records.row_names[:1]) or bool(OWN_TITLE.fullmatch(_title(records, 0)))
             checkers = {checker.descriptor: checker for checker in _checkers(bases)} | checkers
-            for checker in checkers.values():
-                indices = checker.indices_of(bases)
+            for number, _, own in share_out(listed := list(checkers.values()), bases):
+                indices = listed[number].indices_of(own)
                 exact += int(np.count_nonzero(indices != NOT_EXACT))
                 rising += int(np.count_nonzero(np.diff(indices[indices >= 0]) > 0))
             hashes.append(_hashes(bases))
@@ -236,19 +238,20 @@ def _tags_in(oligos: ReadBatch) -> tuple[np.ndarray, np.ndarray]:
     return tags, leads
 
 
-def _checkers(oligos: ReadBatch) -> Iterator[PoolChecker]:
+def _checkers(oligos: ReadBatch) -> list[PoolChecker]:
     """One for each archive of which some oligo is exactly a descriptor."""
     tags, leads = _tags_in(oligos)
-    layouts: dict[Descriptor, dict[tuple[int, int], int]] = {}
+    layouts: dict[Descriptor, dict[tuple[int, int, str], int]] = {}
     for oligo in np.flatnonzero(tags >= 0).tolist():
         body = oligos[oligo][leads[oligo] + TAG_LENGTH :][: BODY.length]
         valid, index, row = BODY_CODES[tags[oligo]].parse(body[None])
         if valid[0] and (descriptor := Descriptor.of_body(index[0], row[0])).is_readable:
             ends = int(leads[oligo]), len(oligos[oligo]) - int(leads[oligo]) - descriptor.length
+            layout = *ends, to_letters(oligos[oligo][: ends[0]])
             if 0 <= ends[1] <= MAX_LENGTH:
                 votes = layouts.setdefault(descriptor, {})
-                votes[ends] = votes.get(ends, 0) + 1
-    return (PoolChecker(descriptor, *max(votes, key=votes.__getitem__)) for descriptor, votes in layouts.items())
+                votes[layout] = votes.get(layout, 0) + 1
+    return [PoolChecker(descriptor, *max(votes, key=votes.__getitem__)) for descriptor, votes in layouts.items()]
 
 
 def _shared_start(oligos: Sequence[np.ndarray]) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 
 from dnarchive.bases import BASE_MASK, LETTER_OF_CODE, LETTERS, UNKNOWN, reverse_complement, to_letters
 from dnarchive.decode.restorer import DecodedArchive
-from dnarchive.decode.stages.repair_blocks import possible_payloads
+from dnarchive.decode.stages.repair_blocks import SMALL_BATCH, possible_payloads
 from dnarchive.format.constraints import GC_RANGE, IUPAC, MAX_RUN, Constraints
 from dnarchive.lab.molecules import ILLUMINA_TAILS, NANOPORE_ADAPTER, NANOPORE_BARCODE, NEXTERA_TAILS
 from dnarchive.lab.motifs import enzyme_sites, resolve_motifs
@@ -50,16 +50,42 @@ def rightly_found(archive: DecodedArchive) -> np.ndarray:
     return is_found
 
 
-def rebuilt_payloads(archive: DecodedArchive, count_reads: Callable[[Design], np.ndarray]) -> np.ndarray:
-    """Of an archive that `is_whole`, by index. A row that was not decoded takes the seed with the most reads."""
-    descriptor, is_found = archive.stats.descriptor, rightly_found(archive)
-    payloads, others = archive.oligos.payloads(np.arange(descriptor.oligos)), np.flatnonzero(~is_found)
-    constraints = constraints_shown(payloads[is_found], NO_PRIMERS, None)
-    for index, possible in possible_payloads(descriptor, archive.container, others, constraints):
-        order = np.lexsort((-count_reads(rebuilt_design([possible])), index))
-        rows, firsts = np.unique(index[order], return_index=True)
-        payloads[rows] = possible[order[firsts]]
+def rebuilt_payloads(
+    archives: Sequence[DecodedArchive], count_reads: Callable[[Design], np.ndarray]
+) -> list[np.ndarray]:
+    """Of each archive, which `is_whole`, by index. A row that was not decoded takes the seed with the most reads."""
+    payloads = [archive.oligos.payloads(np.arange(archive.stats.descriptor.oligos)) for archive in archives]
+    for some in _candidates(archives, payloads):
+        counts = count_reads(rebuilt_design([possible for _, _, possible in some]))
+        ends = np.cumsum([len(index) for _, index, _ in some])
+        for (own, index, possible), reads in zip(some, np.split(counts, ends[:-1]), strict=True):
+            order = np.lexsort((-reads, index))
+            rows, firsts = np.unique(index[order], return_index=True)
+            own[rows] = possible[order[firsts]]
     return payloads
+
+
+def _candidates(
+    archives: Sequence[DecodedArchive], payloads: Sequence[np.ndarray]
+) -> Iterator[list[tuple[np.ndarray, np.ndarray, np.ndarray]]]:
+    """About as many at a time as the archives have oligos, since each lot costs a pass over the reads.
+
+    Each item is an archive's payloads, and indices of its rows with a payload that each may have.
+    """
+    lot, room = [], (most := max(sum(map(len, payloads)), SMALL_BATCH) // 2)
+    for archive, own in zip(archives, payloads, strict=True):
+        is_found = rightly_found(archive)
+        if is_found.all():
+            continue
+        constraints = constraints_shown(own[is_found], NO_PRIMERS, None)
+        missing = np.flatnonzero(~is_found)
+        for index, possible in possible_payloads(archive.stats.descriptor, archive.container, missing, constraints):
+            lot.append((own, index, possible))
+            if (room := room - len(index)) <= 0:
+                yield lot
+                lot, room = [], most
+    if lot:
+        yield lot
 
 
 def rebuilt_design(payloads: Sequence[np.ndarray]) -> Design:

@@ -8,16 +8,17 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from dnarchive.bases import to_letters
+from dnarchive.collection.catalogue import Catalogue
 from dnarchive.decode.restorer import DecodedArchive
 from dnarchive.decode.stages.repair_blocks import all_rows
 from dnarchive.errors import DnarchiveError
-from dnarchive.format.constraints import Constraints
+from dnarchive.format.constraints import GC_RANGE, Constraints
 from dnarchive.format.descriptor import Descriptor
 from dnarchive.format.hazards import traits_of
 from dnarchive.format.oligo import NO_SEED
 from dnarchive.format.pool import FEWEST_DESCRIPTORS
 from dnarchive.lab.motifs import resolve_motifs
-from dnarchive.lab.primers import Primers
+from dnarchive.lab.primers import Primers, number_in_table, reserved_primers
 from dnarchive.planner.choose import DESCRIPTORS, descriptor_count
 from dnarchive.tube.abundance import Abundance
 from dnarchive.tube.causes import Cause, are_poorly_read
@@ -48,10 +49,25 @@ class Wishes(NamedTuple):
     avoid: Sequence[str]
     max_run: int | None
     gc: tuple[float, float] | None
+    neighbours: tuple[str, ...] = ()  # the primers of a collection, whose ends its payloads avoid
+
+    def for_archive(self, descriptor: Descriptor, primers: Primers, catalogue: Catalogue | None) -> "Wishes":
+        """With what a catalogue says of it, or else its primers do."""
+        addition = catalogue.addition_of(descriptor) if catalogue else None
+        if not (catalogue and addition):
+            return self if number_in_table(primers) is None else self._replace(neighbours=reserved_primers())
+        options = addition.options
+        try:
+            avoid, (low, high) = [*self.avoid, *map(str, options.get("avoid", ()))], options.get("gc", GC_RANGE)
+            own = Wishes(avoid, self.max_run or int(options.get("max_run", 0)), self.gc or (float(low), float(high)))
+        except (TypeError, ValueError):
+            raise DnarchiveError(f"The catalogue's `options` of archive {descriptor.label} are malformed.") from None
+        return own._replace(neighbours=catalogue.neighbours)
 
     def added_to(self, shown: Constraints) -> Constraints:
         avoid = tuple(dict.fromkeys([*shown.avoid, *resolve_motifs(self.avoid)]))
-        return replace(shown, max_run=self.max_run or shown.max_run, gc=self.gc or shown.gc, avoid=avoid)
+        tightened = replace(shown, max_run=self.max_run or shown.max_run, gc=self.gc or shown.gc)
+        return replace(tightened, avoid=avoid, neighbours=self.neighbours)
 
 
 class Refill(NamedTuple):
