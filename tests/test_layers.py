@@ -30,7 +30,7 @@ LAYERS = [
     "cli",
 ]
 DECODE_ORDER = (
-    "options values stages state steps floods run_stats first_pass sorting cluster_pass whole fragments policy driver"
+    "options values stages state steps floods run_stats first_pass cluster_pass whole fragments sorting policy driver"
 )
 DECODE_RANKS = {name: rank for rank, name in enumerate([*DECODE_ORDER.split(), "restorer"])}
 READS_RANKS = {

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from functools import partial
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 from dnarchive.cli.formatting import facts, format_size, table
@@ -71,7 +72,11 @@ def _of_many(result: "RestoreResult") -> list[Any]:
         "",
         partial(facts, [("Best read", f"archive {usual.id}"), *common]),
         "",
-        *([partial(_files, result.files), ""] if any(file.status != "skipped" for file in result.files) else []),
+        *(
+            [partial(_files, sorted(result.files, key=attrgetter("name"))), ""]
+            if any(file.status != "skipped" for file in result.files)
+            else []
+        ),
         *_health_of_many(archives),
     ]
 

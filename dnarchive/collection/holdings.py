@@ -302,11 +302,16 @@ class Holdings:
         yield f"These reads lack {count}, but for traces at most: {listed([one.id for one in needed], len(needed))}."
         if len(needed) == 1:
             yield f"Its primers are {needed[0].primers.forward},{needed[0].primers.reverse}."
-        for number, addition in enumerate(self._given.additions, 1):
-            if len(self._given.additions) > 1 and all(archive in needed for archive in addition.archives):
-                yield f"Nothing is there of addition {number}, of {addition.date}: check that it is in this tube."
-        if self._expected.wanted is None and not self._is_whole_tube:
+        if self._expected.wanted is not None:
+            older = (one for one in self._opened if one.descriptor in self._expected.wanted - self._expected.needed)
+            yield from ["If you want the older version that they hold, leave out --catalogue."] * any(older)
+        elif not self._is_whole_tube:
             yield "If PCR picked some archives, say which files you want with --only."
+        else:
+            absent = {archive.descriptor for archive in needed}
+            for number, addition in enumerate(self._given.additions, 1):
+                if {archive.descriptor for archive in addition.archives} <= absent:
+                    yield f"They hold no file of addition {number}, of {addition.date}: check that it is in this tube."
 
     def _bare_bins(self) -> Iterator[str]:
         if bare := self.run.bare_bins if self.run.archives else {}:

@@ -136,10 +136,16 @@ def decode_bins(run: RunState, runner: Runner, leave_nothing: bool) -> Iterator[
 
 
 def _known(run: RunPart) -> list[tuple[ReadModel, OligoTable]]:
-    return [(archive.model(), archive.oligos) for archive in run.commonest_first()]
+    """Each costs a pass over the batch. So of many, only those count that can rid the run of reads for good."""
+    archives = run.commonest_first()
+    if run.bin == UNSORTED and len(archives) > run.options.few_rivals:
+        archives = [archive for archive in archives if archive.complete]
+    return [(archive.model(), archive.oligos) for archive in archives]
 
 
 def search_for_archives(batch: TaggedBatch, run: RunPart) -> None:
+    if run.whole.is_sorted:
+        run.finder.be_wary()
     run.add_descriptor_reads(run.finder.search(batch, is_of_a_pool=run.bin != UNSORTED))
     if not (run.archives or run.whole.is_sorted):
         run.add_descriptor_reads(run.finder.search_jointly_if_due(run.reads.total))
@@ -147,11 +153,14 @@ def search_for_archives(batch: TaggedBatch, run: RunPart) -> None:
 
 def search_last_time(run: RunState, runner: Runner, progress: Progress) -> None:
     """After the last read. Only the reads near a tag are joined, so a large foreign run costs a few quick passes."""
-    for part in parts_to_search(run):
-        part.add_descriptor_reads(part.finder.search_jointly(last_chance=True, distribute=runner.distribute))
+    for part in parts_to_search(run):  # the unsorted come first
+        if part.bin != UNSORTED and not part.archives:
+            part.add_descriptor_reads(part.finder.search_with(run.finder))
+        last_chance = part.bin != UNSORTED or not (run.is_sorted and run.archives)
+        part.add_descriptor_reads(part.finder.search_jointly(last_chance, runner.distribute))
         _search_cropped(part)
         if part.reads.pending and not run.stopped_early and (has_stray_tags(part) or _lacks_descriptors(part)):
-            _join_descriptors(part, runner, progress, last_chance=True)
+            _join_descriptors(part, runner, progress, last_chance)
 
 
 def parts_to_search(run: RunState) -> list[RunPart]:

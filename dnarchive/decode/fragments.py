@@ -87,10 +87,11 @@ class _Setting(NamedTuple):
     model: ReadModel
     options: DecodeOptions
     shards: int = 1  # of which the contigs are one
+    share: float = 1.0  # of the run's work, that the archive may take
 
     @property
     def budget(self) -> float:
-        return self.options.step_work(self.model.descriptor.oligos) / self.shards
+        return self.options.step_work(self.model.descriptor.oligos, self.share) / self.shards
 
 
 class FragmentReads:
@@ -108,7 +109,7 @@ class FragmentReads:
             self._blocks.append((fragments, size))
         self._parts = [(block.then(attrgetter("bases")).then(Assembly), size) for block, size in self._blocks]
         self._loaded: _ContigWork | None = None  # takes the place of the parts, once they fit in memory
-        self._setting, self._is_fresh = _Setting(archive.model(), run.options), True
+        self._setting, self._is_fresh = _Setting(archive.model(), run.options, share=run.share), True
         check_node_count(self.left, "fragments wait to be joined")
 
     @property

@@ -22,7 +22,10 @@ class DecodeOptions:
     overlapping_share: float = 0.2  # of the sorted reads; if so many are left unsorted, they are sorted by overlaps
     overlap_rounds: int = 5  # at most. Each reaches about a fragment further from the primers.
     overlap_gain: float = 0.02  # of the unsorted reads, that a round must sort for another to follow
-    unsorted_gain: float = 0.5  # of its shortfall: an archive that fails tries the unsorted if so many may be its own
+    few_failures: int = 8  # archives; so few each get a second attempt, with the unsorted reads and a whole run's work
+    unsorted_gain: float = 2  # times its shortfall; if so many unsorted reads may be an archive's, it gets one anyway
+    unsorted_share: float = 0.15  # of an archive's sorted reads; so many unsorted ones are worth it for the margin
+    few_rivals: int = 5  # archives with the same primers. More are sorted by their codes, and get no first pass.
     faint_depth: float = 0.05  # of the deepest archive's; one with less is only carried over, if PCR picked that one
     blind_archives: int = 4  # so many that a catalogue lists are sought among unsorted reads that show none of them
     bare_bin_share: float = 0.05  # of the fullest bin's reads; in a bin with fewer, no descriptor is pieced together
@@ -116,8 +119,9 @@ class DecodeOptions:
     whole_source_bytes: int = 32 << 20  # on disk, for one task to read whole. A larger one is cut, or read in parts
     part_bases: int = 24 << 20  # of this size
 
-    def step_work(self, oligos: int) -> float:
-        return max(self.least_step_work, self.step_work_per_oligo * oligos)
+    def step_work(self, oligos: int, share: float = 1.0) -> float:
+        """For an archive with this `share` of its run."""
+        return max(self.least_step_work * share, self.step_work_per_oligo * oligos)
 
 
 DEFAULT_OPTIONS = DecodeOptions()

@@ -26,7 +26,7 @@ from dnarchive.decode.floods import FloodSurvey, survey_floods
 from dnarchive.decode.options import DEFAULT_OPTIONS, DecodeOptions
 from dnarchive.decode.policy import Due, Live, Plain, Standing
 from dnarchive.decode.run_stats import PoolSigns, RunStats
-from dnarchive.decode.sorting import learn_pairs, may_gain_from_unsorted, sort_by_overlaps, sort_by_primers
+from dnarchive.decode.sorting import learn_pairs, second_attempts, sort_by_code, sort_by_overlaps, sort_by_primers
 from dnarchive.decode.stages.repair_blocks import Repaired, Twin, block_uses
 from dnarchive.decode.stages.sort_reads import UNSORTED
 from dnarchive.decode.stages.trim_reads.trimming import Kit
@@ -144,8 +144,8 @@ class Restorer:
         self._clear_the_way(due, Plain(policy.options))
         for archive in due:
             self._attempt(archive, policy, Due(StepCost.COSTLY, reason), self._progress)
-            self._attempt_with_unsorted(archive, Plain(policy.options))
             self._tried_all_at[archive.descriptor] = self.run.reads.total
+        self._attempt_again(due, Plain(policy.options))
 
     def seek_archives(self, growth: float = 1, in_any_case: bool = False) -> None:
         """Before the input has ended, look for those that no single read shows, if the run has grown so many times."""
@@ -166,6 +166,7 @@ class Restorer:
         self._sort_the_rest()
         search_last_time(run, self._runner, self._progress)
         run.expect_among_unsorted()
+        self._move_to_bins(sort_by_code(run, self._runner, self._progress))
         log.debug("Archives found by their descriptors: %s.", ", ".join(distinct_labels([*run.archives])) or "none")
         due = [one for one in run.commonest_first() if policy.is_thorough or not self._has_tried_all(one)]
         return self._finish_archives(due, policy)
@@ -213,13 +214,17 @@ class Restorer:
             is_over = self._has_rivals(archive) and archive.complete and not policy.wants_margin(self.standing(archive))
             if not (is_over or archive in done):
                 self._driver(archive, policy).attempt(StepCost.COSTLY, reason)
-            self._attempt_with_unsorted(archive, policy)
+        self._attempt_again(due, policy)
         return self.results(policy.is_thorough)
 
     def _attempt_side_by_side(self, due: list[ArchiveState], policy: Plain, reason: str) -> set[ArchiveState]:
         """Small archives that are alone in their bins share no reads. Gives those. A journal or a log takes turns."""
         run, one_core = self.run, ThreadRunner(1, self.run.options.held_memory_bytes // self._runner.jobs)
-        parts = {archive: run.part_of(archive) for archive in due if archive.pair and len(home_of(archive)) == 1}
+        parts = {
+            archive: run.part_of(archive)
+            for archive in due
+            if len(home := home_of(archive)) == 1 and home != [UNSORTED]
+        }
         most = run.options.side_by_side_reads
         parts = {one: part for one, part in parts.items() if len(part.archives) == 1 and part.reads.pending <= most}
         if len(parts) < 2 * self._runner.jobs or run.journal or log.isEnabledFor(DEBUG):
@@ -272,8 +277,8 @@ class Restorer:
             self._move_to_bins(sort_by_primers(self.run))
             self._move_to_bins(sort_by_overlaps(self.run, self._runner, self._progress))
 
-    def _driver(self, archive: ArchiveState, policy: Plain, with_unsorted: bool = False) -> Driver:
-        return Driver(archive, self.run.part_of(archive, with_unsorted), self._runner, policy, self._progress)
+    def _driver(self, archive: ArchiveState, policy: Plain) -> Driver:
+        return Driver(archive, self.run.part_of(archive), self._runner, policy, self._progress)
 
     def _attempt(self, archive: ArchiveState, policy: Plain, due: Due, progress: Progress) -> None:
         run = self.run.part_of(archive)
@@ -287,9 +292,10 @@ class Restorer:
             foreign = run.reads.counts().foreign if stats.layout.left else 0  # without primers, all would seem so
             policy.end(standing(archive, run), stats, foreign / max(run.reads.total, 1))
 
-    def _attempt_with_unsorted(self, archive: ArchiveState, policy: Plain) -> None:
-        if not archive.complete and may_gain_from_unsorted(archive, self.run):
-            self._driver(archive, policy, with_unsorted=True).attempt(StepCost.COSTLY, "unsorted reads may be its own")
+    def _attempt_again(self, tried: list[ArchiveState], policy: Plain) -> None:
+        for archive, part in second_attempts(tried, self.run, lambda one: policy.wants_margin(self.standing(one))):
+            driver = Driver(archive, part, self._runner, policy, self._progress)
+            driver.attempt(StepCost.COSTLY, "its bin has not been enough")
 
     def _faint(self, deepest: float) -> set[ArchiveState]:
         run, least = self.run, self.run.options.faint_depth * deepest

@@ -16,7 +16,7 @@ import numpy as np
 
 from dnarchive.codes.tree_search import MAX_READS, MAX_READS_AS_ONE, Beam
 from dnarchive.codes.windows import Windows
-from dnarchive.decode.stages.decode_groups import GroupResult, Vote, decode_shard, split_by_group
+from dnarchive.decode.stages.decode_groups import GroupResult, Vote, decode_shard, owners_in_shard, split_by_group
 from dnarchive.decode.stages.decode_singles import decode_alone
 from dnarchive.decode.stages.group_reads.clustering import (
     KEPT_COPIES,
@@ -38,6 +38,7 @@ from dnarchive.decode.steps import Orders, Regrouping, Search, Step, StepCost, T
 from dnarchive.decode.values.error_counts import jackpot_limit
 from dnarchive.decode.values.located import Grouping, Groups, Located, ReadModel, are_open
 from dnarchive.decode.values.oligos import Decoded, OligoTable
+from dnarchive.format.descriptor import Descriptor
 from dnarchive.progress import Progress
 from dnarchive.runners.protocol import Held, Runner, Task, load_each
 from dnarchive.system.spill import Spill
@@ -128,6 +129,22 @@ class WholeReads:
             if self._assigned[own].any():
                 self._run.reads.record(self._archive.descriptor, outline.load(), self._assigned[own])
         self._outlines.clear()
+
+    def owners(self, archives: Sequence[Descriptor], regrouping: Regrouping) -> tuple[np.ndarray, np.ndarray]:
+        """In place of steps: the rising ids of reads that are of one of these, and for each its place among them."""
+        self._regroup(regrouping)
+        model, groups = self._archive.model(), np.flatnonzero(self._group_sizes())
+        owners, sizes = np.full(len(self._twins), -1, np.int32), np.minimum(self._group_sizes()[groups], LARGEST_GROUP)
+        if len(groups):
+            borders = self._task_borders(sizes, _work(sizes, model, Vote(0)), StepCost.CHEAP)
+            shards = self._runner.shuffle(split_by_group, self._splits(groups, borders), len(borders) - 1)
+            for numbers, own in self._runner.distribute(
+                owners_in_shard, ((shard, model, archives) for shard in shards)
+            ):
+                owners[numbers] = own
+        ids = np.concatenate([np.empty(0, np.int64), *(outline.load().read for outline, _ in self._each_outline())])
+        ids, firsts = np.unique(ids[owners >= 0], return_index=True)
+        return ids, owners[owners >= 0][firsts]
 
     def _decode_alone(self, keeps_failures: bool) -> Iterator[tuple[Held[Located], Located]]:
         """With all that the run has taught by now. Gives each block of the windows that failed, with its outline."""
@@ -243,7 +260,7 @@ class WholeReads:
     def _task_borders(self, sizes: np.ndarray, work: np.ndarray, cost: StepCost) -> np.ndarray:
         """Cut as many groups as the step can afford into tasks."""
         options, descriptor = self._options, self._archive.descriptor
-        budget = np.inf if cost == StepCost.CHEAP else options.step_work(descriptor.oligos)
+        budget = np.inf if cost == StepCost.CHEAP else options.step_work(descriptor.oligos, self._run.share)
         count = max(1, int(np.searchsorted(work, budget, "right")))
         total, bases = work[count - 1], descriptor.length * int(sizes[:count].sum())
         usual = max(options.task_work, total / max(options.usual_tasks, bases / options.group_shard_bases))

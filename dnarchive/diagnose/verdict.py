@@ -201,10 +201,7 @@ def _verdict(run: DecodedRun, archives: Sequence[ArchiveOutcome], faults: InputF
         for one, decoded in zip(archives, run.archives, strict=True)
         if _lacks_data(one) and not (one.note or one.has_twin)
     ]
-    shortages = [shortage(one, stats, floods, reads, faults) for one, stats in _worst_of(short)]
-    if len(shortages) < len(short):
-        ids = listed([one.id for one, _ in short])
-        shortages.insert(0, f"Of {len(archives):,} archives, {len(short):,} do not restore: {ids}. The worst follow.")
+    shortages = list(_shortages(short, len(archives), floods, reads, faults))
     lacks_twin = any(one.has_twin and _lacks_data(one) for one in archives)
     if shortages and floods.floods:
         shortages.append(flood_advice(floods, reads))
@@ -221,13 +218,24 @@ def _verdict(run: DecodedRun, archives: Sequence[ArchiveOutcome], faults: InputF
     return "restored", f"{count} verified by SHA-256." if files else "The archive is verified, and holds no files."
 
 
-def _worst_of(short: list[tuple[ArchiveOutcome, RunStats]]) -> list[tuple[ArchiveOutcome, RunStats]]:
-    """Of many: one that more reads would not help, and the one that needs the most, which would do for the others."""
+def _shortages(
+    short: Sequence[tuple[ArchiveOutcome, RunStats]],
+    archives: int,
+    floods: FloodSurvey,
+    reads: int,
+    faults: InputFaults,
+) -> Iterator[str]:
+    """Of many: the one that needs the most reads, which would do for the others, and one that more may not help."""
     if len(short) <= TOLD_SHORTAGES:
-        return short
-    hopeless = [pair for pair in short if pair[0].more_reads is None]
-    hopeful = sorted((pair for pair in short if pair[0].more_reads), key=lambda pair: -(pair[0].more_reads or 0))
-    return sorted(hopeless, key=lambda pair: pair[0].margin)[:1] + hopeful[:1]
+        yield from (shortage(one, stats, floods, reads, faults) for one, stats in short)
+        return
+    yield f"Of {archives:,} archives, {len(short):,} do not restore: {listed([one.id for one, _ in short])}."
+    if hopeful := [pair for pair in short if pair[0].more_reads]:
+        yield "This one needs the most."
+        yield shortage(*max(hopeful, key=lambda pair: pair[0].more_reads or 0), floods, reads, faults)
+    if doubtful := [pair for pair in short if not pair[0].more_reads]:
+        yield from [f"That may not be enough for {listed([one.id for one, _ in doubtful])}."] * bool(hopeful)
+        yield shortage(*min(doubtful, key=lambda pair: pair[0].margin), floods, reads, faults)
 
 
 def listed(names: Sequence[str], most: int = NAMED_ARCHIVES) -> str:

@@ -186,7 +186,9 @@ def _label(
     facts, archive, listed_files, collection = subject
     layout, primers = Descriptor.of_number(int(archive.descriptor, 16)), Primers(*facts.primers)
     design = PoolDesign(layout, facts.descriptor_oligos, 0.0, (len(primers.left), len(primers.right)))
-    sample = sample_nanograms(facts.oligos, facts.oligo_length, channel or AGED_RUN)
+    in_tube = collection[0].oligos if collection else facts.oligos
+    picked = collection[0].picked_oligos(collection[1].index) if collection else facts.oligos
+    sample = sample_nanograms(in_tube, facts.oligo_length, channel or AGED_RUN)
     expected, assumes = _reads_to_order(design, channel)
     label = Label(
         title=title or _title_from(subject),
@@ -202,7 +204,7 @@ def _label(
         bytes=sum(file.size for file in listed_files),
         sums=sums_name,
         sha256=hashlib.sha256(sums).hexdigest(),
-        amplification=amplification(primers, max(KIT_NANOGRAMS, round(sample / HANDLING_YIELD, 1))),
+        amplification=amplification(primers, max(KIT_NANOGRAMS, round(sample / HANDLING_YIELD, 1)), picked / in_tube),
         forecasts=expected,
         assumes=assumes,
         read_lengths=lengths_to_order(facts.length, primers, channel),
@@ -210,11 +212,16 @@ def _label(
     )
     if not collection:
         return label
-    catalogue, addition = collection
-    picked = catalogue.picked_oligos(addition.index)
+    catalogue = collection[0]
     expected = tuple(replace(one, reads=rounded_up(one.depth * picked)) if one.depth else one for one in expected)
     is_encrypted = any(one.encryption for one in catalogue.additions)
-    return replace(label, forecasts=expected, is_encrypted=is_encrypted, members=tuple(_members(catalogue)))
+    return replace(
+        label,
+        forecasts=expected,
+        is_encrypted=is_encrypted,
+        members=tuple(_members(catalogue)),
+        picked_oligos=round(picked),
+    )
 
 
 def _reads_to_order(design: PoolDesign, channel: Channel | None) -> tuple[tuple[Forecast, ...], str]:

@@ -34,12 +34,12 @@ class Amplification:
     primers: tuple[OrderedPrimer, ...]
 
 
-def amplification(primers: Primers, nanograms: float) -> Amplification | None:
-    """None for a pool that lacks a primer site."""
+def amplification(primers: Primers, nanograms: float, share: float = 1.0) -> Amplification | None:
+    """For the `share` of so much DNA that has these primers. None for a pool that lacks a primer site."""
     if not (primers.forward and primers.reverse):
         return None
     melting = min(melting_temperature(primer, saltcorr=7, **BUFFER) for primer in (primers.forward, primers.reverse))
-    cycles = math.ceil(math.log(WANTED_NANOGRAMS / nanograms, 1 + EFFICIENCY))
+    cycles = math.ceil(math.log(WANTED_NANOGRAMS / nanograms / share, 1 + EFFICIENCY))
     annealing = min(round(melting) - BELOW_MELTING, EXTENSION_CELSIUS)
     return Amplification(nanograms, annealing, max(FEWEST_CYCLES, cycles), _to_order(primers))
 

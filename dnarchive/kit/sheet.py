@@ -98,6 +98,11 @@ class Label:
     read_lengths: tuple[ReadLengths, ...]
     is_encrypted: bool = False  # some or all of it
     members: tuple[Member, ...] = ()  # of a collection, with those of earlier additions
+    picked_oligos: int | None = None  # of a collection: all its indexes', and the others' that PCR carries over
+
+    @property
+    def oligos_read(self) -> int:
+        return self.picked_oligos or self.oligos
 
 
 def page(labels: Sequence[tuple[Label, Sequence[FileOutcome]]]) -> bytes:
@@ -121,6 +126,7 @@ def _members(label: Label) -> list[Html]:
     ]
     introduction = (
         "To fetch one archive, amplify as the first page says, but with its own pair, which takes the same tails. "
+        "Take 4 cycles fewer if it has ten times the oligos of the indexes. "
         "The reads are for a new pool. Where several archives hold a file of one name, the lowest has the newest "
         "version. The primers are checked by calculation only."
     )
@@ -167,7 +173,8 @@ def _sheet(label: Label, files: Sequence[FileOutcome]) -> Html:
 def _facts(label: Label) -> list[tuple[str, str]]:
     between = f", with {label.length} nt between the primer sites" * any(label.primers)
     oligos = f"{label.oligos:,} of {label.oligo_length} nt{between}."
-    oligos += f" The files survive the loss of about {label.loss_survived:.0%} of them."
+    survives = "The index survives" if label.members else "The files survive"
+    oligos += f" {survives} the loss of about {label.loss_survived:.0%} of them."
     members = f"{len(label.members):,}, with {sum(one.oligos for one in label.members):,} oligos"
     return [
         *[("Archives", members)] * bool(label.members),
@@ -223,7 +230,7 @@ def _reads(label: Label) -> str:
 
 def _deep_reads(label: Label) -> str:
     depth = max(RESCUE_DEPTH, *(FOR_OLD_DNA * (one.depth or 0) for one in label.forecasts))
-    return f"{math.ceil(depth * label.oligos):,}"
+    return f"{math.ceil(depth * label.oligos_read):,}"
 
 
 def _sequence(label: Label) -> list[tuple[str, str]]:
@@ -241,14 +248,14 @@ def _restore(label: Label) -> list[tuple[str, str]]:
         return join([tag("code", words), f" {more}"])
 
     rescue = (
-        f"takes Illumina's FASTQ files, R1 and R2. It is the weaker reader: give it {RESCUE_DEPTH * label.oligos:,} "
-        "reads if they are whole and have up to 1% errors. Broken or noisier DNA takes many times more, and may be "
-        "past it."
+        f"takes Illumina's FASTQ files, R1 and R2. It is the weaker reader: give it "
+        f"{RESCUE_DEPTH * label.oligos_read:,} reads if they are whole and have up to 1% errors. Broken or noisier "
+        "DNA takes many times more, and may be past it."
     )
     key = join(
         [
             "Files that end in .age are encrypted, in the age format. Their key or passphrase is kept apart from the "
-            "tube. Give it to dnarchive as --identity or --passphrase, or run ",
+            "tube. Give it to dnarchive, or run ",
             tag("code", "age -d -i KEY FILE | tar -xJf -"),
         ]
     )

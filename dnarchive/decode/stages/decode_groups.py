@@ -1,13 +1,13 @@
 """Bring each group's windows together in one shard, and decode them: by the tree search, or by mending their vote."""
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from dnarchive.bases import BASE_MASK
+from dnarchive.bases import BASE_MASK, reverse_complement
 from dnarchive.codes.consensus import find_consensus
 from dnarchive.codes.edit_distance import compare_to_words
 from dnarchive.codes.erasures import FILLED_ODDS, fill_erasures
@@ -18,6 +18,7 @@ from dnarchive.decode.values.error_counts import ErrorCounts, thin_jackpots
 from dnarchive.decode.values.located import STRONG_LINK, SURE_STRAND, Groups, Located, ReadModel
 from dnarchive.decode.values.oligos import BITS_PER_ERROR, LEAST_CONFIDENCE, TRUSTED, Decoded, Oligos, Origin
 from dnarchive.format.constraints import MAX_RUN
+from dnarchive.format.descriptor import Descriptor
 from dnarchive.jit import f32, inline, kernel
 
 MOST_COMPARED = 128  # of a group's reads; the search uses far fewer
@@ -25,6 +26,7 @@ LONE_REACH = 3  # substitutions by which a lone read may differ from a repeated 
 REPEATED_REACH = 1  # the same for a read that is repeated too, as an early error of PCR makes it
 
 NOISY_DRAFT = 0.08  # from this error rate on, a second round of votes pays
+OWNER_VOTES = 12  # reads of a group, in the first of the rounds that tell whose it is
 
 
 class GroupPiece(NamedTuple):
@@ -135,6 +137,31 @@ def decode_shard(pieces: list[GroupPiece], model: ReadModel, method: Beam | Vote
         found, flipped = _on_either_strand(partial(_search, model, method), windows, starts, gathered.unsure)
         alike = None
     return GroupResult(gathered.numbers, _assign(gathered, found, flipped, alike, model, most_reads))
+
+
+def owners_in_shard(
+    pieces: list[GroupPiece], model: ReadModel, archives: Sequence[Descriptor]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The numbers of the windows, and for each the place among `archives` of the one that it is of, or -1.
+
+    A group is an archive's if its vote is exactly a word of that one's code. Codes of one profile differ only in the
+    sum that their words have, so one sum serves them all.
+    """
+    gathered, length = gather_groups(pieces), model.descriptor.length
+    voted, alike = find_consensus(gathered.windows, gathered.starts, length, 2, OWNER_VOTES)
+    whole = np.flatnonzero(voted.spans[:, 1] - voted.spans[:, 0] == length)
+    words = voted.rows[whole[:, None], voted.spans[whole, :1] + np.arange(length)] & BASE_MASK
+    unsure = np.flatnonzero(gathered.unsure[whole])
+    groups, words = np.append(whole, whole[unsure]), np.concatenate([words, reverse_complement(words[unsure])])
+    owners, sums = np.full(len(gathered.unsure), -1, np.int32), {}
+    for place, archive in enumerate(archives):
+        prints = archive.code.fingerprints
+        if archive.profile not in sums:
+            terms = (prints[at, words[:, at]] ^ prints[at, 0] for at in range(length))
+            sums[archive.profile] = reduce(np.bitwise_xor, terms)
+        fitting = np.flatnonzero(sums[archive.profile] == np.bitwise_xor.reduce(prints[:, 0]))
+        owners[groups[fitting[archive.code.parse(words[fitting]).valid]]] = place
+    return gathered.numbers, np.where(alike >= STRONG_LINK, np.repeat(owners, np.diff(gathered.starts)), -1)
 
 
 def _search(model: ReadModel, beam: Beam, windows: Windows, starts: np.ndarray) -> _Words:

@@ -10,6 +10,7 @@ from dnarchive.codes.edit_distance import best_match
 from dnarchive.decode.options import DecodeOptions
 from dnarchive.decode.stages.sort_reads import MOST_BINS, PRIMER, each_bin
 from dnarchive.decode.values.located import Layout
+from dnarchive.format.descriptor import Descriptor
 from dnarchive.lab.primers import DEFAULT_PRIMERS, Primers, number_in_table, other_strand, primer_table
 from dnarchive.reads.batch import ReadBatch
 
@@ -17,6 +18,7 @@ Pair = tuple[str, str]  # forward and reverse
 
 SAME_PRIMER = 4  # edits by which two flanks that were learnt from a few reads may differ
 FEWEST_PAIRS = 3  # that are not in the table, for sorting by them to pay
+MOST_LEARNT = 1024
 
 
 class Bins:
@@ -24,6 +26,7 @@ class Bins:
 
     def __init__(self, options: DecodeOptions, learnt: tuple[Pair, ...] = ()) -> None:
         self.learnt = learnt
+        self.own: dict[Descriptor, int] = {}
         self._options = options
         self._waiting: dict[int, list[ReadBatch]] = defaultdict(list)
         self._bases: dict[int, int] = defaultdict(int)
@@ -32,6 +35,10 @@ class Bins:
     def pair(self, bin: int) -> Primers:
         table = primer_table()
         return Primers(*(table[bin] if bin < len(table) else self.learnt[bin - len(table)]))
+
+    def own_bin(self, archive: Descriptor) -> int:
+        """For an archive whose primers do not tell its reads. Such bins are counted down from the last."""
+        return self.own.setdefault(archive, MOST_BINS - 1 - len(self.own))
 
     def bin_of(self, layout: Layout) -> int | None:
         """That of the pair which these flanks are, but for a few errors."""
@@ -50,7 +57,7 @@ class Bins:
             pair, others = _pair_of(layout), [(DEFAULT_PRIMERS.forward, DEFAULT_PRIMERS.reverse), *new]
             if pair and self.bin_of(layout) is None and not any(_are_alike(pair, other) for other in others):
                 new.append(pair)
-        if not new or not FEWEST_PAIRS <= len(self.learnt) + len(new) <= MOST_BINS - len(primer_table()):
+        if not new or not FEWEST_PAIRS <= len(self.learnt) + len(new) <= MOST_LEARNT:
             return False
         self.learnt += tuple(new)
         return True

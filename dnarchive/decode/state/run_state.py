@@ -52,9 +52,11 @@ class RunPart:
     only: Sequence[str]
     options: DecodeOptions
 
-    def __init__(self, whole: "RunState", bins: Sequence[int] | None, reads: ReadTracker) -> None:
-        """With None for `bins`, it is all of them."""
-        self.whole, self._bins, self.reads = whole, bins, reads
+    def __init__(
+        self, whole: "RunState", bins: Sequence[int] | None, reads: ReadTracker, is_favoured: bool = False
+    ) -> None:
+        """With None for `bins`, it is all of them. If it `is_favoured`, it may take as much work as the whole."""
+        self.whole, self._bins, self.reads, self._is_favoured = whole, bins, reads, is_favoured
         self.primers, self.only, self.options = whole.primers, whole.only, whole.options
         self.sample = RunSample(reads, whole.options.sampled_reads)
 
@@ -72,8 +74,8 @@ class RunPart:
 
     @property
     def share(self) -> float:
-        """Of the whole run's reads."""
-        return 1.0 if self._bins is None else self.reads.total / max(self.whole.reads.total, 1)
+        """Of the whole run's reads, and so of the work that it may take."""
+        return 1.0 if self._bins is None or self._is_favoured else self.reads.total / max(self.whole.reads.total, 1)
 
     def commonest_first(self) -> list[ArchiveState]:
         """Those that are to be decoded."""
@@ -186,8 +188,13 @@ class RunState(RunPart):
     def part(self, *bins: int) -> RunPart:
         return RunPart(self, bins, self.reads.within(bins)) if self.is_sorted else self
 
-    def part_of(self, archive: ArchiveState, with_unsorted: bool = False) -> RunPart:
-        return self.part(*dict.fromkeys([*home_of(archive), *[UNSORTED] * with_unsorted]))
+    def part_of(self, archive: ArchiveState) -> RunPart:
+        return self.part(*home_of(archive))
+
+    def wide_part_of(self, archive: ArchiveState, is_favoured: bool) -> RunPart:
+        """With the unsorted reads."""
+        bins = list(dict.fromkeys([*home_of(archive), UNSORTED]))
+        return RunPart(self, bins, self.reads.within(bins), is_favoured)
 
     def archives_in(self, bins: Sequence[int] | None) -> Mapping[Descriptor, ArchiveState]:
         if bins is None:

@@ -43,7 +43,7 @@ GROUP_SIZE = 20
 NEIGHBOUR = 0.8  # the similarity that puts a read in a seed's group
 MEMBER = 1.5  # and that makes it a read of a decoded body
 LEAST_CONFIDENCE = 10.0  # bits
-FILLER_PROBE = 40
+LEAST_FILLER, FILLER_PROBE = 20, 40
 SAME_CYCLES = 0.2  # of the reads have their bodies in one place, if bad cycles can hide them all
 MOST_SOLVED = 16  # reads of a tag
 _NOISES = Noise(0.02, 0.015, 0.02, 0.2, 0.1), Noise(0.1, 0.02, 0.1)
@@ -61,6 +61,11 @@ class ArchiveFinder:
         self._proven: set[Descriptor] = set()
         self._given = 0  # reads, to proven oligos
         self._next_joint_search = 0
+        self._is_wary = False
+
+    def be_wary(self) -> None:
+        """Among hundreds of archives, some wrong body will have a clean read. So that counts only without a filler."""
+        self._is_wary = True
 
     def search(self, batch: TaggedBatch, is_of_a_pool: bool = False) -> list[DescriptorOligo]:
         """Decode what single reads allow, and keep the rest for `search_jointly`.
@@ -122,6 +127,17 @@ class ArchiveFinder:
             self._claim_waiting()
         return self._take_new_reads()
 
+    def search_with(self, other: "ArchiveFinder") -> list[DescriptorOligo]:
+        """Compare the waiting reads with the bodies that another has proven."""
+        for tag in range(len(TAGS)):
+            for oligo in other._proven_oligos(tag):
+                self._bodies[tag].setdefault(oligo.body.tobytes(), DescriptorOligo(oligo.descriptor, oligo.payload))
+        own, self._proven = self._proven, self._proven | other._proven
+        self._claim_waiting()
+        found = self._take_new_reads()
+        self._proven = own | {oligo.descriptor for oligo in found}
+        return found
+
     def search_cropped(self, batches: Iterable[TaggedBatch]) -> list[DescriptorOligo]:
         """Their hits are bodies that have lost their tags."""
         waiting = {one.read_id for own in self._waiting for one in own}
@@ -174,16 +190,17 @@ class ArchiveFinder:
         return most >= max(2, SAME_CYCLES * len(reads), SAME_CYCLES * self._given + 2 * bool(self._given))
 
     def _accept_flawless(self, reads: list[TaggedRead]) -> None:
-        """Bodies without an error need no search, and are their own proof."""
+        """Bodies without an error need no search."""
         for tag in {one.tag for one in reads}:
-            bodies = {one.body_as_read for one in reads if one.tag == tag}
-            bodies -= {body for body, oligo in self._bodies[tag].items() if oligo.descriptor in self._proven}
-            whole = b"".join(sorted(body for body in bodies if len(body) == BODY.length))
+            known = {body for body, oligo in self._bodies[tag].items() if oligo.descriptor in self._proven}
+            read_of = {one.body_as_read: one for one in reads if one.tag == tag}
+            whole = b"".join(body for body in read_of if len(body) == BODY.length and body not in known)
             rows = np.frombuffer(whole, np.uint8).reshape(-1, BODY.length).copy()
             for body, valid, index, row in zip(rows, *BODY_CODES[tag].parse(rows), strict=True) if whole else ():
                 if valid:
-                    self._proven.add(descriptor := Descriptor.of_body(index, row))
-                    self._add_body(descriptor, tag, body)
+                    oligo = self._add_body(descriptor := Descriptor.of_body(index, row), tag, body)
+                    if self._votes[descriptor] > 1 or self._proves(read_of[body.tobytes()], oligo):
+                        self._proven.add(descriptor)
 
     def _accept_guesses(self, guesses: Iterable[tuple[TaggedRead, np.ndarray]]) -> None:
         """Some of so many would pass a checksum by chance, so only the filler or another tag makes a body count."""
@@ -217,8 +234,13 @@ class ArchiveFinder:
             for word in np.flatnonzero(parsed.valid):
                 descriptor = Descriptor.of_body(parsed.indices[word], parsed.rows[word])
                 oligo = self._add_body(descriptor, tag, listed.words[word])
-                if self._votes[descriptor] > 1 or any(_proves(one, oligo) for one in mine[listed.group[word]]):
+                if self._votes[descriptor] > 1 or any(self._proves(one, oligo) for one in mine[listed.group[word]]):
                     self._proven.add(descriptor)
+
+    def _proves(self, tagged: TaggedRead, oligo: DescriptorOligo) -> bool:
+        is_clean = best_match(oligo.body, tagged.read[tagged.body_start :][: BODY.length + 2])[0] <= 1
+        behind = min(len(tagged.read) - tagged.body_start, len(oligo.payload) - TAG_LENGTH) - BODY.length
+        return (is_clean and not (self._is_wary and behind >= LEAST_FILLER)) or _shows_filler(tagged, oligo)
 
     def _proven_oligos(self, tag: int) -> list[DescriptorOligo]:
         return [one for one in self._bodies[tag].values() if one.descriptor in self._proven]
@@ -313,15 +335,10 @@ def _clearest(reads: list[TaggedRead], most: int) -> list[TaggedRead]:
     return reads
 
 
-def _proves(tagged: TaggedRead, oligo: DescriptorOligo) -> bool:
-    is_clean = best_match(oligo.body, tagged.read[tagged.body_start :][: BODY.length + 2])[0] <= 1
-    return is_clean or _shows_filler(tagged, oligo)
-
-
 def _shows_filler(tagged: TaggedRead, oligo: DescriptorOligo) -> bool:
     behind = tagged.read[tagged.body_start :]
     filler = oligo.payload[TAG_LENGTH + BODY.length :][:FILLER_PROBE]
     return (
-        len(filler) >= 20
+        len(filler) >= LEAST_FILLER
         and best_match(filler, behind[BODY.length - 10 :][: len(filler) + 15])[0] <= len(filler) // 4 - 1
     )
