@@ -314,7 +314,13 @@ class Holdings:
                     yield f"They hold no file of addition {number}, of {addition.date}: check that it is in this tube."
 
     def _bare_bins(self) -> Iterator[str]:
-        if bare := self.run.bare_bins if self.run.archives else {}:
+        """An archive may have been found among the unsorted reads instead."""
+        whole = {one.descriptor for one in self._opened if one.is_whole}
+        lists = (catalogue.archives | catalogue.indexes for catalogue in self._catalogues)
+        served = {archive.primers for own in lists for key, archive in own.items() if key in whole}
+        if bare := {
+            pair: reads for pair, reads in self.run.bare_bins.items() if pair not in served and self.run.archives
+        }:
             yield (
                 f"{sum(bare.values()):,} reads have the primers {listed([name_in_table(pair) for pair in bare])}, but "
                 "none gives a descriptor, so those files are not restored. Give --catalogue, or more reads."

@@ -145,7 +145,7 @@ def owners_in_shard(
     """The numbers of the windows, and for each the place among `archives` of the one that it is of, or -1.
 
     A group is an archive's if its vote is exactly a word of that one's code. Codes of one profile differ only in the
-    sum that their words have, so one sum serves them all.
+    sum that their words have, so one sum serves them all. Each then tries to mend the few votes that are left.
     """
     gathered, length = gather_groups(pieces), model.descriptor.length
     voted, alike = find_consensus(gathered.windows, gathered.starts, length, 2, OWNER_VOTES)
@@ -161,6 +161,11 @@ def owners_in_shard(
             sums[archive.profile] = reduce(np.bitwise_xor, terms)
         fitting = np.flatnonzero(sums[archive.profile] == np.bitwise_xor.reduce(prints[:, 0]))
         owners[groups[fitting[archive.code.parse(words[fitting]).valid]]] = place
+    for place, archive in enumerate(archives):
+        left, edits = np.flatnonzero(owners < 0), edits_to_mend(archive.profile.redundancy)
+        for flipped, which in ((False, left), (True, left[gathered.unsure[left]])):
+            mended = mend(voted, which, flipped, archive.code.fingerprints, edits)
+            owners[which[mended.found[archive.code.parse(mended.words).valid]]] = place
     return gathered.numbers, np.where(alike >= STRONG_LINK, np.repeat(owners, np.diff(gathered.starts)), -1)
 
 
