@@ -37,6 +37,21 @@ def test_rescue_reads_format_1(tmp_path, name):
     assert digests(tree(tmp_path / "out")) == EXPECTED[name]
 
 
+def test_restore_reads_a_collection_with_an_encrypted_addition(tmp_path):
+    folder = GOLDEN / "collection"
+    assert dnarchive.restore(folder / "pool.fasta.gz", tmp_path, identities=folder / "key.txt").complete
+    assert digests(tree(tmp_path)) == json.loads((folder / "expected.json").read_text(encoding="utf-8"))
+
+
+def test_a_catalogue_of_version_1_takes_an_addition(tmp_path):
+    catalogue = shutil.copy(GOLDEN / "collection/catalogue-1.json", tmp_path)
+    dnarchive.archive(write_file(tmp_path / "new.txt", b"new"), tmp_path / "pool.fasta", catalogue=catalogue)
+    assert dnarchive.restore(
+        [GOLDEN / "collection/pool.fasta.gz", tmp_path / "pool.fasta"], None, catalogue=catalogue
+    ).complete
+    assert [one.pair for one in dnarchive.find("*", catalogue).matches] == ["c4", "c3", "c3", "c1", "c2"]
+
+
 def test_a_state_folder_still_opens(tmp_path):
     write_file(tmp_path / "state/journal", gzip.decompress((GOLDEN / "tree/journal.gz").read_bytes()))
     foreign = write_reads(tmp_path / "reads.fastq", ["ACGT" * 40])

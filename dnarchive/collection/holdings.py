@@ -314,16 +314,16 @@ class Holdings:
                     yield f"They hold no file of addition {number}, of {addition.date}: check that it is in this tube."
 
     def _bare_bins(self) -> Iterator[str]:
-        """An archive may have been found among the unsorted reads instead."""
-        whole = {one.descriptor for one in self._opened if one.is_whole}
+        """Not of an archive that was found among the unsorted reads, nor of one that the user's catalogue lists."""
+        settled = {one.descriptor for one in self._opened if one.is_whole} | self._expected.pairs.keys()
         lists = (catalogue.archives | catalogue.indexes for catalogue in self._catalogues)
-        served = {archive.primers for own in lists for key, archive in own.items() if key in whole}
-        if bare := {
-            pair: reads for pair, reads in self.run.bare_bins.items() if pair not in served and self.run.archives
-        }:
+        known = {archive.primers for own in lists for key, archive in own.items() if key in settled}
+        bare = {pair: reads for pair, reads in self.run.bare_bins.items() if pair not in known}
+        if bare and self.run.archives:
             yield (
                 f"{sum(bare.values()):,} reads have the primers {listed([name_in_table(pair) for pair in bare])}, but "
-                "none gives a descriptor, so those files are not restored. Give --catalogue, or more reads."
+                "none gives a descriptor, so those files are not restored. "
+                f"Give {'a newer catalogue' if self._given else '--catalogue'}, or more reads."
             )
 
     def _notes_on_others(

@@ -37,7 +37,7 @@ from dnarchive.decode.state.run_state import Expected, RunPart, RunState, home_o
 from dnarchive.decode.steps import StepCost, log
 from dnarchive.decode.values.oligos import OligoTable, Origin
 from dnarchive.format.descriptor import Descriptor, distinct_labels
-from dnarchive.lab.primers import Primers
+from dnarchive.lab.primers import INDEX_PAIR, Primers, table_pair
 from dnarchive.progress import SILENT, Progress
 from dnarchive.reads.counting.known_reads import KnownReads, NewReads, unrecorded
 from dnarchive.reads.read_batches import read_unknown
@@ -187,7 +187,10 @@ class Restorer:
     def results(self, is_thorough: bool = False) -> DecodedRun:
         """As things stand."""
         run, floods, archives = self.run, survey_floods(self.run), []
-        faint = self._faint(max(map(_usual_depth, run.archives.values()), default=0))
+        deepest = max(map(_usual_depth, run.archives.values()), default=0)
+        # The indexes share a bin, whose reads may be of several that show no descriptor.
+        indexes = (one for one in run.archives.values() if one.pair == table_pair(INDEX_PAIR))
+        faint = self._faint(deepest) | {one for one in indexes if _usual_depth(one) < run.options.faint_depth * deepest}
         for archive in sorted(run.commonest_first(), key=lambda archive: archive.descriptor.number):
             if is_thorough:
                 archive.check_later_oligos()

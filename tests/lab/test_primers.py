@@ -1,3 +1,4 @@
+import hashlib
 import re
 from itertools import combinations
 
@@ -9,11 +10,20 @@ from Bio.SeqUtils.MeltingTemp import Tm_NN
 
 from dnarchive.errors import DnarchiveError
 from dnarchive.lab.motifs import resolve_motifs
-from dnarchive.lab.primers import BUILT_IN, DEFAULT_PRIMERS, NO_PRIMERS, Primers, parse_primers, primer_warnings
+from dnarchive.lab.primers import (
+    BUILT_IN,
+    DEFAULT_PRIMERS,
+    NO_PRIMERS,
+    Primers,
+    parse_primers,
+    primer_table,
+    primer_warnings,
+)
 
 ENZYMES = "EcoRI BamHI HindIII NotI XhoI XbaI SpeI PstI NdeI NcoI SalI KpnI SacI SmaI EcoRV BsaI BsmBI BbsI SapI"
 EVERY = [primer for pair in BUILT_IN.values() for primer in (pair.forward, pair.reverse)]
 DESIGNED = [primer for primer in EVERY if primer not in (DEFAULT_PRIMERS.forward, DEFAULT_PRIMERS.reverse)]
+TABLE = [primer for pair in primer_table() for primer in pair]
 GOOD = BUILT_IN["pair1"].forward
 
 
@@ -27,6 +37,28 @@ def test_designed_primers_are_balanced(primer):
     assert not re.search(r"(.)\1\1", primer)
     assert not any(reverse_complement(primer[i : i + 4]) in primer for i in range(17))
     assert not any(Restriction.RestrictionBatch(ENZYMES.split()).search(Seq(f"{'N' * 20}{primer}{'N' * 20}")).values())
+
+
+def test_the_table_is_frozen():
+    """Tubes rely on its pairs, on their order, and on their payloads avoiding no others."""
+    assert len(primer_table()) == 401
+    assert hashlib.sha256("".join(TABLE).encode()).hexdigest() == (
+        "d15bae36f734cf3a602aa8e582c707a0b1efa8e00102a6af17b5ad68f422a3fb"
+    )
+
+
+def test_the_table_s_primers_melt_alike_and_share_no_word():
+    assert all(len(primer) == 20 and 54 <= Tm_NN(primer) <= 55.5 for primer in TABLE)
+    strands = [strand for primer in TABLE for strand in (primer, reverse_complement(primer))]
+    words = [strand[at : at + 9] for strand in strands for at in range(12)]
+    others = "-".join([*EVERY, *map(reverse_complement, EVERY)])
+    assert len(set(words)) == len(words) and not any(word in others for word in words)
+    everything = "-".join(strands)
+    assert all(everything.count(primer[-8:]) == 1 for primer in TABLE)
+
+
+def test_a_pair_of_the_table_has_a_name():
+    assert [parse_primers(name) for name in ("index", "c400")] == [Primers(*primer_table()[n]) for n in (0, 400)]
 
 
 def test_designed_primers_are_far_from_all_others_on_both_strands():

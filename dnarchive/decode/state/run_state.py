@@ -235,7 +235,8 @@ class RunState(RunPart):
         if home_of(archive) == [UNSORTED]:
             return archive.errors.descriptors.reads.total() / DESCRIPTORS[0]
         part = self.part_of(archive)
-        return part.reads.total / sum(descriptor.oligos for descriptor in part.archives)
+        surely = max(0.0, part.reads.total - 2 * part.reads.total**0.5)  # a tiny archive's traces vary much by chance
+        return surely / sum(descriptor.oligos + DESCRIPTORS[0] for descriptor in part.archives)
 
     def add_batch(self, batch: BatchResult) -> TaggedBatch:
         """Gives the reads that stay pending, for the search for further archives."""
