@@ -10,6 +10,7 @@ from benchmarks import (
     amplification,
     challenges,
     cluster,
+    collection,
     curve,
     follow_advice,
     forecasts,
@@ -32,7 +33,7 @@ QUICK_PARTS = ("frontier", "real-runs", "fragments", "speed", "forecasts", "soak
 PARTS = (*QUICK_PARTS, "growth", "limits", "fragment-limits", "fragment-forecasts", "curve", "pipes", "cluster")
 PARTS += ("noisy", "failures", "margin", "challenges", "large-forecasts", "untold", "told", "workflows", "start")
 PARTS += ("watch", "follow-advice", "saved-channels", "breaks", "refills", "comparison", "amplification", "hazards")
-PARTS += ("rescue",)
+PARTS += ("rescue", "collections")
 
 
 @click.command()
@@ -97,6 +98,7 @@ def main(
         "amplification": lambda quick: amplification.fit_and_check(pcr_bias),
         "hazards": amplification.own_pools,
         "rescue": lambda quick: rescue.main(quick, shared),
+        "collections": lambda quick: collection.main(quick, shared),
         "soak": soak.main,
         "watch": lambda quick: watch.main(quick, shared),
     }

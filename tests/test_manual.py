@@ -47,6 +47,31 @@ def test_the_commands(folder, page):
     assert tree(folder / "restored/sample_data") == tree(ROOT / "sample_data")
 
 
+AGE_KEYGEN = """import sys, pyrage
+_, option, name = sys.argv
+if option == "-o":
+    print(pyrage.x25519.Identity.generate(), file=open(name, "w"))
+else:
+    print(pyrage.x25519.Identity.from_str(open(name).read().strip()).to_public())
+"""
+
+
+@pytest.mark.slow
+@needs_posix
+def test_three_years_of_a_collection(folder):
+    """Where age is not installed, a script stands in for its key generator."""
+    (stand_in := folder / "age-keygen").write_text(f"#!/usr/bin/env python\n{AGE_KEYGEN}")
+    stand_in.chmod(0o755)
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"], str(folder)])
+    script = "".join(blocks("docs/collections.md", "sh"))
+    subprocess.run(["sh", "-ec", script], cwd=folder, env=os.environ | {"PATH": path}, check=True)
+    name, restored = "survey/2026/spring/pond.csv", tree(folder / "restored/sample_data")
+    [older] = restored.keys() - tree(folder / "sample_data").keys()
+    assert restored.pop(older) == (ROOT / "sample_data" / name).read_bytes() != restored[name]
+    assert restored == tree(folder / "sample_data") and tree(folder / "restored/staff") == tree(folder / "staff")
+    assert (folder / "request/sample_data" / name).read_bytes() == restored[name]
+
+
 @pytest.mark.slow
 def test_the_python_example(folder):
     (program,) = blocks("docs/commands.md", "python")
