@@ -7,8 +7,10 @@ from helpers import (
     either_strand,
     last_row,
     noisy,
+    oligos_of,
     other_strand,
     random_bases,
+    restored,
 )
 from records import Records
 
@@ -17,7 +19,14 @@ from dnarchive import PoolSettings, Primers, make_channel
 from dnarchive.bases import to_letters
 from dnarchive.decode import driver
 from dnarchive.decode.stages import sort_reads
-from dnarchive.decode.stages.sort_reads import UNSORTED, OverlapIndex, bins_by_primers, each_bin, index_pairs
+from dnarchive.decode.stages.sort_reads import (
+    UNSORTED,
+    OverlapIndex,
+    bins_by_primers,
+    each_bin,
+    index_pairs,
+    shows_pairs,
+)
 from dnarchive.lab.primers import DEFAULT_PRIMERS, primer_table
 
 TABLE = primer_table()
@@ -62,6 +71,25 @@ def test_strangers_and_concatemers_stay_unsorted():
     assert np.mean(bins_of([random_bases(190, rng) for _ in range(3000)]) != UNSORTED) < 0.01
     odd = ["".join(oligo(pair, rng) for pair in range(4)), "", "N" * 190]
     assert bins_of([*odd, oligo(3, rng)[:60]]).tolist() == [UNSORTED] * 3 + [3]
+
+
+def test_a_pool_of_no_collection_is_not_sorted_for_a_payload_that_is_like_a_primer():
+    rng, index = np.random.default_rng(5), index_pairs(TABLE)
+    ordinary = [random_bases(190, rng) for _ in range(100)]
+    alike = [random_bases(60, rng) + TABLE[pair][0] + random_bases(110, rng) for pair in range(3)]
+    assert not shows_pairs(batch_of(either_strand(noisy(ordinary + alike, MILD, 10))), index)
+    assert shows_pairs(batch_of(either_strand(ordinary + [oligo(pair, rng) for pair in range(3)])), index)
+    assert shows_pairs(batch_of(either_strand(ordinary + [oligo(7, rng)[:50] for _ in range(20)])), index)
+
+
+def test_such_a_payload_beside_a_collection_is_not_taken_for_a_missing_archive(tmp_path):
+    records, rng = Records(tmp_path, 1), np.random.default_rng(6)
+    records.add()
+    alike = random_bases(60, rng) + TABLE[9][0] + random_bases(110, rng)
+    run = noisy([*oligos_of(records.pools[0]), *[alike] * 2], MILD, 10)
+    assert restored(tmp_path, run).complete
+    missing = restored(tmp_path, run + noisy([oligo(9, rng) for _ in range(25)], MILD, 10))
+    assert not missing.complete and "the primers c9" in missing.message
 
 
 def test_each_bin_keeps_its_reads_in_order():

@@ -32,9 +32,9 @@ def kept_by_workers(monkeypatch):
     """For each batch: whether its pending reads stayed there."""
     kept, add = [], ReadStore.add
 
-    def noting(store, batch, flags):
+    def noting(store, batch, *rest):
         kept.append(isinstance(batch, HeldReads))
-        add(store, batch, flags)
+        add(store, batch, *rest)
 
     monkeypatch.setattr(ReadStore, "add", noting)
     return kept

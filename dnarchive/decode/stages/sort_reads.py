@@ -26,14 +26,16 @@ SEED = 9  # bases without an error that find it. No two primers of the table sha
 # Among 400 pairs, chance meets either of the next two limits in a few reads of a thousand.
 LONE_EDITS = 2  # for one primer to sort a read,
 BOTH_EDITS = 8  # and for both together
-SURE_EDITS = 1  # for one primer to show that a run has such reads at all
+SURE_EDITS = 1, 5  # for one primer, and for both together, to show that a run has such reads at all
 SEEDED_EDITS = 5  # with more, a primer's partner is not sought
 LONGEST_READ = 600  # a longer one may join the oligos of several archives, and stays unsorted
 END_REACH = (PRIMER + 4, 110)  # from a read's end: a partner is sought there first, and then behind any adapter
-PILOT_READS, LEAST_SURE = 256, 3
+PILOT_READS, LEAST_PAIRED = 256, 3
+LEAST_LONE = 0.08  # of the pilot. A payload outside a collection may be like one primer, and have many reads.
 
 MOST_SLOTS = 1 << 27
 MOST_STRIDE = 4  # one k-mer in so many is indexed, at least
+_DOUBTFUL, _LONE, _PAIRED = range(3)  # what a read surely shows
 _SHARED = MOST_BINS + 1  # in a slot: several bins have the k-mer, as they have a descriptor's tag
 _BIN_BITS = 12
 
@@ -58,15 +60,17 @@ def index_pairs(pairs: tuple[tuple[str, str], ...]) -> PairIndex:
     return PairIndex(seeds, places.astype(u64))
 
 
-def bins_by_primers(batch: ReadBatch, index: PairIndex) -> tuple[np.ndarray, int]:
-    """The bin of each read, and how many of those chance cannot explain."""
-    bins = np.empty(len(batch), np.int32)
-    return bins, _sort(batch.symbols, batch.offsets, index, bins)
+def bins_by_primers(batch: ReadBatch, index: PairIndex) -> tuple[np.ndarray, np.ndarray]:
+    """The bin of each read, and how many reads surely show no primer, one, and both."""
+    bins, shown = np.empty(len(batch), np.int32), np.zeros(3, np.int64)
+    _sort(batch.symbols, batch.offsets, index, bins, shown)
+    return bins, shown
 
 
 def shows_pairs(batch: ReadBatch, index: PairIndex) -> bool:
     pilot = batch.take(np.arange(0, len(batch), 1 + len(batch) // PILOT_READS))
-    return bins_by_primers(pilot, index)[1] >= min(LEAST_SURE, 1 + len(pilot) // 2)
+    _, lone, paired = bins_by_primers(pilot, index)[1].tolist()
+    return paired >= min(LEAST_PAIRED, 1 + len(pilot) // 2) or lone + paired >= LEAST_PAIRED + LEAST_LONE * len(pilot)
 
 
 def each_bin(batch: ReadBatch, bins: np.ndarray) -> Iterator[tuple[int, ReadBatch]]:
@@ -91,8 +95,8 @@ def _edits(read: np.ndarray, start: int, stop: int, masks: np.ndarray) -> int:
 
 
 @kernel
-def _bin_of(read: np.ndarray, index: PairIndex) -> tuple[int, bool]:
-    """Also whether that is sure. A read with the lone primers of two pairs is a chimera, and has no bin."""
+def _bin_of(read: np.ndarray, index: PairIndex) -> tuple[int, int]:
+    """Also what it surely shows. A read with the lone primers of two pairs is a chimera, and has no bin."""
     kmer, lone, is_sure, is_mixed, tried, size = 0, UNSORTED, False, False, -1, len(read)
     for j in range(size):
         kmer = (kmer << 2 | read[j] & 3) & (4**SEED - 1)
@@ -105,23 +109,24 @@ def _bin_of(read: np.ndarray, index: PairIndex) -> tuple[int, bool]:
             continue
         for reach in END_REACH:
             low, high = (0, min(reach, start)) if pattern & 1 else (max(size - reach, start + PRIMER), size)
-            if edits + _edits(read, low, high, index.masks[pattern ^ 1]) <= BOTH_EDITS:
-                return pattern >> 2, edits <= LONE_EDITS
+            both = edits + _edits(read, low, high, index.masks[pattern ^ 1])
+            if both <= BOTH_EDITS:
+                return pattern >> 2, _PAIRED if both <= SURE_EDITS[1] else _LONE if edits <= SURE_EDITS[
+                    0
+                ] else _DOUBTFUL
         if edits <= LONE_EDITS:
             is_mixed |= lone != UNSORTED and lone != pattern >> 2
-            lone, is_sure = pattern >> 2, is_sure or edits <= SURE_EDITS
-    return (UNSORTED, False) if is_mixed else (lone, is_sure)
+            lone, is_sure = pattern >> 2, is_sure or edits <= SURE_EDITS[0]
+    return (UNSORTED, _DOUBTFUL) if is_mixed else (lone, _LONE if is_sure else _DOUBTFUL)
 
 
 @kernel
-def _sort(symbols: np.ndarray, offsets: np.ndarray, index: PairIndex, bins: np.ndarray) -> int:
-    sure = 0
+def _sort(symbols: np.ndarray, offsets: np.ndarray, index: PairIndex, bins: np.ndarray, shown: np.ndarray) -> None:
     for number in range(len(bins)):
         bins[number] = UNSORTED
         if offsets[number + 1] - offsets[number] <= LONGEST_READ:
-            bins[number], is_sure = _bin_of(symbols[offsets[number] : offsets[number + 1]], index)
-            sure += is_sure
-    return sure
+            bins[number], kind = _bin_of(symbols[offsets[number] : offsets[number + 1]], index)
+            shown[kind] += 1
 
 
 class OverlapIndex:

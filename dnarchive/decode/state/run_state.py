@@ -28,6 +28,8 @@ from dnarchive.runners.protocol import Distribute
 MAX_ARCHIVES = 2048  # in one run. A collection has at most one for each pair of the table, and as many indexes.
 STRAY_SHARE = 0.25  # of an archive's descriptor reads in its main bin; a bin with fewer has them by mistake
 LEAST_BARE = 10  # reads of a bin; fewer are chance
+# Payloads of an archive outside a collection may be like a primer. One bin gets fewer of their reads than either:
+STRAY_OLIGOS, STRAY_SHARE = 5, 1e-4
 
 
 @dataclass(frozen=True)
@@ -204,7 +206,9 @@ class RunState(RunPart):
     def bare_bins(self) -> dict[Primers, int]:
         """The reads of each pair of the table whose bin has given no archive, unless they are few beside others'."""
         parts = [self.part(bin) for bin in self.reads.bins if 0 <= bin < len(primer_table())]
-        least = max([LEAST_BARE, *(self.options.bare_bin_share * part.reads.total for part in parts)])
+        depth = max(map(self.depth_of, self.archives.values()), default=0)
+        chance = max(LEAST_BARE, STRAY_OLIGOS * depth, STRAY_SHARE * self.part(UNSORTED).reads.total)
+        least = max([chance, *(self.options.bare_bin_share * part.reads.total for part in parts)])
         bare = (part for part in parts if part.reads.total >= least and not part.archives)
         return {self.bins.pair(part.bin): part.reads.total for part in bare}
 
