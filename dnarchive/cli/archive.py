@@ -31,6 +31,7 @@ LISTED_ARCHIVES = 8
 @click.option("-o", "--output", required=True, metavar="FILE", help="FASTA to write, or - for standard output.")
 @addition_options
 @click.option("--title", metavar="TEXT", help="What the catalogue and the label call this addition.")
+@click.option("--unencrypted", is_flag=True, help="Store files so even if the collection holds them encrypted.")
 @pool_options
 @channel_options
 @click.option("-f", "--force", is_flag=True, help="Overwrite the output if it exists.")
@@ -86,13 +87,15 @@ def _tell_of_nothing_new(terminal: Terminal, result: "ArchiveResult", addition: 
 
 def _addition_facts(result: "ArchiveResult", addition: "AdditionResult") -> list[tuple[str, object]]:
     own = {name: value for name, value in pool_facts(result) if name not in ("Archive", "Primers", "Inner code")}
-    own["Files"] = f"{own['Files']}" + f"; new versions: {addition.new_versions:,}" * bool(addition.new_versions)
-    own["Files"] = f"{own['Files']}" + f"; unchanged, and left out: {addition.unchanged_files:,}" * bool(
-        addition.unchanged_files
-    )
+    counts = {"new versions": addition.new_versions, "unchanged, and left out": addition.unchanged_files}
+    own["Files"] = "; ".join([f"{own['Files']}", *(f"{name}: {count:,}" for name, count in counts.items() if count)])
     own["Survives"] = f"{own['Survives']} of each archive"
     own["Reads to order"] = f"for all at once, {own['Reads to order']}"
-    state = "new" if addition.number == 1 else f"addition {addition.number}"
+    state = (
+        "new: this begins a collection, for a tube of its own"
+        if addition.number == 1
+        else f"addition {addition.number}"
+    )
     return [
         ("Catalogue", f"{addition.catalogue} ({state})" if addition.catalogue else "only in the index"),
         ("Archives", f"{len(addition.archives):,}, and an index; {addition.pairs_left} primer pairs are left"),

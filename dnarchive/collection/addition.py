@@ -222,12 +222,14 @@ def _check_secrecy(
 
     if wanted.lock and (names := among(unchanged, is_encrypted=False)):
         progress.warn(f"{names}: the tube holds the same already, unencrypted. That is not stored again, nor hidden.")
-    if not wanted.lock and (names := among(new, is_encrypted=True)):
-        facts = f"{names}: the last version was encrypted, and this one"
-        if not wanted.may_publish:
-            raise DnarchiveError(f"{facts} would not be. Give --recipient or --passphrase or, if you mean it, --force.")
-        progress.warn(f"{facts} is not. Whoever makes or reads the pool can read it.")
-    elif not wanted.lock and new and earlier.additions and earlier.additions[-1].encryption:
+    if wanted.lock or wanted.may_publish or not new:
+        return
+    remedy = "Give --recipient or --passphrase or, if anyone may read the pool, --unencrypted."
+    if names := among(new, is_encrypted=True):
+        raise DnarchiveError(f"{names}: the last version was encrypted, and this one would not be. {remedy}")
+    if earlier.sealed_archives:
+        raise DnarchiveError(f"These files may be among those whose names are sealed, and so be secret. {remedy}")
+    if earlier.additions and earlier.additions[-1].encryption:
         progress.warn("The last addition was encrypted, and this one is not. Whoever makes the pool can read it.")
 
 

@@ -142,6 +142,11 @@ class Catalogue:
         """Those whose names are not known."""
         return [archive for addition in self.additions if not addition.is_open for archive in addition.archives]
 
+    @property
+    def is_shut(self) -> bool:
+        """Whether it has encrypted additions, and none of them is open."""
+        return bool(self.sealed_archives) and not any(one.is_open for one in self.additions if one.encryption)
+
     def addition_of(self, descriptor: Descriptor) -> Addition | None:
         owners = (one for one in self.additions if descriptor in (own.descriptor for own in (one.index, *one.archives)))
         return next(owners, None)

@@ -5,10 +5,18 @@ import os
 import shlex
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from dnarchive.collection.catalogue import MAX_BYTES, Catalogue, ListedArchive, parse_catalogue
+from dnarchive.collection.catalogue import (
+    INDEX_NAME,
+    MAX_BYTES,
+    Catalogue,
+    ListedArchive,
+    load_catalogue,
+    parse_catalogue,
+)
 from dnarchive.decode.restorer import DecodedArchive, DecodedRun
 from dnarchive.decode.state.run_state import Expected
 from dnarchive.diagnose.outcome import ArchiveOutcome, RestoreResult, Verdict, archive_outcome
@@ -39,6 +47,8 @@ def expectation(catalogue: Catalogue | None, only: Sequence[str], progress: Prog
     hidden = f" The names in {sealed:,} of its archives are sealed, and need their key." * bool(sealed)
     if unmatched := [pattern for pattern, own in matches.items() if not own]:
         words = f"No name in the catalogue matches --only {printable(' '.join(unmatched))}."
+        if not names and catalogue.names_matching([f"*/{unmatched[0]}"]):
+            raise DnarchiveError(f"{words} It takes whole paths, such as '*/{printable(unmatched[0])}'.")
         if not names:
             raise DnarchiveError(f"{words}{hidden or ' `dnarchive find` lists the names.'}")
         progress.warn(words + hidden)
@@ -135,6 +145,9 @@ class Holdings:
         self._catalogues = self._newest_catalogues(everything)
         deep = {one.pair_number == INDEX_PAIR for one in everything if not one.archive.is_faint}
         self._is_whole_tube = deep == {True, False}
+        unlisted = (one.archive.pair for one in everything if one.descriptor not in expected.pairs)
+        # Pairs that the user's catalogue gives to one archive, and the reads to another.
+        self._disputed = {one.primers for one in given.archives.values()}.intersection(unlisted) if given else set()
         self._opened = [one for one in everything if one.is_whole or self._must_verify(one)]
         self._left_out = [one for one in everything if not (one.is_whole or self._must_verify(one))]
         self.run = run._replace(archives=[one.archive for one in self._opened], unmatched=self._unmatched(run, only))
@@ -161,7 +174,8 @@ class Holdings:
         if not self._is_of_tube:
             return True
         stats, expected = one.archive.stats, self._expected
-        is_unseen = not (stats.found or len(stats.descriptor_coverage) or one.archive.pair)
+        has_own_bin = one.archive.pair and one.archive.pair not in self._disputed
+        is_unseen = not (stats.found or len(stats.descriptor_coverage) or has_own_bin)
         is_old_index = any(one.descriptor in catalogue.indexes for catalogue in self._catalogues)
         is_optional = expected.wanted is not None and one.descriptor not in expected.needed
         return not (
@@ -225,7 +239,7 @@ class Holdings:
                 return replace(
                     archive_outcome(archive, Extraction(True, (skipped,), True), self.run.is_thorough), role="index"
                 )
-            content = own.as_bytes()
+            content = _opener_of(own, extractor).as_bytes()
             entry = replace(entry, size=len(content), sha256=hashlib.sha256(content).digest())
             listing = listing._replace(files=[MadeFile(entry, content)])
         container = archive.container
@@ -289,10 +303,14 @@ class Holdings:
             facts = verified if result.verdict == "restored" else result.message
             return "absent" if is_any_absent else "too_few_reads", facts
         is_locked = any(one.listing and one.listing.wrong_key for one in self._opened)
+        is_locked |= bool(self._keys) and any(one.is_shut for one in self._catalogues if one is not self._given)
         return "locked" if is_locked and result.verdict == "restored" else result.verdict, result.message
 
     def _absences(self, needed: Sequence[ListedArchive]) -> Iterator[str]:
         if not (needed and self._given):
+            return
+        if any(archive.primers in self._disputed for archive in needed):
+            yield "The catalogue seems to be another collection's. Give this tube's own, or leave --catalogue out."
             return
         asked = len(self._expected.needed)
         whose = (
@@ -343,10 +361,25 @@ class Holdings:
             if self._given and catalogue is not self._given and catalogue.covers(self._given):
                 yield "The tube's index is newer than this catalogue, which lacks the latest files. Use its copy."
             elif catalogue is not self._given and (sealed := len(catalogue.sealed_archives)):
-                yield f"In the catalogue, the names of {_archives(sealed)} stay sealed: they need their key."
+                why = "the key that was given does not fit" if self._keys else "they need their key"
+                yield f"In the catalogue, the names of {_archives(sealed)} stay sealed: {why}."
+        if len(self._catalogues) > 1 and self._given is None:
+            yield f"These reads are of {len(self._catalogues)} collections, which have the same primers."
         strangers = [one.archive.label for one in self._opened if one.descriptor not in self._expected.pairs]
         if self._given and strangers:
             yield f"The catalogue does not list archive {listed(strangers)}."
+
+
+def _opener_of(index: Catalogue, extractor: Extractor) -> Catalogue:
+    """Of it and the same catalogue from an earlier restore into the folder, which had other keys or none."""
+    if path := extractor.existing(INDEX_NAME):
+        with suppress(DnarchiveError):
+            earlier = load_catalogue(path)
+            if earlier.closed() == index.closed() and earlier.as_bytes() == path.read_bytes():
+                extractor.allow_replacing(path)
+                pairs = zip(earlier.additions, index.additions, strict=True)
+                return Catalogue(tuple(old if old.is_open else new for old, new in pairs))
+    return index
 
 
 def _archives(count: int, kind: str = "") -> str:
@@ -377,11 +410,18 @@ def _notes_on_locks(opened: Sequence[_Opened], outcomes: Sequence[ArchiveOutcome
     (listing, first), is_one = min(locked, key=lambda pair: not pair[0].wrong_key), len(locked) == 1
     which = f"Archive {first.id} is" if is_one else f"{len(locked):,} archives are"
     yield f"{which} encrypted" + (f", and not opened: {listing.wrong_key}." if listing.wrong_key else ".")
-    if path := first.files[0].path:
-        is_passphrase = needs_passphrase(bytes(next(listing.files[0].pieces())[:100]))
+    written = [(own, outcome.files[0].path) for own, outcome in locked if outcome.files[0].path]
+    if written:
+        yield f"The verified age {'file is' if is_one else 'files are'} written, so the reads are not needed again."
+        yield from ["Take them in the order of their names."] * (len(written) > 1)
+    kinds = {needs_passphrase(bytes(next(own.files[0].pieces())[:100])): path for own, path in reversed(written)}
+    for is_passphrase, path in kinds.items():
         option, key = ("--passphrase", "") if is_passphrase else ("--identity KEY_FILE", "-i KEY_FILE ")
+        which = (
+            "it" if is_one else "each" + f" that needs a {'passphrase' if is_passphrase else 'key'}" * (len(kinds) > 1)
+        )
+        file, folder = (printable(shlex.quote(os.fspath(one))) for one in (path, path.with_name("decrypted")))
         yield (
-            f"The verified age {'file is' if is_one else 'files are'} written, so the reads are not needed again. Open "
-            f"{'it' if is_one else 'them in the order of their names, each'} with "
-            f"`age -d {key}{printable(shlex.quote(os.fspath(path)))} | tar -xJf -`, or restore with {option}."
+            f"Open {which} with `mkdir -p {folder} && age -d {key}{file} | tar -xJf - -C {folder}`, "
+            f"or restore with {option}."
         )

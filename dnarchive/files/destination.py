@@ -73,6 +73,7 @@ class Destination:
     def __init__(self, directory: Path, force: bool) -> None:
         self.directory = directory
         self._force = force
+        self.replaceable: set[Path] = set()  # even without `force`
         # What this run has put in place, not by name, since a file system may take two spellings for one name.
         self._ours: set[Identity] = set()
         self._folders: dict[tuple[str, str], Path] = {}
@@ -157,7 +158,7 @@ class Destination:
     def _check_replaceable(self, path: Path, found: os.stat_result | None) -> None:
         if found is not None and stat.S_ISDIR(found.st_mode):
             raise Blocked(f"{path} is a folder, where a file belongs. Move it, or restore elsewhere.")
-        if found is not None and not self._force:
+        if found is not None and not (self._force or path in self.replaceable):
             raise Blocked(f"{path} already exists and differs. Use --force to overwrite it, or restore elsewhere.")
 
 

@@ -1,5 +1,6 @@
 """From a recovered container to files: read the manifest, verify each file, and only then give it its name."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,6 +16,7 @@ from dnarchive.files.selection import select
 from dnarchive.format.manifest import Entry
 from dnarchive.format.received import ByteRange, Received
 from dnarchive.format.roles import role_of
+from dnarchive.system.paths import long_path
 
 Status = Literal[
     "restored",  # verified and written
@@ -93,6 +95,15 @@ class Extractor:
         self._destination = None if directory is None else Destination(Path(directory), force)
         self._salvage = salvage
         self._only = tuple(only)
+
+    def existing(self, name: str) -> Path | None:
+        """The plain file of this name that is already in the folder."""
+        path = self._destination and Path(long_path(self._destination.directory / name))
+        return path if path and os.path.isfile(path) and not os.path.islink(path) else None
+
+    def allow_replacing(self, path: Path) -> None:
+        if self._destination:
+            self._destination.replaceable.add(path)
 
     def extract(
         self,

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -68,6 +68,22 @@ def adding_to(
             raise DnarchiveError(f"{catalogue} is among the inputs, in {source}. Keep the catalogue outside them.")
     with sole_writer(catalogue, lambda: progress.stage("Waiting for another `archive` to finish with the catalogue")):
         yield load_catalogue(catalogue) if os.path.lexists(catalogue) else Catalogue()
+
+
+def check_new_pool(output: str | Path, earlier: Catalogue, force: bool, progress: Progress) -> None:
+    """An earlier addition's pool cannot be written again, and starts with its index."""
+    header = b""
+    with suppress(OSError):
+        if str(output) != STDOUT and os.path.isfile(output):
+            with open(output, "rb") as file:
+                header = file.readline(100)
+    for number, addition in enumerate(earlier.additions, 1):
+        if f"_{addition.index.id}_".encode() in header:
+            facts = f"{output} holds the pool of addition {number}, which cannot be written again."
+            if not force:
+                raise DnarchiveError(f"{facts} Give this addition's pool another name.")
+            progress.warn(f"{facts} If it is replaced, the catalogue still lists that addition.")
+    check_output(output, force)
 
 
 def addition_result(

@@ -16,7 +16,7 @@ from dnarchive.files.gather import pack
 from dnarchive.format.constraints import Constraints
 from dnarchive.format.container import Container
 from dnarchive.format.pool import Pool, make_pool
-from dnarchive.jobs.accession import AdditionResult, adding_to, addition_result
+from dnarchive.jobs.accession import AdditionResult, adding_to, addition_result, check_new_pool
 from dnarchive.jobs.settings import Passphrase, Paths, PoolSettings, Size, path_list
 from dnarchive.lab.chain import is_broken
 from dnarchive.lab.channel import Channel
@@ -75,6 +75,7 @@ def archive(
     split: Size | None = None,
     recipients: Sequence[str | Path] = (),
     passphrase: Passphrase | None = None,
+    unencrypted: bool = False,
     force: bool = False,
     progress: Progress = SILENT,
 ) -> ArchiveResult:
@@ -83,8 +84,11 @@ def archive(
     With a `catalogue`, which is made if need be, only new and changed files are stored, and are added to it under
     `title`. If there are none, nothing is written. `split` deals the files out to archives of about so many bytes.
     They are encrypted for `recipients`, which are age's public keys or files of them, or with a `passphrase`.
+    Without either, a file that the collection holds encrypted is refused, unless it may be stored `unencrypted`.
     """
     settings, lock = settings or PoolSettings(), Lock.of(recipients, passphrase)
+    if lock and unencrypted:
+        raise DnarchiveError("--unencrypted goes with neither --recipient nor --passphrase. Leave one out.")
     constraints = constraints_of(settings, progress)
     check_not_input(output, path_list(paths), or_inside=True)
     if catalogue is None and split is None:
@@ -93,9 +97,9 @@ def archive(
             progress.warn("Without --catalogue or --split, a pool keeps no title. Give --title to `dnarchive label`.")
         container = pack(path_list(paths), progress, solid=settings.solid, lock=lock)
         return write_pool(container, output, settings, constraints, channel, force, progress, lock)
-    wanted = replace(wanted_of(settings, constraints, split, lock), title=checked_title(title), may_publish=force)
-    check_output(output, force)
+    wanted = replace(wanted_of(settings, constraints, split, lock), title=checked_title(title), may_publish=unencrypted)
     with adding_to(catalogue, output, path_list(paths), progress) as earlier:
+        check_new_pool(output, earlier, force, progress)
         draft = draft_addition(
             path_list(paths), earlier, wanted, recorded_options(settings, split, channel), channel, progress
         )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dnarchive.collection.catalogue import INDEX_NAME, Catalogue, Version, load_catalogue
+from dnarchive.errors import DnarchiveError
 from dnarchive.files.encryption import Keys
 from dnarchive.jobs.settings import NamePattern, Passphrase, Paths, path_list
 from dnarchive.lab.primers import Primers, name_in_table
@@ -49,11 +50,15 @@ def find(
 
     That may be several. The keys are needed only for a catalogue that was restored from an index without them.
     """
-    listed = load_catalogue(catalogue).opened(Keys(path_list(identities), passphrase))
-    if sealed := len(listed.sealed_archives):
-        progress.warn(
-            f"The names in {sealed:,} of the archives are sealed. Give their key as --identity or --passphrase."
+    keys = Keys(path_list(identities), passphrase)
+    listed = load_catalogue(catalogue).opened(keys)
+    if keys and listed.is_shut:
+        raise DnarchiveError(
+            "That key opens none of the catalogue's sealed names. Give another, or search without one."
         )
+    if sealed := len(listed.sealed_archives):
+        remedy = "That key does not fit them." if keys else "Give their key as --identity or --passphrase."
+        progress.warn(f"The names in {sealed:,} of the archives are sealed. {remedy}")
     patterns = [pattern] if isinstance(pattern, str) else pattern
     forms = [form for one in patterns for form in (one, f"*/{one}", f"*/{glob.escape(one)}")]
     names = listed.names_matching(forms) if forms else set()

@@ -156,11 +156,14 @@ def _sums(listed: Sequence[FileOutcome]) -> bytes:
 
 
 def _title_from(subject: _Subject) -> str:
-    addition = subject.collection[1] if subject.collection else None
-    if (addition and addition.encryption) or subject.archive.role == "encrypted":
-        return (addition and addition.title) or "Encrypted files"
-    tops = list(dict.fromkeys(file.name.partition("/")[0] for file in subject.files))
-    title = harmless((addition and addition.title) or ", ".join(tops)) or f"Archive {subject.archive.id}"
+    """That of an encrypted addition shows only if there is no other kind."""
+    additions = subject.collection[0].additions if subject.collection else ()
+    plain = [one for one in additions if not one.encryption]
+    names = [file.name for one in plain for archive in one.archives for file in archive.files]
+    tops = ", ".join(dict.fromkeys(name.partition("/")[0] for name in names or [file.name for file in subject.files]))
+    is_secret = (additions and not plain) or subject.archive.role == "encrypted"
+    titles = "; ".join(dict.fromkeys(one.title for one in plain or additions if one.title))
+    title = harmless(titles or ("Encrypted files" if is_secret else tops)) or f"Archive {subject.archive.id}"
     return _cut(title, LONGEST_TITLE)
 
 

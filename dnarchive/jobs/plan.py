@@ -10,6 +10,7 @@ from dnarchive.collection.catalogue import INDEX_NAME, Catalogue, load_catalogue
 from dnarchive.errors import DnarchiveError
 from dnarchive.files.encryption import Lock
 from dnarchive.files.gather import pack, pack_index
+from dnarchive.format.descriptor import MAX_OLIGOS
 from dnarchive.jobs.accession import SplitCost, split_cost
 from dnarchive.jobs.archive import (
     constraints_of,
@@ -193,6 +194,7 @@ def _choice(candidate: Candidate, primers: Primers, is_recommended: bool) -> Cho
     request, design = candidate.request, candidate.design
     channel, whole, most = request.channel, request.oligo_length, request.most_oligos()
     sample = sample_nanograms(design.oligos, whole, channel or AGED_RUN)
+    useful = MAX_OLIGOS if isinstance(request, SharedRequest) else most_useful_oligos(request.sizes, request.length)
     return Choice(
         density_option=request.density,
         length=request.length,
@@ -210,7 +212,7 @@ def _choice(candidate: Candidate, primers: Primers, is_recommended: bool) -> Cho
         sample_nanograms=sample,
         nanograms=nanograms_to_keep(sample, whole, channel or AGED_RUN),
         nanopore_nanograms=nanopore_nanograms(whole),
-        oligos_option=most and min(most, most_useful_oligos(request.sizes, request.length)),
+        oligos_option=most and min(most, useful),
         is_safe=candidate.is_safe,
         fills_tier=candidate.fills_tier,
         recommended=is_recommended,

@@ -18,7 +18,7 @@ from dnarchive.format.descriptor import Descriptor
 from dnarchive.jobs.settings import GcRange, Paths, path_list
 from dnarchive.jobs.tube_input import TubeInput, tube_input
 from dnarchive.lab.motifs import resolve_motifs
-from dnarchive.lab.primers import Primers, name_in_table
+from dnarchive.lab.primers import Primers, name_in_table, number_in_table
 from dnarchive.lab.vendors import Cost, estimate_cost
 from dnarchive.progress import SILENT, Progress
 from dnarchive.reads.samples import samples_of
@@ -243,7 +243,10 @@ def _why_none(survey: _Survey) -> RefillResult | None:
         return None
     unread = sum(int(np.count_nonzero(one.reads == 0)) for one in survey.shortfalls)
     why = f"a run of this depth may have missed most of the {unread:,} unread oligos by chance" if unread else ""
-    return RefillResult("not_needed", f"No refill is needed: {why or 'every oligo has reads'}. Nothing was written.")
+    is_collection = any(pair and number_in_table(pair) is not None for pair in survey.primers)
+    which = " for the archives that were read" * is_collection
+    message = f"No refill is needed{which}: {why or 'every oligo has reads'}. Nothing was written."
+    return RefillResult("not_needed", message)
 
 
 def _refilled(shortfall: Shortfall, made: Refill, outcome: RestoreResult) -> RefilledArchive:

@@ -624,7 +624,7 @@ def write_entries(entries: list[Entry], root: Path, label: str, ours: set[tuple[
         if entry.kind != FOLDER:
             say(f"Verified: {name}" + f", as {path}" * (path != root / name) + " (already there)" * (not is_new))
         if entry.time == ENCRYPTED_TIME:
-            say("That file is encrypted. Open it with its key: age -d -i KEY FILE | tar -xJf -")
+            say("That file is encrypted. Open it with its key, in an empty folder: age -d -i KEY FILE | tar -xJf -")
     for path, time in times:  # last, since writing into a folder changes its time
         with suppress(OSError, OverflowError):
             os.utime(path, (time, time))

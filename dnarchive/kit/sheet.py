@@ -255,7 +255,7 @@ def _restore(label: Label) -> list[tuple[str, str]]:
     key = join(
         [
             "Files that end in .age are encrypted, in the age format. Their key or passphrase is kept apart from the "
-            "tube. Give it to dnarchive, or run ",
+            "tube. Give it to dnarchive or, in an empty folder, run ",
             tag("code", "age -d -i KEY FILE | tar -xJf -"),
         ]
     )

@@ -139,10 +139,10 @@ def compare(
     tally, design, counts = run.tally, run.tally.design, run.tally.counts
     missing, is_poor = np.flatnonzero(counts == 0), are_poorly_read(run.row_counts)
     is_of_pool = tally.matched > 0 and max(tally.matched / tally.reads, 1 - len(missing) / len(design)) >= HARDLY_ANY
-    causes = find_causes(design, run.row_counts) if is_of_pool else ()
+    picked = _picked_by_pcr(design, decoded)
+    causes = find_causes(design, run.row_counts) if is_of_pool and not picked else ()
     restored = {int(archive.descriptor, 16) for archive in decoded if archive.complete}
     undesigned = _found_beyond_the_design(run, decoded)
-    picked = _picked_by_pcr(design, decoded)
     deliveries = tuple(
         judge_delivery(archive, run, planned, archive.descriptor.number in restored)
         for archive in design.archives
@@ -152,9 +152,9 @@ def compare(
     width = max(-(-len(design) // STRETCHES), FEWEST_IN_STRETCH)
     findings = " ".join(_findings(run, causes) if is_of_pool else _of_other(run))
     if picked:
-        findings += (
-            f" The reads are of only {len(picked):,} of the design's {len(design.archives):,} archives, as after PCR "
-            "with their primers, and say nothing of the others."
+        findings = (
+            f"The reads are of only {len(picked):,} of the design's {len(design.archives):,} archives, as after PCR "
+            "with their primers, and say nothing of the others. The counts here are of the whole design."
         )
     if undesigned:
         findings += (

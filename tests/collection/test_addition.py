@@ -74,6 +74,22 @@ def test_plan_counts_what_archive_writes(tmp_path):
     assert alone + cost.split + cost.index == pytest.approx(result.oligos, rel=0.05)
 
 
+def test_the_oligos_that_plan_names_give_its_pool(tmp_path):
+    records = Records(tmp_path, 1, 20)
+    [choice] = (one for one in dnarchive.plan(records.files, catalogue=records.catalogue).choices if one.recommended)
+    assert records.add(PoolSettings(oligos=choice.oligos_option)).oligos == pytest.approx(choice.oligos, abs=3)
+
+
+def test_an_earlier_addition_s_pool_is_not_replaced_unawares(tmp_path):
+    records, heard = Records(tmp_path, 1), Warnings()
+    records.add()
+    records.write("new.txt", b"new")
+    with pytest.raises(DnarchiveError, match="pool of addition 1"):
+        dnarchive.archive(records.files, records.pools[0], catalogue=records.catalogue)
+    dnarchive.archive(records.files, records.pools[0], catalogue=records.catalogue, force=True, progress=heard)
+    assert "pool of addition 1" in heard.text
+
+
 def test_a_limit_on_oligos_is_of_the_whole_pool(tmp_path):
     assert 970 <= Records(tmp_path).add(PoolSettings(oligos=1000), split="2kB").oligos <= 1000
 

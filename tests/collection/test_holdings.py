@@ -79,6 +79,19 @@ def test_an_absent_accession_is_named(records):
     assert not dnarchive.inspect(reads, catalogue=records.catalogue).complete
 
 
+def test_another_collection_s_catalogue_is_not_blamed_on_the_reads(records, tmp_path):
+    other = Records(tmp_path, 2, 700)
+    other.add(split="1kB")
+    result = records.restore(records.reads(), catalogue=other.catalogue)
+    assert result.verdict == "absent" and "more reads" not in result.message
+    assert result.message.startswith("The catalogue seems to be another collection's.")
+
+
+def test_the_reads_of_one_pcr_say_nothing_of_the_rest_of_the_design(records):
+    found = dnarchive.inspect(records.reads(select="c1"), pool=records.tube()).comparison
+    assert found.findings.startswith("The reads are of only 1 of") and not found.causes
+
+
 def test_a_catalogue_that_is_out_of_date_is_noticed(records):
     result = records.restore(records.reads(), catalogue=records.folder / "first.json")
     assert "index is newer" in result.message and records.restored == with_both_versions(records)

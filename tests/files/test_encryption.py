@@ -9,7 +9,7 @@ import tempfile
 import pyrage
 import pytest
 from helpers import MILD, run, tree, write_file
-from records import INDEX, Records, Warnings, new_key
+from records import INDEX, Records, new_key
 
 import dnarchive
 from dnarchive import DnarchiveError
@@ -62,7 +62,7 @@ def test_without_a_key_the_age_file_is_written_and_nothing_shows(records):
 def test_the_command_that_restore_prints_opens_it(records):
     command = records.restore(records.run).message.split("`")[-2].replace("KEY_FILE", str(records.keys[0]))
     subprocess.run(["sh", "-ec", command], cwd=records.folder / "out", check=True)
-    assert records.is_back
+    assert tree(records.folder / "out/decrypted/records") == tree(records.files) and not records.restored
 
 
 def test_a_wrong_key_loses_no_work(records):
@@ -70,6 +70,16 @@ def test_a_wrong_key_loses_no_work(records):
     assert done.returncode == 2 and json.loads(done.stdout)["verdict"] == "locked"
     [age] = (records.folder / "out").glob("*.age")
     assert Keys([records.keys[0]]).decrypt(age.read_bytes())
+    for identities in records.keys[:1], []:  # the sealed catalogue is opened, and stays so
+        assert records.restore(records.run, identities=identities).complete and records.is_back
+        assert (records.folder / "out" / INDEX).read_bytes() == records.catalogue.read_bytes()
+
+
+def test_a_wrong_key_for_the_index_is_no_success(records):
+    result = records.restore(records.reads(select="index"), identities=records.keys[2])
+    assert result.verdict == "locked" and "does not fit" in result.message
+    with pytest.raises(DnarchiveError, match="opens none"):
+        dnarchive.find(NAME, records.folder / "out" / INDEX, identities=records.keys[2])
 
 
 def test_only_selects_among_secret_names(records):
@@ -107,9 +117,11 @@ def test_a_secret_file_is_not_stored_plainly_by_mistake(tmp_path):
     records.add(recipients=new_key(tmp_path / "key.txt"))
     records.write("f0.bin", TEXT)
     with pytest.raises(DnarchiveError, match="the last version was encrypted"):
-        records.add()
-    records.add(force=True, progress=(heard := Warnings()))
-    assert "can read it" in heard.text
+        records.add(force=True)
+    records.restore(records.pools[0])
+    with pytest.raises(DnarchiveError, match="names are sealed"):
+        dnarchive.archive(records.files, tmp_path / "next.fasta", catalogue=tmp_path / "out" / INDEX)
+    assert records.add(unencrypted=True).files == 1
 
 
 def test_a_later_index_keeps_earlier_names_secret(tmp_path):
