@@ -14,7 +14,8 @@ from pathlib import Path
 from dnarchive.jit.kernel_cache import signatures_in
 
 ROOT = Path(__file__).parents[1]
-PARTS = "jobs", "diagnose", "tube", "watch", "cli", "runners", "study", "lab", "reads", "test_golden.py"
+PARTS = "jobs", "collection", "diagnose", "tube", "watch", "cli", "runners", "study", "lab", "reads", "test_golden.py"
+PARTS += ("decode/test_sorting.py",)
 TESTS = [f"tests/{part}" for part in PARTS]
 
 with tempfile.TemporaryDirectory() as cache:

@@ -240,7 +240,8 @@ class ArchiveFinder:
     def _proves(self, tagged: TaggedRead, oligo: DescriptorOligo) -> bool:
         is_clean = best_match(oligo.body, tagged.read[tagged.body_start :][: BODY.length + 2])[0] <= 1
         behind = min(len(tagged.read) - tagged.body_start, len(oligo.payload) - TAG_LENGTH) - BODY.length
-        return (is_clean and not (self._is_wary and behind >= LEAST_FILLER)) or _shows_filler(tagged, oligo)
+        is_wary = self._is_wary or not oligo.descriptor.is_readable  # as most wrong bodies' are
+        return (is_clean and not (is_wary and behind >= LEAST_FILLER)) or _shows_filler(tagged, oligo)
 
     def _proven_oligos(self, tag: int) -> list[DescriptorOligo]:
         return [one for one in self._bodies[tag].values() if one.descriptor in self._proven]
