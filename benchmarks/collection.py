@@ -1,14 +1,18 @@
 """Collections: fetching one file by PCR, and what many archives cost beside one."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import dnarchive
-from benchmarks.common import NANOPORE, Usage, mixed, print_table, scratch, timed
+from benchmarks.common import NANOPORE, Usage, mixed, oligos_of, print_table, scratch, timed
 from benchmarks.real_runs import replay
-from dnarchive import Channel, make_channel
+from dnarchive import Channel, PoolSettings, make_channel
+from dnarchive.jobs.find import Match
+
+Picker = Callable[[Path, Match, int], list[Path]]  # the reads of a pool after PCR for a file, from a seed
 
 FIRST_SEED = 900
 PICKED_DEPTH, CARRIED_DEPTH = 10, 0.02
@@ -30,36 +34,39 @@ def _random_files(folder: Path, count: int, size: int) -> Path:
 
 
 def _fetches(trials: int, shared: Path | None) -> Iterator[list[object]]:
-    with scratch() as folder:
-        files, pool, catalogue = _random_files(folder, 100, 8000), folder / "pool.fasta", folder / "tube.json"
-        dnarchive.archive(files, pool, catalogue=catalogue, split="10kB")
-        matches = dnarchive.find("*", catalogue).matches[:: 100 // trials]
-        for name in ["`nanopore`", "`nanopore`, as many as `find` says", *["Replayed nanopore"] * bool(shared)]:
-            restored = 0
+    """The real run's oligos have 140 nt, so its pool has shorter payloads."""
+    cases: list[tuple[str, int, Picker]] = [
+        ("`nanopore`, depth 10", 150, partial(_simulated, PICKED_DEPTH)),
+        ("`nanopore`, as many as `find` says", 150, partial(_simulated, None)),
+    ]
+    cases += [("Replayed nanopore, depth 10, 100 nt", 100, partial(_replayed, shared))] if shared else []
+    for name, length, pick in cases:
+        with scratch() as folder:
+            files, pool, catalogue = _random_files(folder, 100, 8000), folder / "pool.fasta", folder / "tube.json"
+            dnarchive.archive(files, pool, PoolSettings(length=length), catalogue=catalogue, split="10kB")
+            matches, restored = dnarchive.find("*", catalogue).matches[:: 100 // trials], 0
             for seed, match in enumerate(matches, FIRST_SEED):
-                if shared and name.startswith("Replayed"):
-                    reads = _replayed(shared, pool, match.primers.forward, seed)
-                else:
-                    depth = match.forecasts[0].depth if "find" in name else PICKED_DEPTH
-                    picking = {"select": match.primers, "carry_over": CARRIED_DEPTH / PICKED_DEPTH, "force": True}
-                    run = dnarchive.simulate(
-                        pool, folder / "r.fastq", make_channel("nanopore", depth=depth), seed=seed, **picking
-                    )
-                    reads = [Path(one) for one in run.outputs]
-                with scratch() as out:
-                    if dnarchive.restore(reads, out, catalogue=catalogue, only=match.name).complete:
-                        assert (out / match.name).read_bytes() == (folder / match.name).read_bytes()
-                        restored += 1
+                out = folder / "out"
+                if dnarchive.restore(pick(pool, match, seed), out, catalogue=catalogue, only=match.name).complete:
+                    assert (out / match.name).read_bytes() == (folder / match.name).read_bytes()
+                    restored += 1
             yield [name, f"{restored} of {len(matches)}"]
 
 
-def _replayed(shared: Path, pool: Path, primer: str, seed: int) -> list[Path]:
-    oligos, reads = pool.read_text().splitlines()[1::2], []
+def _simulated(depth: float | None, pool: Path, match: Match, seed: int) -> list[Path]:
+    channel, reads = make_channel("nanopore", depth=depth or match.forecasts[0].depth), pool.with_name("reads.fastq")
+    carried = CARRIED_DEPTH / PICKED_DEPTH
+    dnarchive.simulate(pool, reads, channel, seed=seed, select=match.primers, carry_over=carried, force=True)
+    return [reads]
+
+
+def _replayed(shared: Path, pool: Path, match: Match, seed: int) -> list[Path]:
+    oligos, reads = oligos_of(pool), []
     for is_picked, depth in (True, PICKED_DEPTH), (False, CARRIED_DEPTH):
+        own = (oligo for oligo in oligos if oligo.startswith(match.primers.forward) == is_picked)
         (part := pool.with_name(f"{is_picked}") / pool.name).parent.mkdir(exist_ok=True)
-        part.write_text("".join(f">oligo\n{oligo}\n" for oligo in oligos if oligo.startswith(primer) == is_picked))
-        found = replay(shared, "nanopore", depth, part, seed)
-        reads += found if isinstance(found, list) else [found]
+        part.write_text("".join(f">oligo\n{oligo}\n" for oligo in own))
+        reads.append(replay(shared, "nanopore-qualities", depth, part, seed))
     return reads
 
 

@@ -8,7 +8,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
@@ -101,10 +101,21 @@ def wait_for(process: "subprocess.Popen[bytes]", start: float, may_fail: bool = 
     return Usage(usage.ru_utime + usage.ru_stime, time.perf_counter() - start, usage.ru_maxrss / 1000)
 
 
+# A process's peak memory starts at its parent's, so a small process stands between.
+_LAUNCHER = """import os, sys
+_, status, usage = os.wait4(os.spawnv(os.P_NOWAIT, sys.argv[1], sys.argv[1:]), 0)
+print("", usage.ru_maxrss / 1000)
+sys.exit(os.waitstatus_to_exitcode(status))"""
+
+
 def timed(*arguments: object, environment: dict[str, str] | None = None) -> Usage:
     """Run a dnarchive command in a process of its own."""
     start, command = time.perf_counter(), [*DNARCHIVE, *map(str, arguments), "--quiet"]
-    return wait_for(subprocess.Popen(command, env=os.environ | (environment or {})), start)
+    with tempfile.TemporaryFile() as printed:
+        launcher = [sys.executable, "-S", "-c", _LAUNCHER, *command]
+        usage = wait_for(subprocess.Popen(launcher, env=os.environ | (environment or {}), stdout=printed), start)
+        printed.seek(0)
+        return replace(usage, megabytes=float(printed.read().split()[-1]))
 
 
 def timed_restore(original: Path, reads: Sequence[Path], source: Path | None = None) -> tuple[bool, Usage]:
