@@ -3,13 +3,14 @@ import os
 import shutil
 
 import pytest
-from helpers import MILD, NANOPORE, oligos_of, random_bytes, run, tree, write_file
+from helpers import MILD, NANOPORE, noisy, oligos_of, random_bytes, restored, run, tree, write_file
 from records import INDEX, Records
 
 import dnarchive
 from dnarchive import DnarchiveError, make_channel
 from dnarchive.bases import to_letters
 from dnarchive.format.descriptor import TAGS
+from dnarchive.lab.primers import primer_table
 
 CORRECTED = b"corrected"
 
@@ -112,6 +113,14 @@ def test_carry_over_is_no_failure(records, has_catalogue):
     options = {"catalogue": records.catalogue, "only": "*/f0.bin"} if has_catalogue else {}
     assert records.restore(records.reads(select="c1", carry_over=0.03), **options).complete
     assert [*records.restored] == ["f0.bin"]
+
+
+def test_a_stray_descriptor_with_the_picked_primers_is_no_failure(records, tmp_path):
+    oligos, (forward, _) = oligos_of(records.tube()), primer_table()[1]
+    own = [oligo for oligo in oligos if oligo.startswith(forward)]
+    other = next(one for one in oligos if one.startswith(primer_table()[3][0]) and to_letters(TAGS[0]) in one)
+    result = restored(tmp_path, [*noisy(own, MILD, 10), forward + other[20:-20] + own[0][-20:]])
+    assert result.complete and result.passed_over == (records.ids[2],)
 
 
 def test_an_old_version_does_not_pass_for_the_one_that_is_asked_for(records):

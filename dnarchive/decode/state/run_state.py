@@ -29,7 +29,7 @@ MAX_ARCHIVES = 2048  # in one run. A collection has at most one for each pair of
 STRAY_SHARE = 0.25  # of an archive's descriptor reads in its main bin; a bin with fewer has them by mistake
 LEAST_BARE = 10  # reads of a bin; fewer are chance
 # Payloads of an archive outside a collection may be like a primer. One bin gets fewer of their reads than either:
-STRAY_OLIGOS, STRAY_SHARE = 5, 1e-4
+ALIKE_OLIGOS, ALIKE_SHARE = 5, 1e-4
 
 
 @dataclass(frozen=True)
@@ -207,7 +207,7 @@ class RunState(RunPart):
         """The reads of each pair of the table whose bin has given no archive, unless they are few beside others'."""
         parts = [self.part(bin) for bin in self.reads.bins if 0 <= bin < len(primer_table())]
         depth = max(map(self.depth_of, self.archives.values()), default=0)
-        chance = max(LEAST_BARE, STRAY_OLIGOS * depth, STRAY_SHARE * self.part(UNSORTED).reads.total)
+        chance = max(LEAST_BARE, ALIKE_OLIGOS * depth, ALIKE_SHARE * self.part(UNSORTED).reads.total)
         least = max([chance, *(self.options.bare_bin_share * part.reads.total for part in parts)])
         bare = (part for part in parts if part.reads.total >= least and not part.archives)
         return {self.bins.pair(part.bin): part.reads.total for part in bare}
@@ -240,7 +240,9 @@ class RunState(RunPart):
             return archive.errors.descriptors.reads.total() / DESCRIPTORS[0]
         part = self.part_of(archive)
         surely = max(0.0, part.reads.total - 2 * part.reads.total**0.5)  # a tiny archive's traces vary much by chance
-        return surely / sum(descriptor.oligos + DESCRIPTORS[0] for descriptor in part.archives)
+        # Archives share a bin as their descriptors' reads do: one that a stray read shows has hardly any of it.
+        weights = (one.bins.total() * (key.oligos + DESCRIPTORS[0]) for key, one in part.archives.items())
+        return surely * archive.bins.total() / max(sum(weights), 1)
 
     def add_batch(self, batch: BatchResult) -> TaggedBatch:
         """Gives the reads that stay pending, for the search for further archives."""
