@@ -82,7 +82,7 @@ def command(terminal: Terminal, paths: tuple[str, ...], report: str | None, verb
     outputs = [path for path in (report, options["table"], options["save_channel"]) if path is not None]
     check_outputs(outputs, options["force"])
     if report is not None:
-        check_not_input(report, [*paths, *options["pool"], *filter(None, [options["catalogue"]])])
+        check_not_input(report, [*paths, *options["pool"], options["catalogue"]])
     with terminal.telling_decisions(verbose):
         result = inspect(paths, progress=terminal.progress, **options)
     if report is not None:

@@ -70,7 +70,7 @@ def command(
         raise click.UsageError("restore writes files into a folder, not to standard output. Give -o a folder's name.")
     hint = None if primers is None else parse_primers(primers)
     if report is not None:
-        check_not_input(report, [*reads, *options["identities"], *filter(None, [options["catalogue"]])])
+        check_not_input(report, [*reads, *options["identities"], options["catalogue"]])
         check_output(report, force)
     options["passphrase"] = passphrase_if(passphrase)
     if options["watch"]:

@@ -18,9 +18,7 @@ LISTED_FILES = 20  # of an archive's files that went well; all the others are li
 
 
 def exit_status(result: "RestoreResult") -> int:
-    return (
-        0 if result.verdict == "restored" else 1 if result.verdict in ("too_few_reads", "no_archive", "absent") else 2
-    )
+    return {"restored": 0, "too_few_reads": 1, "no_archive": 1, "absent": 1}.get(result.verdict, 2)
 
 
 def outcome_summary(result: "RestoreResult") -> list[Any]:
@@ -53,11 +51,7 @@ def _of_many(result: "RestoreResult") -> list[Any]:
             f"{one.depth:.1f}",
             f"{one.oligos_found:,} of {one.oligos:,}",
             one.oligos_needed,
-            "none"
-            if one.margin < 0
-            else "-"
-            if result.stopped_early
-            else f"{one.margin:.1%}{'+' * one.margin_is_lower_bound}",
+            _short_margin(one, result.stopped_early),
             *[one.health.status.replace("_", " ") if one.health else "-"] * any(one.health for one in archives),
         )
         for one in shown
@@ -79,6 +73,12 @@ def _of_many(result: "RestoreResult") -> list[Any]:
         ),
         *_health_of_many(archives),
     ]
+
+
+def _short_margin(archive: "ArchiveOutcome", stopped_early: bool) -> str:
+    if archive.margin < 0:
+        return "none"
+    return "-" if stopped_early else f"{archive.margin:.1%}{'+' * archive.margin_is_lower_bound}"
 
 
 def _health_of_many(archives: "Sequence[ArchiveOutcome]") -> list[str]:

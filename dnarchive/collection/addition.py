@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from dnarchive.collection.catalogue import INDEX_NAME, MAX_BYTES, Addition, Catalogue, ListedArchive, ListedFile
+from dnarchive.diagnose.verdict import listed
 from dnarchive.errors import DnarchiveError
 from dnarchive.files.dealing import deal, with_parents
 from dnarchive.files.encryption import Lock
@@ -17,7 +18,7 @@ from dnarchive.files.gather import Input, gathered, pack_each, pack_index, sha25
 from dnarchive.format.constraints import Constraints
 from dnarchive.format.container import Container
 from dnarchive.format.descriptor import Descriptor
-from dnarchive.format.manifest import Entry
+from dnarchive.format.manifest import Entry, parent_names
 from dnarchive.format.pool import Pool, make_pool
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.primers import INDEX_PAIR, Primers, number_in_table, primer_table, reserved_primers, table_pair
@@ -73,16 +74,16 @@ class Draft:
         self, design: SharedDesign, channel: Channel | None, progress: Progress
     ) -> tuple[list[Pool], Catalogue]:
         """The index comes first, so that a file which is cut short tells what it lacks."""
-        taken = {descriptor.id for descriptor in self.earlier.archives | self.earlier.indexes}
+        taken = {descriptor.id for descriptor in self.earlier.with_indexes}
         depths = {model: {one.channel: one.depth for one in forecasts(model, channel)} for model in set(design.models)}
         pools, archives, inner = [], [], progress if len(self.containers) == 1 else SILENT
         progress.stage("Adding parity and checking the seeds", len(self.containers), "archives")
-        for container, listed, part, model in zip(
+        for container, drafted, part, model in zip(
             self.containers, self.addition.archives, design.parts, design.models, strict=False
         ):
-            own = replace(self.constraints, left=listed.primers.left, right=listed.primers.right)
+            own = replace(self.constraints, left=drafted.primers.left, right=drafted.primers.right)
             pools.append(make_pool(container.data, container.digest, part.layout, part.descriptors, own, inner, taken))
-            archives.append(replace(listed, descriptor=pools[-1].descriptor, oligos=part.oligos, depths=depths[model]))
+            archives.append(replace(drafted, descriptor=pools[-1].descriptor, oligos=part.oligos, depths=depths[model]))
             taken.add(pools[-1].descriptor.id)
             progress.advance(inner is SILENT)
         part = design.parts[-1]
@@ -206,7 +207,7 @@ def _new_among(inputs: list[Input], earlier: Catalogue, progress: Progress) -> t
 
 def _leaves(entries: Sequence[Entry]) -> Iterator[int]:
     """The files and the empty folders."""
-    parents = {entry.name.rpartition(b"/")[0] for entry in entries}
+    parents = parent_names(entries)
     return (number for number, entry in enumerate(entries) if entry.name not in parents)
 
 
@@ -218,7 +219,7 @@ def _check_secrecy(
     def among(inputs: Sequence[Input], is_encrypted: bool) -> str:
         found = [(one.entry.text, earlier.versions.get(one.entry.text)) for one in inputs if not one.entry.is_folder]
         names = [name for name, own in found if own and bool(own[-1].addition.encryption) == is_encrypted]
-        return printable(names[0]) + f" and {len(names) - 1:,} more" * (len(names) > 1) if names else ""
+        return printable(listed(names, 1))
 
     if wanted.lock and (names := among(unchanged, is_encrypted=False)):
         progress.warn(f"{names}: the tube holds the same already, unencrypted. That is not stored again, nor hidden.")

@@ -21,6 +21,7 @@ from dnarchive.lab.coverage import CARRY_OVER
 from dnarchive.lab.primers import Primers, number_in_table, reserved_primers
 from dnarchive.planner.forecast import Forecast, rounded_up
 from dnarchive.system.escaping import harmless, printable
+from dnarchive.system.stored_json import check_format
 
 FORMAT, VERSION = "dnarchive catalogue", 1
 INDEX_NAME = "dnarchive-catalogue.json"
@@ -117,6 +118,10 @@ class Catalogue:
         return {addition.index.descriptor: addition.index for addition in self.additions}
 
     @cached_property
+    def with_indexes(self) -> dict[Descriptor, ListedArchive]:
+        return self.archives | self.indexes
+
+    @cached_property
     def versions(self) -> dict[str, list[Version]]:
         """By name, the oldest first."""
         found: dict[str, list[Version]] = {}
@@ -129,7 +134,7 @@ class Catalogue:
 
     @cached_property
     def oligos(self) -> int:
-        return sum(archive.oligos for archive in (self.archives | self.indexes).values())
+        return sum(archive.oligos for archive in self.with_indexes.values())
 
     @property
     def neighbours(self) -> tuple[str, ...]:
@@ -183,6 +188,10 @@ class Catalogue:
             Forecast(channel, depth, rounded_up(depth * oligos) if depth else None)
             for channel, depth in archive.depths.items()
         )
+
+    def most_reads(self, archive: ListedArchive) -> int | None:
+        """Of those forecasts. None if no number will do."""
+        return max((one.reads for one in self.forecasts(archive) if one.reads), default=None)
 
     def as_bytes(self) -> bytes:
         return _as_bytes(
@@ -256,16 +265,10 @@ def parse_catalogue(stored: bytes) -> Catalogue:
     except (ValueError, RecursionError) as error:
         fault = f"is not valid JSON ({error})" if stored.strip() else "is empty"
         raise DnarchiveError(f"it {fault}. {_REMEDY}") from None
-    if not (isinstance(content, dict) and content.get("format") == FORMAT and type(content.get("version")) is int):
-        raise DnarchiveError(f"it is not a catalogue. {_REMEDY}")
-    if content["version"] != VERSION:
-        raise DnarchiveError(
-            f"it is a catalogue of version {content['version']}, and this dnarchive reads version {VERSION}. "
-            "Upgrade dnarchive."
-        )
+    check_format(content, FORMAT, VERSION, "catalogue", _REMEDY)
     listed = _Fields(content, "its top", ("format", "version", "additions")).take("additions", list)
     catalogue = Catalogue(tuple(_addition_of(one, f"addition {n}") for n, one in enumerate(listed, 1)))
-    if len(catalogue.archives | catalogue.indexes) < sum(1 + len(one.archives) for one in catalogue.additions):
+    if len(catalogue.with_indexes) < sum(1 + len(one.archives) for one in catalogue.additions):
         raise DnarchiveError(f"it lists an archive twice. {_REMEDY}")
     return catalogue
 

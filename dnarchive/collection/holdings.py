@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 from dnarchive.collection.catalogue import (
@@ -39,7 +40,7 @@ def expectation(catalogue: Catalogue | None, only: Sequence[str], progress: Prog
     """Refuses patterns that select nothing, before any read is read."""
     if catalogue is None:
         return Expected()
-    pairs = {descriptor: one.primers for descriptor, one in (catalogue.archives | catalogue.indexes).items()}
+    pairs = {descriptor: one.primers for descriptor, one in catalogue.with_indexes.items()}
     if not only:
         return Expected(pairs, frozenset(catalogue.archives))
     matches = {pattern: catalogue.names_matching([pattern]) for pattern in only}
@@ -94,7 +95,7 @@ class _Opened:
     def pair_number(self) -> int | None:
         return number_in_table(self.archive.pair) if self.archive.pair else None
 
-    @property
+    @cached_property
     def is_whole(self) -> bool:
         """An index verifies under `--only` without being read."""
         is_index = self.listing is not None and self.listing.role == "index"
@@ -149,7 +150,8 @@ class Holdings:
         # Pairs that the user's catalogue gives to one archive, and the reads to another.
         self._disputed = {one.primers for one in given.archives.values()}.intersection(unlisted) if given else set()
         self._opened = [one for one in everything if one.is_whole or self._must_verify(one)]
-        self._left_out = [one for one in everything if not (one.is_whole or self._must_verify(one))]
+        kept = {one.archive.label for one in self._opened}
+        self._left_out = [one for one in everything if one.archive.label not in kept]
         self.run = run._replace(archives=[one.archive for one in self._opened], unmatched=self._unmatched(run, only))
 
     def judged(self, extractor: Extractor, faults: InputFaults) -> RestoreResult:
@@ -269,7 +271,7 @@ class Holdings:
         passed = [one for one in self._left_out if one.descriptor not in absent]
         faint = [one.archive.label for one in passed if one.archive.is_faint]
         is_picky = self._expected.wanted is not None
-        lacks = [*self._absences(needed), *self._bare_bins()] if not is_picky else [*self._absences(needed)]
+        lacks = [*self._absences(needed), *(() if is_picky else self._bare_bins())]
         if faint and self._is_whole_tube and not is_picky:
             lacks.append(
                 f"Hardly a read is of archive {listed(faint)}, beside those of the others, so its files are not "
@@ -334,7 +336,7 @@ class Holdings:
     def _bare_bins(self) -> Iterator[str]:
         """Not of an archive that was found among the unsorted reads, nor of one that the user's catalogue lists."""
         settled = {one.descriptor for one in self._opened if one.is_whole} | self._expected.pairs.keys()
-        lists = (catalogue.archives | catalogue.indexes for catalogue in self._catalogues)
+        lists = (catalogue.with_indexes for catalogue in self._catalogues)
         known = {archive.primers for own in lists for key, archive in own.items() if key in settled}
         bare = {pair: reads for pair, reads in self.run.bare_bins.items() if pair not in known}
         if bare and self.run.archives:

@@ -133,8 +133,9 @@ class WholeReads:
     def owners(self, archives: Sequence[Descriptor], regrouping: Regrouping) -> tuple[np.ndarray, np.ndarray]:
         """In place of steps: the rising ids of reads that are of one of these, and for each its place among them."""
         self._regroup(regrouping)
-        model, groups = self._archive.model(), np.flatnonzero(self._group_sizes())
-        owners, sizes = np.full(len(self._twins), -1, np.int32), np.minimum(self._group_sizes()[groups], LARGEST_GROUP)
+        model, sizes = self._archive.model(), self._group_sizes()
+        groups = np.flatnonzero(sizes)
+        owners, sizes = np.full(len(self._twins), -1, np.int32), np.minimum(sizes[groups], LARGEST_GROUP)
         if len(groups):
             borders = self._task_borders(sizes, _work(sizes, model, Vote(0)), StepCost.CHEAP)
             shards = self._runner.shuffle(split_by_group, self._splits(groups, borders), len(borders) - 1)

@@ -18,6 +18,7 @@ from dnarchive.decode.values.oligos import Origin
 from dnarchive.diagnose.health import TubeHealth, health_of_samples, tube_health
 from dnarchive.files.extract import Extraction, FileOutcome
 from dnarchive.format.container import read_container
+from dnarchive.format.descriptor import Descriptor
 from dnarchive.format.received import Received
 from dnarchive.format.roles import Role
 from dnarchive.reads.source import InputFile
@@ -192,6 +193,10 @@ class RestoreResult:
     @property
     def files(self) -> tuple[FileOutcome, ...]:
         return tuple(file for archive in self.archives for file in archive.files)
+
+
+def descriptor_of(archive: ArchiveOutcome) -> Descriptor:
+    return Descriptor.of_number(int(archive.descriptor, 16))
 
 
 def with_designs(alone: RestoreResult, both: RestoreResult, designs: tuple[str, ...]) -> RestoreResult:

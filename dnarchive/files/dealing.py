@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from dnarchive.format.manifest import Entry
+from dnarchive.format.manifest import Entry, parent_names
 
 OPEN_GROUPS = 8  # the latest so many may still take a file or folder that fits
 
@@ -16,7 +16,7 @@ class _Group:
 
 def deal(entries: Sequence[Entry], size: int) -> list[list[int]]:
     """For each archive, the numbers of its files and empty folders among `entries`, which are a tree in order."""
-    parents = {entry.name.rpartition(b"/")[0] for entry in entries}
+    parents = parent_names(entries)
     within: dict[bytes, list[list[_Group]]] = {}  # for each folder, the groups of each thing in it, the last first
     for number in reversed(range(len(entries))):
         entry = entries[number]

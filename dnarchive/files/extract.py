@@ -13,7 +13,7 @@ from dnarchive.files.destination import Blocked, Destination, FileContent
 from dnarchive.files.encryption import Keys
 from dnarchive.files.listing import Damage, Listing, SeparateFile, StoredFile, list_files, read_entries, write_remains
 from dnarchive.files.selection import select
-from dnarchive.format.manifest import Entry
+from dnarchive.format.manifest import Entry, parent_names
 from dnarchive.format.received import ByteRange, Received
 from dnarchive.format.roles import role_of
 from dnarchive.system.paths import long_path
@@ -182,7 +182,7 @@ class Extractor:
         """Make the empty folders and set every folder's time. Returns the empty folders that are blocked."""
         if self._destination is None:
             return []
-        parents = {entry.name.rpartition(b"/")[0] for entry in entries}
+        parents = parent_names(entries)
         folders = [entry for entry in entries if entry.is_folder]
         blocked = []
         for entry in folders:

@@ -44,6 +44,11 @@ class Entry:
         return self.name.decode(sys.getfilesystemencoding(), "surrogateescape")
 
 
+def parent_names(entries: Sequence[Entry]) -> set[bytes]:
+    """Of the folders that are not empty."""
+    return {entry.name.rpartition(b"/")[0] for entry in entries}
+
+
 def tree_order(name: bytes) -> bytes:
     """The sort key of entries: part by part, so that a folder's content follows it directly."""
     return name.replace(b"/", b"\0")

@@ -213,8 +213,9 @@ def _whiten(
 
 @kernel
 def _whiten_each(index: int, row: np.ndarray, seeds: np.ndarray, header: _Header, messages: np.ndarray) -> None:
+    checksum = _checksum(index, row, header)
     for number in range(len(seeds)):
-        _whiten(index, row, _checksum(index, row, header), seeds[number], header, messages[number])
+        _whiten(index, row, checksum, seeds[number], header, messages[number])
 
 
 @inline

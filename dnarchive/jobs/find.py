@@ -69,7 +69,7 @@ def find(
 
 
 def _match(version: Version, catalogue: Catalogue) -> Match:
-    (file, archive, addition, number), forecasts = version, catalogue.forecasts(version.archive)
+    file, archive, addition, number = version
     return Match(
         name=file.name,
         version=number,
@@ -83,6 +83,6 @@ def _match(version: Version, catalogue: Catalogue) -> Match:
         pair=name_in_table(archive.primers),
         primers=archive.primers,
         oligos=archive.oligos,
-        reads=max((one.reads for one in forecasts if one.reads), default=None),
-        forecasts=forecasts,
+        reads=catalogue.most_reads(archive),
+        forecasts=catalogue.forecasts(archive),
     )

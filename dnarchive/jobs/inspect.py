@@ -85,7 +85,7 @@ def inspect(
     """
     outputs = [path for path in (table, save_channel) if path is not None]
     for path in outputs:
-        check_not_input(path, [*path_list(paths), *path_list(pool or []), *filter(None, [catalogue])])
+        check_not_input(path, [*path_list(paths), *path_list(pool or []), catalogue])
     check_outputs(outputs, force)
     with tube_input(paths, pool, jobs, progress, catalogue) as tube:
         if tube.design is None and (table is not None or channel):
@@ -129,7 +129,7 @@ def _what_it_holds(tube: TubeInput, outcome: RestoreResult) -> InspectResult:
 
 
 def strangers(outcome: RestoreResult, catalogue: Catalogue) -> list[str]:
-    known = {descriptor.number for descriptor in catalogue.archives | catalogue.indexes}
+    known = {descriptor.number for descriptor in catalogue.with_indexes}
     return [archive.id for archive in outcome.archives if int(archive.descriptor, 16) not in known]
 
 

@@ -10,11 +10,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dnarchive.collection.catalogue import INDEX_NAME, LONGEST_TITLE, Addition, Catalogue, checked_title, load_catalogue
-from dnarchive.diagnose.outcome import ArchiveOutcome
+from dnarchive.diagnose.outcome import ArchiveOutcome, descriptor_of
 from dnarchive.diagnose.verdict import listed
 from dnarchive.errors import DnarchiveError
 from dnarchive.files.extract import FileOutcome
-from dnarchive.format.descriptor import Descriptor
 from dnarchive.jobs.inspect import InspectResult, inspect, strangers
 from dnarchive.jobs.proofread import TWINS, PoolFacts
 from dnarchive.kit.pcr import amplification
@@ -95,7 +94,7 @@ def label(
         **{name: files("dnarchive.kit").joinpath(name).read_bytes() for name in FROM_THE_PACKAGE},
         **contents,
     }
-    _check_places(folder, [*contents], [pool, *filter(None, [catalogue])], force)
+    _check_places(folder, [*contents], [pool, catalogue], force)
     try:
         make_folders(folder)
     except OSError as error:
@@ -109,7 +108,7 @@ def label(
 def _subjects(found: InspectResult, catalogue: Catalogue | None) -> list[_Subject]:
     """A collection is one, under its newest index."""
     alone = {
-        Descriptor.of_number(int(archive.descriptor, 16)): _Subject(facts, archive, archive.files)
+        descriptor_of(archive): _Subject(facts, archive, archive.files)
         for facts, archive in zip(found.pools, found.restore.archives, strict=True)
     }
     additions = [one for one in catalogue.additions if one.index.descriptor in alone] if catalogue else []
@@ -128,7 +127,7 @@ def _checked_date(date: str) -> str:
         raise DnarchiveError(f"--date {date} is not a date. Write it as 2030-01-31.") from None
 
 
-def _check_places(folder: Path, names: Sequence[str], inputs: Sequence[str | Path], force: bool) -> None:
+def _check_places(folder: Path, names: Sequence[str], inputs: Sequence[str | Path | None], force: bool) -> None:
     for name in names if folder.is_dir() else ():
         check_not_input(folder / name, inputs)
         check_output(folder / name, force)
@@ -176,7 +175,7 @@ def _members(catalogue: Catalogue) -> Iterator[Member]:
         for one in addition.archives:
             first, *others = [*(file.name for file in one.files), *one.folders] or [""]
             content = _cut(harmless(first), LONGEST_MEMBER) + f" and {len(others):,} more" * bool(others)
-            reads = max((forecast.reads or 0 for forecast in catalogue.forecasts(one)), default=0) or None
+            reads = catalogue.most_reads(one)
             pair = name_in_table(one.primers), (one.primers.forward, one.primers.reverse)
             yield Member(
                 one.id, addition.date, *pair, one.oligos, reads, "(encrypted)" if addition.encryption else content
@@ -187,7 +186,7 @@ def _label(
     subject: _Subject, title: str, date: str | None, sums_name: str, sums: bytes, channel: Channel | None
 ) -> Label:
     facts, archive, listed_files, collection = subject
-    layout, primers = Descriptor.of_number(int(archive.descriptor, 16)), Primers(*facts.primers)
+    layout, primers = descriptor_of(archive), Primers(*facts.primers)
     design = PoolDesign(layout, facts.descriptor_oligos, 0.0, (len(primers.left), len(primers.right)))
     in_tube = collection[0].oligos if collection else facts.oligos
     picked = collection[0].picked_oligos(collection[1].index) if collection else facts.oligos

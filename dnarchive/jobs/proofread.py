@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from dnarchive.diagnose.outcome import ArchiveOutcome, RestoreResult
+from dnarchive.diagnose.outcome import ArchiveOutcome, RestoreResult, descriptor_of
 from dnarchive.diagnose.verdict import listed
-from dnarchive.format.descriptor import Descriptor
 from dnarchive.jobs.tube_input import TubeInput
 from dnarchive.lab.composition import Composition, CompositionCounter, HazardCounts
 from dnarchive.lab.pool_check import PoolChecker, share_out
@@ -54,7 +53,7 @@ def may_be_pool(outcome: RestoreResult) -> bool:
 def proofread(outcome: RestoreResult, tube: TubeInput) -> Proofread | None:
     """`outcome` is the restore of these sequences. None if too few are exact for them to be a pool."""
     tube.progress.stage("Checking the sequences", None, "sequences")
-    checkers = [PoolChecker(_layout(one), *one.overhangs, one.flanks[0]) for one in outcome.archives]
+    checkers = [PoolChecker(descriptor_of(one), *one.overhangs, one.flanks[0]) for one in outcome.archives]
     counters = [CompositionCounter() for _ in checkers]
     for batch in tube.batches():
         for number, _, own in share_out(checkers, batch):
@@ -73,13 +72,9 @@ def proofread(outcome: RestoreResult, tube: TubeInput) -> Proofread | None:
     return Proofread(pools, False, is_whole, damaged, _pool_message(outcome, missing, damaged, lacking), bool(lacking))
 
 
-def _layout(archive: ArchiveOutcome) -> Descriptor:
-    return Descriptor.of_number(int(archive.descriptor, 16))
-
-
 def _lacking_archives(outcome: RestoreResult) -> list[str]:
     """Those that were written together with an index of the pool."""
-    present = set(map(_layout, outcome.archives))
+    present = set(map(descriptor_of, outcome.archives))
     additions = (
         (one for one in outcome.catalogue.additions if one.index.descriptor in present) if outcome.catalogue else ()
     )

@@ -103,7 +103,7 @@ def refill(
     wishes = Wishes(avoid, max_run, gc)
     wishes.added_to(Constraints())  # this and the next refuse bad values before any work is done
     estimate_cost(vendor, 1, 100, price_per_base)
-    check_not_input(output, [*path_list(reads), *path_list(pool or []), *filter(None, [catalogue])])
+    check_not_input(output, [*path_list(reads), *path_list(pool or []), catalogue])
     check_output(output, force)
     with tube_input(reads, pool, jobs, progress, catalogue) as tube:
         if not tube.reads:
@@ -176,8 +176,8 @@ def _unsurveyed(survey: _Survey, catalogue: Catalogue | None, design: Design | N
     sizes = (
         {one.descriptor: len(one.members) for one in design.archives if name_in_table(one.primers)} if design else {}
     )
-    sizes |= {key: one.oligos for key, one in (catalogue.archives | catalogue.indexes).items()} if catalogue else {}
-    return sum(size for key, size in sizes.items() if key not in {one.descriptor for one in survey.shortfalls})
+    sizes |= {key: one.oligos for key, one in catalogue.with_indexes.items()} if catalogue else {}
+    return sum(sizes[key] for key in sizes.keys() - {one.descriptor for one in survey.shortfalls})
 
 
 def _warn_of_unread(ids: Sequence[str], progress: Progress) -> None:

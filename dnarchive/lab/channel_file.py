@@ -9,6 +9,7 @@ from dnarchive.errors import DnarchiveError
 from dnarchive.lab.channel import PRESETS, Channel
 from dnarchive.lab.stages import Fragmentation, Sampling
 from dnarchive.system.escaping import printable
+from dnarchive.system.stored_json import check_format
 
 FORMAT, VERSION = "dnarchive channel", 1
 MAX_BYTES = 1 << 20  # a thousand times a real one
@@ -63,13 +64,7 @@ def parse_channel(stored: bytes, name: str) -> Channel:
         content = json.loads(stored.decode(json.detect_encoding(stored), "replace"))
     except (ValueError, RecursionError) as error:
         raise DnarchiveError(f"it is not valid JSON ({error}). {_REMEDY}") from None
-    if not (isinstance(content, dict) and content.get("format") == FORMAT and type(content.get("version")) is int):
-        raise DnarchiveError(f"it is not a channel file. {_REMEDY}")
-    if content["version"] != VERSION:
-        raise DnarchiveError(
-            f"it is a channel file of version {content['version']}, and this dnarchive reads version "
-            f"{VERSION}. Upgrade dnarchive."
-        )
+    check_format(content, FORMAT, VERSION, "channel file", _REMEDY)
     fields = _known(content.get("channel"), "channel", (*_FIELDS, *_STAGES))
     stages = {stage: kind(**_known(fields.pop(stage, {}), stage, names)) for stage, (kind, names) in _STAGES.items()}
     return Channel(**fields, **stages, name=f"./{name}" if name in (*PRESETS, "custom") else printable(name))

@@ -47,12 +47,12 @@ def check_outputs(paths: Sequence[str | Path], force: bool = False) -> None:
             raise DnarchiveError(f"{path} is named for two outputs. Give each its own file.")
 
 
-def check_not_input(path: str | Path, inputs: Iterable[str | Path], or_inside: bool = False) -> None:
+def check_not_input(path: str | Path, inputs: Iterable[str | Path | None], or_inside: bool = False) -> None:
     """Refuse an output that would replace one of the inputs or, with `or_inside`, a file in one of their folders."""
     if str(path) == STDOUT or not os.path.isfile(path):
         return
     for source in inputs:
-        if str(source) != STDOUT and os.path.exists(source):
+        if source and str(source) != STDOUT and os.path.exists(source):
             if _are_the_same(source, path):
                 raise DnarchiveError(f"{path} is the input itself. Choose another name for the output.")
             if or_inside and any(_are_the_same(source, folder) for folder in Path(path).resolve().parents):

@@ -26,7 +26,7 @@ SEED = 9  # bases without an error that find it. No two primers of the table sha
 # Among 400 pairs, chance meets either of the next two limits in a few reads of a thousand.
 LONE_EDITS = 2  # for one primer to sort a read,
 BOTH_EDITS = 8  # and for both together
-SURE_EDITS = 1, 5  # for one primer, and for both together, to show that a run has such reads at all
+SURE_LONE_EDITS, SURE_BOTH_EDITS = 1, 5  # the same, to show that a run has such reads at all
 SEEDED_EDITS = 5  # with more, a primer's partner is not sought
 LONGEST_READ = 600  # a longer one may join the oligos of several archives, and stays unsorted
 END_REACH = (PRIMER + 4, 110)  # from a read's end: a partner is sought there first, and then behind any adapter
@@ -111,12 +111,11 @@ def _bin_of(read: np.ndarray, index: PairIndex) -> tuple[int, int]:
             low, high = (0, min(reach, start)) if pattern & 1 else (max(size - reach, start + PRIMER), size)
             both = edits + _edits(read, low, high, index.masks[pattern ^ 1])
             if both <= BOTH_EDITS:
-                return pattern >> 2, _PAIRED if both <= SURE_EDITS[1] else _LONE if edits <= SURE_EDITS[
-                    0
-                ] else _DOUBTFUL
+                alone = _LONE if edits <= SURE_LONE_EDITS else _DOUBTFUL
+                return pattern >> 2, _PAIRED if both <= SURE_BOTH_EDITS else alone
         if edits <= LONE_EDITS:
             is_mixed |= lone != UNSORTED and lone != pattern >> 2
-            lone, is_sure = pattern >> 2, is_sure or edits <= SURE_EDITS[0]
+            lone, is_sure = pattern >> 2, is_sure or edits <= SURE_LONE_EDITS
     return (UNSORTED, _DOUBTFUL) if is_mixed else (lone, _LONE if is_sure else _DOUBTFUL)
 
 

@@ -47,8 +47,8 @@ class Bins:
         near = (len(primer_table()) + place for place, one in enumerate(self.learnt) if _are_alike(pair, one))
         return next(near, number_in_table(Primers(*pair)))
 
-    def learn(self, layouts: Iterable[Layout]) -> bool:
-        """Take the pairs that these flanks are, if they are enough. Gives whether there are new ones.
+    def learn(self, layouts: Iterable[Layout]) -> None:
+        """Take the pairs that these flanks are, if they are enough.
 
         The default pair is never taken, since Illumina's adapters put it on the reads of any archive.
         """
@@ -57,10 +57,8 @@ class Bins:
             pair, others = _pair_of(layout), [(DEFAULT_PRIMERS.forward, DEFAULT_PRIMERS.reverse), *new]
             if pair and self.bin_of(layout) is None and not any(_are_alike(pair, other) for other in others):
                 new.append(pair)
-        if not new or not FEWEST_PAIRS <= len(self.learnt) + len(new) <= MOST_LEARNT:
-            return False
-        self.learnt += tuple(new)
-        return True
+        if FEWEST_PAIRS <= len(self.learnt) + len(new) <= MOST_LEARNT:
+            self.learnt += tuple(new)
 
     def add(self, reads: ReadBatch, bins: np.ndarray) -> None:
         for bin, own in each_bin(reads, bins):
