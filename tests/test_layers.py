@@ -38,6 +38,7 @@ READS_RANKS = {
     "faults": 0,
     "opening": 1,
     "parsing": 2,
+    "in_memory": 3,
     "pairing": 3,
     "source": 3,
     "counting": 4,

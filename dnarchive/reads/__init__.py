@@ -7,4 +7,6 @@
     parsing    FASTQ, FASTA, SAM, BAM, CRAM, traces and order sheets: gives records, which are reads with titles
     pairing    finds each read's mate, and merges the two: gives named reads
     counting   leaves out the reads that the run holds twice: gives batches of reads
+
+`in_memory` gives such batches of the reads that a program holds.
 """
