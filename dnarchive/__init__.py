@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from dnarchive.errors import DnarchiveError
     from dnarchive.jobs.archive import archive
+    from dnarchive.jobs.codec import from_reads, to_oligos
     from dnarchive.jobs.find import find
     from dnarchive.jobs.inspect import inspect
     from dnarchive.jobs.label import label
@@ -44,6 +45,7 @@ __all__ = [
     "Synthesis",
     "archive",
     "find",
+    "from_reads",
     "inspect",
     "label",
     "make_channel",
@@ -55,6 +57,7 @@ __all__ = [
     "roundtrip",
     "selftest",
     "simulate",
+    "to_oligos",
     "write_report",
 ]
 
@@ -72,8 +75,10 @@ _MODULES = {
     "Storage": "lab.storage",
     "Sweep": "jobs.settings",
     "Synthesis": "lab.synthesis",
+    "from_reads": "jobs.codec",
     "make_channel": "lab.channel",
     "parse_primers": "lab.primers",
+    "to_oligos": "jobs.codec",
     "write_report": "report.page",
 }
 

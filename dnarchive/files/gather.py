@@ -39,7 +39,7 @@ class Input:
     path: str
     entry: Entry
     state: tuple[int, ...] = ()  # of the file when it was listed
-    spool: IO[bytes] | None = None  # holds standard input
+    spool: IO[bytes] | None = None  # holds standard input, or bytes that a program gave
 
 
 class _Meter:
@@ -71,6 +71,13 @@ def pack(
     if not (solid or lock):
         suggest_solid(container, progress)
     return container
+
+
+def pack_bytes(name: str, content: bytes, progress: Progress, solid: bool) -> Container:
+    """As `pack` does a file of this name whose time is 0."""
+    item = Input(name, Entry(name.encode(), mtime=0, size=len(content)), spool=io.BytesIO(content))
+    check_entries([item.entry])
+    return pack_each([[item]], progress, solid, None)[0]
 
 
 @contextmanager

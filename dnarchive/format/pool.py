@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from dnarchive.bases import LETTER_OF_CODE
+from dnarchive.bases import LETTER_OF_CODE, to_letters
 from dnarchive.codes import reed_solomon
 from dnarchive.errors import DnarchiveError
 from dnarchive.format.constraints import Constraints
@@ -42,6 +42,14 @@ class Pool:
         for start, payloads, _ in _chunks(self.descriptor, self.rows, self.constraints):
             here = (start <= places) & (places < start + CHUNK)
             yield np.insert(payloads, places[here] - start, self.descriptor_payloads[here], axis=0)
+
+    def oligos(self, progress: Progress = SILENT) -> Iterator[str]:
+        """The sequences that `write_fasta` writes."""
+        left, right, length = self.constraints.left, self.constraints.right, self.descriptor.length
+        for payloads in self.payloads():
+            letters = to_letters(payloads)
+            yield from (left + letters[start : start + length] + right for start in range(0, len(letters), length))
+            progress.advance(len(payloads))
 
     def write_fasta(self, file: BinaryIO, progress: Progress = SILENT) -> None:
         """The caller begins the stage, in oligos."""

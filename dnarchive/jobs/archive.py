@@ -130,16 +130,36 @@ def write_pool(
     progress: Progress,
     lock: Lock | None = None,
 ) -> ArchiveResult:
+    pool, result = planned_pool(container, settings, constraints, channel, progress, lock)
+    _write([pool], output, force, progress)
+    return replace(result, output=str(output))
+
+
+def planned_pool(
+    container: Container,
+    settings: PoolSettings,
+    constraints: Constraints,
+    channel: Channel | None,
+    progress: Progress,
+    lock: Lock | None = None,
+) -> tuple[Pool, ArchiveResult]:
     request = request_of(sizes_of(container), settings, channel, constraints)
     design = design_for(request, [container], settings.solid or lock is not None, progress)
     expected = forecasts(design, channel)
     _warn(design, request, settings, expected, progress)
     pool = make_pool(container.data, container.digest, design.layout, design.descriptors, constraints, progress)
-    _write([pool], output, force, progress)
-    return replace(_result([pool], [container], design, request, settings, expected, lock), output=str(output))
+    return pool, _result([pool], [container], design, request, settings, expected, lock)
 
 
 def _write(pools: Sequence[Pool], output: str | Path, force: bool, progress: Progress) -> None:
+    begin_writing(pools, progress)
+    with atomic_output(output, force) as file:
+        for pool in pools:
+            pool.write_fasta(file, progress)
+
+
+def begin_writing(pools: Sequence[Pool], progress: Progress) -> None:
+    """Warn of flawed oligos, and begin the stage."""
     if flawed := sum(pool.flawed for pool in pools):
         is_all = any(pool.flawed == pool.descriptor.oligos for pool in pools)
         progress.warn(
@@ -148,9 +168,6 @@ def _write(pools: Sequence[Pool], output: str | Path, force: bool, progress: Pro
             + ("The --primers are the cause." if is_all else "Other --primers, or a wider --gc, may avoid that.")
         )
     progress.stage("Choosing and writing oligos", sum(map(len, pools)), "oligos")
-    with atomic_output(output, force) as file:
-        for pool in pools:
-            pool.write_fasta(file, progress)
 
 
 def _result(

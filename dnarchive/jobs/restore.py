@@ -87,7 +87,7 @@ def restore(
         progress.warn(f"{names}: this is a design, not reads. It is used for the files, but says nothing of the tube.")
     policy = (Thorough if thorough else Plain)(_options, stops_early=stop_early and not live)
     has_mates = any(source.has_mates for source in sources)
-    likely = _likely_primers(primers, listed)
+    likely = likely_primers(primers, listed)
     with Restorer(runner, _options, likely, only, state, reading, bool(live), has_mates, expected) as restorer:
         has_earlier_reads = restorer.run.reads.total > 0
         if live:
@@ -95,7 +95,7 @@ def restore(
         else:
             restorer.read(own_reads or designs, policy)
             decoded = restorer.finish(policy)
-        decoded = _finished(restorer, decoded, policy)
+        decoded = finished(restorer, decoded, policy)
         faults, alone = InputFaults(reading.losses, sources, has_earlier_reads), None
         if own_reads and designs:
             read, decoded = decoded, restorer.finish_with(designs)
@@ -126,16 +126,16 @@ def examine(
     """A thorough restore that writes nothing. `reading` holds the warnings of finding the sources."""
     runner, policy = choose_runner(jobs, None, reading, DEFAULT_OPTIONS.held_memory_bytes), Thorough()
     has_mates, expected = any(source.has_mates for source in sources), expectation(catalogue, (), reading)
-    likely = _likely_primers(None, catalogue)
+    likely = likely_primers(None, catalogue)
     with Restorer(runner, primers=likely, progress=reading, has_mates=has_mates, expected=expected) as restorer:
         restorer.read(sources, policy)
-        decoded = _finished(restorer, restorer.finish(policy), policy)
+        decoded = finished(restorer, restorer.finish(policy), policy)
     reading.stage("Verifying files")
     holdings = Holdings(decoded, catalogue, expected, is_of_tube=is_of_tube)
     return Examined(holdings.judged(Extractor(None), InputFaults(reading.losses, sources)), holdings.run)
 
 
-def _finished(restorer: Restorer, run: DecodedRun, policy: Plain) -> DecodedRun:
+def finished(restorer: Restorer, run: DecodedRun, policy: Plain) -> DecodedRun:
     """An index may give the descriptors that no read does."""
     more = listed_in_indexes(run, restorer.run.expected)
     return restorer.finish_expecting(more, policy) if more else run
@@ -148,7 +148,7 @@ def _labelled_as(larger: DecodedRun, run: DecodedRun) -> DecodedRun:
     return run._replace(archives=archives)
 
 
-def _likely_primers(hint: Primers | None, catalogue: Catalogue | None) -> list[str]:
+def likely_primers(hint: Primers | None, catalogue: Catalogue | None) -> list[str]:
     """The table's pairs are not among them, since reads are sorted by those."""
     listed = [archive.primers for archive in catalogue.archives.values()] if catalogue else []
     pairs = dict.fromkeys([hint, *BUILT_IN.values(), *(pair for pair in listed if number_in_table(pair) is None)])

@@ -36,7 +36,7 @@ def batches_of(reads: Iterable[Any]) -> Iterator[ReadBatch]:
         try:
             own_codes, own_bits = _parts(read)
         except DnarchiveError as error:
-            raise DnarchiveError(f"`reads[{number}]`: {error}") from None
+            raise DnarchiveError(f"`reads`, at index {number}: {error}") from None
         if own_codes:
             codes += own_codes
             bits += own_bits

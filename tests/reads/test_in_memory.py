@@ -64,7 +64,7 @@ def test_a_read_without_qualities_is_its_codes(read):
     ],
 )
 def test_a_refusal_names_the_read_and_the_cause(read, cause):
-    with pytest.raises(DnarchiveError, match=rf"`reads\[1\]`: .*{cause}"):
+    with pytest.raises(DnarchiveError, match=rf"`reads`, at index 1: .*{cause}"):
         list(batches_of(["ACGT", read]))
 
 
