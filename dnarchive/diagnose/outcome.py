@@ -22,6 +22,7 @@ from dnarchive.format.descriptor import Descriptor
 from dnarchive.format.received import Received
 from dnarchive.format.roles import Role
 from dnarchive.reads.source import InputFile
+from dnarchive.system.notebook import Tabular
 
 DECODERS = {
     "clean": "A clean read",
@@ -171,7 +172,7 @@ class ArchiveOutcome:
 
 
 @dataclass(frozen=True)
-class RestoreResult:
+class RestoreResult(Tabular):
     complete: bool
     verdict: Verdict
     message: str  # the verdict in words, with the remedy

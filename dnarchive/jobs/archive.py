@@ -32,11 +32,12 @@ from dnarchive.planner.model import restores
 from dnarchive.planner.read_lengths import ReadLengths, lengths_to_order, too_short
 from dnarchive.planner.shares import SharedDesign, SharedRequest
 from dnarchive.progress import SILENT, Progress
+from dnarchive.system.notebook import Tabular
 from dnarchive.system.output import atomic_output, check_not_input, check_output
 
 
 @dataclass(frozen=True)
-class ArchiveResult:
+class ArchiveResult(Tabular):
     output: str
     id: str
     files: int

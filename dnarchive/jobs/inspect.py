@@ -27,6 +27,7 @@ from dnarchive.progress import SILENT, Progress
 from dnarchive.reads.samples import samples_of
 from dnarchive.reads.source import InputFile, Source
 from dnarchive.system.escaping import printable
+from dnarchive.system.notebook import Tabular
 from dnarchive.system.output import atomic_output, check_not_input, check_outputs
 from dnarchive.tube.comparison import Comparison, compare, write_table
 from dnarchive.tube.fitting import Measured
@@ -50,7 +51,7 @@ class SampleResult:
 
 
 @dataclass(frozen=True)
-class InspectResult:
+class InspectResult(Tabular):
     kind: Literal["pool", "refill", "reads", "other"]
     complete: bool  # a restore would succeed, without any design that lies among the reads
     message: str

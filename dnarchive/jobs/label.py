@@ -26,6 +26,7 @@ from dnarchive.planner.lifetime import AGED_RUN, HANDLING_YIELD, KIT_NANOGRAMS, 
 from dnarchive.planner.read_lengths import lengths_to_order
 from dnarchive.progress import SILENT, Progress
 from dnarchive.system.escaping import harmless
+from dnarchive.system.notebook import Tabular
 from dnarchive.system.output import STDOUT, atomic_output, check_not_input, check_output, write_error
 from dnarchive.system.syncing import make_folders
 
@@ -35,7 +36,7 @@ FROM_THE_PACKAGE = ("format.md", "container.md", "rescue.py")
 
 
 @dataclass(frozen=True)
-class LabelResult:
+class LabelResult(Tabular):
     output: str
     written: tuple[str, ...]  # the names in that folder
     labels: tuple[Label, ...]  # one for each archive in the pool, or for a whole collection

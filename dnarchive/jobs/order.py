@@ -20,6 +20,7 @@ from dnarchive.lab.order_sheets import MAX_ROWS, PLAIN_SUFFIXES, agilent_sheet, 
 from dnarchive.lab.vendors import VENDORS, Cost, Vendor, estimate_cost, find_vendor
 from dnarchive.reads.opening.text_encoding import MARKS
 from dnarchive.system.leftovers import temporary_folder
+from dnarchive.system.notebook import Tabular
 from dnarchive.system.output import STDOUT, atomic_output, check_not_input, check_output
 from dnarchive.tube.designs import OWN_TITLE
 
@@ -28,7 +29,7 @@ _REMEDY = "Give the FASTA file that `dnarchive archive` or `refill` wrote."
 
 
 @dataclass(frozen=True)
-class OrderResult:
+class OrderResult(Tabular):
     output: str
     vendor: str
     oligos: int

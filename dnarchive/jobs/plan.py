@@ -43,6 +43,7 @@ from dnarchive.planner.read_lengths import ReadLengths, lengths_to_order
 from dnarchive.planner.recommend import Candidate, shortlist
 from dnarchive.planner.shares import SharedDesign, SharedRequest
 from dnarchive.progress import SILENT, Progress
+from dnarchive.system.notebook import Tabular
 
 FRAME_BYTES = 120  # what the container adds to one file with a short name
 ENCRYPTION_BYTES, ENCRYPTED_PER_BYTE = 900, 3000  # that the tar, xz and age add to it: so many, and one in so many
@@ -81,7 +82,7 @@ class DeeperRun:
 
 
 @dataclass(frozen=True)
-class PlanResult:
+class PlanResult(Tabular):
     input_bytes: int
     stored_bytes: int
     vendor: str

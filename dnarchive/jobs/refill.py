@@ -22,6 +22,7 @@ from dnarchive.lab.primers import Primers, name_in_table, number_in_table
 from dnarchive.lab.vendors import Cost, estimate_cost
 from dnarchive.progress import SILENT, Progress
 from dnarchive.reads.samples import samples_of
+from dnarchive.system.notebook import Tabular
 from dnarchive.system.output import atomic_output, check_not_input, check_output
 from dnarchive.tube.abundance import FEW_BY_CHANCE
 from dnarchive.tube.causes import Cause, find_causes
@@ -57,7 +58,7 @@ class RefilledArchive:
 
 
 @dataclass(frozen=True)
-class RefillResult:
+class RefillResult(Tabular):
     verdict: RefillVerdict
     message: str  # the verdict in words
     output: str | None = None  # None unless it was written

@@ -19,6 +19,7 @@ from dnarchive.lab.channel import make_channel
 from dnarchive.progress import SILENT, Progress
 from dnarchive.runners.threads import cores_to_use
 from dnarchive.system.leftovers import temporary_folder
+from dnarchive.system.notebook import Tabular
 
 # Simulated nanopore reads of a pool that release 1.0 wrote from `_test_data()`. They are never made anew.
 GOLDEN_READS = "golden_reads.fastq.gz"
@@ -35,7 +36,7 @@ class Check:
 
 
 @dataclass(frozen=True)
-class SelftestResult:
+class SelftestResult(Tabular):
     passed: bool
     installation: Installation
     checks: tuple[Check, ...]

@@ -21,6 +21,7 @@ from dnarchive.study.candidates import BEAMS, Banded, Candidate, Gallager, Peg, 
 from dnarchive.study.estimates import Estimate
 from dnarchive.study.marker_code import MarkerCode
 from dnarchive.study.space import banded_field, gallager_field, peg_field
+from dnarchive.system.notebook import Rows, Tabular
 
 __all__ = [
     "Banded",
@@ -68,7 +69,7 @@ class Finalist:
 
 
 @dataclass(frozen=True)
-class Design:
+class Design(Tabular):
     task: Task
     finalists: list[Finalist]  # the first is the baseline: the Gallager code with HMC1 at its best period
 
@@ -126,7 +127,7 @@ def search_family(
             loss = frame_error_rate(candidate, task, frames, _stream(seed, _RUNGS + rung), beams, progress)
             lost[candidate, len(beams)] += round(frames * loss.value)
         field[: alive[rung]] = sorted(field[: alive[rung]], key=lambda candidate: lost[candidate, len(beams)])
-    return field
+    return Rows(field)
 
 
 def operating_point(length: int, message_bits: int, depth: int = 1, seed: int = 1, progress: Progress = SILENT) -> Task:

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dnarchive.system.notebook import Tabular
+
 Z = 1.96  # standard errors in a 95% interval
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Estimate(Tabular):
     value: float
     low: float
     high: float

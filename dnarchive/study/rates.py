@@ -15,6 +15,7 @@ from dnarchive.study.decoding import bit_llrs
 from dnarchive.study.estimates import Estimate, batches, jackknife
 from dnarchive.study.marker_code import PATTERNS, MarkerCode
 from dnarchive.study.transmission import Seed, transmit
+from dnarchive.system.notebook import Tabular
 
 PERIODS = range(5, 18)
 SAMPLE_BITS = 2_000_000  # for each rate by default, which gives about ±0.005, or ±0.025 where the decoder slips
@@ -27,7 +28,7 @@ MAX_SLIP = 4  # periods; longer slips are too rare to count
 
 
 @dataclass(frozen=True)
-class Rate:
+class Rate(Tabular):
     rate: Estimate
     slipped: float  # share of stretches whose decisions fit the data best when shifted by whole periods
 
