@@ -78,7 +78,8 @@ def _archive_rows(match: "Match") -> list[tuple[str, str]]:
 
 def _advice(matches: tuple["Match", ...], catalogue: str) -> list[str]:
     name = glob.escape(matches[0].name) if len({one.name for one in matches}) == 1 else "NAME"
-    key = ["--identity", "KEY_FILE"] * any(one.is_encrypted and one.is_newest for one in matches)
+    locks = {one.encryption for one in matches if one.is_newest}
+    key = ["--identity", "KEY_FILE"] * ("recipients" in locks) + ["--passphrase"] * ("passphrase" in locks)
     words = ["dnarchive", "restore", "READS", "-o", "restored", "--catalogue", catalogue, "--only", name, *key]
     return [
         "Amplify a sample of the tube with an archive's primers, which are checked by calculation only, and sequence "

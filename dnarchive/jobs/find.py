@@ -7,11 +7,12 @@ from pathlib import Path
 
 from dnarchive.collection.catalogue import INDEX_NAME, Catalogue, Version, load_catalogue
 from dnarchive.errors import DnarchiveError
-from dnarchive.files.encryption import Keys
+from dnarchive.files.encryption import Encryption, Keys
 from dnarchive.jobs.settings import NamePattern, Passphrase, Paths, path_list
 from dnarchive.lab.primers import Primers, name_in_table
 from dnarchive.planner.forecast import Forecast
 from dnarchive.progress import SILENT, Progress
+from dnarchive.system.notebook import Tabular
 
 
 @dataclass(frozen=True)
@@ -30,10 +31,11 @@ class Match:
     oligos: int  # that they pick
     reads: int | None  # to order after that PCR, for any of the channels that it was planned for; None if none will do
     forecasts: tuple[Forecast, ...]  # the same for each of those
+    encryption: Encryption = ""  # or "recipients" or "passphrase"
 
 
 @dataclass(frozen=True)
-class FindResult:
+class FindResult(Tabular):
     matches: tuple[Match, ...]  # the newest first
     sealed_archives: int  # whose names could not be searched, for want of their key
 
@@ -85,4 +87,5 @@ def _match(version: Version, catalogue: Catalogue) -> Match:
         oligos=archive.oligos,
         reads=catalogue.most_reads(archive),
         forecasts=catalogue.forecasts(archive),
+        encryption=addition.encryption,
     )

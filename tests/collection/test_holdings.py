@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 from helpers import MILD, NANOPORE, noisy, oligos_of, random_bytes, restored, run, tree, write_file
-from records import INDEX, Records
+from records import INDEX, Records, new_key
 
 import dnarchive
 from dnarchive import DnarchiveError, make_channel
@@ -201,3 +201,22 @@ def test_find_on_the_command_line(records):
     assert done.returncode == 0 and "calculation only" in " ".join(done.stdout.split())
     assert done.stdout.index(records.ids[4]) < done.stdout.index(records.ids[1])
     assert run("find", "nothing", "--catalogue", records.catalogue).returncode == 1
+
+
+def test_find_advises_the_kind_of_key_that_the_files_need(tmp_path):
+    records = Records(tmp_path, count=1)
+    records.add()
+    for name, lock in (
+        ("key", {"recipients": [new_key(tmp_path / "key")]}),
+        ("phrase", {"passphrase": "five long words"}),
+    ):
+        records.write(f"{name}.bin", name.encode())
+        records.add(**lock)
+    for pattern, options in {
+        "f0": "",
+        "key": "--identity",
+        "phrase": "--passphrase",
+        "*": "--identity --passphrase",
+    }.items():
+        advice = run("find", f"{pattern}.bin", "--catalogue", records.catalogue).stdout
+        assert [word for word in advice.split() if word in ("--identity", "--passphrase")] == options.split()
