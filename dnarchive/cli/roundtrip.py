@@ -31,8 +31,9 @@ if TYPE_CHECKING:
 )
 @click.option(
     "--sweep",
-    metavar="depth|error=VALUES",
-    help="Repeat the trials at several depths or error rates: depth=2,3,5 or error=0.02:0.10:0.02 (from:to:step).",
+    metavar="FIELD=VALUES",
+    help="Repeat the trials at several values of the error rate or of a numeric field of the channel: depth=2,3,5, "
+    "error=0.02:0.10:0.02 (from:to:step) or storage.years=100,500.",
 )
 @click.option("--plot", metavar="FILE", help="Draw the success of a sweep, as PNG, SVG or PDF.")
 @click.option("--scheduler", metavar="ADDRESS|local", help="Run on a Dask cluster, or start one on this machine.")
@@ -90,8 +91,10 @@ def _points(result: "RoundtripResult") -> Any:
     def percent(share: float | None) -> str:
         return "-" if share is None else f"{share:.1%}"
 
+    swept = [result.sweep] if result.sweep and result.sweep not in ("depth", "error") else []
     rows = [
         (
+            *(f"{point.value:g}" for _ in swept),
             f"{point.depth:g}",
             f"{point.error_rate:.2%}",
             f"{point.successes} of {len(point.trials)}",
@@ -101,7 +104,7 @@ def _points(result: "RoundtripResult") -> Any:
         )
         for point in result.points
     ]
-    return table(("Depth", "Errors", "Restored", "Success", "Mean margin", "Least margin"), rows)
+    return table((*swept, "Depth", "Errors", "Restored", "Success", "Mean margin", "Least margin"), rows)
 
 
 def _decoders(result: "RoundtripResult") -> list[str]:

@@ -4,7 +4,7 @@ import hashlib
 import secrets
 import statistics
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from dnarchive.diagnose.outcome import DecodedBy
@@ -21,6 +21,7 @@ from dnarchive.reads.opening.folders import list_files
 from dnarchive.runners import choose_runner
 from dnarchive.runners.threads import cores_to_use
 from dnarchive.system.leftovers import temporary_folder
+from dnarchive.system.notebook import EVERY_ROW, Tabular
 
 SMALL_RUN = 200_000  # reads; smaller trials run side by side, and larger ones one at a time on all cores
 
@@ -38,6 +39,7 @@ class Trial:
 class Point:
     """The trials on one channel."""
 
+    value: float | None = field(default=None, kw_only=True)  # of what is swept; None without a sweep
     depth: float
     error_rate: float
     successes: int
@@ -48,7 +50,7 @@ class Point:
 
 
 @dataclass(frozen=True)
-class RoundtripResult:
+class RoundtripResult(Tabular):
     pool: ArchiveResult
     channel: Channel
     seed: int
@@ -58,7 +60,7 @@ class RoundtripResult:
     margin: float | None  # the least of any trial
     wrong_files: int
     sweep: str | None
-    points: tuple[Point, ...]  # one, unless there is a sweep
+    points: tuple[Point, ...] = field(metadata=EVERY_ROW)  # one, unless there is a sweep
 
 
 @dataclass(frozen=True)
@@ -110,7 +112,8 @@ def roundtrip(
             done.append(trial)
             progress.advance(1)
 
-    whole = _point(base, done)
+    whole, values = _point(base, done), sweep.values if sweep else [None]
+    points = (_point(one, done[n * trials : (n + 1) * trials]) for n, one in enumerate(channels))
     return RoundtripResult(
         pool=replace(pool, output=""),
         channel=base,
@@ -121,7 +124,7 @@ def roundtrip(
         margin=whole.least_margin,
         wrong_files=sum(trial.wrong_files for trial in done),
         sweep=sweep.over if sweep else None,
-        points=tuple(_point(one, done[n * trials : (n + 1) * trials]) for n, one in enumerate(channels)),
+        points=tuple(replace(point, value=value) for point, value in zip(points, values, strict=True)),
     )
 
 

@@ -3,14 +3,16 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, is_dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from types import UnionType
+from typing import Annotated, Any, get_args
 
 from dnarchive.arguments import WrongKindError, check_fields, converts
 from dnarchive.errors import DnarchiveError
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.primers import DEFAULT_PRIMERS, Primers
+from dnarchive.lab.stages import Pcr
 from dnarchive.lab.synthesis import Synthesis
 from dnarchive.lab.vendors import DEFAULT_VENDOR, estimate_cost
 
@@ -20,6 +22,7 @@ GcRange = Annotated[tuple[float, float], "the least and the most, as fractions"]
 NamePattern = Annotated[str, "a stored name, with wildcards"]
 Passphrase = Annotated[str, "never shown"]
 Scheduler = Annotated[str, "a Dask address, or local"]
+SweptField = Annotated[str, "error, or a numeric field of a channel"]
 
 MOST_POINTS = 1000  # of a sweep that is given by its step
 
@@ -53,9 +56,12 @@ class PoolSettings:
 
 @dataclass(frozen=True)
 class Sweep:
-    """Depths, or total error rates. An error rate keeps the channel's shares of the three kinds."""
+    """Values for one numeric field of a channel, such as "depth", or of a stage, such as "storage.years".
 
-    over: Literal["depth", "error"]
+    "error" is the total error rate, which keeps the channel's shares of the three kinds.
+    """
+
+    over: SweptField
     values: Sequence[float]
 
     def __post_init__(self) -> None:
@@ -66,11 +72,45 @@ class Sweep:
             raise DnarchiveError("A sweep needs at least one value, and its `values` are empty.")
         if self.over == "depth" and base.sampling.read_once:
             raise DnarchiveError("A channel that reads each fragment once has no depth to sweep.")
-        if self.over == "depth":
-            return [base.changed(depth=depth) for depth in self.values]
+        if self.over != "error":
+            return [_with_field(base, self.over, value) for value in self.values]
         if not base.error_rate:
             raise DnarchiveError("A sweep over the error rate scales the channel's errors, and it has none.")
         return [_with_errors_times(base, rate / base.error_rate) for rate in self.values]
+
+
+def _with_field(channel: Channel, name: str, value: float) -> Channel:
+    stage, _, field = name.rpartition(".")
+    if not stage:
+        return channel.changed(**{field: value})
+    if stage == "storage" and not channel.storage:
+        raise DnarchiveError(f"A sweep over {name} needs a channel with a storage. Give --storage.")
+    if name == "pcr.cycles" and not (channel.pcr and channel.pcr.error_rate):
+        raise DnarchiveError(
+            f"A sweep over {name} needs a PCR that makes errors, as --synthesis electrochemical has. This has none."
+        )
+    own: Any = getattr(channel, stage) or {"synthesis": Synthesis, "pcr": Pcr}[stage]()
+    return channel.changed(**{stage: replace(own, **{field: value})})
+
+
+def _numeric_fields(kind: Any) -> tuple[str, ...]:
+    """Of a dataclass, and after a dot those of the dataclasses in it."""
+    names = []
+    for field in fields(kind):
+        own = get_args(field.type)[0] if isinstance(field.type, UnionType) else field.type  # without its None
+        if own in (int, float):
+            names.append(field.name)
+        elif is_dataclass(own):
+            names += [f"{field.name}.{name}" for name in _numeric_fields(own)]
+    return tuple(names)
+
+
+@converts('the name of a numeric field of a channel, such as "depth"')
+def _as_swept_field(given: str) -> SweptField:
+    names = dict.fromkeys(("depth", "error", *_numeric_fields(Channel)))
+    if (name := given.strip().lower().replace("-", "_")) not in names:
+        raise DnarchiveError(f"A channel has no numeric field {given!r} to sweep. Choose from {', '.join(names)}.")
+    return name
 
 
 def _with_errors_times(channel: Channel, factor: float) -> Channel:
@@ -94,9 +134,9 @@ def parse_sweep(text: str) -> Sweep:
             values = [float(value) for value in listed.split(",")]
     except (ValueError, ArithmeticError):
         values = []
-    if not values or over not in ("depth", "error"):
+    if not values:
         raise DnarchiveError(f"--sweep {text} is not understood. Write depth=2,3,5 or error=0.02:0.10:0.02.")
-    return Sweep("depth" if over == "depth" else "error", values)
+    return Sweep(_as_swept_field(over), values)
 
 
 @converts('a range such as (0.45, 0.55) or "45-55"')

@@ -4,7 +4,7 @@ import statistics
 from collections import defaultdict
 from pathlib import Path
 
-from dnarchive.jobs.roundtrip import RoundtripResult, Trial
+from dnarchive.jobs.roundtrip import RoundtripResult
 from dnarchive.study.estimates import Curves, Estimate, share
 from dnarchive.study.export import plot_curves, plot_format
 from dnarchive.system.output import check_output
@@ -20,11 +20,13 @@ def check_plot(path: str | Path, force: bool = False) -> None:
 
 
 def plot_sweep(result: RoundtripResult, path: str | Path, force: bool = False) -> None:
-    """Success and margin against depth or error rate, as PNG, SVG or PDF."""
+    """Success and margin against what is swept, as PNG, SVG or PDF."""
     if result.sweep == "error":
         x_label, held = "Errors per base (%)", f"at depth {result.channel.depth:g}"
-    else:
+    elif result.sweep == "depth":
         x_label, held = "Depth (reads per oligo)", f"with {result.channel.error_rate:.1%} errors"
+    else:
+        x_label, held = str(result.sweep), f"at depth {result.channel.depth:g}"
     title = (
         f"{result.pool.oligos:,} oligos of {result.pool.density:.2f} bits per base {held}, "
         f"trials per point: {len(result.points[0].trials):,}"
@@ -34,9 +36,8 @@ def plot_sweep(result: RoundtripResult, path: str | Path, force: bool = False) -
 
 def sweep_curves(result: RoundtripResult) -> Curves:
     """In percent. A point at which no trial found the archive has no margin."""
-    trials: dict[float, tuple[Trial, ...]] = {
-        100 * point.error_rate if result.sweep == "error" else point.depth: point.trials for point in result.points
-    }
+    scale = 100 if result.sweep == "error" else 1
+    trials = {scale * (point.depth if point.value is None else point.value): point.trials for point in result.points}
     curves: Curves = defaultdict(dict)
     for x, some in sorted(trials.items()):
         success = share(sum(trial.restored for trial in some), len(some))
