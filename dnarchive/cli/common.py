@@ -32,7 +32,7 @@ from dnarchive.system.processes import writing_to_stdout
 
 __all__ = ["Terminal", "facts", "format_size", "jobs_option", "printable", "table", "verbose_option", "with_terminal"]
 
-_OUTPUT_FLAGS = {"-o", "--report", "--table", "--save-channel"}
+_OUTPUT_FLAGS = {"-o", "--report", "--table", "--save-channel", "--truth"}
 
 jobs_option = click.option("-j", "--jobs", type=int, metavar="N", help="Cores to use.  [default: all]")
 verbose_option = click.option(

@@ -44,7 +44,10 @@ if TYPE_CHECKING:
     metavar="N",
     help="Give the same number to get the same reads again.  [default: a new one, which is reported]",
 )
-@click.option("-f", "--force", is_flag=True, help="Overwrite the output if it exists.")
+@click.option(
+    "--truth", metavar="FILE", help="Also write each read's oligo and edits, as a table such as truth.tsv.gz."
+)
+@click.option("-f", "--force", is_flag=True, help="Overwrite the outputs if they exist.")
 @with_terminal
 def command(
     terminal: Terminal,
@@ -55,6 +58,7 @@ def command(
     seed: int | None,
     select: str | None,
     carry_over: float | None,
+    truth: str | None,
     force: bool,
     **settings: Any,
 ) -> None:
@@ -71,6 +75,7 @@ def command(
       dnarchive simulate pool.fasta -o reads.fastq --synthesis deposition --copies 5 --library pcr
       dnarchive simulate pool.fasta -o reads.fastq --channel nanopore --breakage 0.01
       dnarchive simulate pool.fasta -o reads.fastq --channel nanopore --select c17
+      dnarchive simulate pool.fasta -o reads.fastq --channel nanopore --truth truth.tsv
     """
     from dnarchive.jobs.simulate import simulate
 
@@ -79,7 +84,7 @@ def command(
         raise click.UsageError("--carry-over needs --select, the primers of the PCR.")
     pcr: dict[str, Any] = {} if select is None else {"select": parse_primers(select)}
     pcr |= {} if carry_over is None else {"carry_over": carry_over}
-    result = simulate(pool, output, channel, seed=seed, force=force, progress=terminal.progress, **pcr)
+    result = simulate(pool, output, channel, seed=seed, truth=truth, force=force, progress=terminal.progress, **pcr)
     terminal.result(result, lambda: facts(_summary(result)))
 
 
@@ -90,6 +95,7 @@ def _summary(result: "SimulateResult") -> list[tuple[str, object]]:
     picked = f"{result.selected_oligos or 0:,} oligos; {result.carried_reads:,} reads are carried over from the others"
     return [
         ("Wrote", ", ".join("standard output" if path == "-" else path for path in result.outputs)),
+        *([("Truth", "standard output" if result.truth == "-" else result.truth)] if result.truth else []),
         ("Pairs" if channel.paired else "Reads", f"{result.reads:,}{foreign}"),
         ("Oligos", f"{result.oligos:,}, of which {result.unread_oligos:,} have no read"),
         *([("Picked", picked)] if result.selected_oligos else []),

@@ -13,6 +13,7 @@ from dnarchive.codes.splitmix import mix_word
 from dnarchive.jit import inline, kernel, u64
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.draws import below, gap_scale, geometric, uniform
+from dnarchive.lab.origins import NO_ORIGIN, Traced
 from dnarchive.reads.batch import ReadBatch
 
 MOST_TRIES = 100_000  # for a fresh fragment, after which the strand is read whole; a valid channel needs far fewer
@@ -214,13 +215,15 @@ class _Tail(NamedTuple):
     most: int
 
 
-def fragment_bases(oligos: SourceOligos, fragments: SampledFragments, channel: Channel) -> ReadBatch:
+def fragment_bases(oligos: SourceOligos, fragments: SampledFragments, channel: Channel, traces: bool) -> ReadBatch:
     """Each fragment from its 5' end."""
     tail = _Tail(to_codes(channel.fragmentation.tail_letters), *channel.fragmentation.tail_lengths)
     room = (2 * (fragments.ends - fragments.starts) + tail.most).sum()  # a base brings one insertion at most
     symbols, offsets = np.empty(room, np.uint8), np.zeros(len(oligos.numbers) + 1, np.int64)
-    _write(oligos, fragments, _errors_of(channel), tail, symbols, offsets)
-    return ReadBatch(symbols[: offsets[-1]], offsets)
+    origins = np.full(room * traces, NO_ORIGIN, np.int64)
+    _write(oligos, fragments, _errors_of(channel), tail, symbols, offsets, origins)
+    symbols = symbols[: offsets[-1]]
+    return Traced(symbols, offsets, origins[: offsets[-1]]) if traces else ReadBatch(symbols, offsets)
 
 
 def _errors_of(channel: Channel) -> _Errors:
@@ -243,15 +246,21 @@ def _frayed_bases(seed: np.uint64, side: int, errors: _Errors) -> int:
 
 @inline
 def _copy_with_errors(
-    oligo: np.ndarray, start: int, end: int, errors: _Errors, state: np.uint64, into: np.ndarray
+    oligo: np.ndarray, start: int, end: int, errors: _Errors, state: np.uint64, into: np.ndarray, origins: np.ndarray
 ) -> int:
-    """Returns the bases written. Errors are drawn from the oligo's start on, so that fragments agree on them."""
+    """Returns the bases written. Errors are drawn from the oligo's start on, so that fragments agree on them.
+
+    Unless `origins` is empty, it gets those of the oligo's bases. An inserted base's is left as it is.
+    """
     at = written = 0
     while True:
         state, gap = geometric(state, errors.gap_scale, len(oligo))
         stretch = oligo[max(at, start) : min(at + gap, end)]
         for i in range(len(stretch)):
             into[u64(written + i)] = stretch[i]
+        if len(origins):
+            for i in range(len(stretch)):
+                origins[written + i] = 2 * (max(at, start) + i)
         written += len(stretch)
         at += gap
         if at >= end:
@@ -270,6 +279,8 @@ def _copy_with_errors(
         elif at >= start:
             into[written], into[written + 1] = int(np.ceil(4 * draw)) & 3, oligo[at]
             written += 2
+        if len(origins) and at >= start and kind <= errors.inserted:
+            origins[written - 1] = 2 * at
         at += 1
 
 
@@ -281,9 +292,10 @@ def _write(
     tail: _Tail,
     symbols: np.ndarray,
     offsets: np.ndarray,
+    all_origins: np.ndarray,
 ) -> None:
     for row in range(len(oligos.numbers)):
-        length, into = oligos.lengths[row], symbols[offsets[row] :]
+        length, into, origins = oligos.lengths[row], symbols[offsets[row] :], all_origins[offsets[row] :]
         oligo = oligos.codes[oligos.starts[row] : oligos.starts[row] + length]
         start, end = fragments.starts[row], fragments.ends[row]
         seed, reverse = fragments.molecule_seeds[row], fragments.reverse[row]
@@ -291,11 +303,13 @@ def _write(
             start = min(max(start, _frayed_bases(seed, reverse, errors)), end)
             end = max(min(end, length - _frayed_bases(seed, 1 - reverse, errors)), start)
         if reverse:
-            written = _copy_with_errors(oligo, length - end, length - start, errors, seed, into)
+            written = _copy_with_errors(oligo, length - end, length - start, errors, seed, into, origins)
             for i in range((written + 1) // 2):
                 into[i], into[written - 1 - i] = into[written - 1 - i] ^ 3, into[i] ^ 3
+            for i in range((written + 1) // 2 if len(origins) else 0):
+                origins[i], origins[written - 1 - i] = origins[written - 1 - i] ^ 1, origins[i] ^ 1
         else:
-            written = _copy_with_errors(oligo, start, end, errors, seed, into)
+            written = _copy_with_errors(oligo, start, end, errors, seed, into, origins)
         state, extra = below(mix_word(~seed) + u64(2 * start + reverse), tail.most - tail.least + 1)
         for i in range(written, written + tail.least + extra):
             state, letter = below(state, len(tail.codes))

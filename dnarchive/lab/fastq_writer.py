@@ -14,6 +14,11 @@ _FRAME = len(b"@read\n\n+\n\n")
 _A, _C, _G, _T, _ZERO, _SLASH, _PLUS, _NEWLINE = b"ACGT0/+\n"
 
 
+def read_name(number: int, mate: int) -> str:
+    """As `to_fastq` writes it."""
+    return f"read{number}/{mate}" if mate else f"read{number}"
+
+
 def to_fastq(batches: Sequence[ReadBatch], first: int, mates: Sequence[int]) -> np.ndarray:
     """The batches' reads in turn, numbered from `first`. `mates` gives each batch's /1 or /2, or 0 for no suffix."""
     numbers = first + np.arange(len(batches[0]), dtype=np.int64)

@@ -6,6 +6,7 @@ from dnarchive.bases import to_codes
 from dnarchive.jit import kernel
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.coverage import FOREIGN
+from dnarchive.lab.origins import PART_SHIFT, Traced, followed
 from dnarchive.lab.packed_pool import PackedPool
 from dnarchive.lab.primers import P5, P7, TRUSEQ, other_strand
 from dnarchive.lab.sample import Sample
@@ -34,25 +35,35 @@ def make_molecules(
     channel: Channel,
     primers: bool,
     rng: np.random.Generator,
+    traces: bool = False,
 ) -> ReadBatch:
-    """One molecule for each entry of `which`, from `sample` if there is one. `primers`: whether the oligos have any."""
+    """One molecule for each entry of `which`, from `sample` if there is one. `primers`: whether the oligos have any.
+
+    If it `traces`, the batch is `Traced`. That draws no random number, so the molecules are the same.
+    """
     entries, firsts = _join(np.arange(len(which)), channel.concatemers, rng)
     foreign, count = which[entries] == FOREIGN, len(entries)
     if sample is None:
-        codes, starts, lengths = pool.unpack(np.where(foreign, rng.integers(0, pool.oligos, count), which[entries]))
+        stand_ins = rng.integers(0, pool.oligos, count)  # which give foreign parts their lengths
+        source, starts, lengths = _whole_oligos(pool, np.where(foreign, stand_ins, which[entries]), traces)
     else:
-        codes, starts, lengths = _fragments(sample, which, pool.longest)
+        source, starts, lengths = _fragments(sample, which, pool.longest, traces)
         starts, lengths = starts[entries], lengths[entries]
+    added = None
     if foreign.any():
-        starts = np.where(foreign, len(codes) + np.cumsum(lengths * foreign) - lengths, starts)
-        codes = np.concatenate([codes, rng.integers(0, 4, lengths[foreign].sum(), np.uint8)])
+        starts = np.where(foreign, len(source.symbols) + np.cumsum(lengths * foreign) - lengths, starts)
+        added = rng.integers(0, 4, lengths[foreign].sum(), np.uint8)
     if channel.truncation:
         cut = (rng.uniform(*TRUNCATED_SHARE, count) * lengths).astype(np.int64)
         cut *= rng.random(count) < channel.truncation
         starts, lengths = starts + cut * _coins(count, rng), lengths - cut
     has_strands = sample is not None or channel.reads_one_strand
-    oligos = _splice(codes, [(starts, lengths, 0 if has_strands else _coins(count, rng))])
-    molecules = ReadBatch(oligos.symbols, oligos.offsets[firsts])
+    parts = _splice(source, [(starts, lengths, 0 if has_strands else _coins(count, rng))], added)
+    molecules = ReadBatch(parts.symbols, parts.offsets[firsts])
+    if isinstance(parts, Traced):
+        shifts = np.repeat((np.arange(count, dtype=np.int64) << PART_SHIFT) + 2 * pool.left, lengths)
+        origins = parts.origins + shifts * (parts.origins >= 0)
+        molecules = Traced(molecules.symbols, molecules.offsets, origins, which[entries], firsts)
     return _ligate(molecules, channel, primers, rng) if channel.adapters == "nanopore" else molecules
 
 
@@ -63,20 +74,32 @@ def mate_template(molecules: ReadBatch, mate: int, length: int, channel: Channel
     inside = np.minimum(np.diff(molecules.offsets), length)
     starts = molecules.offsets[1:] - inside if mate else molecules.offsets[:-1]
     pieces = [(starts, inside, mate), (len(molecules.symbols), np.minimum(length - inside, len(tail)), 0)]
-    return _splice(np.concatenate([molecules.symbols, to_codes(tail)]), pieces)
+    return _splice(molecules, pieces, to_codes(tail))
 
 
 def clip(reads: ReadBatch, length: int) -> ReadBatch:
-    return _splice(reads.symbols, [(reads.offsets[:-1], np.minimum(np.diff(reads.offsets), length), 0)])
+    return _splice(reads, [(reads.offsets[:-1], np.minimum(np.diff(reads.offsets), length), 0)])
 
 
-def _fragments(sample: Sample, which: np.ndarray, foreign_length: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """As `PackedPool.unpack`, but each is a fragment, on its own strand. A foreign entry gets only a length."""
+def _whole_oligos(pool: PackedPool, which: np.ndarray, traces: bool) -> tuple[ReadBatch, np.ndarray, np.ndarray]:
+    """A batch that holds these oligos, and where in its symbols each starts and how long it is."""
+    codes, starts, lengths = pool.unpack(which)
+    offsets = np.array([0, len(codes)], np.int64)
+    if not traces:
+        return ReadBatch(codes, offsets), starts, lengths
+    last_starts = np.repeat(np.append(0, starts), np.diff(starts, prepend=0, append=len(codes)))
+    return Traced(codes, offsets, 2 * (np.arange(len(codes), dtype=np.int64) - last_starts)), starts, lengths
+
+
+def _fragments(
+    sample: Sample, which: np.ndarray, foreign_length: int, traces: bool
+) -> tuple[ReadBatch, np.ndarray, np.ndarray]:
+    """As `_whole_oligos`, but each is a fragment, on its own strand. A foreign entry gets only a length."""
     own = which != FOREIGN
-    fragments = sample.draw_fragments(which[own])
+    fragments = sample.draw_fragments(which[own], traces)
     starts, lengths = np.zeros(len(which), np.int64), np.full(len(which), foreign_length)
     starts[own], lengths[own] = fragments.offsets[:-1], np.diff(fragments.offsets)
-    return fragments.symbols, starts, lengths
+    return fragments, starts, lengths
 
 
 def _join(which: np.ndarray, chance: float, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -104,20 +127,29 @@ def _ligate(molecules: ReadBatch, channel: Channel, primers: bool, rng: np.rando
         (molecules.offsets[:-1] + cut * at_start, lengths - cut, 0),
         (barcode_start - trail, trail + barcode * has_end, 1),
     ]
-    return _splice(np.concatenate([molecules.symbols, to_codes(NANOPORE_ADAPTER + NANOPORE_BARCODE)]), pieces)
+    return _splice(molecules, pieces, to_codes(NANOPORE_ADAPTER + NANOPORE_BARCODE))
 
 
 def _coins(count: int, rng: np.random.Generator) -> np.ndarray:
     return rng.integers(0, 2, count)
 
 
-def _splice(source: np.ndarray, pieces: list) -> ReadBatch:
-    """Build each read from pieces of `source`. A piece is (start, length, other strand?), each per read or for all."""
+def _splice(source: ReadBatch, pieces: list, added: np.ndarray | None = None) -> ReadBatch:
+    """Build each read from pieces of the symbols of `source`, which the `added` codes follow.
+
+    A piece is (start, length, other strand?), each per read or for all.
+    """
+    codes = source.symbols if added is None else np.concatenate([source.symbols, added])
     table = np.stack([np.stack(np.broadcast_arrays(*piece), axis=1) for piece in pieces], axis=1).astype(np.int64)
     offsets = np.concatenate([[0], np.cumsum(table[:, :, 1].sum(axis=1))])
     symbols = np.empty(offsets[-1], np.uint8)
-    _copy_pieces(source, table.reshape(-1, 3), symbols)
-    return ReadBatch(symbols, offsets)
+    _copy_pieces(codes, table.reshape(-1, 3), symbols)
+    if not isinstance(source, Traced):
+        return ReadBatch(symbols, offsets)
+    starts, lengths, flips = table.reshape(-1, 3).T
+    within = np.arange(len(symbols)) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+    firsts, flips = np.repeat(starts + flips * (lengths - 1), lengths), np.repeat(flips, lengths)
+    return followed(source, ReadBatch(symbols, offsets), firsts + within * (1 - 2 * flips), flips)
 
 
 @kernel

@@ -14,6 +14,7 @@ from dnarchive.bases import BASE_MASK, QUALITY_SHIFT
 from dnarchive.jit import kernel
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.draws import NEVER, draw_seed, uniform
+from dnarchive.lab.origins import NO_ORIGIN, Traced, followed, room_for_places
 from dnarchive.lab.stages import MAX_ERROR_RATE
 from dnarchive.reads.batch import ReadBatch
 
@@ -137,8 +138,10 @@ class Mutator:
             return molecules
         symbols, offsets = np.empty_like(molecules.symbols), np.zeros_like(molecules.offsets)
         hazards = -np.log1p(-self._run_loss)[_RUN_OF_REPEATS]
-        _shorten_runs(molecules.symbols, molecules.offsets, hazards, draw_seed(rng), symbols, offsets)
-        return ReadBatch(symbols[: offsets[-1]], offsets)
+        is_lost = room_for_places(molecules, len(symbols))
+        _shorten_runs(molecules.symbols, molecules.offsets, hazards, draw_seed(rng), symbols, offsets, is_lost)
+        made = ReadBatch(symbols[: offsets[-1]], offsets)
+        return followed(molecules, made, np.flatnonzero(is_lost == 0)) if isinstance(molecules, Traced) else made
 
     def _edit(self, molecules: ReadBatch, rates: np.ndarray, rng: np.random.Generator) -> tuple[ReadBatch, np.ndarray]:
         """Edited molecules, whose symbols are marked with what happened to them, and the grade of each."""
@@ -153,8 +156,10 @@ class Mutator:
         room = int((len(molecules.symbols) + 100) * (1.1 + 2 * inserted.max()))
         symbols, offsets = np.empty(room, np.uint8), np.zeros_like(molecules.offsets)
         bursts = np.array([channel.burst, channel.burst if channel.long_burst is None else channel.long_burst], float)
-        _make_errors(molecules.symbols, molecules.offsets, grade, chances, bursts, draw_seed(rng), symbols, offsets)
-        return ReadBatch(symbols[: offsets[-1]], offsets), grade
+        seed, places = draw_seed(rng), room_for_places(molecules, room + 1)
+        _make_errors(molecules.symbols, molecules.offsets, grade, chances, bursts, seed, symbols, offsets, places)
+        made = ReadBatch(symbols[: offsets[-1]], offsets)
+        return followed(molecules, made, places[: offsets[-1]]) if isinstance(molecules, Traced) else made, grade
 
 
 def _with_hidden_errors(channel: Channel) -> Channel:
@@ -191,11 +196,18 @@ def _run_loss(channel: Channel, sample: ReadBatch) -> tuple[np.ndarray, float]:
 
 @kernel
 def _shorten_runs(
-    source: np.ndarray, starts: np.ndarray, hazards: np.ndarray, seed: int, target: np.ndarray, ends: np.ndarray
+    source: np.ndarray,
+    starts: np.ndarray,
+    hazards: np.ndarray,
+    seed: int,
+    target: np.ndarray,
+    ends: np.ndarray,
+    is_lost: np.ndarray,
 ) -> None:
     """Each base spends its hazard from an exponential budget, and the one that exhausts it is lost.
 
     `hazards` is indexed as _RUN_OF_REPEATS is, which needs no branch.
+    `is_lost` marks the source's bases, unless it is empty.
     """
     written = 0
     state, draw = uniform(np.uint64(seed))
@@ -210,6 +222,8 @@ def _shorten_runs(
             if budget < 0:
                 state, draw = uniform(state)
                 budget = -math.log(draw)
+                if len(is_lost):
+                    is_lost[at] = 1
             else:
                 target[np.uint64(written)] = base
                 written += 1
@@ -226,10 +240,12 @@ def _make_errors(
     seed: int,
     target: np.ndarray,
     ends: np.ndarray,
+    places: np.ndarray,
 ) -> None:
     """Copy a geometric number of bases, make one error, and repeat.
 
     chances[grade] holds the scale of that gap, then the cumulative shares of substitutions and insertions.
+    `places` gets each written base's place in the source, unless it is empty.
     """
     written = 0
     state = np.uint64(seed)
@@ -245,6 +261,9 @@ def _make_errors(
             for i in range(copied):
                 target[np.uint64(written + i)] = source[np.uint64(at + i)] & 3
             target[written] |= mark
+            if len(places):
+                for i in range(gap + 1):  # with the next base, in case that is substituted
+                    places[written + i] = at + i
             at += gap
             written += gap
             if at == end:
@@ -266,5 +285,7 @@ def _make_errors(
                     state, draw = uniform(state)
             elif written + len(source) - at < len(target):
                 target[written] = math.ceil(4 * draw) & 3 | INSERTED << QUALITY_SHIFT
+                if len(places):
+                    places[written] = NO_ORIGIN
                 written += 1
         ends[read + 1] = written

@@ -45,12 +45,12 @@ class PackedPool:
         self._packed = np.frombuffer(packed, np.uint8)
         self._firsts, self._starts, self._lengths = np.concatenate(stretches, axis=1)
         self.longest = int(self._lengths.max())
-        self._left = self._right = 0  # bases that `unpack` leaves out
+        self.left = self.right = 0  # bases that `unpack` leaves out
 
     def without_ends(self, left: int, right: int) -> "PackedPool":
         """The same oligos, less so many bases at each end."""
         inner = copy(self)
-        inner._left, inner._right, inner.longest = left, right, self.longest - left - right
+        inner.left, inner.right, inner.longest = left, right, self.longest - left - right
         return inner
 
     def with_substitutions(self, rate: float, rng: np.random.Generator) -> "PackedPool":
@@ -67,8 +67,8 @@ class PackedPool:
         sizes = (lengths + 3) // 4
         words = np.empty(sizes.sum(), np.uint32)
         _unpack(self._packed, self._starts[stretch] + (which - self._firsts[stretch]) * sizes, sizes, UNPACKED, words)
-        left = np.minimum(lengths, self._left)
-        return words.view(np.uint8), 4 * (np.cumsum(sizes) - sizes) + left, np.maximum(lengths - left - self._right, 0)
+        left = np.minimum(lengths, self.left)
+        return words.view(np.uint8), 4 * (np.cumsum(sizes) - sizes) + left, np.maximum(lengths - left - self.right, 0)
 
     def sample(self) -> ReadBatch:
         """Some oligos, evenly spaced through the pool."""

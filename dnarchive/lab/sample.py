@@ -54,7 +54,7 @@ class Sample:
             return (kept > 0) * np.uint32(channel.depth)
         return counts_by_weight(round(channel.depth * pool.oligos), kept, self._rng)
 
-    def draw_fragments(self, which: np.ndarray) -> ReadBatch:
+    def draw_fragments(self, which: np.ndarray, traces: bool = False) -> ReadBatch:
         """A fragment of each of these oligos, as the library holds it."""
         oligos, picked, seed = self._unpack(which), SampledFragments.empty(len(which)), draw_seed(self._rng)
         if self._stock is None:
@@ -63,7 +63,7 @@ class Sample:
             pick_from_stock(oligos, self._stock, self._breaks, bool(self._channel.sampling.read_once), seed, picked)
         if self._channel.reads_one_strand:  # all are whole, so their places hold for either strand
             picked.reverse[:] = 0
-        return fragment_bases(oligos, picked, self._channel)
+        return fragment_bases(oligos, picked, self._channel, traces)
 
     def _unpack(self, which: np.ndarray) -> SourceOligos:
         return SourceOligos(which, *self._pool.unpack(which))

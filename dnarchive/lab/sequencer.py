@@ -27,14 +27,22 @@ class Run:
     """Iterate once, for shuffled batches: each a tuple of one `ReadBatch`, or of the two mates'."""
 
     def __init__(
-        self, pool: PackedPool, channel: Channel, rng: np.random.Generator, kept: np.ndarray | None = None
+        self,
+        pool: PackedPool,
+        channel: Channel,
+        rng: np.random.Generator,
+        kept: np.ndarray | None = None,
+        traces: bool = False,
     ) -> None:
-        """Each oligo keeps its share in `kept` of the reads that the channel gives it."""
+        """Each oligo keeps its share in `kept` of the reads that the channel gives it.
+
+        If it `traces`, the same reads come in `Traced` batches.
+        """
         is_made_first = channel.synthesis is not None  # so that its errors get sure scores, and show in both mates
         channel = folded(channel, pool.longest)
         pool = _inserts(pool) if channel.reads_one_strand else pool
         pool = pool.with_substitutions(channel.systematic, rng) if channel.systematic else pool
-        self._pool, self._channel, self._rng = pool, channel, rng
+        self._pool, self._channel, self._rng, self._traces = pool, channel, rng, traces
         some_oligos = pool.sample()
         self._primers = has_primers(some_oligos)
         self._sample = Sample(pool, channel, rng) if channel.has_sample or is_made_first else None
@@ -54,7 +62,7 @@ class Run:
         channel, rng, length = self._channel, self._rng, self._read_length()
         batch = 1 + BATCH_BASES // max(self._pool.longest, length or 0, PAIRED_READ_LENGTH)
         for which in shuffled(self._counts, self.foreign_reads, batch, rng):
-            molecules = make_molecules(self._pool, self._sample, which, channel, self._primers, rng)
+            molecules = make_molecules(self._pool, self._sample, which, channel, self._primers, rng, self._traces)
             if length is None:
                 yield (self._mutator.read(molecules, rng),)
             elif channel.paired:

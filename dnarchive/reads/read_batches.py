@@ -54,9 +54,9 @@ def read_unknown(
         progress.warn(f"The input holds reads more than once. Each counts once; copies left out: {copies:,}.")
 
 
-def read_batches(source: Source, progress: Progress = SILENT) -> Iterator[ReadBatch]:
+def read_batches(source: Source, progress: Progress = SILENT, sift: Sift = iter) -> Iterator[ReadBatch]:
     """The source's sequences as they are written, as for a pool. Only mates in separate records are joined."""
-    for chunks in _files_of(source, progress, eager=False, sift=iter):
+    for chunks in _files_of(source, progress, eager=False, sift=sift):
         yield from _filled(chunks)
 
 

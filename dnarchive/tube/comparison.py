@@ -3,7 +3,6 @@
 import csv
 import io
 import math
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -15,7 +14,7 @@ from dnarchive.diagnose.outcome import COVERAGE_BINS, ArchiveOutcome
 from dnarchive.diagnose.verdict import listed
 from dnarchive.lab.channel import Channel
 from dnarchive.lab.primers import number_in_table
-from dnarchive.system.escaping import printable
+from dnarchive.system.escaping import as_cell_text, printable
 from dnarchive.tube.causes import Cause, are_poorly_read, find_causes
 from dnarchive.tube.delivery import DECISIONS, Decision, Delivery, judge_delivery
 from dnarchive.tube.designs import Design
@@ -29,7 +28,6 @@ HARDLY_ANY = 0.01  # of the reads, or of the oligos
 WORTH_A_WORD = 0.02  # of the reads
 TOLD_DELIVERIES = 5  # archives
 _FATES = {"accept": "can be accepted", "sequence_deeper": "need a deeper run", "reject": "cannot be accepted"}
-_FORMULA = re.compile(r"\s*[=+\-@]")
 
 
 @dataclass(frozen=True)
@@ -267,7 +265,7 @@ def _findings(run: Measured, causes: tuple[Cause, ...]) -> Iterator[str]:
 def write_table(file: BinaryIO, design: Design, counts: np.ndarray, samples: Mapping[str, np.ndarray]) -> None:
     """Tab-separated. `gc` is a share of the bases between the primers."""
     header = ["name", "reads", "gc", "length", "same_as", *(f"reads_{printable(name)}" for name in samples)]
-    names = [_as_text(design.name(oligo)) for oligo in range(len(design))]
+    names = [as_cell_text(design.name(oligo)) for oligo in range(len(design))]
     copies = (names[first] if first != oligo else "" for oligo, first in enumerate(design.first_copy.tolist()))
     columns = [names, counts.tolist(), design.gc.round(4).tolist(), design.lengths.tolist(), copies]
     rows = zip(*columns, *(own.tolist() for own in samples.values()), strict=True)
@@ -277,8 +275,3 @@ def write_table(file: BinaryIO, design: Design, counts: np.ndarray, samples: Map
         csv.writer(text, delimiter="\t", lineterminator="\n").writerows(some)
         file.write(text.getvalue().encode())
         some = list(islice(rows, 1 << 16))
-
-
-def _as_text(name: str) -> str:
-    """A spreadsheet would run a name that starts like a formula."""
-    return "'" * bool(_FORMULA.match(name)) + printable(name)

@@ -154,7 +154,7 @@ def read_design(sources: Sequence[Source], progress: Progress = SILENT) -> Desig
                     "Give --pool the FASTA file or the sheet that the oligos were ordered from."
                 )
             batches.append(_bases_of(records).take(filled))
-            titles += [_title(records, read) for read in filled.tolist()]
+            titles += [oligo_title(records, read) for read in filled.tolist()]
     if not titles:
         raise DnarchiveError("The pool holds no oligos. Give --pool a FASTA file or an order sheet.")
     return Design(ReadBatch.joined(batches), titles)
@@ -173,7 +173,7 @@ def split_designs(sources: Sequence[Source], given: Design | None = None) -> tup
 def has_own_titles(records: Records) -> bool:
     """A simulator may name its reads after their oligos, but gives them qualities."""
     is_bare = len(records) > 0 and not (records.reads.symbols[: 1 << 14] > BASE_MASK).any()
-    return is_bare and all(OWN_TITLE.fullmatch(_title(records, read)) for read in (0, len(records) - 1))
+    return is_bare and all(OWN_TITLE.fullmatch(oligo_title(records, read)) for read in (0, len(records) - 1))
 
 
 def _is_design(source: Source) -> bool:
@@ -183,7 +183,7 @@ def _is_design(source: Source) -> bool:
     with closing(parse_file(source.parts[0], SILENT, CHUNK_BYTES)) as chunks:
         for records in chunks:
             bases = _bases_of(records)
-            is_marked = is_marked or any(records.row_names[:1]) or bool(OWN_TITLE.fullmatch(_title(records, 0)))
+            is_marked = is_marked or any(records.row_names[:1]) or bool(OWN_TITLE.fullmatch(oligo_title(records, 0)))
             checkers = {checker.descriptor: checker for checker in _checkers(bases)} | checkers
             for number, _, own in share_out(listed := list(checkers.values()), bases):
                 indices = listed[number].indices_of(own)
@@ -221,7 +221,7 @@ def _bases_of(records: Records) -> ReadBatch:
     return ReadBatch(records.reads.symbols & BASE_MASK, records.reads.offsets)
 
 
-def _title(records: Records, read: int) -> str:
+def oligo_title(records: Records, read: int) -> str:
     """A FASTA title's first word, unless it is a refill's, which says how many oligos there are."""
     stored = records.row_names[read].encode("latin-1") if records.row_names else records.title(read).strip()
     try:
