@@ -74,7 +74,7 @@ def test_three_years_of_a_collection(folder):
 
 @pytest.mark.slow
 def test_the_python_example(folder):
-    (program,) = blocks("docs/commands.md", "python")
+    program = "".join(blocks("docs/commands.md", "python"))
     subprocess.run([sys.executable, "-c", program], cwd=folder, check=True)
     assert tree(folder / "restored/sample_data") == tree(ROOT / "sample_data")
 
