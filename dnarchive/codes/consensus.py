@@ -30,7 +30,7 @@ class _Space(NamedTuple):
 def find_consensus(windows: Windows, starts: np.ndarray, length: int, rounds: int, most_reads: int) -> Consensus:
     """Group g is windows `starts[g]` to `starts[g + 1]`, all on one strand. Only `most_reads` vote on early drafts."""
     groups, width = len(starts) - 1, windows.rows.shape[1]
-    voted = Windows(
+    voted = Windows.as_read(
         np.full((groups, width), UNKNOWN, np.uint8),
         np.empty((groups, 2), np.int32),
         np.full((groups, 2), BOUNDED, np.uint8),

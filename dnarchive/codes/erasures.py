@@ -159,7 +159,7 @@ def solve(reads: np.ndarray, places: np.ndarray, solver: Solver) -> tuple[Filled
     """
     erasure, count = Erasure(solver.fingerprints, places), len(reads)
     spans = np.tile(np.array([0, reads.shape[1]], np.int32), (count, 1))
-    windows = Windows(np.ascontiguousarray(reads), spans, np.zeros((count, 2), np.uint8))
+    windows = Windows.as_read(np.ascontiguousarray(reads), spans, np.zeros((count, 2), np.uint8))
     spare_bits = solver.checksum_bits - erasure.free_bits
     which = np.arange(count if spare_bits > 0 and erasure.free_bits <= MOST_FREE_BITS else 0)
     most_edits = edits_to_mend(solver.redundancy - erasure.solved_bits + max(0, spare_bits - GUESSING_BITS))

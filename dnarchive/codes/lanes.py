@@ -24,7 +24,8 @@ magnitude = intrinsic("magnitude")
 times_sign = intrinsic("times_sign")  # a, negated where b is negative
 shift_up = intrinsic("shift_up")
 shift_down = intrinsic("shift_down")
-pair_sums = intrinsic("pair_sums")  # a0 + a1, a2 + a3, ..., b0 + b1, ...
+totals = intrinsic("totals")  # the sums of four values' lanes, in lanes 0 to 3; the others are 0
+quad_sums = intrinsic("quad_sums")  # in each lane, the sum of its group of four
 _bits_of = intrinsic("bits_of")
 _from_bits = intrinsic("from_bits")
 
@@ -55,11 +56,14 @@ def rough_exp(a: Lanes) -> Lanes:
 
 
 @inline
-def totals(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> Lanes:
-    """The sums of four values' lanes, in lanes 0 to 3."""
-    quarters = pair_sums(pair_sums(a, b), pair_sums(c, d))
-    halves = pair_sums(quarters, quarters)
-    return pair_sums(halves, halves)
+def rough_inverse_root(a: Lanes) -> Lanes:
+    return _from_bits(1.5 * _BITS_OF_ONE - 0.5 * _bits_of(a))
+
+
+@inline
+def total(a: Lanes) -> float:
+    """Of its lanes."""
+    return float(lane(totals(a, a, a, a), 0))
 
 
 def aligned_zeros(*shape: int) -> np.ndarray:

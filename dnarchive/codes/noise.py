@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,15 @@ from dnarchive.errors import DnarchiveError
 EDGE_REACH = 8  # bases by which a window's edge may be off
 _OPEN_SPREAD = 2.5  # standard deviation of an open edge, in bases
 _EVEN = (1.0,) * QUALITY_BINS
+
+
+class Transitions(NamedTuple):
+    """The chances that a run of insertions starts and goes on, and the same for deletions."""
+
+    insert: float
+    insert_more: float
+    delete: float
+    delete_more: float
 
 
 @dataclass(frozen=True)
@@ -66,6 +76,12 @@ class Noise:
         """The standard deviation of that length."""
         lost, gained = ((1 + burst) / (1 - burst) for burst in (self.deletion_burst, self.insertion_burst))
         return float(np.sqrt(length * (self.deletion * lost + self.insertion * gained)))
+
+    @property
+    def transitions(self) -> Transitions:
+        insert_more, delete_more = max(self.insertion, self.insertion_burst), max(self.deletion, self.deletion_burst)
+        insert, delete = self.insertion * (1 - insert_more), self.deletion * (1 - delete_more) / (1 - self.deletion)
+        return Transitions(float(insert), float(insert_more), float(delete), float(delete_more))
 
     @cached_property
     def emission(self) -> np.ndarray:

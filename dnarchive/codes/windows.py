@@ -31,6 +31,8 @@ class Windows:
     rows: np.ndarray  # uint8 (n, width)
     spans: np.ndarray  # int32 (n, 2): where the word seems to start and end in the row
     edges: np.ndarray  # uint8 (n, 2): EXACT, BOUNDED or OPEN for each
+    # bool (n, 1): the row shows the other strand than the one that was read. (n, width) if it holds several reads.
+    turned: np.ndarray
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -39,8 +41,12 @@ class Windows:
     def arrays(self) -> WindowArrays:
         return WindowArrays(self.rows, self.spans, self.edges)
 
+    @property
+    def columns(self) -> tuple[np.ndarray, ...]:
+        return self.rows, self.spans, self.edges, self.turned
+
     def take(self, which: np.ndarray | slice) -> "Windows":
-        return Windows(*(rows_of(column, which) for column in self.arrays))
+        return Windows(*(rows_of(column, which) for column in self.columns))
 
     def flipped(self, which: np.ndarray) -> "Windows":
         """A copy in which the windows that the mask `which` picks show the other strand."""
@@ -50,15 +56,21 @@ class Windows:
         """`take` and then `flipped`, in one pass."""
         taken = WindowArrays(*(np.empty((len(order), one.shape[1]), one.dtype) for one in self.arrays))
         _arrange(self.arrays, order, flipped, taken)
-        return Windows(*taken)
+        turned = rows_of(self.turned, order)
+        return Windows(*taken, np.where(flipped[:, None], ~turned[:, ::-1], turned))
 
     @staticmethod
     def joined(parts: Sequence["Windows"]) -> "Windows":
         return (
             parts[0]
             if len(parts) == 1
-            else Windows(*map(np.concatenate, zip(*(one.arrays for one in parts), strict=True)))
+            else Windows(*map(np.concatenate, zip(*(one.columns for one in parts), strict=True)))
         )
+
+    @staticmethod
+    def as_read(rows: np.ndarray, spans: np.ndarray, edges: np.ndarray) -> "Windows":
+        """None is turned."""
+        return Windows(rows, spans, edges, np.zeros((len(rows), 1), np.bool_))
 
     @staticmethod
     def around(reads: Sequence[np.ndarray], length: int, margin: int = 16, edge: int = EXACT) -> "Windows":
@@ -70,7 +82,7 @@ class Windows:
             start = (len(row) - len(read)) // 2
             span[:] = start, start + len(read)
             row[start : start + len(read)] = read
-        return Windows(rows, spans, np.full((len(reads), 2), edge, np.uint8))
+        return Windows.as_read(rows, spans, np.full((len(reads), 2), edge, np.uint8))
 
 
 def rows_of(array: np.ndarray, which: np.ndarray | slice) -> np.ndarray:

@@ -23,7 +23,7 @@ from functools import partial
 
 import numpy as np
 
-from dnarchive.codes.tree_search import Beam
+from dnarchive.codes.beam import Beam
 from dnarchive.decode.fragments import FragmentReads, measure_fragments, spot_undecoded
 from dnarchive.decode.policy import Plain, SearchSample, Standing
 from dnarchive.decode.stages.decode_contigs.contig_decoder import ContigMethod, SearchedReads
@@ -292,7 +292,8 @@ class Driver:
                     log.debug("    The groups stay as they are, since %s.", reason)
                     step = step._replace(regroup=None)
                 first_new_read = policy.first_new_read(step) if remembers else 0
-                orders = Orders(partial(self._search, step, margin), is_enough, first_new_read)
+                may_learn = now.shortfall > 0 or not margin or policy.wants_margin(now)
+                orders = Orders(partial(self._search, step, margin), is_enough, first_new_read, may_learn)
                 if reads.run([step, *with_it], orders) and remembers:
                     policy.note_searched(step, self._run.reads.next_id)
             if isinstance(step, WholeStep) and step.regroup:  # the same effort would give the same groups again

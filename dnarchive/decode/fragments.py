@@ -12,7 +12,8 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from dnarchive.codes.tree_search import code_tree
+from dnarchive.codes.beam import code_tree
+from dnarchive.codes.learnt_errors import LearntErrors
 from dnarchive.decode.options import DecodeOptions
 from dnarchive.decode.stages.decode_contigs.chains import (
     ChainEffort,
@@ -34,7 +35,7 @@ from dnarchive.decode.stages.join_fragments.assembly import (
 )
 from dnarchive.decode.stages.join_fragments.find_overlaps import KnownPayloads, match
 from dnarchive.decode.stages.locate_payloads.learn_layout import Overhangs, overhangs_at
-from dnarchive.decode.stages.measure_fragments import matched_share, measure
+from dnarchive.decode.stages.measure_fragments import examples_of, matched_share, measure
 from dnarchive.decode.stages.trim_reads.trimming import Kit, trim
 from dnarchive.decode.state.archive_estimates import KEPT_OVERHANGS
 from dnarchive.decode.state.archive_state import ArchiveState
@@ -51,6 +52,7 @@ from dnarchive.decode.values.contigs import (
     Placed,
     unrepeated_share,
 )
+from dnarchive.decode.values.error_counts import fair_share
 from dnarchive.decode.values.located import ReadModel
 from dnarchive.decode.values.oligos import TRUSTED, Oligos
 from dnarchive.progress import SILENT, Progress
@@ -110,6 +112,7 @@ class FragmentReads:
         self._parts = [(block.then(attrgetter("bases")).then(Assembly), size) for block, size in self._blocks]
         self._loaded: _ContigWork | None = None  # takes the place of the parts, once they fit in memory
         self._setting, self._is_fresh = _Setting(archive.model(), run.options, share=run.share), True
+        self._has_learnt = False
         check_node_count(self.left, "fragments wait to be joined")
 
     @property
@@ -129,12 +132,14 @@ class FragmentReads:
     def run(self, steps: Sequence[Step], orders: Orders) -> bool:
         """Gives False: contigs change with each attempt, so none counts as tried."""
         steps = cast(Sequence[ContigStep], steps)
+        if orders.may_learn and not self._has_learnt and any(step.heeds_context for step in steps):
+            self._learn_context()
         if self.is_large(steps[0]):
             shards = self._shuffled()
             orders.search(Search("shards", len(shards), partial(self._shard_tasks, shards, steps)))
         else:
             self._loaded = self._load() if self._loaded is None else self._loaded
-            self._note_unrepeated(self._loaded.run(steps, orders))
+            self._note_unrepeated(self._loaded.run(steps, orders, self._setting.model.learnt))
         self._is_fresh = False
         return False
 
@@ -147,6 +152,17 @@ class FragmentReads:
             self._run.add_matches(self._archive, matched)
             self._progress.advance(len(size.bases))
         measure_fragments(self._archive, self._run)
+
+    def _learn_context(self) -> None:
+        """From the run's sample, by the oligos that the steps so far have given."""
+        archive, context, self._has_learnt = self._archive, self._archive.errors.context(of_fragments=True), True
+        if context.wanted:
+            payloads, sample = _measured_payloads(archive)[0], self._run.sample.trimmed()
+            placed = match(KnownPayloads.of(payloads), sample.fragments.bases)
+            placed = placed.take(fair_share(placed.payload, len(payloads)))
+            context.add(examples_of(sample.fragments, sample.weights, placed, payloads, context.wanted))
+        context.learn(self._setting.model.noise, self._progress)
+        self._setting = self._setting._replace(model=replace(self._setting.model, learnt=context.learnt))
 
     def _load(self) -> "_ContigWork":
         parts, self._parts, archive = self._parts, [], self._archive
@@ -229,10 +245,11 @@ class _ContigWork:
     def __len__(self) -> int:
         return len(self._contigs)
 
-    def run(self, steps: Sequence[ContigStep], orders: Orders) -> float | None:
+    def run(self, steps: Sequence[ContigStep], orders: Orders, learnt: LearntErrors | None) -> float | None:
         """If they are the first, gives the share of the fragments that are the only read of their molecule."""
         unrepeated = None
         for step in takewhile(lambda _: len(self), steps):
+            self._model = replace(self._model, learnt=learnt if step.heeds_context else None)
             if step.joining:
                 self._join(step.joining, step.loosening)
             if self._is_fresh:
@@ -341,9 +358,7 @@ class _ContigWork:
 
 def measure_fragments(archive: ArchiveState, run: RunPart, is_last: bool = True) -> Breakage:
     """Match the run's sample to the oligos that are known, and give the archive what that shows."""
-    payloads, _ = archive.known_payloads()
-    stride = 1 + payloads.size // MEASURED_BASES
-    payloads = payloads[::stride]
+    payloads, stride = _measured_payloads(archive)
     known = KnownPayloads.of(payloads)
     placed = match(known, run.sample.trimmed().fragments.bases)
     if run.sample.learn_spacers(placed, archive.descriptor.length):
@@ -355,6 +370,13 @@ def measure_fragments(archive: ArchiveState, run: RunPart, is_last: bool = True)
     if archive.is_broken:
         archive.learn_flanks_of_fragments(_overhangs(sample, placed, archive.descriptor.length))
     return breakage
+
+
+def _measured_payloads(archive: ArchiveState) -> tuple[np.ndarray, int]:
+    """The known ones, of which each stands for so many."""
+    payloads, _ = archive.known_payloads()
+    stride = 1 + payloads.size // MEASURED_BASES
+    return payloads[::stride], stride
 
 
 def spot_undecoded(archive: ArchiveState, run: RunPart, runner: Runner) -> None:
@@ -416,5 +438,5 @@ def _run_shard(
     work = _ContigWork(Assembly.joined(pieces), setting, found.append, trusted)
     if known:
         work.drop_fitting(known)
-    unrepeated, rest = work.run(steps, Orders()), work.rest()
+    unrepeated, rest = work.run(steps, Orders(), setting.model.learnt), work.rest()
     return rest, (_Size.of(rest), found, unrepeated)

@@ -7,13 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnarchive.codes.tree_search import Beam
-from dnarchive.decode.stages.decode_contigs.contig_decoder import ContigMethod
+from dnarchive.codes.beam import Beam
+from dnarchive.decode.stages.decode_contigs.contig_decoder import ContigMethod, SearchedReads
 from dnarchive.decode.stages.decode_groups import Vote
 from dnarchive.decode.stages.group_reads.clustering import Effort
 from dnarchive.decode.stages.join_fragments.assembly import Round
 
 log = logging.getLogger("dnarchive.decode")  # of every decision, at the level DEBUG
+
+NARROW_BEAM = 16  # prefixes
 
 
 class StepCost(IntEnum):
@@ -41,6 +43,11 @@ class WholeStep(NamedTuple):
     regroup: Regrouping | None = None
     likely_only: bool = False  # of very many groups, leave the small ones until a better grouping has made them fewer
     last_resort: bool = False  # too costly to pay for the margin alone, whatever it yields
+
+    @property
+    def heeds_context(self) -> bool:
+        """A narrow search takes less time than a read's context does."""
+        return isinstance(self.method, Beam) and self.method.width > NARROW_BEAM
 
     @property
     def is_on_lone_reads(self) -> bool:
@@ -71,6 +78,11 @@ class ContigStep(NamedTuple):
     on_chains: tuple[ContigMethod, ...] = ()
     same_shards: bool = False  # in a large run, it follows the step before it without another shuffle
     last_resort: bool = False
+
+    @property
+    def heeds_context(self) -> bool:
+        on_reads = (one.beam for one in self.methods + self.on_chains if one.reads is not SearchedReads.CONSENSUS)
+        return any(beam and beam.width > NARROW_BEAM for beam in on_reads)
 
     @property
     def is_long_shot(self) -> bool:
@@ -113,3 +125,4 @@ class Orders(NamedTuple):
     search: Callable[[Search], int] = search_to_the_end  # runs it as far as it pays, and gives the items tried
     is_for_margin: bool = False  # the files verify
     first_new_read: int = 0  # groups of earlier reads alone have been through this step before
+    may_learn: bool = False  # the errors' context is worth learning for this step

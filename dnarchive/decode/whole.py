@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnarchive.codes.tree_search import MAX_READS, MAX_READS_AS_ONE, Beam
+from dnarchive.codes.beam import Beam
+from dnarchive.codes.tree_search import MAX_READS, MAX_READS_AS_ONE
 from dnarchive.codes.windows import Windows
 from dnarchive.decode.stages.decode_groups import GroupResult, Vote, decode_shard, owners_in_shard, split_by_group
 from dnarchive.decode.stages.decode_singles import decode_alone
@@ -167,8 +168,11 @@ class WholeReads:
         picked = self._still_open() & wanted
         if picked.any():
             self._progress.stage("Decoding single reads", int(np.count_nonzero(picked)), "reads")
-            rest = self._archive.model(), self._shared_oligos(), turbo_yield
-            tasks = ((block, np.packbits(picked[own]), own.start, *rest) for block, own in self._by_block(picked))
+            model, oligos = self._archive.model(), self._shared_oligos()
+            tasks = (
+                (block, np.packbits(picked[own]), own.start, self._sampling(model), oligos, turbo_yield)
+                for block, own in self._by_block(picked)
+            )
             for result in self._runner.distribute(_retry, tasks):
                 self._record(result)
 
@@ -217,6 +221,8 @@ class WholeReads:
         sizes, are_due = self._group_sizes(), self._are_due(step)
         if orders.first_new_read:
             are_due &= self._groups_with_reads_from(orders.first_new_read)
+        if step.heeds_context and orders.may_learn and are_due.any():
+            self._archive.errors.context().learn(self._archive.errors.noise(), self._progress)
         due = np.random.default_rng(0).permutation(np.flatnonzero(are_due))
         likely, most_gain = self._options.likely_groups * self._archive.missing(), int(np.count_nonzero(sizes))
         if step.is_vote or len(self._twins) <= self._options.many_windows or not len(due) > likely > 0:
@@ -232,6 +238,7 @@ class WholeReads:
     def _search(self, groups: np.ndarray, step: WholeStep) -> Search:
         assert step.method
         model, sizes = self._archive.model(), np.minimum(self._group_sizes()[groups], LARGEST_GROUP)
+        model = replace(model, learnt=self._archive.errors.context().learnt) if step.heeds_context else model
         work = _work(sizes, model, step.method)
         tasks = partial(self._decode_tasks, groups, sizes, work, model, step)
         return Search("reads" if step.is_on_lone_reads else "groups", len(groups), tasks, work=work)
@@ -245,14 +252,12 @@ class WholeReads:
         step: WholeStep,
         pilot: int | None,
     ) -> Generator[Tally, None, None]:
-        archive, runner, words = self._archive, self._runner, 0
+        runner, words = self._runner, 0
         borders = np.union1d(self._task_borders(sizes, work, step.cost), pilot or 0)
         total, most_reads = int(borders[-1]), jackpot_limit(self._group_sizes(), model.descriptor.oligos)
         self._progress.stage("Decoding groups of reads", int(sizes[:total].sum()), "reads")
         shards = runner.shuffle(split_by_group, self._splits(groups[:total], borders), len(borders) - 1)
-        tasks = (
-            (shard, replace(model, sample_size=archive.errors.sample_size), step.method, most_reads) for shard in shards
-        )
+        tasks = ((shard, self._sampling(model), step.method, most_reads) for shard in shards)
         for done, result in zip(borders[1:].tolist(), runner.distribute(decode_shard, tasks), strict=False):
             self._record(result)
             words += len(result.decoded.oligos.indices)
@@ -282,6 +287,11 @@ class WholeReads:
         self._run.add_from_step(self._archive, result.decoded)
         self._assigned[result.numbers[result.decoded.assigned]], self._sizes = True, None
         self._progress.advance(len(result.numbers))
+
+    def _sampling(self, model: ReadModel) -> ReadModel:
+        """With the samples that are still wanted of a task."""
+        errors = self._archive.errors
+        return replace(model, sample_size=errors.sample_size, examples_wanted=errors.context().wanted)
 
     def _shared_oligos(self) -> Held[OligoTable]:
         """As much of the table as it takes to recognise reads."""

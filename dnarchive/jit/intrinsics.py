@@ -78,7 +78,7 @@ class _VectorModel(models.PrimitiveModel):
 
 
 def shuffle(builder: Any, left: Any, right: Any, order: Sequence[int]) -> Any:
-    return builder.shuffle_vector(left, right, ir.Constant(ir.VectorType(ir.IntType(32), LANES), list(order)))
+    return builder.shuffle_vector(left, right, ir.Constant(ir.VectorType(ir.IntType(32), len(order)), list(order)))
 
 
 def _place(context: Any, builder: Any, kind: Any, array: Any, item: Any, wanted: ir.Type, size: int) -> Any:
@@ -114,6 +114,8 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         parts = [(values[1], index_kind)]
     shape = context.make_array(kind)(context, builder, values[0]).shape
     sizes = [builder.extract_value(shape, axis) for axis in range(kind.ndim)]
+    if len(parts) < kind.ndim:
+        sizes[-1] = sizes[-1].type(LANES)  # as a constant, it becomes part of the instruction
     item = context.get_constant(types.intp, 0)
     for axis, part in enumerate(parts):
         step = reduce(builder.mul, sizes[axis + 1 :], item.type(1))
@@ -151,8 +153,28 @@ def where_less(typing: Any, a: Any, b: Any, if_less: Any, otherwise: Any) -> Any
     return _lanes.lanewise(_select, a, b, if_less, otherwise)
 
 
-def _pair_sums(builder: Any, a: Any, b: Any) -> Any:
-    return builder.fadd(*(shuffle(builder, a, b, range(first, 2 * LANES, 2)) for first in (0, 1)))
+def _add_picks(builder: Any, a: Any, b: Any, order: Sequence[int], offset: int) -> Any:
+    return builder.fadd(*(shuffle(builder, a, b, [lane + shift for lane in order]) for shift in (0, offset)))
+
+
+def _totals(builder: Any, *vectors: Any) -> Any:
+    """Most shuffles stay within four lanes, where every processor has quick ones."""
+    a, b, c, d = (_add_picks(builder, vector, vector, range(8), 8) for vector in vectors)
+    pairs = (_add_picks(builder, *two, (0, 8, 1, 9, 4, 12, 5, 13), 2) for two in ((a, b), (c, d)))
+    halves = _add_picks(builder, next(pairs), next(pairs), (0, 1, 8, 9, 4, 5, 12, 13), 2)
+    sums = _add_picks(builder, halves, halves, range(4), 4)
+    return shuffle(builder, sums, ir.Constant(sums.type, None), [min(lane, 4) for lane in range(LANES)])
+
+
+@intrinsic
+def totals(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    return _lanes.lanewise(_totals, a, b, c, d)
+
+
+def _quad_sums(builder: Any, a: Any) -> Any:
+    for partner in 1, 2:
+        a = builder.fadd(a, shuffle(builder, a, a, [lane ^ partner for lane in range(LANES)]))
+    return a
 
 
 def _masked(builder: Any, a: Any, mask: int) -> Any:
@@ -171,7 +193,7 @@ magnitude = _lanes.unary(lambda builder, a: builder.bitcast(_masked(builder, a, 
 times_sign = _lanes.binary(_flip_sign)
 shift_up = _lanes.unary(lambda builder, a: shuffle(builder, a, _ZEROS, [LANES, *range(LANES - 1)]))
 shift_down = _lanes.unary(lambda builder, a: shuffle(builder, a, _ZEROS, range(1, LANES + 1)))
-pair_sums = _lanes.binary(_pair_sums)
+quad_sums = _lanes.unary(_quad_sums)
 bits_of = _lanes.unary(lambda builder, a: builder.sitofp(builder.bitcast(a, _INTEGERS), _FLOATS))
 from_bits = _lanes.unary(lambda builder, a: builder.bitcast(builder.fptosi(a, _INTEGERS), _FLOATS))
 

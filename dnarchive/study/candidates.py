@@ -12,7 +12,8 @@ from dnarchive.codes.checked_numbers import check_sizes
 from dnarchive.codes.ldpc import MAX_WINDOW, InnerCode, banded_graph
 from dnarchive.codes.markers import FREE, marker_template, symbols_to_bits
 from dnarchive.codes.noise import Noise
-from dnarchive.codes.tree_search import MAX_READS, Beam, search
+from dnarchive.codes.beam import Beam
+from dnarchive.codes.tree_search import MAX_READS, search
 from dnarchive.codes.turbo import Schedule, turbo_decode
 from dnarchive.codes.windows import Windows
 from dnarchive.errors import DnarchiveError

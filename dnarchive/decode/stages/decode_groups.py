@@ -11,8 +11,10 @@ from dnarchive.bases import BASE_MASK, reverse_complement
 from dnarchive.codes.consensus import find_consensus
 from dnarchive.codes.edit_distance import compare_to_words
 from dnarchive.codes.erasures import FILLED_ODDS, fill_erasures
+from dnarchive.codes.learning import Examples
 from dnarchive.codes.mending import MENDED_ODDS, edits_to_mend, mend
-from dnarchive.codes.tree_search import Beam, Candidates, search
+from dnarchive.codes.beam import Beam, Candidates
+from dnarchive.codes.tree_search import search
 from dnarchive.codes.windows import WindowArrays, Windows
 from dnarchive.decode.values.error_counts import ErrorCounts, thin_jackpots
 from dnarchive.decode.values.located import STRONG_LINK, SURE_STRAND, Groups, Located, ReadModel
@@ -172,7 +174,7 @@ def owners_in_shard(
 def _search(model: ReadModel, beam: Beam, windows: Windows, starts: np.ndarray) -> _Words:
     least = LEAST_CONFIDENCE - model.descriptor.checksum_bits
     molecules = one_of_each_molecule(windows, starts)
-    listed = search(*molecules, model.descriptor.code.inner, model.noise, beam, least, MAX_RUN)
+    listed = search(*molecules, model.descriptor.code.inner, model.learnt or model.noise, beam, least, MAX_RUN)
     return _best_words(listed, Origin.TREE_SEARCH, model)
 
 
@@ -246,4 +248,4 @@ def _assign(
     members = members[thin_jackpots(word_of[members], most_reads)]
     some = model.sample(members)
     errors = ErrorCounts.of(*beside_words(some), len(members) / max(len(some), 1))
-    return Decoded(assigned, oligos, np.empty(0, np.int64), errors)
+    return Decoded(assigned, oligos, np.empty(0, np.int64), errors, Examples(*beside_words(model.examples(members))))

@@ -13,6 +13,7 @@ from dnarchive.bases import UNKNOWN, UNPACKED
 from dnarchive.codes.edit_distance import compare_to_words
 from dnarchive.codes.erasures import FILLED_ODDS, Filled, fill_erasures
 from dnarchive.codes.lanes import eight_bytes, prefetch
+from dnarchive.codes.learning import Examples
 from dnarchive.codes.mending import MENDED_ODDS, Mended, edits_to_mend, mend
 from dnarchive.codes.turbo import Schedule, turbo_decode
 from dnarchive.codes.windows import WindowArrays, Windows
@@ -156,13 +157,16 @@ def decode_alone(
     index, flipped = _known_oligos(located, model, table)
     assigned = index >= 0
     known = np.flatnonzero(assigned)
-    errors = ErrorCounts()
+    errors, examples = ErrorCounts(), None
+
+    def beside_oligos(which: np.ndarray) -> Examples:
+        return Examples(windows.arranged(which, flipped[which]), table.payloads(index[which]))
+
     if len(known):
         fair = known[fair_share(index[known], model.descriptor.oligos)]
         some = model.sample(fair)
-        errors = ErrorCounts.of(
-            windows.take(some).flipped(flipped[some]), table.payloads(index[some]), len(fair) / len(some)
-        )
+        errors = ErrorCounts.of(*beside_oligos(some), len(fair) / len(some))
+        examples = beside_oligos(model.examples(fair)) if model.examples_wanted else None
 
     parts: list[Oligos] = []
     for decoder in _decoders(model, turbo_yield):
@@ -178,7 +182,7 @@ def decode_alone(
                 some = model.sample(fair)
                 shown = _strand_of(windows, good[some], other_strand)
                 errors.add(ErrorCounts.of(shown, oligos.payloads[some], len(fair) / len(some)))
-    return Decoded(assigned, Oligos.joined(parts), index[known], errors)
+    return Decoded(assigned, Oligos.joined(parts), index[known], errors, examples)
 
 
 def would_assign(located: Located, model: ReadModel, table: OligoTable, least: int) -> bool:

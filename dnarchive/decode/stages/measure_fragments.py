@@ -3,6 +3,7 @@
 import numpy as np
 
 from dnarchive.bases import BASE_MASK, UNKNOWN, reverse_complement
+from dnarchive.codes.learning import Examples
 from dnarchive.codes.windows import BOUNDED, Windows
 from dnarchive.decode.values.contigs import UNREAD, Breakage, Fragments, Placed
 from dnarchive.decode.values.error_counts import ErrorCounts, fair_share
@@ -29,10 +30,16 @@ def measure(
     """
     placed = placed.take(fair_share(placed.payload, len(payloads)))
     own = weights[placed.fragment]
-    drawn = np.unique(np.searchsorted(np.cumsum(own), np.linspace(0, own.sum(), ALIGNED, endpoint=False)))
-    some = placed.take(drawn[: len(own)])
-    errors = ErrorCounts.of(_windows(fragments, some, payloads), payloads[some.payload])
+    errors = ErrorCounts.of(*examples_of(fragments, weights, placed, payloads, ALIGNED))
     return _breakage(fragments, placed, own, payloads.shape[1], cropped), errors
+
+
+def examples_of(fragments: Fragments, weights: np.ndarray, placed: Placed, payloads: np.ndarray, most: int) -> Examples:
+    """A sample of the fragments by their weights, each in its place in a window."""
+    own = weights[placed.fragment]
+    drawn = np.unique(np.searchsorted(np.cumsum(own), np.linspace(0, own.sum(), most, endpoint=False)))
+    some = placed.take(drawn[: len(own)])
+    return Examples(_windows(fragments, some, payloads), payloads[some.payload])
 
 
 def _breakage(
@@ -126,7 +133,7 @@ def _windows(fragments: Fragments, placed: Placed, payloads: np.ndarray) -> Wind
         bases = bases[: len(row) - PADDING - low]
         row[PADDING + low : PADDING + low + len(bases)] = bases
         span[1] += low + len(bases) + length - high
-    return Windows(rows, spans, np.full((len(rows), 2), BOUNDED, np.uint8))
+    return Windows(rows, spans, np.full((len(rows), 2), BOUNDED, np.uint8), placed.flipped[:, None])
 
 
 def _past_anchor(read: np.ndarray, true: np.ndarray) -> tuple[int, int]:

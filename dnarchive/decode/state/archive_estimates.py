@@ -25,6 +25,7 @@ from dnarchive.decode.stages.locate_payloads.learn_layout import (
     overhangs_of,
     turning_of,
 )
+from dnarchive.decode.state.context_estimate import ContextEstimate
 from dnarchive.decode.values.cycles import LONGEST_READ
 from dnarchive.decode.values.error_counts import JACKPOT_DEPTHS, LEAST_JACKPOT, PRIOR_BASES, ErrorCounts
 from dnarchive.decode.values.located import Fold, Layout
@@ -91,10 +92,15 @@ class ErrorEstimate:
         self.counts = ErrorCounts()  # in reads of data and parity oligos
         self.descriptors = DescriptorTally(WELL_SAMPLED)
         self._is_measured = False
-        self._run = self  # whose descriptor reads, bursts and qualities it goes by
+        self._contexts = ContextEstimate(), ContextEstimate()
+        self._run = self  # whose descriptor reads, bursts, qualities and contexts it goes by
 
     def share(self, run: "ErrorEstimate") -> None:
         self._run, self.descriptors.most_aligned = run, WELL_SAMPLED * (run is self)
+
+    def context(self, of_fragments: bool = False) -> ContextEstimate:
+        """Fragments have their own, since windows cut from broken reads take a kit's tails for errors."""
+        return self._run._contexts[of_fragments]
 
     @property
     def sample_size(self) -> int:

@@ -175,6 +175,7 @@ class ArchiveState:
         self.add_oligos(decoded.oligos)
         self.oligos.count_reads(decoded.recognised)
         self.errors.add(decoded.errors)
+        self.errors.context().add(decoded.examples)
 
     def measure_bases_read(self, sample: Located) -> None:
         if len(sample):

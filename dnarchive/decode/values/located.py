@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dnarchive.bases import GAP, UNKNOWN, reverse_complement
+from dnarchive.codes.learnt_errors import LearntErrors
 from dnarchive.codes.noise import Noise
 from dnarchive.codes.windows import BOUNDED, Windows, rows_of
 from dnarchive.decode.values.cycles import Cycles
@@ -54,9 +55,14 @@ class ReadModel:
     sample_size: int  # reads of a batch to learn the errors from
     fold: Fold | None = None  # of the reads that are two mates pasted together
     cycles: Cycles | None = None  # if some are bad, or mates wait to be merged by them
+    examples_wanted: int = 0  # reads of a batch to learn the errors' context from
+    learnt: LearntErrors | None = None  # if a search is to go by that context
 
     def sample(self, reads: np.ndarray) -> np.ndarray:
         return reads[:: max(1, len(reads) // self.sample_size)]
+
+    def examples(self, reads: np.ndarray) -> np.ndarray:
+        return reads[:: max(1, len(reads) // max(self.examples_wanted, 1))][: self.examples_wanted]
 
 
 @dataclass(frozen=True)
@@ -94,17 +100,17 @@ class Located:
     @property
     def outline(self) -> "Located":
         """Without the bases: all that it takes to count the reads."""
-        rows, spans, edges = self.windows.arrays
-        return replace(self, windows=Windows(rows[:, :0].copy(), spans[:, :0].copy(), edges))
+        rows, spans, edges, turned = self.windows.columns
+        return replace(self, windows=Windows(rows[:, :0].copy(), spans[:, :0].copy(), edges, turned[:, :0].copy()))
 
     @property
     def columns(self) -> tuple[np.ndarray, ...]:
-        return *self.windows.arrays, self.read, self.strand_score, self.flanked, self.places, self.in_concatemer
+        return *self.windows.columns, self.read, self.strand_score, self.flanked, self.places, self.in_concatemer
 
     @staticmethod
     def of(columns: Iterable[np.ndarray]) -> "Located":
-        rows, spans, edges, *others = columns
-        return Located(Windows(rows, spans, edges), *others)
+        rows, spans, edges, turned, *others = columns
+        return Located(Windows(rows, spans, edges, turned), *others)
 
     @staticmethod
     def joined(parts: Sequence["Located"]) -> "Located":

@@ -9,6 +9,7 @@ import numpy as np
 
 from dnarchive.bases import UNPACKED
 from dnarchive.codes.lanes import eight_bytes, prefetch
+from dnarchive.codes.learning import Examples
 from dnarchive.codes.splitmix import mix_word
 from dnarchive.decode.values.error_counts import ErrorCounts
 from dnarchive.format.descriptor import Descriptor
@@ -64,6 +65,7 @@ class Decoded:
     oligos: Oligos
     recognised: np.ndarray  # the index of the oligo of each read that needed no decoding
     errors: ErrorCounts
+    examples: Examples | None = None  # to learn the errors' context from
 
 
 class Clashes(NamedTuple):

@@ -4,7 +4,7 @@ from broken import DESCRIPTOR, MODEL, assembled, payloads, pieces, sequences, wi
 from helpers import batch_of, other_strand, random_bases
 
 from dnarchive.bases import to_letters
-from dnarchive.codes.tree_search import Beam, code_tree
+from dnarchive.codes.beam import Beam, code_tree
 from dnarchive.decode.stages.decode_contigs.chains import ChainEffort, Strands, chained, distinct_chains, find_chains
 from dnarchive.decode.stages.decode_contigs.contig_decoder import (
     MOST_TRACKS,

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dnarchive.bases import UNKNOWN
-from dnarchive.codes.tree_search import CodeTree
+from dnarchive.codes.beam import CodeTree
 from dnarchive.codes.windows import Span
 from dnarchive.decode.values.contigs import Contigs
 from dnarchive.jit import i64, inline, kernel, u64

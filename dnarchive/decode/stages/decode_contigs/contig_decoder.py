@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dnarchive.bases import BASE_MASK, UNKNOWN
+from dnarchive.codes.learnt_errors import LearntErrors
 from dnarchive.codes.noise import Noise
 from dnarchive.codes.overlaps import LONGEST, fetch
-from dnarchive.codes.tree_search import TRUSTED_BITS, Beam, Candidates, search
+from dnarchive.codes.beam import TRUSTED_BITS, Beam, Candidates
+from dnarchive.codes.tree_search import search
 from dnarchive.codes.windows import BOUNDED, OPEN, WindowArrays, Windows
 from dnarchive.decode.values.contigs import Contigs, Members, molecule_starts
 from dnarchive.decode.values.located import PADDING, ReadModel
@@ -156,7 +158,7 @@ def track_windows(
     starts = np.searchsorted(own[order], np.arange(len(starts)))
     room = int(np.minimum(np.diff(starts), MOST_TRACKS).sum())
     rows = np.full((room, length + 2 * PADDING), UNKNOWN, np.uint8)
-    windows = Windows(rows, np.zeros((room, 2), np.int32), np.zeros((room, 2), np.uint8))
+    windows = Windows(rows, np.zeros((room, 2), np.int32), np.zeros((room, 2), np.uint8), np.zeros(rows.shape, np.bool_))
     firsts, ends, bases = np.zeros_like(starts), np.zeros((MOST_TRACKS, 2), np.int64), np.empty(LONGEST, np.uint8)
     _pack(
         members.take(order),
@@ -167,6 +169,7 @@ def track_windows(
         ends,
         bases,
         windows.arrays,
+        windows.turned,
         firsts,
     )
     return windows.take(slice(firsts[-1])), firsts
@@ -182,6 +185,7 @@ def _pack(
     ends: np.ndarray,
     room: np.ndarray,
     out: WindowArrays,
+    turned: np.ndarray,
     firsts: np.ndarray,
 ) -> None:
     """`ends` holds, for each track, how far it has come in the contig and in its row."""
@@ -201,7 +205,7 @@ def _pack(
                 continue
             at, row = ends[track, 1] + low + skipped - ends[track, 0], out.rows[first + track]
             for i in range(max(0, -at), min(len(bases), len(row) - at)):
-                row[at + i] = bases[i]
+                row[at + i], turned[first + track, at + i] = bases[i], members.flipped[n]
             ends[track, 0], ends[track, 1] = high, at + len(bases)
         for track in range(tracks):
             end = ends[track, 1] + placements.spans[placement, 1] - ends[track, 0]
@@ -300,13 +304,14 @@ def _list_words(
     descriptor = model.descriptor
     if method.reads is SearchedReads.CONSENSUS:
         windows, starts = consensus_windows(contigs, placements, descriptor.length)
-        noise = Noise(model.noise.substitution, model.noise.insertion, model.noise.deletion)
+        errors: Noise | LearntErrors = Noise(model.noise.substitution, model.noise.insertion, model.noise.deletion)
     else:
         copies = method.reads is SearchedReads.READS
-        (windows, starts), noise = track_windows(contigs, fragments, placements, descriptor.length, copies), model.noise
+        windows, starts = track_windows(contigs, fragments, placements, descriptor.length, copies)
+        errors = model.learnt or model.noise
     if method.beam is None:
         evidence = np.full(len(windows), descriptor.profile.redundancy, np.float32)
         words = windows.rows[:, PADDING:-PADDING] & BASE_MASK
         return Candidates(words, np.arange(len(windows)), np.minimum(evidence, TRUSTED_BITS), evidence)
     least = LEAST_CONFIDENCE - descriptor.checksum_bits
-    return search(windows, starts, descriptor.code.inner, noise, method.beam, least, MAX_RUN)
+    return search(windows, starts, descriptor.code.inner, errors, method.beam, least, MAX_RUN)

@@ -39,6 +39,7 @@ class WindowBuffers(NamedTuple):
     rows: np.ndarray
     spans: np.ndarray
     edges: np.ndarray
+    turned: np.ndarray
     read: np.ndarray
     strand_score: np.ndarray
     places: np.ndarray
@@ -49,6 +50,7 @@ class WindowBuffers(NamedTuple):
             rows=np.empty((room, length + 2 * PADDING), np.uint8),
             spans=np.empty((room, 2), np.int32),
             edges=np.empty((room, 2), np.uint8),
+            turned=np.empty((room, 1), np.bool_),
             read=np.empty(room, np.int64),
             strand_score=np.empty(room, np.int8),
             places=np.empty((room, 2), np.int32),
@@ -81,6 +83,7 @@ def cut(read: np.ndarray, seen: Span, span: Span, kinds: EdgeKinds, reverse: boo
             target[j] = source[j]
         out.spans[at, 0], out.spans[at, 1] = start + shift, end + shift
     out.edges[at, i64(reverse)], out.edges[at, 1 - i64(reverse)] = kinds
+    out.turned[at, 0] = reverse
     out.places[at, 0], out.places[at, 1] = max(start, seen[0]), min(end, seen[1])
     return 1
 
@@ -132,6 +135,7 @@ def flip(out: WindowBuffers, at: int) -> None:
         row[j], row[-1 - j] = COMPLEMENT[row[-1 - j]], COMPLEMENT[row[j]]
     out.spans[at, 0], out.spans[at, 1] = len(row) - out.spans[at, 1], len(row) - out.spans[at, 0]
     out.edges[at, 0], out.edges[at, 1] = out.edges[at, 1], out.edges[at, 0]
+    out.turned[at, 0] = not out.turned[at, 0]
 
 
 @kernel

@@ -16,7 +16,8 @@ from dnarchive.codes.edit_distance import best_match, least_distances
 from dnarchive.codes.ldpc import InnerCode
 from dnarchive.codes.markers import FREE
 from dnarchive.codes.noise import Noise
-from dnarchive.codes.tree_search import MAX_READS, Beam, search
+from dnarchive.codes.beam import Beam
+from dnarchive.codes.tree_search import MAX_READS, search
 from dnarchive.codes.windows import OPEN, Span, Windows
 from dnarchive.decode.stages.locate_payloads.by_flanks import most_edits
 from dnarchive.decode.values.located import SURE_STRAND, Fold, Layout

@@ -117,10 +117,11 @@ def _room_for(sizes: np.ndarray, model: ReadModel) -> WindowBuffers:
 
 
 def _located(out: WindowBuffers, count: int, layout: Layout, flanked: bool) -> Located:
-    rows, spans, edges, read, strand_score, places = (column[:count] for column in out)
+    rows, spans, edges, turned, read, strand_score, places = (column[:count] for column in out)
     if "N" in layout.left + layout.right:  # an insertion or deletion in a spacer goes unseen
         np.maximum(edges, BOUNDED, out=edges)
     strand_score *= layout.tells_strand
+    windows = Windows(rows, spans, edges, turned)
     return Located(
-        Windows(rows, spans, edges), read, strand_score, np.full(count, flanked), places, np.zeros(count, np.bool_)
+        windows, read, strand_score, np.full(count, flanked), places, np.zeros(count, np.bool_)
     )

@@ -1,0 +1,221 @@
+"""The tree search's kernels for `LearntErrors`. A prefix has four bands for each read, by the last event."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dnarchive.codes.bands import STRAY_READ, TINY, Ends, ahead_of, mass_and_slide, open_band, slid, word_ends
+from dnarchive.codes.beam import (
+    HOPELESS_BITS,
+    Candidates,
+    CodeTree,
+    Prefixes,
+    Pruning,
+    Rule,
+    best_and_sum,
+    keep_children,
+    list_words,
+    no_reads,
+    of_all_reads,
+    rule_at,
+    store_allowed,
+    trim,
+    with_read,
+)
+from dnarchive.codes.lanes import LANES, Lanes, aligned_zeros, load, maximum, splat, store, total, totals
+from dnarchive.codes.learnt_errors import (
+    CHANGED,
+    CHANGED_AGAIN_TO,
+    CHANGED_TO,
+    FIRST_LOST,
+    FURTHER_LOST,
+    LOST,
+    PLANES,
+    SAME,
+    SAME_AS,
+    LearntErrors,
+    Network,
+    Places,
+    after_symbol,
+    fill_planes,
+    store_band,
+    take_chances,
+)
+from dnarchive.codes.windows import WindowArrays, Windows
+from dnarchive.jit import i64, inline, kernel
+
+# A read's rows in `step`. The first are the planes; from _WEIGHTS on, 4 × x + the last event weighs a band for symbol x.
+_WEIGHTS, _STRAY, _SLIDE, _SHARED = PLANES, PLANES + LANES, PLANES + LANES + 1, PLANES + LANES + 2
+
+
+class _Space(NamedTuple):
+    bands: np.ndarray  # (2, width × reads × 4, LANES)
+    planes: np.ndarray  # (reads, PLANES, padded width)
+    step: np.ndarray  # (reads × _SHARED, LANES): what all prefixes share at one symbol
+    origin: np.ndarray  # int64 (reads, 3): see `open_band`
+    prefixes: Prefixes
+    sides: int  # each read counts as so many here, side by side, whose likelihoods add up
+
+
+def search_learnt(
+    windows: Windows,
+    starts: np.ndarray,
+    reads: int,
+    tree: CodeTree,
+    errors: LearntErrors,
+    pruning: Pruning,
+    prefixes: Prefixes,
+    listed: Candidates,
+) -> int:
+    """With up to so many `reads` of each group. Gives the number of words that are now `listed`."""
+    width, ends = windows.rows.shape[1], word_ends(errors.noise, len(tree.due), errors.noise.insertion)
+    reads *= errors.network.sides
+    space = _Space(
+        aligned_zeros(2, 4 * prefixes.states.shape[1] * reads),
+        errors.room_for_planes(reads, width),
+        aligned_zeros(_SHARED * reads),
+        np.zeros((reads, 3), np.int64),
+        prefixes,
+        errors.network.sides,
+    )
+    model = errors.network, Places.room_for(width), ends
+    return _search_groups(windows.arrays, windows.turned, starts, tree, *model, pruning, space, listed)
+
+
+@inline
+def _weigh(planes: np.ndarray, origin: np.ndarray, ends: Ends, remaining: int, step: np.ndarray, shared: int) -> None:
+    """The weights of one read's bands. A base that says nothing weighs 1, as under the quick model."""
+    j = origin[0]
+    on, here = ahead_of(ends.lookahead, origin, remaining) * 4.0, ahead_of(ends.lookahead, origin, remaining, 0) * 4.0
+    for last in range(4):
+        same, changed = load(planes, (4 * last + SAME, j)) * on, load(planes, (4 * last + CHANGED, j)) * on
+        lost = load(planes, (4 * last + LOST, j)) * here
+        changed_to = CHANGED_TO if last == SAME else CHANGED_AGAIN_TO
+        lost_base = FURTHER_LOST if last == LOST else FIRST_LOST
+        for x in range(4):
+            weight = same * load(planes, (SAME_AS + x, j)) + changed * load(planes, (changed_to + x, j))
+            store(step, shared + _WEIGHTS + 4 * x + last, weight + lost * load(planes, (lost_base + x, j)))
+
+
+@inline
+def _weighed(bands: np.ndarray, at: int, step: np.ndarray, shared: int, x: int) -> Lanes:
+    first = shared + _WEIGHTS + 4 * x
+    weighed = load(bands, at) * load(step, first) + load(bands, at + 1) * load(step, first + 1)
+    return weighed + load(bands, at + 2) * load(step, first + 2) + load(bands, at + 3) * load(step, first + 3)
+
+
+@inline
+def _likelihoods(bands: np.ndarray, at: int, step: np.ndarray, shared: int) -> Lanes:
+    """Of one read, for the four children of a prefix."""
+    a, c = _weighed(bands, at, step, shared, 0), _weighed(bands, at, step, shared, 1)
+    return totals(a, c, _weighed(bands, at, step, shared, 2), _weighed(bands, at, step, shared, 3))
+
+
+@kernel
+def _score(
+    count: int,
+    reads: int,
+    sides: int,
+    bands: np.ndarray,
+    step: np.ndarray,
+    states: np.ndarray,
+    rule: Rule,
+    as_one: bool,
+    scores: np.ndarray,
+) -> tuple[float, float]:
+    """Score the four children of each prefix. Gives the best score, and their sum if the code forbade none."""
+    best = everything = splat(0.0)
+    at = 0
+    for parent in range(count):
+        joint = no_reads(as_one)
+        for shared in range(0, _SHARED * reads, _SHARED * sides):
+            sums = _likelihoods(bands, at, step, shared) + load(step, shared + _STRAY)
+            if sides == 2:
+                sums += _likelihoods(bands, at + 4, step, shared + _SHARED)
+            joint, at = with_read(joint, sums, as_one), at + 4 * sides
+        children = of_all_reads(joint, reads // sides, as_one)
+        everything += children
+        best = maximum(best, store_allowed(children, parent, states, rule, scores))
+    return best_and_sum(best, everything)
+
+
+@kernel
+def _extend(children: np.ndarray, reads: int, old: np.ndarray, new: np.ndarray, step: np.ndarray) -> None:
+    """The bands of the children that were kept."""
+    for read in range(reads):
+        shared = _SHARED * read
+        slide = step[shared + _SLIDE, 0]
+        for place in range(len(children)):
+            at = 4 * ((children[place] >> 2) * reads + read)
+            same, changed, lost = after_symbol(old, at, step, shared, children[place] & 3)
+            same, changed, lost = slid(same, slide) + TINY, slid(changed, slide), slid(lost, slide)
+            store_band(new, 4 * (place * reads + read), same, changed, lost, step, shared)
+
+
+@inline
+def _follow(leader: int, reads: int, bands: np.ndarray, space: _Space) -> None:
+    """Rescale each read by the best child, and slide its band to keep that child in the middle."""
+    planes, step, origin = space.planes, space.step, space.origin
+    for first in range(0, reads, space.sides):
+        stray = _SHARED * first + _STRAY
+        whole = step[stray, 0]
+        for read in range(first, first + space.sides):
+            weight = _weighed(bands, 4 * ((leader >> 2) * reads + read), step, _SHARED * read, leader & 3)
+            mass, step[_SHARED * read + _SLIDE, 0] = mass_and_slide(weight, origin[read, 0], planes.shape[2])
+            whole += mass
+        store(step, stray, maximum(load(step, stray) * (1.0 / whole), TINY))
+        for read in range(first, first + space.sides):
+            slide = i64(step[_SHARED * read + _SLIDE, 0])
+            take_chances(planes[read], origin[read, 0], slide, 4.0 / whole, step, _SHARED * read)
+            origin[read, 0] += 1 + slide
+
+
+@kernel
+def _search(reads: int, tree: CodeTree, ends: Ends, pruning: Pruning, space: _Space) -> tuple[int, float]:
+    """Gives the number of whole words left in `space`, and log2 of the odds that the reads come from this code."""
+    bands, planes, step, origin, (states, scores, paths, histogram), sides = space
+    length, count, evidence = len(paths), 1, 0.0
+    states[0, 0, :] = 0
+    for i in range(length):
+        now, then, rule = i & 1, ~i & 1, rule_at(tree, i, pruning.max_run)
+        for read in range(reads):
+            _weigh(planes[read], origin[read], ends, length - 1 - i, step, _SHARED * read)
+        best, everything = _score(count, reads, sides, bands[now], step, states[now], rule, pruning.as_one, scores)
+        count, leader, mass = trim(4 * count, best, pruning.cut, scores, histogram, paths[i])
+        evidence += tree.forced[i] + np.log2(mass / everything)
+        if not evidence > HOPELESS_BITS:
+            return 0, evidence
+        _follow(leader, reads, bands[now], space)
+        _extend(paths[i, :count], reads, bands[now], bands[then], step)
+        keep_children(paths[i, :count], tree.toggles[i], rule.due, states[now], states[then])
+    return count, evidence
+
+
+@kernel
+def _search_groups(
+    windows: WindowArrays,
+    turned: np.ndarray,
+    starts: np.ndarray,
+    tree: CodeTree,
+    network: Network,
+    places: Places,
+    ends: Ends,
+    pruning: Pruning,
+    space: _Space,
+    listed: Candidates,
+) -> int:
+    bands, planes, step, origin, prefixes, sides = space
+    words = 0
+    for group in range(len(starts) - 1):
+        reads = min(sides * (starts[group + 1] - starts[group]), len(origin))
+        for read in range(reads):
+            window, shared = starts[group] + read // sides, _SHARED * read
+            fill_planes(windows, turned, window, read % sides, network, places, planes[read])
+            where = open_band(windows, window, ends, origin[read])
+            take_chances(planes[read], origin[read, 0], -1, 1.0, step, shared)
+            store_band(bands[0], 4 * read, where, splat(0.0), splat(0.0), step, shared)
+            alone = total(where * ahead_of(ends.lookahead, origin[read], len(tree.due), 0))
+            store(step, shared + _STRAY, alone * STRAY_READ * (reads > sides) * sides)
+        count, evidence = _search(reads, tree, ends, pruning, space)
+        words = list_words(group, count, evidence, prefixes, pruning, listed, words)
+    return words
