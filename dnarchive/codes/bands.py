@@ -54,7 +54,7 @@ def open_band(windows: WindowArrays, window: int, ends: Ends, origin: np.ndarray
 
 
 @inline
-def ahead_of(lookahead: np.ndarray, origin: np.ndarray, remaining: int, step: int = 1) -> Lanes:
+def ahead_of(lookahead: np.ndarray, origin: np.ndarray, remaining: int, step: int) -> Lanes:
     """The lookahead for a band once it has moved on by `step` bases, with so many symbols `remaining`."""
     drift = remaining - (origin[1] - origin[0] - step)
     return load(lookahead, (origin[2], remaining, min(max(_DRIFT + drift, 0), 2 * _DRIFT)))

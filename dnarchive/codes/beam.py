@@ -15,7 +15,7 @@ from dnarchive.errors import DnarchiveError
 from dnarchive.jit import f32, inline, kernel, u32
 
 MAX_LIST = 32  # words listed for a group; each is one more chance for a checksum to pass a wrong one
-HOPELESS_BITS = -20.0  # a search ends when the evidence for the code falls this low
+HOPELESS_ODDS = 2.0**-20  # a search ends when the odds for the code fall this low
 TRUSTED_BITS = 8.0  # evidence beyond this does not rule out a near miss, so it earns no more confidence
 _HUGE = 1e30  # caps a score, NaN included: `trim` indexes its histogram by the bits of finite ones
 _BINS, _BIN_SHIFT = 256, 20  # the histogram that trims the beam: 8 bins for each halving of the score
@@ -133,10 +133,11 @@ def of_all_reads(joint: Lanes, reads: int, as_one: bool) -> Lanes:
 @inline
 def store_allowed(children: Lanes, parent: int, states: np.ndarray, rule: Rule, scores: np.ndarray) -> Lanes:
     """Store and give the scores of a prefix's children, with 0 for those that the code forbids."""
-    need0, need1, need2, need3 = rule.needs
-    checks, run = states[parent, 0] & rule.due, states[parent, 1]
-    fits = (checks == need0) + 2 * (checks == need1) + 4 * (checks == need2) + 8 * (checks == need3)
-    fits &= rule.allowed & ~((run >> 2 == rule.max_run) << (run & 3))
+    run = states[parent, 1]
+    fits = rule.allowed & ~((run >> 2 == rule.max_run) << (run & 3))
+    if rule.due:
+        (need0, need1, need2, need3), checks = rule.needs, states[parent, 0] & rule.due
+        fits &= (checks == need0) + 2 * (checks == need1) + 4 * (checks == need2) + 8 * (checks == need3)
     children *= load(_SUBSETS, fits)
     store(scores, 4 * parent, children)
     return children
@@ -196,11 +197,11 @@ def keep_children(children: np.ndarray, toggles: np.ndarray, due: int, old: np.n
 
 @kernel
 def list_words(
-    group: int, count: int, evidence: float, prefixes: Prefixes, pruning: Pruning, listed: Candidates, total: int
+    group: int, count: int, odds: float, prefixes: Prefixes, pruning: Pruning, listed: Candidates, total: int
 ) -> int:
     """Add the best of the `count` whole words to the `total` listed so far. Gives the new total."""
     scores, paths = prefixes.scores, prefixes.paths
-    mass = 0.0
+    mass, evidence = 0.0, np.log2(odds)
     for child in paths[-1, :count]:
         mass += scores[child]
     for _ in range(min(count, pruning.most_listed)):

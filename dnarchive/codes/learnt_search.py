@@ -6,7 +6,7 @@ import numpy as np
 
 from dnarchive.codes.bands import STRAY_READ, TINY, Ends, ahead_of, mass_and_slide, open_band, slid, word_ends
 from dnarchive.codes.beam import (
-    HOPELESS_BITS,
+    HOPELESS_ODDS,
     Candidates,
     CodeTree,
     Prefixes,
@@ -86,7 +86,7 @@ def search_learnt(
 def _weigh(planes: np.ndarray, origin: np.ndarray, ends: Ends, remaining: int, step: np.ndarray, shared: int) -> None:
     """The weights of one read's bands. A base that says nothing weighs 1, as under the quick model."""
     j = origin[0]
-    on, here = ahead_of(ends.lookahead, origin, remaining) * 4.0, ahead_of(ends.lookahead, origin, remaining, 0) * 4.0
+    on, here = ahead_of(ends.lookahead, origin, remaining, 1) * 4.0, ahead_of(ends.lookahead, origin, remaining, 0) * 4.0
     for last in range(4):
         same, changed = load(planes, (4 * last + SAME, j)) * on, load(planes, (4 * last + CHANGED, j)) * on
         lost = load(planes, (4 * last + LOST, j)) * here
@@ -129,7 +129,7 @@ def _score(
     for parent in range(count):
         joint = no_reads(as_one)
         for shared in range(0, _SHARED * reads, _SHARED * sides):
-            sums = _likelihoods(bands, at, step, shared) + load(step, shared + _STRAY)
+            sums = _likelihoods(bands, at, step, shared) + step[shared + _STRAY, 0]
             if sides == 2:
                 sums += _likelihoods(bands, at + 4, step, shared + _SHARED)
             joint, at = with_read(joint, sums, as_one), at + 4 * sides
@@ -172,9 +172,9 @@ def _follow(leader: int, reads: int, bands: np.ndarray, space: _Space) -> None:
 
 @kernel
 def _search(reads: int, tree: CodeTree, ends: Ends, pruning: Pruning, space: _Space) -> tuple[int, float]:
-    """Gives the number of whole words left in `space`, and log2 of the odds that the reads come from this code."""
+    """Gives the number of whole words left in `space`, and the odds that the reads come from this code."""
     bands, planes, step, origin, (states, scores, paths, histogram), sides = space
-    length, count, evidence = len(paths), 1, 0.0
+    length, count, odds = len(paths), 1, 1.0
     states[0, 0, :] = 0
     for i in range(length):
         now, then, rule = i & 1, ~i & 1, rule_at(tree, i, pruning.max_run)
@@ -182,13 +182,13 @@ def _search(reads: int, tree: CodeTree, ends: Ends, pruning: Pruning, space: _Sp
             _weigh(planes[read], origin[read], ends, length - 1 - i, step, _SHARED * read)
         best, everything = _score(count, reads, sides, bands[now], step, states[now], rule, pruning.as_one, scores)
         count, leader, mass = trim(4 * count, best, pruning.cut, scores, histogram, paths[i])
-        evidence += tree.forced[i] + np.log2(mass / everything)
-        if not evidence > HOPELESS_BITS:
-            return 0, evidence
+        odds *= (1 << tree.forced[i]) * mass / everything
+        if not odds > HOPELESS_ODDS:
+            return 0, odds
         _follow(leader, reads, bands[now], space)
         _extend(paths[i, :count], reads, bands[now], bands[then], step)
         keep_children(paths[i, :count], tree.toggles[i], rule.due, states[now], states[then])
-    return count, evidence
+    return count, odds
 
 
 @kernel
@@ -216,6 +216,6 @@ def _search_groups(
             store_band(bands[0], 4 * read, where, splat(0.0), splat(0.0), step, shared)
             alone = total(where * ahead_of(ends.lookahead, origin[read], len(tree.due), 0))
             store(step, shared + _STRAY, alone * STRAY_READ * (reads > sides) * sides)
-        count, evidence = _search(reads, tree, ends, pruning, space)
-        words = list_words(group, count, evidence, prefixes, pruning, listed, words)
+        count, odds = _search(reads, tree, ends, pruning, space)
+        words = list_words(group, count, odds, prefixes, pruning, listed, words)
     return words

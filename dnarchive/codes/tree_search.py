@@ -13,7 +13,7 @@ import numpy as np
 
 from dnarchive.codes.bands import PAD, STRAY_READ, TINY, Ends, ahead_of, mass_and_slide, open_band, slid, word_ends
 from dnarchive.codes.beam import (
-    HOPELESS_BITS,
+    HOPELESS_ODDS,
     MAX_LIST,
     Beam,
     Candidates,
@@ -32,7 +32,7 @@ from dnarchive.codes.beam import (
     trim,
     with_read,
 )
-from dnarchive.codes.lanes import Lanes, aligned_zeros, load, maximum, shift_down, shift_up, splat, store, total, totals
+from dnarchive.codes.lanes import Lanes, aligned_zeros, load, maximum, shift_down, shift_up, shift_up_three, shift_up_two, splat, store, total, totals
 from dnarchive.codes.ldpc import InnerCode
 from dnarchive.codes.learnt_errors import LearntErrors
 from dnarchive.codes.learnt_search import search_learnt
@@ -92,16 +92,23 @@ def search(
 
 
 @inline
-def _advance(bands: np.ndarray, at: int, sent: Lanes, deleted: Lanes, inserted: Lanes, rates: Transitions) -> None:
-    """Store what follows from "just sent" and "just deleted": up to three insertions, or a deletion."""
-    insert, insert_more, delete, delete_more = rates
-    one = shift_up((sent + deleted) * inserted) * insert
-    two = shift_up(one * inserted) * insert_more
-    three = shift_up(two * inserted) * insert_more
-    ready = sent * (1.0 - insert) + (one + two + three) * (1.0 - insert_more)
-    deleted = deleted * (1.0 - insert)
-    store(bands, at, ready * (1.0 - delete) + deleted * (1.0 - delete_more) + TINY)
-    store(bands, at + 1, shift_down(ready * delete + deleted * delete_more))
+def _insertions(inserted: Lanes, rates: Transitions) -> tuple[Lanes, Lanes, Lanes]:
+    """The weights of a run of one, two or three that ends at each place, against no insertion."""
+    one = shift_up(inserted) * (rates.insert * (1.0 - rates.insert_more) / (1.0 - rates.insert))
+    two = shift_up(one * inserted) * rates.insert_more
+    return one, two, shift_up(two * inserted) * rates.insert_more
+
+
+@inline
+def _advance(
+    bands: np.ndarray, at: int, sent: Lanes, deleted: Lanes, runs: tuple[Lanes, Lanes, Lanes], rates: Transitions
+) -> None:
+    """Store what follows from "just sent" and "just deleted": insertions, or a deletion."""
+    either = sent + deleted
+    ready = sent + shift_up(either) * runs[0] + shift_up_two(either) * runs[1] + shift_up_three(either) * runs[2]
+    gone = ready * rates.delete + deleted * rates.delete_more
+    store(bands, at, ready * (1.0 - rates.delete) + (deleted * (1.0 - rates.delete_more) + TINY))
+    store(bands, at + 1, shift_down(gone))
 
 
 @kernel
@@ -117,8 +124,9 @@ def _start(windows: WindowArrays, first: int, reads: int, length: int, errors: _
                 weights[read, x, PAD + j] = emission[symbol, x]
             weights[read, 4, PAD + j] = inserted[symbol]
         where = open_band(windows, first + read, ends, origin[read])
-        _advance(bands, 2 * read, where, splat(0.0), load(weights, (read, 4, origin[read, 0])), rates)
-        alone = total(load(bands, 2 * read) * ahead_of(ends.lookahead, origin[read], length - 1))
+        runs = _insertions(load(weights, (read, 4, origin[read, 0])), rates)
+        _advance(bands, 2 * read, where, splat(0.0), runs, rates)
+        alone = total(load(bands, 2 * read) * ahead_of(ends.lookahead, origin[read], length - 1, 1))
         store(space.step, _SHARED * read + _STRAY, alone * STRAY_READ * (reads > 1))
     space.prefixes.states[0, 0, :] = 0
 
@@ -147,7 +155,7 @@ def _score(
                 ready * load(step, shared + 2) + gone,
                 ready * load(step, shared + 3) + gone,
             )
-            joint, at = with_read(joint, sums + load(step, shared + _STRAY), as_one), at + 2
+            joint, at = with_read(joint, sums + step[shared + _STRAY, 0], as_one), at + 2
         children = of_all_reads(joint, reads, as_one)
         everything += children
         best = maximum(best, store_allowed(children, parent, states, rule, scores))
@@ -161,24 +169,26 @@ def _extend(
     """The forward coefficients of the children that were kept."""
     for read in range(reads):
         shared = _SHARED * read
-        scale, inserted, slide = load(step, shared + _SCALE), load(step, shared + _INSERTED), step[shared + _SLIDE, 0]
+        scale, slide = step[shared + _SCALE, 0], step[shared + _SLIDE, 0]
+        runs = _insertions(load(step, shared + _INSERTED), rates)
         for place in range(len(children)):
             at = 2 * ((children[place] >> 2) * reads + read)
             sent, deleted = load(old, at) * load(step, shared + (children[place] & 3)), load(old, at + 1) * scale
-            _advance(new, 2 * (place * reads + read), slid(sent, slide), slid(deleted, slide), inserted, rates)
+            _advance(new, 2 * (place * reads + read), slid(sent, slide), slid(deleted, slide), runs, rates)
 
 
 @inline
 def _follow(
-    leader: int, reads: int, bands: np.ndarray, step: np.ndarray, weights: np.ndarray, origin: np.ndarray
+    leader: int, reads: int, bands: np.ndarray, step: np.ndarray, weights: np.ndarray, origin: np.ndarray, rates: Transitions
 ) -> None:
     """Rescale each read by the best child, and slide its band to keep that child in the middle."""
     for read in range(reads):
         at, shared, j = 2 * ((leader >> 2) * reads + read), _SHARED * read, origin[read, 0]
         weight = load(bands, at) * load(step, shared + (leader & 3)) + load(bands, at + 1) * load(step, shared + _AHEAD)
         mass, slide = mass_and_slide(weight, j, weights.shape[2])
-        scale = splat(1.0 / (mass + step[shared + _STRAY, 0]))
-        store(step, shared + _STRAY, maximum(load(step, shared + _STRAY) * scale, TINY))
+        scale = 1.0 / (mass + step[shared + _STRAY, 0])
+        step[shared + _STRAY, 0] = max(step[shared + _STRAY, 0] * scale, TINY)
+        scale *= 1.0 - rates.insert
         for x in range(4):
             store(step, shared + x, load(weights, (read, x, j)) * scale)
         store(step, shared + _SCALE, scale)
@@ -189,25 +199,25 @@ def _follow(
 
 @kernel
 def _search(reads: int, tree: CodeTree, errors: _ErrorTables, pruning: Pruning, space: _Space) -> tuple[int, float]:
-    """Gives the number of whole words left in `space`, and log2 of the odds that the reads come from this code."""
+    """Gives the number of whole words left in `space`, and the odds that the reads come from this code."""
     bands, weights, step, origin, (states, scores, paths, histogram) = space
-    length, count, evidence = len(paths), 1, 0.0
+    length, count, odds = len(paths), 1, 1.0
     for i in range(length):
         now, then, rule = i & 1, ~i & 1, rule_at(tree, i, pruning.max_run)
         for read in range(reads):
-            ahead = ahead_of(errors.ends.lookahead, origin[read], length - 1 - i)
+            ahead = ahead_of(errors.ends.lookahead, origin[read], length - 1 - i, 1)
             for x in range(4):
                 store(step, _SHARED * read + x, load(weights, (read, x, origin[read, 0])) * ahead)
             store(step, _SHARED * read + _AHEAD, ahead)
         best, everything = _score(count, reads, bands[now], step, states[now], rule, pruning.as_one, scores)
         count, leader, mass = trim(4 * count, best, pruning.cut, scores, histogram, paths[i])
-        evidence += tree.forced[i] + np.log2(mass / everything)
-        if not evidence > HOPELESS_BITS:
-            return 0, evidence
-        _follow(leader, reads, bands[now], step, weights, origin)
+        odds *= (1 << tree.forced[i]) * mass / everything
+        if not odds > HOPELESS_ODDS:
+            return 0, odds
+        _follow(leader, reads, bands[now], step, weights, origin, errors.rates)
         _extend(paths[i, :count], reads, bands[now], bands[then], step, errors.rates)
         keep_children(paths[i, :count], tree.toggles[i], rule.due, states[now], states[then])
-    return count, evidence
+    return count, odds
 
 
 @kernel
@@ -224,6 +234,6 @@ def _search_groups(
     for group in range(len(starts) - 1):
         reads = min(starts[group + 1] - starts[group], len(space.origin))
         _start(windows, starts[group], reads, len(tree.due), errors, space)
-        count, evidence = _search(reads, tree, errors, pruning, space)
-        words = list_words(group, count, evidence, space.prefixes, pruning, listed, words)
+        count, odds = _search(reads, tree, errors, pruning, space)
+        words = list_words(group, count, odds, space.prefixes, pruning, listed, words)
     return words

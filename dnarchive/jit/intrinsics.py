@@ -6,7 +6,7 @@ public API. `dnarchive.codes` gives its functions their names in kernels.
 
 import operator
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numba
@@ -162,8 +162,8 @@ def _totals(builder: Any, *vectors: Any) -> Any:
     a, b, c, d = (_add_picks(builder, vector, vector, range(8), 8) for vector in vectors)
     pairs = (_add_picks(builder, *two, (0, 8, 1, 9, 4, 12, 5, 13), 2) for two in ((a, b), (c, d)))
     halves = _add_picks(builder, next(pairs), next(pairs), (0, 1, 8, 9, 4, 5, 12, 13), 2)
-    sums = _add_picks(builder, halves, halves, range(4), 4)
-    return shuffle(builder, sums, ir.Constant(sums.type, None), [min(lane, 4) for lane in range(LANES)])
+    sums = builder.fadd(halves, shuffle(builder, halves, halves, (4, 5, 6, 7, 0, 1, 2, 3)))
+    return shuffle(builder, sums, sums, range(LANES))
 
 
 @intrinsic
@@ -175,6 +175,10 @@ def _quad_sums(builder: Any, a: Any) -> Any:
     for partner in 1, 2:
         a = builder.fadd(a, shuffle(builder, a, a, [lane ^ partner for lane in range(LANES)]))
     return a
+
+
+def _shifted(by: int, builder: Any, a: Any) -> Any:
+    return shuffle(builder, a, _ZEROS, [lane if 0 <= lane < LANES else LANES for lane in range(-by, LANES - by)])
 
 
 def _masked(builder: Any, a: Any, mask: int) -> Any:
@@ -191,8 +195,7 @@ minimum = _lanes.binary(lambda builder, a, b: _select(builder, a, b, a, b))
 maximum = _lanes.binary(lambda builder, a, b: _select(builder, b, a, a, b))
 magnitude = _lanes.unary(lambda builder, a: builder.bitcast(_masked(builder, a, 2**31 - 1), _FLOATS))
 times_sign = _lanes.binary(_flip_sign)
-shift_up = _lanes.unary(lambda builder, a: shuffle(builder, a, _ZEROS, [LANES, *range(LANES - 1)]))
-shift_down = _lanes.unary(lambda builder, a: shuffle(builder, a, _ZEROS, range(1, LANES + 1)))
+shift_up, shift_up_two, shift_up_three, shift_down = (_lanes.unary(partial(_shifted, by)) for by in (1, 2, 3, -1))
 quad_sums = _lanes.unary(_quad_sums)
 bits_of = _lanes.unary(lambda builder, a: builder.sitofp(builder.bitcast(a, _INTEGERS), _FLOATS))
 from_bits = _lanes.unary(lambda builder, a: builder.bitcast(builder.fptosi(a, _INTEGERS), _FLOATS))
