@@ -67,13 +67,17 @@ def least_distances(pattern: np.ndarray, symbols: np.ndarray, offsets: np.ndarra
 
 
 @inline
-def band_step(
-    symbol: np.uint64, low: np.uint64, high: np.uint64, unknown: np.uint64, up: np.uint64, down: np.uint64
-) -> tuple[np.uint64, np.uint64, np.uint64, np.uint64]:
-    """Against the bits of the band's bases. Also gives where the diagonal is level, and where the row rises."""
+def _band_match(symbol: np.uint64, low: np.uint64, high: np.uint64, unknown: np.uint64) -> np.uint64:
+    """Where a symbol matches the band's bases, which are given by their bits."""
     one = u64(1)
     differs = low ^ -(symbol & one) | high ^ -(symbol >> one & one)
-    match = ~differs | unknown | -(symbol >> u64(2) & one)
+    return ~differs | unknown | -(symbol >> u64(2) & one)
+
+
+@inline
+def band_step(match: np.uint64, up: np.uint64, down: np.uint64) -> tuple[np.uint64, np.uint64, np.uint64, np.uint64]:
+    """For a symbol that has this `match` in the band. Also gives where the diagonal is level, and where the row rises."""
+    one = u64(1)
     level = (((match & up) + up) ^ up) | match | down
     rise, fall = down | ~(level | up), level & up
     return level, rise, fall | ~(level >> one | rise), level >> one & rise
@@ -96,7 +100,7 @@ def edit_distance(a: np.ndarray, b: np.ndarray) -> int:
         low, high = low >> one | symbol << top, high >> one | symbol >> one << top
         unknown = unknown >> one | symbol >> u64(2) << top
         if j >= 0:
-            level, _, up, down = band_step(u64(b[u64(j)]), low, high, unknown, up, down)
+            level, _, up, down = band_step(_band_match(u64(b[u64(j)]), low, high, unknown), up, down)
             same += level >> diagonal & one
     return abs(len(a) - len(b)) + len(b) - i64(same)
 

@@ -50,6 +50,7 @@ MOST_LOADED = 400_000  # windows of all floods
 OUTLINE_BYTES = 32 << 20
 MILD_NOISE = 0.1  # above this error rate, each read of a group adds to a search's work
 LEAST_LARGE, LARGE_PER_ERROR = 4, 80  # reads that mostly decode together: at least, and by their error rate
+EASY_GROUP = 5  # reads; more make a search no quicker
 LEAST_MEETINGS = 0.2  # of the shared k-mers that an effort wants: even a deep run has oligos with few reads
 
 
@@ -224,6 +225,8 @@ class WholeReads:
         if step.heeds_context and orders.may_learn and are_due.any():
             self._archive.errors.context().learn(self._archive.errors.noise(), self._progress)
         due = np.random.default_rng(0).permutation(np.flatnonzero(are_due))
+        if step.cost == StepCost.CHEAP and not step.is_vote:  # it may end early, and larger groups cost less
+            due = due[np.argsort(-np.minimum(sizes[due], EASY_GROUP), kind="stable")]
         likely, most_gain = self._options.likely_groups * self._archive.missing(), int(np.count_nonzero(sizes))
         if step.is_vote or len(self._twins) <= self._options.many_windows or not len(due) > likely > 0:
             return orders.search(self._search(due, step)._replace(most_gain=most_gain)) == len(due)

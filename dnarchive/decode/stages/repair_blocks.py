@@ -56,7 +56,8 @@ class Twin(NamedTuple):
 
 def block_uses(descriptor: Descriptor, missing: np.ndarray, wrong: Mapping[int, np.ndarray]) -> tuple[BlockUse, ...]:
     """`missing` is a mask of the oligos."""
-    missing = np.pad(missing, (0, -len(missing) % descriptor.blocks)).reshape(-1, descriptor.blocks).sum(axis=0)
+    lacks = np.pad(missing, (0, -len(missing) % descriptor.blocks)).reshape(-1, descriptor.blocks).T.copy()
+    missing = np.array([np.count_nonzero(block) for block in lacks])
     sizes = [len(range(block, descriptor.oligos, descriptor.blocks)) for block in range(descriptor.blocks)]
     return tuple(
         BlockUse(size, descriptor.block_parity(block), int(missing[block]), len(wrong.get(block, ())), block in wrong)

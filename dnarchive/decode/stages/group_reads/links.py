@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dnarchive.bases import UNKNOWN
-from dnarchive.codes.kmers import roll
+from dnarchive.codes.kmers import hash_either_strand, roll
 from dnarchive.codes.lanes import LANES, prefetch
 from dnarchive.codes.packed_distance import WORD, PairLanes, copy_strand, measure_pairs, pack, put_pair
 from dnarchive.codes.splitmix import mix_word
@@ -52,9 +52,8 @@ def split_by_sketch(rows: np.ndarray, which: np.ndarray, first: int, sketching: 
     packed = np.empty((len(places), 2 * sketching.words + 2), np.uint32)
     keys = np.empty(len(places) * sketching.most_keys + 1, np.uint64)
     shards, ends = np.empty(len(keys), np.uint16), np.zeros((3, sketching.shards + 1), np.int64)
-    count = _list_keys(
-        rows, places, first, sketching, np.empty((rows.shape[1], 2), np.uint64), packed, keys, shards, ends
-    )
+    room = np.empty(rows.shape[1], np.uint64), np.empty(rows.shape[1], np.uint8), np.empty(rows.shape[1], np.int64)
+    count = _list_keys(rows, places, first, sketching, room, packed, keys, shards, ends)
     np.cumsum(ends[:2], axis=1, out=ends[:2])
     sent = SketchPiece(np.empty((ends[0, -1], packed.shape[1]), np.uint32), np.empty(count, np.uint64))
     _deal(SketchPiece(packed, keys[:count]), shards, ends[:2], ends[:2].copy(), sent)
@@ -64,13 +63,27 @@ def split_by_sketch(rows: np.ndarray, which: np.ndarray, first: int, sketching: 
     ]
 
 
+@inline
+def _hashed(both: np.uint64) -> np.uint64:
+    """Of a k-mer in the high half, and its other strand in the low."""
+    return hash_either_strand(both >> u64(32), both & u64(0xFFFFFFFF))
+
+
+@inline
+def _has_unknown(row: np.ndarray, start: int, bases: int) -> bool:
+    symbols = 0
+    for j in range(start, start + bases):
+        symbols |= row[u64(j)]
+    return bool(symbols & UNKNOWN)
+
+
 @kernel
 def _list_keys(
     rows: np.ndarray,
     places: np.ndarray,
     first: int,
     sketching: Sketching,
-    chosen: np.ndarray,
+    room: tuple[np.ndarray, np.ndarray, np.ndarray],
     packed: np.ndarray,
     keys: np.ndarray,
     shards: np.ndarray,
@@ -78,20 +91,26 @@ def _list_keys(
 ) -> int:
     """Counts each shard's windows and keys in the first two rows of `sizes`, one column on."""
     k, first_hash, hashes, most_keys, words, shard_count = sketching
+    kmers, is_key, ends = room
     skip, count = (rows.shape[1] - WORD * words) // 2, 0
     for n in range(len(places)):
         row, number = rows[places[n], skip : skip + WORD * words], first + places[n]
         packed[n, NUMBER], packed[n, UNREAD] = number, pack(row, words, number, packed[n])
-        forward = backward = u64(0)
-        clean_from, found = k - 1, 0
+        forward, backward, taken = u64(0), u64(0), 0
         for j in range(len(row)):
             forward, backward = roll(forward, backward, row[j], k)
-            clean_from = j + k if row[j] & UNKNOWN else clean_from
-            hashed = (min(forward, backward) + u64(1)) * u64(0x9E3779B97F4A7C15)
-            chosen[u64(found), 0], chosen[u64(found), 1] = hashed, 2 * j + (backward < forward)
-            found += (j >= clean_from) & ((hashed >> u64(32)) - u64(first_hash) < u64(hashes))
-        for one in range(min(found, most_keys)):
-            mixed, end, strand = mix_word(chosen[one, 0]), i64(chosen[one, 1]) >> 1, i64(chosen[one, 1]) & 1
+            kmers[j] = forward << u64(32) | backward
+        for j in range(len(row)):  # this loop is vectorised
+            is_key[j] = (_hashed(kmers[j]) >> u64(32)) - u64(first_hash) < u64(hashes)
+        found = 0
+        for j in range(k - 1, len(row)):
+            ends[u64(found)] = j
+            found += is_key[u64(j)]
+        for end in ends[:found]:
+            if taken == most_keys or _has_unknown(row, end + 1 - k, k):
+                continue
+            both, taken = kmers[end], taken + 1
+            mixed, strand = mix_word(_hashed(both)), i64(both & u64(0xFFFFFFFF) < both >> u64(32))
             place = len(row) - 1 - end if strand else end + 1 - k
             shard = i64((mixed & u64(0xFFFFFFFF)) * u64(shard_count) >> u64(32))
             keys[count] = mixed >> u64(HASH_SHIFT) << u64(HASH_SHIFT) | u64(
