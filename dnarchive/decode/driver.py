@@ -55,7 +55,7 @@ WHOLE_STEPS = (
     WholeStep("Turbo-decode lone reads and pairs", MODERATE, None, 1, 2, turbo=True),
     WholeStep("Search pairs narrowly", MODERATE, Beam(16, 9.0), 2, 2, likely_only=True),
     WholeStep("Search groups", MODERATE, Beam(64, 11.0), 2, likely_only=True),
-    WholeStep("Regroup closely, and search", MODERATE, Beam(96, 12.0), 2, regroup=_CLOSELY),
+    WholeStep("Regroup closely, and search", MODERATE, Beam(192, 13.0), 2, regroup=_CLOSELY),
     WholeStep("Search each group as one molecule", MODERATE, Beam(160, 12.0, as_one=True), 2),
     WholeStep("Search lone reads", MODERATE, Beam(128, 12.0), 1, 1),
     WholeStep("Regroup fully, and search widely", COSTLY, Beam(768, 16.0), 2, regroup=_FULLY),
@@ -166,9 +166,16 @@ def reason_to_stop(step: Step, sample: SearchSample, now: Standing, policy: Plai
         if policy.only_measures:
             return "that sample is enough for a forecast" if sample.ends_pilot else None
         expected = sample.expected(policy.options.luck)
-        if is_long_shot and policy.optimism * expected < now.shortfall:
+        if is_long_shot and min(policy.optimism * expected, _last_hope(step, sample, now, policy)) < now.shortfall:
             return f"the rest would give about {expected:,.0f} of the {now.shortfall:,} oligos lacking"
     return "new reads lie ready, which give more for less" if is_long_shot and policy.is_overtaken(now) else None
+
+
+def _last_hope(step: Step, sample: SearchSample, now: Standing, policy: Plain) -> float:
+    """The most that a last resort and the one after it can give. Earlier steps have wider ones to hope for."""
+    if not (isinstance(step, WholeStep) and step.last_resort):
+        return np.inf
+    return sample.at_most(policy.options.luck) + (0 if step.is_on_lone_reads else policy.options.wider_gain * now.lone_yield)
 
 
 def sample_of(search: Search, tallies: Sequence[Tally], missing: Sequence[int], pilot: int | None) -> SearchSample:
@@ -204,6 +211,7 @@ class Driver:
         self._archive, self._run, self._runner, self._policy, self._progress = archive, run, runner, policy, progress
         self._options = policy.options
         self._spare_for_repair, self._few_pending = 0, policy.options.few_pending * run.share
+        self._lone_yield = 0.0
 
     def attempt(self, most_cost: StepCost, reason: str) -> None:
         archive = self._archive
@@ -317,6 +325,8 @@ class Driver:
                 missing.append(now.missing)
                 sample = sample_of(search, tallies, missing, pilot)
                 policy.note_sample(step, sample)
+                if isinstance(step, WholeStep) and step.is_on_lone_reads:
+                    self._lone_yield = sample.gained + sample.expected(self._options.luck)
                 if reason := reason_to_stop(step, sample, now, policy, is_long_shot):
                     break
         done, _, work, _ = tallies[-1]
@@ -330,7 +340,7 @@ class Driver:
         """It is enough if the files verify, and this share of the oligos is spare."""
         now = standing(self._archive, self._run)
         is_enough = (not margin or -now.shortfall >= margin * now.pool.oligos) and self._verifies()
-        return now._replace(is_enough=is_enough, is_verified=self._archive.complete)
+        return now._replace(is_enough=is_enough, is_verified=self._archive.complete, lone_yield=self._lone_yield)
 
     def _wants_margin(self) -> bool:
         return self._policy.wants_margin(self._now())

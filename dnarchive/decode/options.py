@@ -51,6 +51,7 @@ class DecodeOptions:
     # When a search ends.
     optimism: float = 3.0  # a long shot ends when so many times its expected yield would still fall short
     luck: int = 2  # oligos that a sample is credited with, so that a small one ends nothing by chance
+    wider_gain: float = 1.25  # times what a search of lone reads gave: about what the next wider one will
     least_voted: float = 0.2  # of the groups; if their vote gives fewer oligos, the search is left to do it all
     least_step_work: float = 4e8  # that a step above the cheap ones may spend on a small pool,
     step_work_per_oligo: float = 1e5  # and on a large one
@@ -60,6 +61,9 @@ class DecodeOptions:
     # The thorough policy.
     negligible_margin: float = 0.002  # of the oligos: no work is spent on so little
     work_per_spare: float = 1.5e6  # that one more oligo of margin is worth
+    small_margin: float = 0.006  # of the oligos. A search that gives less in all
+    brief_work: float = 1e8  # is worth so much,
+    work_per_small_spare: float = 1.5e5  # or so much for each oligo
 
     # The live policy: when to attempt. One that fails is mostly wasted, so early ones only feed the forecast.
     first_depth: float = 0.25

@@ -37,6 +37,7 @@ class Standing(NamedTuple):
     left: int = 0  # windows or contigs
     is_large: bool = False  # they are so many that the steps for large runs apply
     last_gain: int = 0  # oligos, by the step before
+    lone_yield: float = 0.0  # oligos that the last search of lone reads gave, or would have had it gone on
 
 
 class SearchSample(NamedTuple):
@@ -52,6 +53,10 @@ class SearchSample(NamedTuple):
     def expected(self, luck: int = 0) -> float:
         """The oligos that the untried items hold."""
         return (self.gained + luck) / self.tried * self.untried
+
+    def at_most(self, luck: int) -> float:
+        """The same, two standard errors up."""
+        return self.expected(luck + round(2 * np.sqrt(max(self.gained, 0) + 1)))
 
 
 class Due(NamedTuple):
@@ -123,9 +128,10 @@ class Thorough(Plain):
         return now.missing > self.options.negligible_margin * now.pool.oligos
 
     def pays(self, sample: SearchSample, now: Standing) -> bool:
-        return self.wants_margin(now) and sample.work <= self.options.work_per_spare * (
-            sample.gained + self.options.luck
-        )
+        options, gained, whole = self.options, sample.gained + self.options.luck, 1 + sample.untried / sample.tried
+        is_small = gained * whole < options.small_margin * now.pool.oligos and sample.work * whole > options.brief_work
+        worth = options.work_per_small_spare if is_small else options.work_per_spare
+        return self.wants_margin(now) and sample.work <= worth * gained
 
 
 @dataclass

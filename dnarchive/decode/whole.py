@@ -273,7 +273,7 @@ class WholeReads:
         count = max(1, int(np.searchsorted(work, budget, "right")))
         total, bases = work[count - 1], descriptor.length * int(sizes[:count].sum())
         usual = max(options.task_work, total / max(options.usual_tasks, bases / options.group_shard_bases))
-        small = options.task_work * 4.0 ** np.arange(np.log2(usual / options.task_work) / 2)
+        small = options.task_work * 2.0 ** np.arange(np.log2(usual / options.task_work))
         return np.unique([0, *np.searchsorted(work, [*small, *np.arange(usual, total, usual)]), count])
 
     def _splits(self, groups: np.ndarray, borders: np.ndarray) -> Iterator[Task]:
