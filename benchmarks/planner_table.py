@@ -11,9 +11,9 @@ from itertools import product
 import numpy as np
 
 from dnarchive.bases import BASE_MASK
+from dnarchive.codes.beam import Beam
 from dnarchive.codes.ldpc import InnerCode
 from dnarchive.codes.noise import Noise
-from dnarchive.codes.beam import Beam
 from dnarchive.codes.tree_search import search
 from dnarchive.codes.windows import Windows
 from dnarchive.format.profile import best_period, inner_code, marker_bits

@@ -23,6 +23,7 @@ class Ends(NamedTuple):
     """Where a word starts and ends in its read."""
 
     starts: np.ndarray  # `Noise.edges`, from left to right at a word's start
+    edges: np.ndarray  # the same at its end
     lookahead: np.ndarray  # at [edge kind, r, _DRIFT + d]: the chance that the last r symbols give r - d bases
 
 
@@ -41,7 +42,7 @@ def word_ends(noise: Noise, length: int, last_inserted: float = 0.0) -> Ends:
         for remaining in range(length + 1):
             table[kind, remaining] = row + _ODD_LENGTH
             row = np.convolve(row, one, "same")
-    return Ends(noise.edges[0, :, ::-1].copy(), table)
+    return Ends(noise.edges[0, :, ::-1].copy(), noise.edges[1], table)
 
 
 @inline

@@ -55,12 +55,9 @@ from dnarchive.codes.noise import EDGE_REACH, Noise
 from dnarchive.codes.windows import WindowArrays, Windows
 from dnarchive.jit import inline, kernel
 
-import os
-RATE = float(os.environ.get("RATE", 0.06))  # of the table's steps; the hidden layer's weights take larger ones
-MIXING_RATE = float(os.environ.get("MIX", 0.1))
-HRATE = float(os.environ.get("HRATE", 0.05))
-DECAY = float(os.environ.get("DECAY", 0.7))
-SURPRISE = float(os.environ.get("SUR", 0.1))  # a place whose counts differ less from their chances is dull,
+RATE, MIXING_RATE = 0.06, 0.1  # of the steps of the table, and of the weights from the hidden layer
+SLOWING = 0.7  # of the steps, from one round through the reads to the next
+SURPRISE = 0.1  # a place whose counts differ less from their chances is dull,
 DULL_STRIDE = 4  # and one of so many stands for them all
 HELD_OUT, MOST_HELD_OUT = 8, 768  # one of so many words, and so many reads at most
 FIRST_ROUND = 1024  # reads; if they show no gain, no more are tried
@@ -124,9 +121,8 @@ def learn(examples: Examples, noise: Noise, most_reads: int, least_gain: float =
     for number, order in enumerate(orders):
         if learner.reads >= most_reads:
             break
-        learner.take_steps(taught, order[: most_reads - learner.reads], DECAY ** max(0, number - 1))
+        learner.take_steps(taught, order[: most_reads - learner.reads], SLOWING ** max(0, number - 1))
         bits = bits_to_tell(held, learner.errors)
-        if os.environ.get("SHOW"): print(learner.reads, before, bits)
         if bits >= min(best.bits_after, (1 - least_gain) * before):
             break
         best = replace(best, network=learner.errors.network.copy(), reads=len(lot), bits_after=bits)
@@ -155,7 +151,7 @@ class _Learner:
         evidence, windows = np.zeros(len(order)), examples.windows
         draws = np.random.default_rng(self.reads).random(len(order))
         reads = windows.arrays, windows.turned, examples.words, order, self.errors.noise.edges
-        _take_steps(*reads, self.errors.network, self._squares, pace, draws, self._space, evidence, (RATE, MIXING_RATE, HRATE, SURPRISE))
+        _take_steps(*reads, self.errors.network, self._squares, pace, draws, self._space, evidence)
         self.reads += len(order)
         return evidence
 
@@ -273,10 +269,9 @@ def _step(weights: np.ndarray, squares: np.ndarray, at: tuple[int, int], slope: 
 
 
 @kernel
-def _climb(network: Network, squares: Network, pace: float, turn: int, space: _Space, knobs) -> None:
+def _climb(network: Network, squares: Network, pace: float, turn: int, space: _Space) -> None:
     """Move the network towards one read's counts. The `turn` picks which dull places count."""
     (rows, outputs), slopes, unmixing, mixing_slopes = space.places, space.slopes, space.unmixing, space.mixing_slopes
-    RATE, MIXING_RATE, HRATE, SURPRISE = knobs
     for plane in range(2 * LANES):
         for j in range(len(slopes)):
             slopes[j, plane >> 4, plane & 15] = space.counts[plane, PAD + j]
@@ -307,7 +302,7 @@ def _climb(network: Network, squares: Network, pace: float, turn: int, space: _S
             at = rows[j, feature]
             _step(network.table, squares.table, (at, EVENTS), events, pace * RATE)
             _step(network.table, squares.table, (at, BASES), bases, pace * RATE)
-            _step(network.table, squares.table, (at, HIDDEN), hidden, pace * HRATE)
+            _step(network.table, squares.table, (at, HIDDEN), hidden, pace * RATE)
     for unit in range(LANES):
         for part in range(2):
             _step(network.mixing, squares.mixing, (unit, part), load(mixing_slopes, (unit, part)), pace * MIXING_RATE)
@@ -349,7 +344,6 @@ def _take_steps(
     draws: np.ndarray,
     space: _Space,
     evidence: np.ndarray,
-    knobs,
 ) -> None:
     """A read that fits its word no better than a random one teaches nothing. With no `pace`, none does."""
     for turn in range(len(order)):
@@ -362,4 +356,4 @@ def _take_steps(
                 _align(windows, turned, words, n, 0, edges, network, space)
         if pace and evidence[turn] > 0:
             _backward(words[n], space)
-            _climb(network, squares, pace, turn, space, knobs)
+            _climb(network, squares, pace, turn, space)

@@ -199,7 +199,13 @@ def _shares(logits: Lanes, possible: Lanes) -> Lanes:
 
 @kernel
 def fill_planes(
-    windows: WindowArrays, turned: np.ndarray, window: int, side: int, network: Network, places: Places, planes: np.ndarray
+    windows: WindowArrays,
+    turned: np.ndarray,
+    window: int,
+    side: int,
+    network: Network,
+    places: Places,
+    planes: np.ndarray,
 ) -> None:
     """The chances at each place of a window, in `planes` of shape (PLANES, padded width). Side 1 is the other strand."""
     (table, mixing, unread, _), (rows, outputs), row = network, places, windows.rows[window]

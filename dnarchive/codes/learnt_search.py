@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnarchive.codes.bands import STRAY_READ, TINY, Ends, ahead_of, mass_and_slide, open_band, slid, word_ends
+from dnarchive.codes.bands import PAD, STRAY_READ, TINY, Ends, ahead_of, mass_and_slide, open_band, slid, word_ends
 from dnarchive.codes.beam import (
     HOPELESS_ODDS,
     Candidates,
@@ -22,13 +22,26 @@ from dnarchive.codes.beam import (
     trim,
     with_read,
 )
-from dnarchive.codes.lanes import LANES, Lanes, aligned_zeros, load, maximum, splat, store, total, totals
+from dnarchive.codes.lanes import (
+    LANES,
+    Lanes,
+    aligned_zeros,
+    load,
+    maximum,
+    shift_down,
+    shift_up,
+    splat,
+    store,
+    total,
+    totals,
+)
 from dnarchive.codes.learnt_errors import (
     CHANGED,
     CHANGED_AGAIN_TO,
     CHANGED_TO,
     FIRST_LOST,
     FURTHER_LOST,
+    GAINED,
     LOST,
     PLANES,
     SAME,
@@ -41,16 +54,19 @@ from dnarchive.codes.learnt_errors import (
     store_band,
     take_chances,
 )
+from dnarchive.codes.noise import EDGE_REACH
 from dnarchive.codes.windows import WindowArrays, Windows
 from dnarchive.jit import i64, inline, kernel
 
 # A read's rows in `step`. The first are the planes; from _WEIGHTS on, 4 × x + the last event weighs a band for symbol x.
 _WEIGHTS, _STRAY, _SLIDE, _SHARED = PLANES, PLANES + LANES, PLANES + LANES + 1, PLANES + LANES + 2
+_USUAL = 0.02
 
 
 class _Space(NamedTuple):
     bands: np.ndarray  # (2, width × reads × 4, LANES)
     planes: np.ndarray  # (reads, PLANES, padded width)
+    drifts: np.ndarray  # (reads, padded width, 3, LANES)
     step: np.ndarray  # (reads × _SHARED, LANES): what all prefixes share at one symbol
     origin: np.ndarray  # int64 (reads, 3): see `open_band`
     prefixes: Prefixes
@@ -73,8 +89,9 @@ def search_learnt(
     space = _Space(
         aligned_zeros(2, 4 * prefixes.states.shape[1] * reads),
         errors.room_for_planes(reads, width),
+        aligned_zeros(reads, width + 2 * PAD, 3),
         aligned_zeros(_SHARED * reads),
-        np.zeros((reads, 3), np.int64),
+        np.zeros((reads, 4), np.int64),
         prefixes,
         errors.network.sides,
     )
@@ -82,13 +99,61 @@ def search_learnt(
     return _search_groups(windows.arrays, windows.turned, starts, tree, *model, pruning, space, listed)
 
 
+@kernel
+def _foresee(planes: np.ndarray, origin: np.ndarray, edge: np.ndarray, least_drift: int, drifts: np.ndarray) -> None:
+    """At [j, last event, d]: the chance that the word has `least_drift` + d more symbols left than the read has bases."""
+    same = changed = gained = splat(0.0)
+    for j in range(len(drifts) - 1, -1, -1):
+        beyond = j - origin[1]
+        store(drifts, (j, SAME), 0.0)
+        if abs(beyond) <= EDGE_REACH and 0 <= beyond - least_drift < LANES:
+            drifts[j, SAME, beyond - least_drift] = edge[EDGE_REACH + beyond]
+        ending, fewer = load(drifts, (j, SAME)), shift_down(gained)
+        going_on = _going_on(planes, j, LOST, same, changed, fewer) + ending
+        more = planes[4 * LOST + LOST, j]
+        lost = going_on + shift_up(going_on + shift_up(going_on + shift_up(going_on) * more) * more) * more
+        further = shift_up(lost)
+        same, changed, gained = (
+            _going_on(planes, j, SAME, same, changed, fewer) + further * planes[4 * SAME + LOST, j] + ending + TINY,
+            _going_on(planes, j, CHANGED, same, changed, fewer) + further * planes[4 * CHANGED + LOST, j] + ending,
+            _going_on(planes, j, GAINED, same, changed, fewer) + further * planes[4 * GAINED + LOST, j] + ending,
+        )
+        store(drifts, (j, SAME), same)
+        store(drifts, (j, CHANGED), changed)
+        store(drifts, (j, LOST), lost)
+
+
 @inline
-def _weigh(planes: np.ndarray, origin: np.ndarray, ends: Ends, remaining: int, step: np.ndarray, shared: int) -> None:
+def _going_on(planes: np.ndarray, j: int, last: int, same: Lanes, changed: Lanes, gained: Lanes) -> Lanes:
+    first = 4 * last
+    return same * planes[first + SAME, j] + changed * planes[first + CHANGED, j] + gained * planes[first + GAINED, j]
+
+
+@inline
+def _ahead(drifts: np.ndarray, origin: np.ndarray, ends: Ends, remaining: int, event: int, room: np.ndarray) -> Lanes:
+    moved = i64(event != LOST)
+    j = origin[0] + moved
+    drift = remaining - (origin[1] - j) - origin[3]
+    store(room, event, 0.0)
+    for place in range(max(0, -drift, -j), min(LANES, LANES - drift, len(drifts) - j)):
+        room[event, place] = drifts[j + place, event, drift + place]
+    return load(room, event) * (4.0 - 4.0 * _USUAL) + ahead_of(ends.lookahead, origin, remaining, moved) * (
+        4.0 * _USUAL
+    )
+
+
+@inline
+def _weigh(space: _Space, read: int, ends: Ends, remaining: int) -> None:
     """The weights of one read's bands. A base that says nothing weighs 1, as under the quick model."""
-    j = origin[0]
-    on, here = ahead_of(ends.lookahead, origin, remaining, 1) * 4.0, ahead_of(ends.lookahead, origin, remaining, 0) * 4.0
+    planes, origin, step, shared = space.planes[read], space.origin[read], space.step, _SHARED * read
+    j, drifts, room = origin[0], space.drifts[read], step[shared:]
+    on, other = (
+        _ahead(drifts, origin, ends, remaining, SAME, room),
+        _ahead(drifts, origin, ends, remaining, CHANGED, room),
+    )
+    here = _ahead(drifts, origin, ends, remaining, LOST, room)
     for last in range(4):
-        same, changed = load(planes, (4 * last + SAME, j)) * on, load(planes, (4 * last + CHANGED, j)) * on
+        same, changed = load(planes, (4 * last + SAME, j)) * on, load(planes, (4 * last + CHANGED, j)) * other
         lost = load(planes, (4 * last + LOST, j)) * here
         changed_to = CHANGED_TO if last == SAME else CHANGED_AGAIN_TO
         lost_base = FURTHER_LOST if last == LOST else FIRST_LOST
@@ -173,13 +238,13 @@ def _follow(leader: int, reads: int, bands: np.ndarray, space: _Space) -> None:
 @kernel
 def _search(reads: int, tree: CodeTree, ends: Ends, pruning: Pruning, space: _Space) -> tuple[int, float]:
     """Gives the number of whole words left in `space`, and the odds that the reads come from this code."""
-    bands, planes, step, origin, (states, scores, paths, histogram), sides = space
+    bands, _, _, step, _, (states, scores, paths, histogram), sides = space
     length, count, odds = len(paths), 1, 1.0
     states[0, 0, :] = 0
     for i in range(length):
         now, then, rule = i & 1, ~i & 1, rule_at(tree, i, pruning.max_run)
         for read in range(reads):
-            _weigh(planes[read], origin[read], ends, length - 1 - i, step, _SHARED * read)
+            _weigh(space, read, ends, length - 1 - i)
         best, everything = _score(count, reads, sides, bands[now], step, states[now], rule, pruning.as_one, scores)
         count, leader, mass = trim(4 * count, best, pruning.cut, scores, histogram, paths[i])
         odds *= (1 << tree.forced[i]) * mass / everything
@@ -204,7 +269,7 @@ def _search_groups(
     space: _Space,
     listed: Candidates,
 ) -> int:
-    bands, planes, step, origin, prefixes, sides = space
+    bands, planes, drifts, step, origin, prefixes, sides = space
     words = 0
     for group in range(len(starts) - 1):
         reads = min(sides * (starts[group + 1] - starts[group]), len(origin))
@@ -212,6 +277,8 @@ def _search_groups(
             window, shared = starts[group] + read // sides, _SHARED * read
             fill_planes(windows, turned, window, read % sides, network, places, planes[read])
             where = open_band(windows, window, ends, origin[read])
+            origin[read, 3] = (len(tree.due) - (origin[read, 1] - origin[read, 0] - EDGE_REACH)) // 2 - LANES // 2 + 1
+            _foresee(planes[read], origin[read], ends.edges[origin[read, 2]], origin[read, 3], drifts[read])
             take_chances(planes[read], origin[read, 0], -1, 1.0, step, shared)
             store_band(bands[0], 4 * read, where, splat(0.0), splat(0.0), step, shared)
             alone = total(where * ahead_of(ends.lookahead, origin[read], len(tree.due), 0))

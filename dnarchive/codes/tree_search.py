@@ -32,7 +32,20 @@ from dnarchive.codes.beam import (
     trim,
     with_read,
 )
-from dnarchive.codes.lanes import Lanes, aligned_zeros, load, maximum, shift_down, shift_up, shift_up_three, shift_up_two, splat, store, total, totals
+from dnarchive.codes.lanes import (
+    Lanes,
+    aligned_zeros,
+    load,
+    maximum,
+    shift_down,
+    shift_up,
+    shift_up_three,
+    shift_up_two,
+    splat,
+    store,
+    total,
+    totals,
+)
 from dnarchive.codes.ldpc import InnerCode
 from dnarchive.codes.learnt_errors import LearntErrors
 from dnarchive.codes.learnt_search import search_learnt
@@ -179,7 +192,13 @@ def _extend(
 
 @inline
 def _follow(
-    leader: int, reads: int, bands: np.ndarray, step: np.ndarray, weights: np.ndarray, origin: np.ndarray, rates: Transitions
+    leader: int,
+    reads: int,
+    bands: np.ndarray,
+    step: np.ndarray,
+    weights: np.ndarray,
+    origin: np.ndarray,
+    rates: Transitions,
 ) -> None:
     """Rescale each read by the best child, and slide its band to keep that child in the middle."""
     for read in range(reads):

@@ -59,7 +59,7 @@ WHOLE_STEPS = (
     WholeStep("Search each group as one molecule", MODERATE, Beam(160, 12.0, as_one=True), 2),
     WholeStep("Search lone reads", MODERATE, Beam(128, 12.0), 1, 1),
     WholeStep("Regroup fully, and search widely", COSTLY, Beam(768, 16.0), 2, regroup=_FULLY),
-    WholeStep("Search lone reads widely", COSTLY, Beam(1024, 16.0), 1, 1),
+    WholeStep("Search lone reads widely", COSTLY, Beam(2048, 16.0), 1, 1),
     WholeStep("Search each group widely as one molecule", COSTLY, Beam(1024, 16.0, as_one=True), 3),
     WholeStep("Regroup fully, and search widest", COSTLY, Beam(6144, 21.0), 2, regroup=_FULLY, last_resort=True),
     WholeStep("Search lone reads widest", COSTLY, Beam(8192, 20.0), 1, 1, last_resort=True),
@@ -175,7 +175,9 @@ def _last_hope(step: Step, sample: SearchSample, now: Standing, policy: Plain) -
     """The most that a last resort and the one after it can give. Earlier steps have wider ones to hope for."""
     if not (isinstance(step, WholeStep) and step.last_resort):
         return np.inf
-    return sample.at_most(policy.options.luck) + (0 if step.is_on_lone_reads else policy.options.wider_gain * now.lone_yield)
+    return sample.at_most(policy.options.luck) + (
+        0 if step.is_on_lone_reads else policy.options.wider_gain * now.lone_yield
+    )
 
 
 def sample_of(search: Search, tallies: Sequence[Tally], missing: Sequence[int], pilot: int | None) -> SearchSample:

@@ -60,7 +60,7 @@ class DecodeOptions:
 
     # The thorough policy.
     negligible_margin: float = 0.002  # of the oligos: no work is spent on so little
-    work_per_spare: float = 1.5e6  # that one more oligo of margin is worth
+    work_per_spare: float = 3e6  # that one more oligo of margin is worth
     small_margin: float = 0.006  # of the oligos. A search that gives less in all
     brief_work: float = 1e8  # is worth so much,
     work_per_small_spare: float = 1.5e5  # or so much for each oligo

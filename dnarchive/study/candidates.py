@@ -8,11 +8,11 @@ from functools import lru_cache
 import numpy as np
 
 from dnarchive.arguments import check_fields, checked
+from dnarchive.codes.beam import Beam
 from dnarchive.codes.checked_numbers import check_sizes
 from dnarchive.codes.ldpc import MAX_WINDOW, InnerCode, banded_graph
 from dnarchive.codes.markers import FREE, marker_template, symbols_to_bits
 from dnarchive.codes.noise import Noise
-from dnarchive.codes.beam import Beam
 from dnarchive.codes.tree_search import MAX_READS, search
 from dnarchive.codes.turbo import Schedule, turbo_decode
 from dnarchive.codes.windows import Windows

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from dnarchive.bases import UNKNOWN
+from dnarchive.codes.beam import Beam
 from dnarchive.codes.lanes import aligned_zeros
 from dnarchive.codes.ldpc import InnerCode, banded_graph
 from dnarchive.codes.markers import HMC1, marker_template, symbols_to_bits
 from dnarchive.codes.noise import Noise
-from dnarchive.codes.beam import Beam
 from dnarchive.codes.tree_search import _Rule, _score, search
 from dnarchive.codes.windows import OPEN, Windows
 from dnarchive.format.profile import inner_code

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dnarchive.bases import BASE_MASK, reverse_complement
+from dnarchive.codes.beam import MAX_LIST, Beam, Candidates
 from dnarchive.codes.consensus import find_consensus
 from dnarchive.codes.edit_distance import compare_to_words
 from dnarchive.codes.erasures import FILLED_ODDS, fill_erasures
 from dnarchive.codes.learning import Examples
 from dnarchive.codes.mending import MENDED_ODDS, edits_to_mend, mend
-from dnarchive.codes.beam import Beam, Candidates
 from dnarchive.codes.tree_search import search
 from dnarchive.codes.windows import WindowArrays, Windows
 from dnarchive.decode.values.error_counts import ErrorCounts, thin_jackpots
@@ -27,6 +27,7 @@ MOST_COMPARED = 128  # of a group's reads; the search uses far fewer
 LONE_REACH = 3  # substitutions by which a lone read may differ from a repeated one, and still be of its molecule
 REPEATED_REACH = 1  # the same for a read that is repeated too, as an early error of PCR makes it
 
+LONGEST_LIST = 128  # words that a wide search lists; hardly any further one is likely enough to keep
 NOISY_DRAFT = 0.08  # from this error rate on, a second round of votes pays
 OWNER_VOTES = 12  # reads of a group, in the first of the rounds that tell whose it is
 
@@ -174,7 +175,8 @@ def owners_in_shard(
 def _search(model: ReadModel, beam: Beam, windows: Windows, starts: np.ndarray) -> _Words:
     least = LEAST_CONFIDENCE - model.descriptor.checksum_bits
     molecules = one_of_each_molecule(windows, starts)
-    listed = search(*molecules, model.descriptor.code.inner, model.learnt or model.noise, beam, least, MAX_RUN)
+    errors, most = model.learnt or model.noise, min(max(MAX_LIST, beam.width // 8), LONGEST_LIST)
+    listed = search(*molecules, model.descriptor.code.inner, errors, beam, least, MAX_RUN, most)
     return _best_words(listed, Origin.TREE_SEARCH, model)
 
 

@@ -9,10 +9,10 @@ from dnarchive.codes.learnt_errors import LearntErrors
 from dnarchive.codes.noise import Noise
 from dnarchive.decode.steps import log
 from dnarchive.progress import Progress
-import os
-FEWEST_EXAMPLES, MOST_EXAMPLES = 160, int(os.environ.get("MEX",12_000))  # reads
+
+FEWEST_EXAMPLES, MOST_EXAMPLES = 160, 16_000  # reads
 GROWTH = 2  # of the examples, before it is learnt anew
-MOST_STEPS = int(os.environ.get("MST",24_000))  # of learning, each on one read
+MOST_STEPS = 40_000  # of learning, each on one read
 LEAST_GAIN = 0.025  # of the bits that tell a read's word; with less, the quick model does as well in less time
 
 
@@ -42,7 +42,10 @@ class ContextEstimate:
             if self._count < max(FEWEST_EXAMPLES, GROWTH * self._learnt_from):
                 return
             progress.stage("Learning the run's errors")
-            errors, self._learnt_from = learn(Examples.joined(self._examples), noise, MOST_STEPS, LEAST_GAIN), self._count
+            errors, self._learnt_from = (
+                learn(Examples.joined(self._examples), noise, MOST_STEPS, LEAST_GAIN),
+                self._count,
+            )
             self.learnt = errors if errors.reads else None
             outcome = f"{errors.bits_after:.1f} with their context" if self.learnt else "their context tells little"
             log.debug("    Errors of %s reads: %.1f bits each, %s.", f"{self._count:,}", errors.bits_before, outcome)

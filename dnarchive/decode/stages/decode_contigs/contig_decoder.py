@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dnarchive.bases import BASE_MASK, UNKNOWN
+from dnarchive.codes.beam import TRUSTED_BITS, Beam, Candidates
 from dnarchive.codes.learnt_errors import LearntErrors
 from dnarchive.codes.noise import Noise
 from dnarchive.codes.overlaps import LONGEST, fetch
-from dnarchive.codes.beam import TRUSTED_BITS, Beam, Candidates
 from dnarchive.codes.tree_search import search
 from dnarchive.codes.windows import BOUNDED, OPEN, WindowArrays, Windows
 from dnarchive.decode.values.contigs import Contigs, Members, molecule_starts
@@ -158,7 +158,9 @@ def track_windows(
     starts = np.searchsorted(own[order], np.arange(len(starts)))
     room = int(np.minimum(np.diff(starts), MOST_TRACKS).sum())
     rows = np.full((room, length + 2 * PADDING), UNKNOWN, np.uint8)
-    windows = Windows(rows, np.zeros((room, 2), np.int32), np.zeros((room, 2), np.uint8), np.zeros(rows.shape, np.bool_))
+    windows = Windows(
+        rows, np.zeros((room, 2), np.int32), np.zeros((room, 2), np.uint8), np.zeros(rows.shape, np.bool_)
+    )
     firsts, ends, bases = np.zeros_like(starts), np.zeros((MOST_TRACKS, 2), np.int64), np.empty(LONGEST, np.uint8)
     _pack(
         members.take(order),

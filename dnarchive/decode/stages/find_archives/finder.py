@@ -11,9 +11,9 @@ from operator import attrgetter
 
 import numpy as np
 
+from dnarchive.codes.beam import Beam, Candidates
 from dnarchive.codes.edit_distance import best_match, compare_rows
 from dnarchive.codes.noise import Noise
-from dnarchive.codes.beam import Beam, Candidates
 from dnarchive.codes.tree_search import search
 from dnarchive.codes.windows import Windows
 from dnarchive.decode.stages.find_archives.guess_cycles import solve_bodies

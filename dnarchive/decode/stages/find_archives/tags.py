@@ -250,7 +250,9 @@ def body_windows(reads: list[TaggedRead]) -> Windows:
     behind = b"".join(one.read[one.body_start : one.body_start + size].tobytes().ljust(size, unknown) for one in reads)
     rows = np.full((count, PADDING + size), UNKNOWN, np.uint8)
     rows[:, PADDING:] = np.frombuffer(behind, np.uint8).reshape(count, size)
-    return Windows.as_read(rows, np.full((count, 2), (PADDING, size), np.int32), np.full((count, 2), (BOUNDED, OPEN), np.uint8))
+    return Windows.as_read(
+        rows, np.full((count, 2), (PADDING, size), np.int32), np.full((count, 2), (BOUNDED, OPEN), np.uint8)
+    )
 
 
 def descriptor_probes(consensus: ReadBatch) -> list[np.ndarray]:

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dnarchive.bases import BASE_MASK, GAP, UNKNOWN, reverse_complement, to_codes, to_letters
+from dnarchive.codes.beam import Beam
 from dnarchive.codes.edit_distance import best_match, least_distances
 from dnarchive.codes.ldpc import InnerCode
 from dnarchive.codes.markers import FREE
 from dnarchive.codes.noise import Noise
-from dnarchive.codes.beam import Beam
 from dnarchive.codes.tree_search import MAX_READS, search
 from dnarchive.codes.windows import OPEN, Span, Windows
 from dnarchive.decode.stages.locate_payloads.by_flanks import most_edits

@@ -122,6 +122,4 @@ def _located(out: WindowBuffers, count: int, layout: Layout, flanked: bool) -> L
         np.maximum(edges, BOUNDED, out=edges)
     strand_score *= layout.tells_strand
     windows = Windows(rows, spans, edges, turned)
-    return Located(
-        windows, read, strand_score, np.full(count, flanked), places, np.zeros(count, np.bool_)
-    )
+    return Located(windows, read, strand_score, np.full(count, flanked), places, np.zeros(count, np.bool_))
