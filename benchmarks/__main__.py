@@ -18,6 +18,7 @@ from benchmarks import (
     frontier,
     margin,
     noisy,
+    real_reads,
     real_runs,
     rescue,
     scale,
@@ -33,7 +34,7 @@ QUICK_PARTS = ("frontier", "real-runs", "fragments", "speed", "forecasts", "soak
 PARTS = (*QUICK_PARTS, "growth", "limits", "fragment-limits", "fragment-forecasts", "curve", "pipes", "cluster")
 PARTS += ("noisy", "failures", "margin", "challenges", "large-forecasts", "untold", "told", "workflows", "start")
 PARTS += ("watch", "follow-advice", "saved-channels", "breaks", "refills", "comparison", "amplification", "hazards")
-PARTS += ("rescue", "collections")
+PARTS += ("rescue", "collections", "real-reads", "real-markers", "context")
 
 
 @click.command()
@@ -73,6 +74,9 @@ def main(
         "limits": frontier.limits,
         "curve": curve.main,
         "real-runs": lambda quick: real_runs.main(quick, shared),
+        "real-reads": lambda quick: real_reads.by_redundancy(quick, shared),
+        "real-markers": lambda quick: real_reads.markers(quick, shared),
+        "context": lambda quick: real_reads.in_a_restore(quick, shared),
         "fragments": lambda quick: fragments.targets(quick, shared, challenge),
         "fragment-limits": lambda quick: fragments.limits(quick, shared, challenge),
         "speed": speed.main,

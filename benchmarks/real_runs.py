@@ -48,8 +48,13 @@ def replay(shared: Path, run: str, depth: float, pool: Path, seed: int) -> Path:
 @cache
 def _replayer(shared: Path, run: str) -> Callable[..., Any]:
     """The script's own function. Loading a run takes far longer than replaying it."""
-    script = runpy.run_path(str(shared / "replay.py"))
-    return partial(script["replay"], script["load_run"](shared / "data" / run))
+    return partial(runpy.run_path(str(shared / "replay.py"))["replay"], clusters_of(shared, run))
+
+
+@cache
+def clusters_of(shared: Path, run: str) -> list[tuple[str, list[Any]]]:
+    """Each oligo with its reads, which have `bases` and `quality` on its strand, and tell if they were `reverse`."""
+    return list(runpy.run_path(str(shared / "replay.py"))["load_run"](shared / "data" / run))
 
 
 def dt4dds(program: str, scenario: str, options: str, pool: Path, seed: int) -> Path:

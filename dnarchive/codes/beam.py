@@ -15,7 +15,7 @@ from dnarchive.errors import DnarchiveError
 from dnarchive.jit import f32, inline, kernel, u32
 
 MAX_LIST = 32  # words listed for a group; each is one more chance for a checksum to pass a wrong one
-HOPELESS_ODDS = 2.0**-20  # a search ends when the odds for the code fall this low
+HOPELESS_ODDS = 2.0**-20  # for the code: a word that is found after that is hardly ever right
 TRUSTED_BITS = 8.0  # evidence beyond this does not rule out a near miss, so it earns no more confidence
 _HUGE = 1e30  # caps a score, NaN included: `trim` indexes its histogram by the bits of finite ones
 _BINS, _BIN_SHIFT = 256, 20  # the histogram that trims the beam: 8 bins for each halving of the score
@@ -55,6 +55,7 @@ class CodeTree(NamedTuple):
 
 class Pruning(NamedTuple):
     cut: float  # the share of the best score below which a prefix is dropped
+    least_odds: float  # for the code, at which a search ends
     least_confidence: float  # of a word that is listed
     most_listed: int  # for each group
     max_run: int  # of one base

@@ -76,7 +76,7 @@ def _band_match(symbol: np.uint64, low: np.uint64, high: np.uint64, unknown: np.
 
 @inline
 def band_step(match: np.uint64, up: np.uint64, down: np.uint64) -> tuple[np.uint64, np.uint64, np.uint64, np.uint64]:
-    """For a symbol that has this `match` in the band. Also gives where the diagonal is level, and where the row rises."""
+    """For a symbol with this `match` in the band. Also gives where the diagonal is level, and where the row rises."""
     one = u64(1)
     level = (((match & up) + up) ^ up) | match | down
     rise, fall = down | ~(level | up), level & up

@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from dnarchive.bases import to_codes
 from dnarchive.codes.checked_arrays import checked_array, checked_offsets
-from dnarchive.codes.markers import FREE, bits_to_symbols
+from dnarchive.codes.markers import FREE, bits_to_symbols, symbols_to_bits
 from dnarchive.codes.splitmix import stream
 from dnarchive.errors import DnarchiveError
 
@@ -42,6 +43,13 @@ class InnerCode:
 
     def coset(self, parity: np.ndarray) -> "InnerCode":
         return replace(self, parity=np.array(parity))
+
+    def through(self, word: str | np.ndarray) -> "InnerCode":
+        """With the marker bits and the coset that make `word` one of its words, so that any real oligo can be."""
+        symbols = to_codes(word) if isinstance(word, str) else word
+        bits = symbols_to_bits(checked_array("word", symbols, np.uint8, (self.length,), 0, 3))
+        template = np.where(self.template == FREE, FREE, bits.astype(np.int8))
+        return replace(self, template=template, parity=self.matrix @ bits & 1)
 
     @property
     def length(self) -> int:

@@ -69,7 +69,7 @@ class Examples(NamedTuple):
     """Reads, each on the strand of its word."""
 
     windows: Windows
-    words: np.ndarray  # uint8 (n, L)
+    words: np.ndarray  # uint8 (n, L). A shorter one is padded with UNKNOWN.
 
     def take(self, which: np.ndarray | slice) -> "Examples":
         return Examples(self.windows.take(which), self.words[which])
@@ -105,7 +105,7 @@ class _Space(NamedTuple):
 
 
 def learn(examples: Examples, noise: Noise, most_reads: int, least_gain: float = 0.0, sides: int = 1) -> LearntErrors:
-    """It takes about `most_reads` in all rounds together, or only a few if they save less than this share of the bits."""
+    """It takes `most_reads` in all rounds together, or only a few if those save less than this share of the bits."""
     best, rng = LearntErrors.like(noise, sides), np.random.default_rng(0)
     # Reads of one word share its context, and often its errors. So a word's reads are all held out, or none.
     lot = examples.words @ rng.integers(1 << 31, size=examples.words.shape[1]) % 1009 / 1009
@@ -125,7 +125,7 @@ def learn(examples: Examples, noise: Noise, most_reads: int, least_gain: float =
         bits = bits_to_tell(held, learner.errors)
         if bits >= min(best.bits_after, (1 - least_gain) * before):
             break
-        best = replace(best, network=learner.errors.network.copy(), reads=len(lot), bits_after=bits)
+        best = replace(best, network=learner.errors.network.copy(), bits_after=bits)
     return best
 
 
@@ -135,7 +135,8 @@ def bits_to_tell(examples: Examples, errors: LearntErrors) -> float:
     windows = examples.windows
     inside = np.arange(windows.rows.shape[1]) >= windows.spans[:, :1]
     inside &= np.arange(windows.rows.shape[1]) < windows.spans[:, 1:]
-    covered = examples.words.shape[1] - np.count_nonzero(inside & (windows.rows & UNKNOWN > 0), axis=1)
+    lengths = np.count_nonzero(examples.words < UNKNOWN, axis=1)
+    covered = lengths - np.count_nonzero(inside & (windows.rows & UNKNOWN > 0), axis=1)
     return float((2 * covered - evidence.clip(0)).mean())
 
 
@@ -196,9 +197,9 @@ def _count(counts: np.ndarray, plane: int, place: int, more: Lanes) -> None:
 
 
 @inline
-def _ending(space: _Space, where: Lanes, last: int) -> Lanes:
+def _ending(space: _Space, length: int, where: Lanes, last: int) -> Lanes:
     """A word ends where nothing more is lost or gained."""
-    return where * load(space.planes, (4 * last + SAME, space.path[-1]))
+    return where * load(space.planes, (4 * last + SAME, space.path[length]))
 
 
 @inline
@@ -247,7 +248,9 @@ def _backward(word: np.ndarray, space: _Space) -> None:
     path, later = space.path, space.chances
     space.counts[:] = 0
     for last in range(4):
-        _count(space.counts, 4 * last + SAME, path[-1], load(space.bands, 4 * len(word) + last) * load(later, last))
+        _count(
+            space.counts, 4 * last + SAME, path[len(word)], load(space.bands, 4 * len(word) + last) * load(later, last)
+        )
     same, changed, lost, gained = load(later, SAME), load(later, CHANGED), load(later, LOST), load(later, GAINED)
     for i in range(len(word), -1, -1):
         same, changed, lost = _through_gained(space, i, same, changed, lost, gained)
@@ -308,26 +311,36 @@ def _climb(network: Network, squares: Network, pace: float, turn: int, space: _S
             _step(network.mixing, squares.mixing, (unit, part), load(mixing_slopes, (unit, part)), pace * MIXING_RATE)
 
 
+@inline
+def _unpadded(word: np.ndarray) -> np.ndarray:
+    start, end = 0, len(word)
+    while word[start] >= UNKNOWN:
+        start += 1
+    while word[end - 1] >= UNKNOWN:
+        end -= 1
+    return word[start:end]
+
+
 @kernel
 def _align(
     windows: WindowArrays,
     turned: np.ndarray,
-    words: np.ndarray,
     n: int,
+    word: np.ndarray,
     side: int,
     edges: np.ndarray,
     network: Network,
     space: _Space,
 ) -> float:
-    """Gives log2 of the odds for word n against a random one, and leaves `space` ready for `_backward`."""
+    """Gives log2 of the odds for window n's word against a random one, and leaves `space` ready for `_backward`."""
     span, kinds = windows.spans[n], windows.edges[n]
     fill_planes(windows, turned, n, side, network, space.places, space.planes)
-    bits = _forward(words[n], span, kinds, edges, space)
-    where, whole = _edge(edges, 1, kinds[1], space.path[-1] - PAD - span[1], space.chances), _FLOOR
+    bits = _forward(word, span, kinds, edges, space)
+    where, whole = _edge(edges, 1, kinds[1], space.path[len(word)] - PAD - span[1], space.chances), _FLOOR
     for last in range(4):
-        whole += total(load(space.bands, 4 * words.shape[1] + last) * _ending(space, where, last))
+        whole += total(load(space.bands, 4 * len(word) + last) * _ending(space, len(word), where, last))
     for last in range(4):
-        store(space.chances, last, _ending(space, where, last) * (1.0 / whole))
+        store(space.chances, last, _ending(space, len(word), where, last) * (1.0 / whole))
     return float(bits + np.log2(whole))
 
 
@@ -347,13 +360,13 @@ def _take_steps(
 ) -> None:
     """A read that fits its word no better than a random one teaches nothing. With no `pace`, none does."""
     for turn in range(len(order)):
-        n = order[turn]
-        evidence[turn] = bits = _align(windows, turned, words, n, 0, edges, network, space)
+        n, word = order[turn], _unpadded(words[order[turn]])
+        evidence[turn] = bits = _align(windows, turned, n, word, 0, edges, network, space)
         if network.sides == 2:
-            other = _align(windows, turned, words, n, 1, edges, network, space)
+            other = _align(windows, turned, n, word, 1, edges, network, space)
             evidence[turn] = max(bits, other) + np.log2(1 + 2.0 ** -abs(bits - other)) - 1
             if pace and draws[turn] < 2.0 ** (bits - evidence[turn] - 1):
-                _align(windows, turned, words, n, 0, edges, network, space)
+                _align(windows, turned, n, word, 0, edges, network, space)
         if pace and evidence[turn] > 0:
-            _backward(words[n], space)
+            _backward(word, space)
             _climb(network, squares, pace, turn, space)

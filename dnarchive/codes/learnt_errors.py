@@ -3,9 +3,9 @@
 It runs the channel backwards, from the read to the word. At each place of the read, one of four events happens: the
 word has the read's base, or another one, or a base that the read lost; or the read's base was inserted. Their chances
 depend on the event before, and on the read on both sides of the place. All of a read is known in advance, so a search
-from the left gets the context that is still to come. With all words equally likely, P(word | read) is also the likelihood.
+from the left gets the context that is still to come. If all words are equally likely, P(word | read) is the likelihood.
 
-Each feature of a place picks a row of a table. The rows add up to the log-odds, and to a hidden layer that corrects them.
+Each feature of a place picks a row of a table. The rows add up to log-odds, and to a hidden layer that corrects those.
 """
 
 from dataclasses import dataclass, field
@@ -97,10 +97,13 @@ class Places(NamedTuple):
 class LearntErrors:
     noise: Noise  # for a word's ends in a read, and the drift between them
     network: Network = field(repr=False)
-    reads: int = 0  # that it was learnt from
-    # The bits that it takes to tell a read's word, by `noise` and by the network, for reads that it was not learnt from.
+    # The bits that it takes to tell a read's word, by `noise` and by the network, for reads that were held out.
     bits_before: float = 0.0
     bits_after: float = 0.0
+
+    @property
+    def knows_context(self) -> bool:
+        return self.bits_after < self.bits_before
 
     @staticmethod
     def like(noise: Noise, sides: int = 1) -> "LearntErrors":
@@ -207,7 +210,7 @@ def fill_planes(
     places: Places,
     planes: np.ndarray,
 ) -> None:
-    """The chances at each place of a window, in `planes` of shape (PLANES, padded width). Side 1 is the other strand."""
+    """The chances at each place of a window, in `planes` of shape (PLANES, padded width). Side 1 swaps the strands."""
     (table, mixing, unread, _), (rows, outputs), row = network, places, windows.rows[window]
     _describe(row, i64(windows.spans[window, 0]), i64(windows.spans[window, 1]), turned[window], side, rows)
     for j in range(len(row)):

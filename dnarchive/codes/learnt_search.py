@@ -6,7 +6,6 @@ import numpy as np
 
 from dnarchive.codes.bands import PAD, STRAY_READ, TINY, Ends, ahead_of, mass_and_slide, open_band, slid, word_ends
 from dnarchive.codes.beam import (
-    HOPELESS_ODDS,
     Candidates,
     CodeTree,
     Prefixes,
@@ -60,15 +59,15 @@ from dnarchive.jit import i64, inline, kernel
 
 # A read's rows in `step`. The first are the planes; from _WEIGHTS on, 4 × x + the last event weighs a band for symbol x.
 _WEIGHTS, _STRAY, _SLIDE, _SHARED = PLANES, PLANES + LANES, PLANES + LANES + 1, PLANES + LANES + 2
-_USUAL = 0.02
+_USUAL = 0.02  # the share of the lookahead that is the quick model's, which covers every drift
 
 
 class _Space(NamedTuple):
     bands: np.ndarray  # (2, width × reads × 4, LANES)
     planes: np.ndarray  # (reads, PLANES, padded width)
-    drifts: np.ndarray  # (reads, padded width, 3, LANES)
+    drifts: np.ndarray  # (reads, padded width, 3, LANES): see `_foresee`
     step: np.ndarray  # (reads × _SHARED, LANES): what all prefixes share at one symbol
-    origin: np.ndarray  # int64 (reads, 3): see `open_band`
+    origin: np.ndarray  # int64 (reads, 4): see `open_band`; and the least drift that `drifts` covers
     prefixes: Prefixes
     sides: int  # each read counts as so many here, side by side, whose likelihoods add up
 
@@ -100,8 +99,13 @@ def search_learnt(
 
 
 @kernel
-def _foresee(planes: np.ndarray, origin: np.ndarray, edge: np.ndarray, least_drift: int, drifts: np.ndarray) -> None:
-    """At [j, last event, d]: the chance that the word has `least_drift` + d more symbols left than the read has bases."""
+def _foresee(planes: np.ndarray, origin: np.ndarray, edge: np.ndarray, length: int, drifts: np.ndarray) -> None:
+    """A read's own lookahead, which knows where its errors are likely.
+
+    At [place, last event, d] is the chance that the word has so many more symbols left than the read has bases: the
+    least drift + d. The lanes are centred between the drift at the word's start and that at its end.
+    """
+    origin[3] = least_drift = (length - (origin[1] - origin[0] - EDGE_REACH)) // 2 - LANES // 2 + 1
     same = changed = gained = splat(0.0)
     for j in range(len(drifts) - 1, -1, -1):
         beyond = j - origin[1]
@@ -125,21 +129,21 @@ def _foresee(planes: np.ndarray, origin: np.ndarray, edge: np.ndarray, least_dri
 
 @inline
 def _going_on(planes: np.ndarray, j: int, last: int, same: Lanes, changed: Lanes, gained: Lanes) -> Lanes:
+    """By the events that take the read's base at place j."""
     first = 4 * last
     return same * planes[first + SAME, j] + changed * planes[first + CHANGED, j] + gained * planes[first + GAINED, j]
 
 
 @inline
 def _ahead(drifts: np.ndarray, origin: np.ndarray, ends: Ends, remaining: int, event: int, room: np.ndarray) -> Lanes:
+    """The lookahead for a band after this event, times the four symbols that a base could have been."""
     moved = i64(event != LOST)
     j = origin[0] + moved
     drift = remaining - (origin[1] - j) - origin[3]
     store(room, event, 0.0)
     for place in range(max(0, -drift, -j), min(LANES, LANES - drift, len(drifts) - j)):
         room[event, place] = drifts[j + place, event, drift + place]
-    return load(room, event) * (4.0 - 4.0 * _USUAL) + ahead_of(ends.lookahead, origin, remaining, moved) * (
-        4.0 * _USUAL
-    )
+    return 4.0 * (load(room, event) * (1.0 - _USUAL) + ahead_of(ends.lookahead, origin, remaining, moved) * _USUAL)
 
 
 @inline
@@ -228,7 +232,7 @@ def _follow(leader: int, reads: int, bands: np.ndarray, space: _Space) -> None:
             weight = _weighed(bands, 4 * ((leader >> 2) * reads + read), step, _SHARED * read, leader & 3)
             mass, step[_SHARED * read + _SLIDE, 0] = mass_and_slide(weight, origin[read, 0], planes.shape[2])
             whole += mass
-        store(step, stray, maximum(load(step, stray) * (1.0 / whole), TINY))
+        step[stray, 0] = max(step[stray, 0] / whole, TINY)
         for read in range(first, first + space.sides):
             slide = i64(step[_SHARED * read + _SLIDE, 0])
             take_chances(planes[read], origin[read, 0], slide, 4.0 / whole, step, _SHARED * read)
@@ -248,7 +252,7 @@ def _search(reads: int, tree: CodeTree, ends: Ends, pruning: Pruning, space: _Sp
         best, everything = _score(count, reads, sides, bands[now], step, states[now], rule, pruning.as_one, scores)
         count, leader, mass = trim(4 * count, best, pruning.cut, scores, histogram, paths[i])
         odds *= (1 << tree.forced[i]) * mass / everything
-        if not odds > HOPELESS_ODDS:
+        if not odds > pruning.least_odds:
             return 0, odds
         _follow(leader, reads, bands[now], space)
         _extend(paths[i, :count], reads, bands[now], bands[then], step)
@@ -277,8 +281,7 @@ def _search_groups(
             window, shared = starts[group] + read // sides, _SHARED * read
             fill_planes(windows, turned, window, read % sides, network, places, planes[read])
             where = open_band(windows, window, ends, origin[read])
-            origin[read, 3] = (len(tree.due) - (origin[read, 1] - origin[read, 0] - EDGE_REACH)) // 2 - LANES // 2 + 1
-            _foresee(planes[read], origin[read], ends.edges[origin[read, 2]], origin[read, 3], drifts[read])
+            _foresee(planes[read], origin[read], ends.edges[origin[read, 2]], len(tree.due), drifts[read])
             take_chances(planes[read], origin[read, 0], -1, 1.0, step, shared)
             store_band(bands[0], 4 * read, where, splat(0.0), splat(0.0), step, shared)
             alone = total(where * ahead_of(ends.lookahead, origin[read], len(tree.due), 0))

@@ -85,12 +85,15 @@ def search(
     least_confidence: float,
     max_run: int = 1 << 30,
     most_listed: int = MAX_LIST,
+    least_odds: float = HOPELESS_ODDS,
 ) -> Candidates:
     """List the likely words of each group. Group g is windows `starts[g]` to `starts[g + 1]`, all on one strand."""
     reads = min(MAX_READS_AS_ONE if beam.as_one else MAX_READS, int(np.diff(starts).max(initial=1)))
     starts, tree, prefixes = starts.astype(np.int64), code_tree(code), Prefixes.room_for(beam.width, code.length)
     listed = Candidates.room_for((len(starts) - 1) * most_listed, code.length)
-    pruning = Pruning(float(np.exp(-beam.depth)), float(least_confidence), most_listed, max_run, beam.as_one)
+    pruning = Pruning(
+        float(np.exp(-beam.depth)), least_odds, float(least_confidence), most_listed, max_run, beam.as_one
+    )
     if isinstance(errors, LearntErrors):
         return listed.take(slice(search_learnt(windows, starts, reads, tree, errors, pruning, prefixes, listed)))
     space = _Space(
@@ -231,7 +234,7 @@ def _search(reads: int, tree: CodeTree, errors: _ErrorTables, pruning: Pruning, 
         best, everything = _score(count, reads, bands[now], step, states[now], rule, pruning.as_one, scores)
         count, leader, mass = trim(4 * count, best, pruning.cut, scores, histogram, paths[i])
         odds *= (1 << tree.forced[i]) * mass / everything
-        if not odds > HOPELESS_ODDS:
+        if not odds > pruning.least_odds:
             return 0, odds
         _follow(leader, reads, bands[now], step, weights, origin, errors.rates)
         _extend(paths[i, :count], reads, bands[now], bands[then], step, errors.rates)

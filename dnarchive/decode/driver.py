@@ -8,7 +8,8 @@
 3. The attempt tries each read alone once more, and then takes those left through WHOLE_STEPS. If most molecules are
    broken, it takes them through FRAGMENT_STEPS instead. If the last attempt falls short, the other kind follows.
    Whole reads that were corrected for bad cycles or cropping are then also tried as they came.
-4. Steps rise in cost, until `reason_to_end` has one. Mostly it is that the files verify.
+4. Steps rise in cost, until `reason_to_end` has one. Mostly it is that the files verify. Narrow searches go by the
+   quick error model. Before a wider one, the errors' context is learnt from the reads that have been decoded so far.
 5. A step's search runs a task at a time. Those done are a sample of the rest, by which `reason_to_stop` judges it.
    A long shot is a search that seldom gives much: a costly one, or one on lone reads. It stops if it cannot suffice.
 
@@ -31,6 +32,7 @@ from dnarchive.decode.stages.decode_groups import Vote
 from dnarchive.decode.stages.group_reads.clustering import Effort
 from dnarchive.decode.stages.join_fragments.assembly import Round
 from dnarchive.decode.state.archive_state import ArchiveState
+from dnarchive.decode.state.context_estimate import ContextEstimate
 from dnarchive.decode.state.pending import USUAL_READ
 from dnarchive.decode.state.run_state import RunPart
 from dnarchive.decode.steps import ContigStep, Orders, Regrouping, Search, Step, StepCost, Tally, WholeStep, log
@@ -133,6 +135,15 @@ def reason_not_to_regroup(step: Step, now: Standing, policy: Plain, last_regroup
         return "the files verify"
     falls_short = policy.options.regrouping_gain * last_regrouping_gain < now.shortfall
     return "the last grouping gave too little" if falls_short and now.left > policy.options.many_windows else None
+
+
+def is_worth_learning(step: Step, now: Standing, policy: Plain, margin: float) -> bool:
+    """Whether the errors' context is learnt for this step. It is not merely to make the counts truer."""
+    if not (step.heeds_context and policy.options.learns_context):
+        return False
+    if policy.is_thorough and now.shortfall <= 0:
+        return min(now.left, now.missing) > policy.options.small_margin * now.pool.oligos
+    return now.shortfall > 0 or not margin
 
 
 def margin_to_reach(step: Step, now: Standing, policy: Plain, is_alone: bool) -> float:
@@ -302,13 +313,23 @@ class Driver:
                     log.debug("    The groups stay as they are, since %s.", reason)
                     step = step._replace(regroup=None)
                 first_new_read = policy.first_new_read(step) if remembers else 0
-                may_learn = now.shortfall > 0 or not margin or policy.wants_margin(now)
-                orders = Orders(partial(self._search, step, margin), is_enough, first_new_read, may_learn)
+                if any(is_worth_learning(one, now, policy, margin) for one in (step, *with_it)):
+                    self._learn(reads.context())
+                orders = Orders(partial(self._search, step, margin), is_enough, first_new_read)
                 if reads.run([step, *with_it], orders) and remembers:
                     policy.note_searched(step, self._run.reads.next_id)
             if isinstance(step, WholeStep) and step.regroup:  # the same effort would give the same groups again
                 regrouping_gain = 0 if step.cost == COSTLY else now.missing - archive.missing()
         log.debug("  No further steps, since there are none.")
+
+    def _learn(self, context: ContextEstimate) -> None:
+        if context.is_due:
+            self._progress.stage("Learning the run's errors")
+            errors = context.learn(self._archive.errors.noise())
+            outcome = (
+                f"{errors.bits_after:.1f} with their context" if context.learnt else "and their context tells little"
+            )
+            log.debug("    The errors of a read come to %.1f bits, %s.", errors.bits_before, outcome)
 
     def _search(self, step: Step, margin: float, search: Search) -> int:
         """Run it as far as it pays. Gives the items that were tried."""

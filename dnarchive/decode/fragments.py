@@ -39,6 +39,7 @@ from dnarchive.decode.stages.measure_fragments import examples_of, matched_share
 from dnarchive.decode.stages.trim_reads.trimming import Kit, trim
 from dnarchive.decode.state.archive_estimates import KEPT_OVERHANGS
 from dnarchive.decode.state.archive_state import ArchiveState
+from dnarchive.decode.state.context_estimate import ContextEstimate
 from dnarchive.decode.state.pending import PendingBatch
 from dnarchive.decode.state.run_sample import TrimmedSample
 from dnarchive.decode.state.run_state import RunPart
@@ -112,7 +113,7 @@ class FragmentReads:
         self._parts = [(block.then(attrgetter("bases")).then(Assembly), size) for block, size in self._blocks]
         self._loaded: _ContigWork | None = None  # takes the place of the parts, once they fit in memory
         self._setting, self._is_fresh = _Setting(archive.model(), run.options, share=run.share), True
-        self._has_learnt = False
+        self._has_examples = False
         check_node_count(self.left, "fragments wait to be joined")
 
     @property
@@ -129,17 +130,28 @@ class FragmentReads:
         count = 1 + len(list(takewhile(attrgetter("same_shards"), steps[1:]))) if self.is_large(steps[0]) else 1
         return steps[:count], steps[count:]
 
+    def context(self) -> ContextEstimate:
+        """With the examples that the run's sample gives, by the oligos that were known when it was first asked for."""
+        context = self._archive.errors.context(of_fragments=True)
+        if context.wanted and not self._has_examples:
+            payloads, sample = _measured_payloads(self._archive)[0], self._run.sample.trimmed()
+            placed = match(KnownPayloads.of(payloads), sample.fragments.bases)
+            placed = placed.take(fair_share(placed.payload, len(payloads)))
+            context.add(examples_of(sample.fragments, sample.weights, placed, payloads, context.wanted))
+        self._has_examples = True
+        return context
+
     def run(self, steps: Sequence[Step], orders: Orders) -> bool:
         """Gives False: contigs change with each attempt, so none counts as tried."""
         steps = cast(Sequence[ContigStep], steps)
-        if orders.may_learn and not self._has_learnt and any(step.heeds_context for step in steps):
-            self._learn_context()
+        learnt = self._archive.errors.context(of_fragments=True).learnt
+        self._setting = self._setting._replace(model=replace(self._setting.model, learnt=learnt))
         if self.is_large(steps[0]):
             shards = self._shuffled()
             orders.search(Search("shards", len(shards), partial(self._shard_tasks, shards, steps)))
         else:
             self._loaded = self._load() if self._loaded is None else self._loaded
-            self._note_unrepeated(self._loaded.run(steps, orders, self._setting.model.learnt))
+            self._note_unrepeated(self._loaded.run(steps, orders, learnt))
         self._is_fresh = False
         return False
 
@@ -152,17 +164,6 @@ class FragmentReads:
             self._run.add_matches(self._archive, matched)
             self._progress.advance(len(size.bases))
         measure_fragments(self._archive, self._run)
-
-    def _learn_context(self) -> None:
-        """From the run's sample, by the oligos that the steps so far have given."""
-        archive, context, self._has_learnt = self._archive, self._archive.errors.context(of_fragments=True), True
-        if context.wanted:
-            payloads, sample = _measured_payloads(archive)[0], self._run.sample.trimmed()
-            placed = match(KnownPayloads.of(payloads), sample.fragments.bases)
-            placed = placed.take(fair_share(placed.payload, len(payloads)))
-            context.add(examples_of(sample.fragments, sample.weights, placed, payloads, context.wanted))
-        context.learn(self._setting.model.noise, self._progress)
-        self._setting = self._setting._replace(model=replace(self._setting.model, learnt=context.learnt))
 
     def _load(self) -> "_ContigWork":
         parts, self._parts, archive = self._parts, [], self._archive

@@ -41,6 +41,7 @@ class DecodeOptions:
     large_run_margin: float = 0.05  # of the oligos: with so many spare, a large run's cheap search ends
 
     # When a step is left out.
+    learns_context: bool = True  # of the errors, for the wider searches; a benchmark compares them without
     many_windows: int = 100_000  # more are voted on before they are searched, and grouped with less effort
     hopeless_lone_reads: float = 2.5  # times the code's redundancy that the usual read needs
     searched_unknown: int = 1  # bases that every read lacks; more crowd a narrow search, so groups are voted on too

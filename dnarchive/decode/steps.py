@@ -125,4 +125,3 @@ class Orders(NamedTuple):
     search: Callable[[Search], int] = search_to_the_end  # runs it as far as it pays, and gives the items tried
     is_for_margin: bool = False  # the files verify
     first_new_read: int = 0  # groups of earlier reads alone have been through this step before
-    may_learn: bool = False  # the errors' context is worth learning for this step

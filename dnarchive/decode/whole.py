@@ -33,6 +33,7 @@ from dnarchive.decode.stages.group_reads.clustering import (
 from dnarchive.decode.stages.group_reads.union_find import check_node_count
 from dnarchive.decode.stages.locate_payloads.locate import locate
 from dnarchive.decode.state.archive_state import ArchiveState
+from dnarchive.decode.state.context_estimate import ContextEstimate
 from dnarchive.decode.state.pending import PendingBatch
 from dnarchive.decode.state.run_state import RunPart
 from dnarchive.decode.steps import Orders, Regrouping, Search, Step, StepCost, Tally, WholeStep
@@ -110,6 +111,10 @@ class WholeReads:
     def next_steps(self, steps: Sequence[Step]) -> tuple[Sequence[Step], Sequence[Step]]:
         """Those that are run together, and the rest."""
         return steps[:1], steps[1:]
+
+    def context(self) -> ContextEstimate:
+        """Each step adds examples to it."""
+        return self._archive.errors.context()
 
     def run(self, steps: Sequence[Step], orders: Orders) -> bool:
         """Gives whether every group that was due has been tried."""
@@ -222,8 +227,6 @@ class WholeReads:
         sizes, are_due = self._group_sizes(), self._are_due(step)
         if orders.first_new_read:
             are_due &= self._groups_with_reads_from(orders.first_new_read)
-        if step.heeds_context and orders.may_learn and are_due.any():
-            self._archive.errors.context().learn(self._archive.errors.noise(), self._progress)
         due = np.random.default_rng(0).permutation(np.flatnonzero(are_due))
         if step.cost == StepCost.CHEAP and not step.is_vote:  # it may end early, and larger groups cost less
             due = due[np.argsort(-np.minimum(sizes[due], EASY_GROUP), kind="stable")]
@@ -241,7 +244,7 @@ class WholeReads:
     def _search(self, groups: np.ndarray, step: WholeStep) -> Search:
         assert step.method
         model, sizes = self._archive.model(), np.minimum(self._group_sizes()[groups], LARGEST_GROUP)
-        model = replace(model, learnt=self._archive.errors.context().learnt) if step.heeds_context else model
+        model = replace(model, learnt=self.context().learnt) if step.heeds_context else model
         work = _work(sizes, model, step.method)
         tasks = partial(self._decode_tasks, groups, sizes, work, model, step)
         return Search("reads" if step.is_on_lone_reads else "groups", len(groups), tasks, work=work)
@@ -293,8 +296,7 @@ class WholeReads:
 
     def _sampling(self, model: ReadModel) -> ReadModel:
         """With the samples that are still wanted of a task."""
-        errors = self._archive.errors
-        return replace(model, sample_size=errors.sample_size, examples_wanted=errors.context().wanted)
+        return replace(model, sample_size=self._archive.errors.sample_size, examples_wanted=self.context().wanted)
 
     def _shared_oligos(self) -> Held[OligoTable]:
         """As much of the table as it takes to recognise reads."""

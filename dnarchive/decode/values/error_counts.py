@@ -71,7 +71,7 @@ class ErrorCounts:
     @staticmethod
     def of(windows: Windows, payloads: np.ndarray, weight: float = 1.0, offset: int = 0) -> "ErrorCounts":
         """`offset` is the place in the payload at which `payloads` start."""
-        counts = ErrorCounts(aligned=len(windows))
+        counts = ErrorCounts(np.zeros((6, max(LENGTHS[-1], payloads.shape[1]) + 1)), aligned=len(windows))
         cells = payloads.shape[1] + 1, 2 * _BAND + 2
         table = np.full(cells, _FAR, np.int32), np.zeros(cells, np.uint8)
         _count(windows.arrays, payloads, weight, offset, table, counts.by_place, counts.by_quality, counts.short_ends)
