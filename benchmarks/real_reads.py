@@ -13,9 +13,10 @@ import numpy as np
 
 import dnarchive
 from benchmarks.common import print_table, random_file, scratch
-from benchmarks.real_runs import clusters_of, replay
+from benchmarks.real_runs import ILLUMINA_PRIMERS, clusters_of, replay
 from dnarchive import study
 from dnarchive.bases import to_codes
+from dnarchive.codes.edit_distance import best_match
 from dnarchive.codes.ldpc import banded_graph
 from dnarchive.codes.markers import FREE, marker_template
 from dnarchive.decode.options import DecodeOptions
@@ -52,8 +53,22 @@ def halves(shared: Path, run: str) -> tuple[list[Group], list[Group]]:
     parts: tuple[list[Group], list[Group]] = [], []
     for oligo, reads in clusters:
         own = [(read.bases, read.quality if has_qualities else None) for read in reads]
-        parts[oligos[oligo] % 2].append(Group(oligo, own))
+        parts[oligos[oligo] % 2].append(_without_primers(oligo, own) if run == "illumina" else Group(oligo, own))
     return parts
+
+
+def _without_primers(oligo: str, reads: list[tuple[str, Any]]) -> Group:
+    """Or the model would learn them by heart. Each read is cut where they fit it best."""
+    left, right = to_codes(ILLUMINA_PRIMERS.left), to_codes(ILLUMINA_PRIMERS.right)[::-1]
+    cut = []
+    for bases, qualities in reads:
+        codes = to_codes(bases)
+        start, from_end = (
+            best_match(left, codes[: 2 * len(left)])[1],
+            best_match(right, codes[::-1][: 2 * len(right)])[1],
+        )
+        cut.append((bases[start : len(bases) - from_end], qualities[start : len(bases) - from_end]))
+    return Group(oligo[len(left) : -len(right)], cut)
 
 
 @cache

@@ -128,3 +128,18 @@ class Archived:
     def is_back(self):
         path = self.folder / "out" / self.name
         return path.exists() and path.read_bytes() == self.content
+
+
+def read_by_context(oligo, rng, rate=0.35, elsewhere=0.012):
+    """Bases and qualities from a sequencer that misreads the A of CAG, and loses the C of TTC beside a poor score."""
+    bases, qualities, is_doubted = [], [], False
+    for at, (base, draw) in enumerate(zip(oligo, rng.random(len(oligo)).tolist(), strict=True)):
+        if oligo[max(at - 2, 0) : at + 1] == "TTC" and draw < rate:
+            is_doubted = True
+        elif draw < 1 - elsewhere:
+            is_misread = oligo[max(at - 1, 0) : at + 2] == "CAG" and draw < rate
+            is_misread |= 0.5 < draw < 0.5 + elsewhere
+            bases.append("ACGT"["ACGT".index(base) ^ 2] if is_misread else base)
+            qualities.append("%" if is_doubted else "5")
+            is_doubted = False
+    return "".join(bases), "".join(qualities)

@@ -45,6 +45,7 @@ ARGUMENTS = [
 def required(call):
     known = REQUIRED | {"code": CODE if call in (study.turbo, study.data_bits) else MARKERS}
     known |= {"data": b"", "reads": []} if call in (dnarchive.to_oligos, dnarchive.from_reads) else {}
+    known |= {"pairs": [], "clusters": [], "model": NOISE, "redundancy": 20}
     return {name: known[name] for name, one in inspect.signature(call).parameters.items()
             if one.default is one.empty and one.kind != one.VAR_KEYWORD}  # fmt: skip
 

@@ -79,6 +79,14 @@ def test_the_python_example(folder):
     assert tree(folder / "restored/sample_data") == tree(ROOT / "sample_data")
 
 
+@pytest.mark.slow
+def test_the_page_for_researchers(folder):
+    """Its programs assert what its text says of them."""
+    program = "".join(blocks("docs/research.md", "python"))
+    assert program.count("assert ") >= 3
+    subprocess.run([sys.executable, "-c", program], cwd=folder, check=True)
+
+
 def test_the_manual_lists_the_built_in_primers():
     listed = re.findall(r"^\| `(\w+)` \| `([ACGT]+)` \| `([ACGT]+)` \|$", prose(ROOT / "docs/oligos.md"), re.MULTILINE)
     assert listed == [(name, pair.forward, pair.reverse) for name, pair in BUILT_IN.items()]

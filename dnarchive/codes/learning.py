@@ -123,7 +123,7 @@ def learn(examples: Examples, noise: Noise, most_reads: int, least_gain: float =
             break
         learner.take_steps(taught, order[: most_reads - learner.reads], SLOWING ** max(0, number - 1))
         bits = bits_to_tell(held, learner.errors)
-        if bits >= min(best.bits_after, (1 - least_gain) * before):
+        if not bits < min(best.bits_after, (1 - least_gain) * before):
             break
         best = replace(best, network=learner.errors.network.copy(), bits_after=bits)
     return best

@@ -57,7 +57,7 @@ from dnarchive.codes.noise import EDGE_REACH
 from dnarchive.codes.windows import WindowArrays, Windows
 from dnarchive.jit import i64, inline, kernel
 
-# A read's rows in `step`. The first are the planes; from _WEIGHTS on, 4 × x + the last event weighs a band for symbol x.
+# A read's rows in `step`. The planes come first. From _WEIGHTS on, 4 × x + the last event weighs a band for symbol x.
 _WEIGHTS, _STRAY, _SLIDE, _SHARED = PLANES, PLANES + LANES, PLANES + LANES + 1, PLANES + LANES + 2
 _USUAL = 0.02  # the share of the lookahead that is the quick model's, which covers every drift
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from helpers import NANOPORE, last_row, noisy, random_bases
 
-from dnarchive.bases import to_codes, to_letters
+from dnarchive.bases import QUALITY_SHIFT, to_codes, to_letters
 from dnarchive.codes.consensus import find_consensus
 from dnarchive.codes.windows import Windows
 from dnarchive.decode.values.located import STRONG_LINK
@@ -36,3 +36,22 @@ def test_noisy_reads_give_their_word(rounds, least):
 def test_a_stranger_is_outvoted_and_shown():
     words, alike = voted([WORDS[0]] * 3 + [WORDS[1]] + [WORDS[0][:40] + "N" + WORDS[0][41:]], 5, 2)
     assert words == WORDS[:1] and (alike >= STRONG_LINK).tolist() == [True, True, True, False, True]
+
+
+@pytest.mark.parametrize("doubted", [[0, 1], [2, 3]])
+def test_qualities_settle_a_tie(doubted):
+    word = to_codes(WORDS[0])
+    reads = np.tile(word | 15 << QUALITY_SHIFT, (4, 1))
+    reads[doubted, 50] = word[50] ^ 1 | 2 << QUALITY_SHIFT
+    windows, _ = find_consensus(Windows.around(list(reads), 100), np.array([0, 4]), 100, 1, 8)
+    assert to_letters(windows.rows[0, slice(*windows.spans[0])]) == WORDS[0]
+
+
+@pytest.mark.parametrize("quality", [3, 21])
+def test_one_quality_for_all_bases_changes_no_vote(quality):
+    reads = [to_codes(read) for read in noisy(WORDS, NANOPORE, 5)]
+    plain, flat = (
+        find_consensus(Windows.around([read | bits for read in reads], 100), np.arange(0, 201, 5), 100, 1, 8).windows
+        for bits in (0, quality << QUALITY_SHIFT)
+    )
+    assert (plain.rows == flat.rows).all(axis=1).mean() >= 0.95

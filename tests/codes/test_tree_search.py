@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from dnarchive.bases import UNKNOWN
-from dnarchive.codes.beam import Beam
+from dnarchive.codes.beam import Beam, Rule
 from dnarchive.codes.lanes import aligned_zeros
 from dnarchive.codes.ldpc import InnerCode, banded_graph
 from dnarchive.codes.markers import HMC1, marker_template, symbols_to_bits
 from dnarchive.codes.noise import Noise
-from dnarchive.codes.tree_search import _Rule, _score, search
+from dnarchive.codes.tree_search import _score, search
 from dnarchive.codes.windows import OPEN, Windows
 from dnarchive.format.profile import inner_code
 from dnarchive.lab.channel import make_channel
@@ -100,6 +100,6 @@ def test_reads_that_each_cover_a_part_add_up():
 @pytest.mark.parametrize("weight", [1e30, np.inf, np.nan])
 def test_scores_stay_finite_when_likelihoods_overflow(weight):
     bands, step, scores = aligned_zeros(4) + np.float32(weight), aligned_zeros(18) + 1, np.zeros(20, np.float32)
-    only_a = _Rule(allowed=1, due=0, needs=(0, 0, 0, 0), max_run=4)
+    only_a = Rule(allowed=1, due=0, needs=(0, 0, 0, 0), max_run=4)
     best, _ = _score(1, 2, bands, step, np.zeros((1, 2), np.int64), only_a, False, scores)
     assert np.isfinite(best) and scores[:4].tolist() == [best, 0, 0, 0]

@@ -22,6 +22,7 @@ LONE, WIDE, WIDEST = (
     STEP["Regroup fully, and search widely"],
     STEP["Search lone reads widest"],
 )
+WIDEST_GROUPS = STEP["Regroup fully, and search widest"]
 JOIN, CHAIN, WIDE_CONTIGS = STEP["Join shorter overlaps"], STEP["Chain short contigs"], STEP["Search widely"]
 
 
@@ -173,8 +174,15 @@ def test_when_a_search_is_not_begun(step, most_gain, now, policy, words):
         (LONE, SearchSample(100, 900, 40, 1e6), short(1000), live(), None),  # the work would only be done later
         (GROUPS, SearchSample(100, 900, 90, 1e6), verified(), Plain(), "the files verify"),
         (GROUPS, SearchSample(100, 900, 90, 1e6), verified(), live(), "the files verify"),
-        (GROUPS, SearchSample(100, 900, 5, 1e7), verified(), Thorough(), None),
-        (GROUPS, SearchSample(100, 900, 4, 1e7), verified(), Thorough(), "not worth the work"),
+        (GROUPS, SearchSample(100, 900, 2, 1e7), verified(), Thorough(), None),
+        (GROUPS, SearchSample(100, 900, 1, 1e7), verified(), Thorough(), "not worth the work"),
+        (GROUPS, SearchSample(100, 900, 8, 2e7), verified(), Thorough(), None),  # a point of margin
+        (GROUPS, SearchSample(500, 500, 20, 5e7), verified(), Thorough(), None),  # less, but soon done
+        (GROUPS, SearchSample(500, 500, 20, 6e7), verified(), Thorough(), "not worth the work"),
+        (WIDEST_GROUPS, SearchSample(100, 900, 60, 1e7), short(1000), Plain(), "lacking"),
+        (WIDEST_GROUPS, SearchSample(100, 900, 60, 1e7), short(1000, lone_yield=250), Plain(), None),
+        (WIDEST, SearchSample(100, 900, 60, 1e7), short(1000, lone_yield=250), Plain(), "lacking"),
+        (WIDEST, SearchSample(100, 900, 95, 1e7), short(1000), Plain(), None),  # within two standard errors
         (WIDE, SearchSample(100, 900, 5, 1e7), short(1000), Thorough(), None),
         (VOTE, SearchSample(100, 900, 19, 1e5, words=19), short(1000), Thorough(), "votes"),
         (VOTE, SearchSample(100, 900, 5, 1e5, words=20), short(1000), Plain(), None),
@@ -185,6 +193,24 @@ def test_when_a_search_is_not_begun(step, most_gain, now, policy, words):
 )
 def test_when_a_search_stops(step, sample, now, policy, words):
     assert_reason(driver.reason_to_stop(step, sample, now, policy, step.is_long_shot), words)
+
+
+@pytest.mark.parametrize(
+    ("step", "now", "policy", "margin", "learns"),
+    [
+        (GROUPS, short(1), Plain(), np.inf, True),
+        (JOIN, short(1), Plain(), 0, False),
+        (WIDE_CONTIGS, short(1), Plain(), 0, True),
+        (NARROW, short(1000), Plain(), np.inf, False),
+        (GROUPS, short(-10), Plain(), np.inf, False),  # it only makes the counts truer
+        (GROUPS, short(-10), Plain(), 0, True),  # the files do not verify yet
+        (GROUPS, verified(), Thorough(), 0, True),
+        (GROUPS, verified(left=50), Thorough(), 0, False),
+        (GROUPS, short(1), Plain(replace(DEFAULT_OPTIONS, learns_context=False)), 0, False),
+    ],
+)
+def test_when_the_context_of_errors_is_learnt(step, now, policy, margin, learns):
+    assert driver.is_worth_learning(step, now, policy, margin) == learns
 
 
 @pytest.mark.parametrize(

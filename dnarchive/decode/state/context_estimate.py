@@ -9,6 +9,7 @@ from dnarchive.codes.noise import Noise
 FEWEST_EXAMPLES, MOST_EXAMPLES = 160, 16_000  # reads
 GROWTH = 2  # of the examples, before it is learnt anew
 MOST_STEPS = 40_000  # of learning, each on one read. They take about two seconds.
+STEPS_AN_EXAMPLE = 4  # more gain little
 LEAST_GAIN = 0.025  # of the bits that tell a read's word; with less, the quick model does as well in less time
 
 
@@ -37,6 +38,7 @@ class ContextEstimate:
     def learn(self, noise: Noise) -> LearntErrors:
         """Gives the outcome, even if that is not kept."""
         self._learnt_from = self._count
-        errors = learn(Examples.joined(self._examples[:]), noise, MOST_STEPS, LEAST_GAIN)
+        steps = min(MOST_STEPS, STEPS_AN_EXAMPLE * self._count)
+        errors = learn(Examples.joined(self._examples[:]), noise, steps, LEAST_GAIN)
         self.learnt = errors if errors.knows_context else None
         return errors

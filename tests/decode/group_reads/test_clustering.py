@@ -72,9 +72,9 @@ def test_windows_that_are_not_picked_stay_alone():
 @pytest.mark.parametrize("molecule", ["G" * 150, "AC" * 75, random_bases(150, np.random.default_rng(5))])
 def test_a_flood_in_shards_leaves_the_other_groups_as_they_are(molecule):
     windows, noise, truth = shuffled_run(0.06, 4)
-    flood = Windows(*(np.repeat(one, 5000, axis=0) for one in Windows.around([to_codes(molecule)], 150).arrays))
+    flood = Windows(*(np.repeat(one, 5000, axis=0) for one in Windows.around([to_codes(molecule)], 150).columns))
     margin = (windows.rows.shape[1] - flood.rows.shape[1]) // 2
-    flood = Windows(np.pad(flood.rows, ((0, 0), (margin, margin)), constant_values=4), flood.spans, flood.edges)
+    flood = Windows(np.pad(flood.rows, ((0, 0), (margin, margin)), constant_values=4), *flood.columns[1:])
     labels = in_shards(Windows.joined([windows, flood]), noise, Effort(3, 150))[1]
     assert_groups_are_oligos(labels[: len(truth)], truth)
     assert not np.isin(labels[len(truth) :] >> 1, labels[: len(truth)] >> 1).any()

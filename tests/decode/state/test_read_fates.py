@@ -35,7 +35,7 @@ def pending_ids(tracker):
 def record(tracker, archive, reads, assigned, edge=EXACT):
     """One flanked window for each letter of `reads`."""
     count, ids = len(reads), pending_ids(tracker)
-    windows = Windows(np.zeros((count, 1), np.uint8), np.zeros((count, 2), np.int32), np.full((count, 2), edge))
+    windows = Windows.as_read(np.zeros((count, 1), np.uint8), np.zeros((count, 2), np.int32), np.full((count, 2), edge))
     flanked, places = np.ones(count, np.bool_), np.zeros((count, 2), np.int32)
     located = Located(windows, np.array([ids[read] for read in reads]), np.zeros(count), flanked, places, ~flanked)
     tracker.record(archive, located, np.array(assigned, np.bool_))
