@@ -116,6 +116,8 @@ def learn(examples: Examples, noise: Noise, most_reads: int, least_gain: float =
     before = bits_to_tell(held, best)
     best = replace(best, bits_before=before, bits_after=before)
     learner = _Learner(best, examples)
+    if sides == 2:
+        learner.errors.network.tell_strands_apart()
     orders = [rng.permutation(len(taught.words)) for _ in range(MOST_ROUNDS)]
     orders[:1] = np.split(orders[0], [FIRST_ROUND] if len(taught.words) > 2 * FIRST_ROUND else [])
     for number, order in enumerate(orders):

@@ -76,14 +76,12 @@ def one_example(seed, length=24):
     return Examples(Windows.around([read], length), word)
 
 
-def examples_by_context(count, seed, is_told=True, rate=0.35, length=80):
+def examples_by_context(count, seed, is_told=True):
     rng = np.random.default_rng(seed)
-    words = [random_bases(length, rng) for _ in range(count)]
+    words = [random_bases(80, rng) for _ in range(count)]
     turned = rng.random(count) < 0.5
-    reads = [
-        symbols_of(read_by_context(other_strand(w) if t else w, rng, rate)) for w, t in zip(words, turned, strict=True)
-    ]
-    windows = Windows.around([reverse_complement(r) if t else r for r, t in zip(reads, turned, strict=True)], length)
+    reads = [symbols_of(read_by_context(other_strand(w) if t else w, rng)) for w, t in zip(words, turned, strict=True)]
+    windows = Windows.around([reverse_complement(r) if t else r for r, t in zip(reads, turned, strict=True)], 80)
     windows.turned[:, 0] = turned & is_told
     return Examples(windows, np.array([to_codes(word) for word in words]))
 
@@ -156,7 +154,7 @@ def test_it_learns_the_context_of_each_strand():
 
 
 def test_strands_that_are_not_told_are_learnt_too():
-    examples, unseen = (examples_by_context(count, count, False, 0.5, 250) for count in (1000, 200))
+    examples, unseen = (examples_by_context(count, count, is_told=False) for count in (2500, 300))
     one, two = (bits_to_tell(unseen, learn(examples, noise_of(examples), 12_000, sides=sides)) for sides in (1, 2))
     assert two < one - 0.3
 
