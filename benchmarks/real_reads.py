@@ -99,6 +99,22 @@ def by_redundancy(quick: bool, shared: Path | None) -> None:
         print(f"\n{run}, learnt in {time.process_time() - start:.0f} s: {model}")
         headers = ["Reads", "Groups", *(f"{bits} bits" for bits in redundancies), "ms with no code"]
         print_table(headers, (_row(draws(unseen, size, 200 if quick else 2000), model, redundancies) for size in sizes))
+        print_table(
+            ["Reads", "Bits", "Mean confidence", "Right", "Confidence over 0.9", "Right"],
+            _confidences(run, unseen, model),
+        )
+
+
+def _confidences(run: str, unseen: list[Group], model: ErrorModel) -> Iterator[list[object]]:
+    for size, bits in ((3, 0), (6, 0), (1, 32)) if run == "nanopore" else ((1, 16),):
+        groups, length = draws(unseen, size, 500), len(unseen[0].oligo)
+        codes = [study.banded_code(length, bits).through(oligo) for oligo, _ in groups] if bits else None
+        lists = study.reconstruct([reads for _, reads in groups], length, model, codes, ranked=1)
+        pairs = [
+            (best.confidence, best.word == oligo) for own, (oligo, _) in zip(lists, groups, strict=True) for best in own
+        ]
+        chances, right = np.array(pairs).T
+        yield [size, bits, *(f"{one.mean():.0%}" for one in (chances, right, chances > 0.9, right[chances > 0.9]))]
 
 
 def _row(groups: list[Group], model: ErrorModel, redundancies: Sequence[int]) -> list[object]:

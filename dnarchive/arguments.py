@@ -181,8 +181,8 @@ def _wanted(hint: Any) -> str:
         return f"one of {', '.join(inner)}"
     if origin in (Sequence, tuple):
         return f"{'one or more' if inner[1:] in [(), (...,)] else len(inner)} items, each {_wanted(inner[0])}"
-    is_public = hint.__name__ in public_names
-    return "None" if hint is NoneType else _WANTED.get(hint) or f"a {'dnarchive.' * is_public}{hint.__name__}"
+    name = f"{'dnarchive.' * (hint.__name__ in public_names)}{hint.__name__}"
+    return "None" if hint is NoneType else _WANTED.get(hint) or f"{'an' if name[0] in 'AEIOU' else 'a'} {name}"
 
 
 @converts("an instance of a subclass of Progress")

@@ -91,7 +91,10 @@ def code_tree(code: InnerCode) -> CodeTree:
     closes = code.check_bits[code.check_starts[1:] - 1] // 2
     opens = code.check_bits[code.check_starts[:-1]] // 2
     if (opens[64:] <= closes[: max(0, len(closes) - 64)]).any():
-        raise DnarchiveError("The tree search needs at most 64 checks open at once. Give a shorter `window`.")
+        raise DnarchiveError(
+            "The tree search needs at most 64 checks open at once. "
+            "Give fewer checks, or a banded graph with a shorter `window`."
+        )
     due, wanted = np.zeros((2, code.length), np.int64)
     np.bitwise_or.at(due, closes, flag)
     np.bitwise_or.at(wanted, closes, flag * code.parity)

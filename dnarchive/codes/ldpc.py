@@ -46,7 +46,13 @@ class InnerCode:
 
     def through(self, word: str | np.ndarray) -> "InnerCode":
         """With the marker bits and the coset that make `word` one of its words, so that any real oligo can be."""
-        symbols = to_codes(word) if isinstance(word, str) else word
+        symbols = word
+        if isinstance(word, str) or hasattr(word, "reverse_complement"):  # as Biopython's sequences and records have
+            symbols = to_codes(str(getattr(word, "seq", word)))
+            if len(symbols) != self.length or symbols.max() > 3:
+                raise DnarchiveError(
+                    f"`word` is not {self.length} of the bases A, C, G and T, as the code's words are."
+                )
         bits = symbols_to_bits(checked_array("word", symbols, np.uint8, (self.length,), 0, 3))
         template = np.where(self.template == FREE, FREE, bits.astype(np.int8))
         return replace(self, template=template, parity=self.matrix @ bits & 1)

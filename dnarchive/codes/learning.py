@@ -59,7 +59,9 @@ RATE, MIXING_RATE = 0.06, 0.1  # of the steps of the table, and of the weights f
 SLOWING = 0.7  # of the steps, from one round through the reads to the next
 SURPRISE = 0.1  # a place whose counts differ less from their chances is dull,
 DULL_STRIDE = 4  # and one of so many stands for them all
-HELD_OUT, MOST_HELD_OUT = 8, 768  # one of so many words, and so many reads at most
+HELD_OUT, MOST_HELD_OUT = 8, 768  # one of so many words, and about so many reads at most
+FEWEST_WORDS = 32
+WORDS_FOR_A_READ = 8  # for so many words, one read of each counts
 FIRST_ROUND = 1024  # reads; if they show no gain, no more are tried
 MOST_ROUNDS = 4  # through all the reads
 _FLOOR = 1e-12  # under the coefficients, so that their products are no denormal numbers
@@ -107,14 +109,11 @@ class _Space(NamedTuple):
 def learn(examples: Examples, noise: Noise, most_reads: int, least_gain: float = 0.0, sides: int = 1) -> LearntErrors:
     """It takes `most_reads` in all rounds together, or only a few if those save less than this share of the bits."""
     best, rng = LearntErrors.like(noise, sides), np.random.default_rng(0)
-    # Reads of one word share its context, and often its errors. So a word's reads are all held out, or none.
-    lot = examples.words @ rng.integers(1 << 31, size=examples.words.shape[1]) % 1009 / 1009
-    is_held = lot <= min(1 / HELD_OUT, MOST_HELD_OUT / max(len(lot), 1))
-    held, taught = examples.take(is_held), examples.take(~is_held).with_mirror_images()
-    if not (len(held.words) and len(taught.words)):
-        return best
+    held, taught = _split(examples, rng)
     before = bits_to_tell(held, best)
     best = replace(best, bits_before=before, bits_after=before)
+    if taught is None:
+        return best
     learner = _Learner(best, examples)
     if sides == 2:
         learner.errors.network.tell_strands_apart()
@@ -129,6 +128,23 @@ def learn(examples: Examples, noise: Noise, most_reads: int, least_gain: float =
             break
         best = replace(best, network=learner.errors.network.copy(), bits_after=bits)
     return best
+
+
+def _split(examples: Examples, rng: np.random.Generator) -> tuple[Examples, Examples | None]:
+    """The reads to hold out, and those to learn from, with their mirror images.
+
+    Many reads of few words would teach the words themselves. So a word's reads are all held out or none, and the fewer
+    the words, the fewer of each one's reads count.
+    """
+    hashes = examples.words @ rng.integers(1 << 40, size=examples.words.shape[1]) % (1 << 31)
+    order = np.argsort(hashes, kind="stable")
+    _, firsts, word = np.unique(hashes[order], return_index=True, return_inverse=True)
+    if len(firsts) < FEWEST_WORDS:
+        return examples.take(np.arange(0, len(order), 1 + len(order) // MOST_HELD_OUT)), None
+    counts = np.arange(len(order)) - firsts[word] < len(firsts) / WORDS_FOR_A_READ
+    order, word = order[counts], word[counts]
+    is_held = word % max(HELD_OUT, len(order) // MOST_HELD_OUT) == 0
+    return examples.take(order[is_held]), examples.take(order[~is_held]).with_mirror_images()
 
 
 def bits_to_tell(examples: Examples, errors: LearntErrors) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 
 from dnarchive.arguments import WrongKindError, check_fields, checked, converts
 from dnarchive.bases import BASE_MASK, QUALITY_SHIFT, UNKNOWN, reverse_complement, to_letters
+from dnarchive.codes.bands import STRAY_READ
 from dnarchive.codes.beam import TRUSTED_BITS, Beam, Candidates
 from dnarchive.codes.edit_distance import edit_distance
 from dnarchive.codes.ldpc import InnerCode
@@ -31,6 +32,7 @@ LONGEST_WORD = 1000  # bases
 WIDEST_BEAM = 1 << 16
 MOST_PAIRS = 50_000  # that are learnt from; of more, so many at random
 MOST_STEPS, PILOT_STEPS = 80_000, 6_000  # of learning, each on one read; and for choosing whether strands are hidden
+LEAST_HIDDEN_GAIN = 0.25  # bits a read, for which hidden strands are worth twice the time
 COUNTED_PAIRS = 5000  # that are aligned for the rates
 BOTH_STRANDS = 0.05  # if so many of the reads are of their oligo's other strand, the reads come as they were read
 MOST_EDITS = 0.4  # for each base, between an oligo and a read of it. Unrelated sequences have about 0.52.
@@ -115,12 +117,17 @@ def learn_errors(pairs: Pairs) -> ErrorModel:
     parts = [_examples(own) for own in by_length.values()]
     counts, examples = _counts(parts), _of_one_shape(parts)
     noise, are_both = counts.noise(counts.rates()), examples.windows.turned.mean() >= BOTH_STRANDS
-    pilots = {sides: learn(examples, noise, PILOT_STEPS, sides=sides).bits_after for sides in (1, 2) if not are_both}
-    errors = learn(examples, noise, MOST_STEPS, sides=min(pilots, key=pilots.__getitem__, default=1))
+    errors = learn(examples, noise, MOST_STEPS, sides=1 if are_both else _sides(examples, noise))
     strands = "both" if are_both else "hidden" if errors.network.sides == 2 else "one"
     reads, has_qualities = len(examples.words), _has_qualities(examples.windows.rows)
     facts = reads, len(sample) - reads, *counts.rates(), strands, has_qualities, errors.bits_before, errors.bits_after
     return ErrorModel(*facts, errors, examples if has_qualities else None)
+
+
+def _sides(examples: Examples, noise: Noise) -> int:
+    """2 if reads that are all on their oligos' strand still show the errors of two."""
+    one, two = (learn(examples, noise, PILOT_STEPS, sides=sides).bits_after for sides in (1, 2))
+    return 1 + (two < one - LEAST_HIDDEN_GAIN)
 
 
 def _pair(number: int, pair: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -216,7 +223,7 @@ def reconstruct(
     if isinstance(model, Noise):
         check_fields(model, skip="frayed")
         model.check()
-    clusters = [_cluster(number, reads, length) for number, reads in enumerate(clusters)]
+    clusters = _oriented(clusters, length)
     codes, listed = _codes(code, length, len(clusters)), ranked or 1
     if isinstance(model, ErrorModel) and not all(_has_qualities(read) for reads in clusters for read, _ in reads):
         model._errors_without_qualities  # noqa: B018  (learnt once, before the threads start)
@@ -231,15 +238,28 @@ def reconstruct(
     return lists if ranked else [words[0].word if words else "" for words in lists]
 
 
-def _cluster(number: int, given: Any, length: int) -> list[tuple[np.ndarray, bool]]:
-    """Its reads on the first one's strand, each with whether it was turned for that."""
-    try:
-        if isinstance(given, str | bytes) or hasattr(given, "reverse_complement") or not isinstance(given, Iterable):
-            raise DnarchiveError("It is no list of reads. Give a list even for one read.")
-        usable = (read for read in map(symbols_of, given) if 0 < len(read) <= 2 * length)
-        reads = list(islice(usable, MAX_READS))
-    except DnarchiveError as error:
-        raise DnarchiveError(f"`clusters`, at index {number}: {error}") from None
+def _oriented(clusters: Clusters, length: int) -> list[list[tuple[np.ndarray, bool]]]:
+    oriented, has_reads = [], False
+    for number, given in enumerate(clusters):
+        try:
+            if (
+                isinstance(given, str | bytes)
+                or hasattr(given, "reverse_complement")
+                or not isinstance(given, Iterable)
+            ):
+                raise DnarchiveError("It is no list of reads. Give a list even for one read.")
+            reads = list(islice(filter(len, map(symbols_of, given)), MAX_READS))
+        except DnarchiveError as error:
+            raise DnarchiveError(f"`clusters`, at index {number}: {error}") from None
+        has_reads |= bool(reads)
+        oriented.append(_on_one_strand([read for read in reads if len(read) <= 2 * length], length))
+    if has_reads and not any(oriented):
+        raise DnarchiveError(f"Every read has over twice the `length` of {length} bases. Trim them to their oligos.")
+    return oriented
+
+
+def _on_one_strand(reads: list[np.ndarray], length: int) -> list[tuple[np.ndarray, bool]]:
+    """That of the first read of about the right length. Each comes with whether it was turned for that."""
     first = min(reads, key=lambda read: abs(len(read) - length) > length // 10, default=None)
     if first is None:
         return []
@@ -259,7 +279,9 @@ def _codes(code: InnerCode | Sequence[InnerCode] | None, length: int, clusters: 
     if wrong := {one.length for one in codes} - {length}:
         raise DnarchiveError(f"`code` has words of {min(wrong)} bases, and `length` is {length}. Give the same.")
     if not isinstance(code, InnerCode) and len(codes) != clusters:
-        raise DnarchiveError(f"`code` holds {len(codes):,} codes for {clusters:,} clusters. Give one, or one for each.")
+        raise DnarchiveError(
+            f"`code` is a list of {len(codes):,}, and `clusters` of {clusters:,}. Give one code, or one for each."
+        )
     return codes * clusters if isinstance(code, InnerCode) else codes
 
 
@@ -277,13 +299,30 @@ def _decode(
         errors, symbols = model._errors_without_qualities, [read & BASE_MASK for read in symbols]
     windows = Windows.around(symbols, length)
     windows.turned[:, 0] = [is_turned for _, is_turned in reads]
-    if has_code and isinstance(model, ErrorModel) and model.strands == "both":  # the code tells which is the word's
+    if has_code and (windows.turned.any() or getattr(model, "strands", "") == "both"):  # the code tells the strand
         windows = Windows.joined([windows, windows.flipped(np.ones(len(reads), np.bool_))])
     starts = np.arange(0, len(windows) + 1, len(reads))
     listed = search(windows, starts, code, errors, beam, -np.inf, most_listed=most, least_odds=0.0)
     chances = _chances(listed, has_code, len(starts) - 1)
     best = np.argsort(-chances, kind="stable")[:most]
+    if len(best) and len(reads) > 1:
+        word = listed.words[best[0]]
+        chances *= _share_of_cluster(reverse_complement(word) if listed.group[best[0]] else word, symbols)
     return Rows(RankedWord(to_letters(listed.words[one]), float(chances[one])) for one in best)
+
+
+def _share_of_cluster(word: np.ndarray, reads: list[np.ndarray]) -> float:
+    """The chance that the reads which resemble the word are the cluster's own, and the others strangers.
+
+    The search soon settles on one oligo of a mixed cluster, and cannot tell that the others were as likely.
+    """
+    sizes, leader = [], word
+    while reads:
+        others = [read for read in reads if _distance(leader, read) > MOST_EDITS * len(word)]
+        sizes.append(len(reads) - len(others))
+        reads, leader = others, others[0] if others else leader
+    odds = STRAY_READ ** (max(sizes) - np.array(sizes))
+    return float(odds[0] / odds.sum())
 
 
 def _chances(listed: Candidates, has_code: bool, strands: int) -> np.ndarray:

@@ -92,6 +92,31 @@ def test_reads_of_both_strands():
     )
 
 
+def test_a_mixed_cluster_is_no_surer_than_its_share():
+    one, other, *junk = random_words(12, 13)
+    clusters = [[one] * 3 + [other] * 3, junk, [one] * 3 + [other]]
+    halves, tenths, sure = (words[0].confidence for words in study.reconstruct(clusters, LENGTH, NOISE, ranked=1))
+    assert 0.3 < halves <= 0.5 and tenths <= 0.1 and sure > 0.95
+
+
+def test_a_code_tells_the_strand_of_a_cluster_that_has_both():
+    [word] = random_words(1, 14)
+    code = study.banded_code(LENGTH, 20).through(SeqRecord(Seq(word)))
+    [[best]] = study.reconstruct([[other_strand(word), word, word]], LENGTH, NOISE, code, ranked=1)
+    assert best.word == word and best.confidence > 0.99
+
+
+@pytest.mark.parametrize("oligos", [3, 8, 40])
+def test_many_reads_of_few_oligos_are_not_learnt_by_heart(oligos):
+    words = random_words(oligos, 15)
+    learnt = study.learn_errors(
+        (w, r) for w, reads in zip(words, clusters_of(words, 100, 16), strict=True) for r in reads
+    )
+    clusters = clusters_of(unseen := random_words(200, 17), 3, 18)
+    with_it, without = (right(study.reconstruct(clusters, LENGTH, one), unseen) for one in (learnt, learnt.noise))
+    assert with_it >= without - 0.04 and 0 < learnt.bits <= learnt.bits_without_context
+
+
 def test_every_kind_of_read_and_cluster():
     word, stranger = random_words(2, 12)
     record = SeqRecord(Seq(word), letter_annotations={"phred_quality": [20] * LENGTH})
@@ -143,7 +168,8 @@ def test_bad_pairs(pairs, words):
         ({"ranked": 0}, "`ranked` is 0"),
         ({"model": study.Noise(2, 0, 0)}, "rates"),
         ({"code": study.banded_code(100, 20)}, "words of 100 bases"),
-        ({"code": [study.banded_code(LENGTH, 20)] * 2}, "2 codes for 1 clusters"),
+        ({"code": [study.banded_code(LENGTH, 20)] * 2}, "a list of 2, and `clusters` of 1"),
+        ({"clusters": [["ACGT" * 50], []]}, "over twice the `length`"),
     ],
 )
 def test_bad_arguments(changes, words):
