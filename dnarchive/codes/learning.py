@@ -56,6 +56,7 @@ from dnarchive.codes.windows import WindowArrays, Windows
 from dnarchive.jit import inline, kernel
 
 RATE, MIXING_RATE = 0.06, 0.1  # of the steps of the table, and of the weights from the hidden layer
+WARM_UP = 128  # reads over which the steps grow to their length. Full ones at once overshoot, and may never recover.
 SLOWING = 0.7  # of the steps, from one round through the reads to the next
 SURPRISE = 0.1  # a place whose counts differ less from their chances is dull,
 DULL_STRIDE = 4  # and one of so many stands for them all
@@ -115,8 +116,6 @@ def learn(examples: Examples, noise: Noise, most_reads: int, least_gain: float =
     if taught is None:
         return best
     learner = _Learner(best, examples)
-    if sides == 2:
-        learner.errors.network.tell_strands_apart()
     orders = [rng.permutation(len(taught.words)) for _ in range(MOST_ROUNDS)]
     orders[:1] = np.split(orders[0], [FIRST_ROUND] if len(taught.words) > 2 * FIRST_ROUND else [])
     for number, order in enumerate(orders):
@@ -170,7 +169,8 @@ class _Learner:
         evidence, windows = np.zeros(len(order)), examples.windows
         draws = np.random.default_rng(self.reads).random(len(order))
         reads = windows.arrays, windows.turned, examples.words, order, self.errors.noise.edges
-        _take_steps(*reads, self.errors.network, self._squares, pace, draws, self._space, evidence)
+        paces = pace * np.minimum((self.reads + 1 + np.arange(len(order))) / WARM_UP, 1)
+        _take_steps(*reads, self.errors.network, self._squares, paces, draws, self._space, evidence)
         self.reads += len(order)
         return evidence
 
@@ -371,14 +371,14 @@ def _take_steps(
     edges: np.ndarray,
     network: Network,
     squares: Network,
-    pace: float,
+    paces: np.ndarray,
     draws: np.ndarray,
     space: _Space,
     evidence: np.ndarray,
 ) -> None:
-    """A read that fits its word no better than a random one teaches nothing. With no `pace`, none does."""
+    """A read that fits its word no better than a random one teaches nothing. With a pace of 0, none does."""
     for turn in range(len(order)):
-        n, word = order[turn], _unpadded(words[order[turn]])
+        n, word, pace = order[turn], _unpadded(words[order[turn]]), paces[turn]
         evidence[turn] = bits = _align(windows, turned, n, word, 0, edges, network, space)
         if network.sides == 2:
             other = _align(windows, turned, n, word, 1, edges, network, space)

@@ -66,7 +66,6 @@ _KMER_SIZES = np.array([size for _, size in _KMERS])
 
 _RESTING = 0.2  # a hidden unit's value before any learning
 _MIXING = 0.2  # the spread of the first weights from the hidden layer, which make its units differ
-_APART = 0.5  # in log-odds
 _MOST_LOGIT = 14.0  # no event is ruled out, nor certain
 _OTHER_BASES = np.array([[lane >= 8 or lane % 4 != base for lane in range(LANES)] for base in range(8)], np.float32)
 
@@ -81,12 +80,6 @@ class Network(NamedTuple):
         table = aligned_zeros(*self.table.shape[:-1])
         table[:] = self.table
         return self._replace(table=table, mixing=self.mixing.copy())
-
-    def tell_strands_apart(self) -> None:
-        """Hidden strands that start alike may stay so. This gives one more errors at purines, and the other fewer."""
-        first, is_purine = _FIRST_ROWS[FEATURES - 2 - len(_KMERS)], np.arange(4**3) >> 2 & 1 == 0
-        for strand, rows in enumerate(self.table.reshape(2, _ROWS, 3, LANES)):
-            rows[first : first + 4**3, EVENTS, CHANGED::4] += np.where(is_purine ^ strand, _APART, -_APART)[:, None]
 
 
 class Places(NamedTuple):

@@ -76,11 +76,12 @@ def one_example(seed, length=24):
     return Examples(Windows.around([read], length), word)
 
 
-def examples_by_context(count, seed, is_told=True):
+def examples_by_context(count, seed, is_told=True, rate=0.35):
     rng = np.random.default_rng(seed)
     words = [random_bases(80, rng) for _ in range(count)]
     turned = rng.random(count) < 0.5
-    reads = [symbols_of(read_by_context(other_strand(w) if t else w, rng)) for w, t in zip(words, turned, strict=True)]
+    strands = [other_strand(word) if is_turned else word for word, is_turned in zip(words, turned, strict=True)]
+    reads = [symbols_of(read_by_context(strand, rng, rate)) for strand in strands]
     windows = Windows.around([reverse_complement(r) if t else r for r, t in zip(reads, turned, strict=True)], 80)
     windows.turned[:, 0] = turned & is_told
     return Examples(windows, np.array([to_codes(word) for word in words]))
@@ -153,10 +154,11 @@ def test_it_learns_the_context_of_each_strand():
     assert as_read[CHANGED, at] > max(0.1, 3 * turned[CHANGED, at]) and as_read[CHANGED_TO, at] > 0.8
 
 
-def test_strands_that_are_not_told_are_learnt_too():
-    examples, unseen = (examples_by_context(count, count, is_told=False) for count in (2500, 300))
-    one, two = (bits_to_tell(unseen, learn(examples, noise_of(examples), 12_000, sides=sides)) for sides in (1, 2))
-    assert two < one - 0.3
+@pytest.mark.parametrize("seed", [2500, 4, 5])  # without the warm-up, each of these loses a strand in its first steps
+def test_strands_that_are_not_told_are_learnt_too(seed):
+    examples, unseen = examples_by_context(2500, seed, False, 0.8), examples_by_context(300, 300, False, 0.8)
+    one, two = (bits_to_tell(unseen, learn(examples, noise_of(examples), 6000, sides=sides)) for sides in (1, 2))
+    assert two < one - 0.15
 
 
 def test_errors_with_no_context_show_no_gain():

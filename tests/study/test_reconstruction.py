@@ -57,8 +57,10 @@ def test_the_context_gives_more_words_with_qualities_and_without():
     assert quick + 0.1 < without <= learnt + 0.03
 
 
-def test_confidences_are_chances():
-    clusters = clusters_of(words := random_words(400, 6), 2, 7)
+# Where two reads disagree, the model's own errors decide between them. So it is surer there than it should be.
+@pytest.mark.parametrize(("size", "tolerance"), [(1, 0.03), (2, 0.08), (3, 0.03)])
+def test_confidences_are_chances(size, tolerance):
+    clusters = clusters_of(words := random_words(1500, 6), size, 7)
     lists = study.reconstruct(clusters, LENGTH, model(), ranked=4)
     assert [one[0].word for one in lists] == study.reconstruct(clusters, LENGTH, model(), jobs=1)
     for ranked in lists:
@@ -67,7 +69,7 @@ def test_confidences_are_chances():
         assert len({one.word for one in ranked}) == len(ranked) <= 4
     foretold = np.mean([sum(one.confidence for one in ranked) for ranked in lists])
     listed = np.mean([word in [one.word for one in ranked] for word, ranked in zip(words, lists, strict=True)])
-    assert listed == pytest.approx(foretold, abs=0.08) and "confidence" in lists[0]._repr_html_()
+    assert listed == pytest.approx(foretold, abs=tolerance) and "confidence" in lists[0]._repr_html_()
 
 
 def test_a_code_gives_more_words_be_it_one_for_all_or_one_for_each():
