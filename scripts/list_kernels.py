@@ -22,6 +22,8 @@ with tempfile.TemporaryDirectory() as cache:
     if not sys.argv[1:]:
         # That test reads the list, so it would keep an old signature alive.
         command = [sys.executable, "-m", "pytest", *TESTS, "--ignore=tests/jobs/test_selftest.py"]
+        # This one calls a kernel that the package calls only from other kernels.
+        command += ["--deselect=tests/tube/test_matching.py::test_an_extension_is_the_best_by_a_plain_table"]
         subprocess.run(command, cwd=ROOT, env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True)
     found = {signature for folder in sys.argv[1:] or [cache] for signature in signatures_in(Path(folder, "dnarchive"))}
 # The plain path adds " in " and a file to its signatures.

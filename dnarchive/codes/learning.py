@@ -330,13 +330,13 @@ def _climb(network: Network, squares: Network, pace: float, turn: int, space: _S
 
 
 @inline
-def _unpadded(word: np.ndarray) -> np.ndarray:
+def _unpadded(word: np.ndarray) -> tuple[int, int]:
     start, end = 0, len(word)
     while word[start] >= UNKNOWN:
         start += 1
     while word[end - 1] >= UNKNOWN:
         end -= 1
-    return word[start:end]
+    return start, end
 
 
 @kernel
@@ -378,7 +378,9 @@ def _take_steps(
 ) -> None:
     """A read that fits its word no better than a random one teaches nothing. With a pace of 0, none does."""
     for turn in range(len(order)):
-        n, word, pace = order[turn], _unpadded(words[order[turn]]), paces[turn]
+        n, pace = order[turn], paces[turn]
+        start, end = _unpadded(words[n])
+        word = words[n, start:end]
         evidence[turn] = bits = _align(windows, turned, n, word, 0, edges, network, space)
         if network.sides == 2:
             other = _align(windows, turned, n, word, 1, edges, network, space)
