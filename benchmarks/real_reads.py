@@ -20,7 +20,6 @@ from dnarchive.codes.edit_distance import best_match
 from dnarchive.codes.ldpc import banded_graph
 from dnarchive.codes.markers import FREE, marker_template
 from dnarchive.decode.options import DecodeOptions
-from dnarchive.format.profile import COLUMN_WEIGHT, TAIL, WINDOW
 from dnarchive.runners.threads import ThreadRunner
 from dnarchive.study.candidates import SCHEDULE
 from dnarchive.study.reconstruction import ErrorModel
@@ -37,6 +36,7 @@ MARKERS = {"None": (), "Standard, SMC1": ("10",), "Half-markers, HMC1": ("1x", "
 MARKED_REDUNDANCIES = 48, 80, 112
 PERIODS = 5, 7, 10, 14, 20, 36  # the best is chosen on the half that the errors are learnt from
 TUNING_READS = 400
+WEIGHT, WINDOW, TAIL = 8, 24, 8  # the winner of `study design`. The format's graph counts on a checksum to choose.
 
 
 class Group(NamedTuple):
@@ -145,7 +145,7 @@ def _peg(bits: int, checks: int) -> Sequence[Sequence[int]]:
 
 
 def _banded(bits: int, checks: int) -> Sequence[Sequence[int]]:
-    return banded_graph(bits, checks, COLUMN_WEIGHT, WINDOW, TAIL)
+    return banded_graph(bits, checks, WEIGHT, WINDOW, TAIL)
 
 
 def markers(quick: bool, shared: Path | None) -> None:
@@ -167,7 +167,7 @@ def markers(quick: bool, shared: Path | None) -> None:
         for period in PERIODS if pattern else PERIODS[:1]:
             template = marker_template(pattern, period, len(groups[0].oligo))
             free = int(np.count_nonzero(template == FREE))
-            if (checks := redundancy - len(template) + free) > 2 * TAIL:
+            if (checks := redundancy - len(template) + free) > TAIL:
                 codes[period] = study.InnerCode.over(template, graph(free, checks))
         period = max(codes, key=lambda period: len(codes) == 1 or decode(tuning, code=codes[period]))
         return f"{decode(groups, code=codes[period]):.1%}" + f" ({period})" * bool(pattern)
