@@ -58,7 +58,7 @@ def failures(quick: bool) -> None:
             return timed_restore(original, [reads])
 
     def rows() -> Iterator[list[str]]:
-        for name, flags, channel, depth in ("nanopore", (), NANOPORE, 2.4), ("6% of each error", BARE, HARSH, 7.0):
+        for name, flags, channel, depth in ("nanopore", (), NANOPORE, 2.4), ("6% of each error", BARE, HARSH, 4.4):
             yield [name, *failure_cells(partial(restore_at, flags, channel), depth)]
 
     fewer = (f"{1 - FEWER * share:.0%} fewer" for share in SHARES)

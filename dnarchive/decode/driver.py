@@ -111,6 +111,9 @@ def reason_to_end(step: Step, now: Standing, policy: Plain, most_cost: StepCost)
         reach = max(policy.options.costly_contig_gain * now.pool.data_oligos, 2 * now.last_gain)
         if now.shortfall > reach:
             return f"the steps left would hardly add more than {reach:,.0f} oligos"
+    is_joined = isinstance(step, ContigStep) and step.loosening
+    if is_joined and now.shortfall > policy.options.fallback_gain * (now.fallback_yield + policy.options.luck):
+        return "joining gives hardly any oligo that whole reads did not"
     return None
 
 
@@ -243,7 +246,7 @@ class Driver:
                     with archive.ignoring_cycles():
                         self._from_whole_reads(MODERATE, "some that are left may be of a lane without that fault")
                 if self._may_hold_fragments(most_cost):
-                    self._from_fragments(most_cost, "some that are left may be of broken molecules")
+                    self._from_fragments(most_cost, "some that are left may be of broken molecules", is_fallback=True)
 
     def attempt_concatemers(self) -> None:
         """Where payloads lie back to back, the oligos that one attempt decodes place their neighbours in the next."""
@@ -282,24 +285,29 @@ class Driver:
         if archive.complete and archive.free_bits and not are_many:
             spot_undecoded(archive, self._run, self._runner)
 
-    def _from_fragments(self, most_cost: StepCost, reason: str) -> None:
+    def _from_fragments(self, most_cost: StepCost, reason: str, is_fallback: bool = False) -> None:
         with self._logged(f"Trim the reads to fragments, since {reason}"):
             fragments = FragmentReads(self._archive, self._run, self._runner, self._progress)
-        self._run_steps(fragments, FRAGMENT_STEPS, most_cost)
+        self._run_steps(fragments, FRAGMENT_STEPS, most_cost, is_fallback)
         fragments.close()
         self._check_files(most_cost)
         spot_undecoded(self._archive, self._run, self._runner)
 
-    def _run_steps(self, reads: WholeReads | FragmentReads, steps: Sequence[Step], most_cost: StepCost) -> None:
+    def _run_steps(
+        self, reads: WholeReads | FragmentReads, steps: Sequence[Step], most_cost: StepCost, is_fallback: bool = False
+    ) -> None:
         archive, policy, self._spare_for_repair = self._archive, self._policy, 0
         # In a concatemer, an old read gives new windows, so every group is searched again.
         remembers, shortfall, regrouping_gain = not archive.layouts[0].back_to_back, archive.shortfall(), 0
+        missing = archive.missing()
         while steps:
             (step, *with_it), steps = reads.next_steps(steps)
             now = self._now()._replace(left=reads.left, is_large=reads.is_large(step))
             margin = margin_to_reach(step, now, policy, is_alone=len(self._run.archives) == 1)
             is_enough = not margin and step.cost <= most_cost and self._verifies(eagerly=True)
             now = now._replace(is_enough=is_enough, is_verified=archive.complete, last_gain=shortfall - now.shortfall)
+            if is_fallback:
+                now = now._replace(fallback_yield=missing - now.missing)
             shortfall = now.shortfall
             if reason := reason_to_end(step, now, policy, most_cost):
                 log.debug("  No further steps, since %s.", reason)

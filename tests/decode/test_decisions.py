@@ -24,6 +24,7 @@ LONE, WIDE, WIDEST = (
 )
 WIDEST_GROUPS = STEP["Regroup fully, and search widest"]
 JOIN, CHAIN, WIDE_CONTIGS = STEP["Join shorter overlaps"], STEP["Chain short contigs"], STEP["Search widely"]
+LOOSEN = STEP["Undo weak joins"]
 
 
 def short(oligos, **more):
@@ -75,6 +76,11 @@ def test_steps_rise_in_cost_and_the_last_resorts_come_last(steps):
         (CHAIN, short(800), Plain(), COSTLY, None),
         (CHAIN, short(800), live(), MODERATE, "hardly add"),
         (JOIN, short(800), live(), MODERATE, None),
+        (LOOSEN, short(800), Plain(), COSTLY, None),
+        (LOOSEN, short(800, fallback_yield=29), Plain(), COSTLY, "hardly any oligo that whole reads did not"),
+        (LOOSEN, short(800, fallback_yield=30), Plain(), COSTLY, None),
+        (LOOSEN, short(50, fallback_yield=0), Plain(), COSTLY, None),
+        (JOIN, short(800, fallback_yield=0), Plain(), COSTLY, None),
     ],
 )
 def test_when_the_steps_end(step, now, policy, most_cost, words):
