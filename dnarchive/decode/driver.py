@@ -246,7 +246,9 @@ class Driver:
                     with archive.ignoring_cycles():
                         self._from_whole_reads(MODERATE, "some that are left may be of a lane without that fault")
                 if self._may_hold_fragments(most_cost):
-                    self._from_fragments(most_cost, "some that are left may be of broken molecules", is_fallback=True)
+                    # Short reads may join only in the last steps, so those are spared only where the reads are whole.
+                    reason = "some that are left may be of broken molecules"
+                    self._from_fragments(most_cost, reason, is_fallback=self._seems_whole())
 
     def attempt_concatemers(self) -> None:
         """Where payloads lie back to back, the oligos that one attempt decodes place their neighbours in the next."""

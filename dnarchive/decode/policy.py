@@ -37,7 +37,7 @@ class Standing(NamedTuple):
     left: int = 0  # windows or contigs
     is_large: bool = False  # they are so many that the steps for large runs apply
     last_gain: int = 0  # oligos, by the step before
-    fallback_yield: float = np.inf  # oligos that fragments have given, if whole reads were tried first
+    fallback_yield: float = np.inf  # oligos that fragments have given, in a run whose reads seem whole
     lone_yield: float = 0.0  # oligos that the last search of lone reads gave, or would have had it gone on
 
 

@@ -118,6 +118,12 @@ def test_short_reads_of_both_strands_need_hardly_overlap(primed, tmp_path, rng):
     assert result.complete and result.archives[0].fragments is None
 
 
+def test_short_reads_that_hardly_overlap_make_up_for_too_few_whole_ones(primed, tmp_path, rng):
+    whole = primed.oligos[::3] * 3
+    short = [one[:100] for oligo in primed.oligos * 2 for one in (oligo, other_strand(oligo))]
+    assert restored(tmp_path, read(whole + short, rng)).complete
+
+
 def test_chimeras(primed, tmp_path, rng):
     reads = pieces(primed.oligos, 16, 35, 28, rng)
     reads = [one + reads[place - 1] if place % 12 == 0 else one for place, one in enumerate(reads)]
