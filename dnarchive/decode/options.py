@@ -47,7 +47,7 @@ class DecodeOptions:
     searched_unknown: int = 1  # bases that every read lacks; more crowd a narrow search, so groups are voted on too
     searched_free_bits: int = 7  # of such bases, that no check tells; with more, a search finds as much wrong as right
     regrouping_gain: float = 5  # a costly grouping of many gives at most so many times the oligos of the one before
-    fallback_gain: float = 25  # of whole reads, fragments give at most so many times what their first joins do
+    fallback_gain: float = 25  # where reads are whole, joining gives at most so many times what its first steps do
     costly_contig_gain: float = 0.12  # of the oligos needed: about the most that costly steps add to fragments
 
     # When a search ends.
