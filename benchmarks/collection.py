@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import dnarchive
-from benchmarks.common import NANOPORE, Usage, mixed, oligos_of, print_table, scratch, timed
+from benchmarks.common import NANOPORE, Usage, fix_times, mixed, oligos_of, print_table, scratch, timed
 from benchmarks.real_runs import replay
 from dnarchive import Channel, PoolSettings, make_channel
 from dnarchive.jobs.find import Match
@@ -30,6 +30,7 @@ def _random_files(folder: Path, count: int, size: int) -> Path:
     (files := folder / "files").mkdir()
     for number in range(count):
         (files / f"{number:03}.bin").write_bytes(np.random.default_rng([FIRST_SEED, number]).bytes(size))
+    fix_times(files, *files.iterdir())
     return files
 
 

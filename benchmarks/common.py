@@ -19,7 +19,6 @@ from dnarchive.diagnose.outcome import RestoreResult
 from dnarchive.lab.channel import Channel, make_channel
 
 DNARCHIVE = (sys.executable, "-m", "dnarchive")
-FILE_TIME = 1.7e9  # a file's time goes into its pool, so a seed repeats only if that is fixed
 WARM_UP_BYTES = 600_000  # enough for shards, so that a run of this size compiles their kernels too
 SEARCH_SEEDS = range(2)
 NANOPORE = make_channel(substitution=0.022, insertion=0.017, deletion=0.02)
@@ -36,10 +35,16 @@ def scratch() -> Iterator[Path]:
         yield Path(folder)
 
 
+def fix_times(*paths: Path) -> None:
+    """An input's time goes into its pool, so a seed repeats only if that is fixed."""
+    for path in paths:
+        os.utime(path, (1.7e9, 1.7e9))
+
+
 def random_file(folder: Path, size: int, seed: int) -> Path:
     path = folder / "data.bin"
     path.write_bytes(np.random.default_rng([size, seed]).bytes(size))
-    os.utime(path, (FILE_TIME, FILE_TIME))
+    fix_times(path)
     return path
 
 

@@ -1,12 +1,11 @@
 """Random round trips on both sides of the failure threshold. None may write a file with wrong bytes."""
 
-import os
 from collections import Counter
 
 import numpy as np
 
 import dnarchive
-from benchmarks.common import FILE_TIME, print_table, scratch
+from benchmarks.common import fix_times, print_table, scratch
 from dnarchive.lab.channel import make_channel
 from dnarchive.lab.primers import DEFAULT_PRIMERS, NO_PRIMERS
 from dnarchive.runners.threads import ThreadRunner
@@ -28,7 +27,7 @@ def trial(seed: int) -> str | None:
     with scratch() as folder:
         for name, content in files.items():
             (folder / name).write_bytes(content)
-            os.utime(folder / name, (FILE_TIME, FILE_TIME))
+            fix_times(folder / name)
         try:
             pool = dnarchive.archive([folder / name for name in files], folder / "pool", settings, channel)
         except dnarchive.DnarchiveError:
