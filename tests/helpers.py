@@ -32,12 +32,16 @@ def random_bases(count, rng):
     return to_letters(rng.integers(0, 4, count, dtype=np.uint8))
 
 
-def write_file(path, content):
-    """With a fixed time, so that the pool is the same in every run."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_bytes(content)
+def with_fixed_time(path):
+    """So that the pool is the same in every run."""
     os.utime(path, (1.7e9, 1.7e9))
     return path
+
+
+def write_file(path, content):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content)
+    return with_fixed_time(path)
 
 
 def other_strand(bases):

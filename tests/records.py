@@ -1,7 +1,10 @@
 """A folder of records that grows into a collection, for the tests of collections."""
 
+from datetime import date
+from unittest import mock
+
 import pyrage
-from helpers import MILD, random_bytes, tree, write_file
+from helpers import MILD, random_bytes, tree, with_fixed_time, write_file
 
 import dnarchive
 
@@ -37,7 +40,9 @@ class Records:
 
     def add(self, settings=None, **options):
         pool = self.folder / f"pool{len(self.pools)}.fasta"
-        result = dnarchive.archive(self.files, pool, settings, catalogue=self.catalogue, **options)
+        # The folder's time and the day go into the pool too.
+        with mock.patch("dnarchive.collection.addition.date", today=lambda: date(2026, 12, 25)):
+            result = dnarchive.archive(with_fixed_time(self.files), pool, settings, catalogue=self.catalogue, **options)
         self.pools += [pool] * pool.exists()
         return result
 
